@@ -1,0 +1,127 @@
+"""Art-Net 4 packets. A port-address is Net << 8 | Sub-Net << 4 | Universe, and may be 0."""
+
+import struct
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from .terms import SLOTS, Drop, Rejected, encode_name
+
+PORT = 6454
+MAX_PORT_ADDRESS = 0x7FFF
+SLOTS_AT = 18
+CANCEL_MERGE, LED_NORMAL, LED_MUTE, LED_LOCATE = 1, 2, 3, 4
+
+_ID = b"Art-Net\0"
+_VERSION = 14
+_OP_POLL, _OP_POLL_REPLY, _OP_DMX, _OP_SYNC, _OP_ADDRESS = 0x2000, 0x2100, 0x5000, 0x5200, 0x6000
+_OEM_UNKNOWN = 0x00FF
+_ESTA_PROTOTYPE = 0x7FF0
+
+
+@dataclass(frozen=True, slots=True)
+class ArtDmx:
+    port_address: int
+    slots: bytes
+    sequence: int = 0
+    physical: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class ArtSync:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class ArtPoll:
+    report_changes: bool
+    targets: range
+
+
+@dataclass(frozen=True, slots=True)
+class ArtAddress:
+    bind_index: int
+    command: int
+
+
+@dataclass(frozen=True, slots=True)
+class ArtPollReply:
+    """One output port a reply, because xLights reads only the first."""
+
+    address: str
+    mac: bytes
+    short_name: str
+    long_name: str
+    report: str
+    firmware: int
+    bind_index: int
+    port_address: int | None
+    active: bool = False
+    merging: bool = False
+    ltp: bool = False
+    locating: bool = False
+    refresh_rate: int = 44
+
+
+def decode(packet: bytes) -> ArtDmx | ArtSync | ArtPoll | ArtAddress:
+    if not _ID.startswith(packet[:8]):
+        raise Rejected(Drop.FOREIGN)
+    _need(packet, 12)
+    opcode = packet[8] | packet[9] << 8
+    if opcode not in (_OP_DMX, _OP_SYNC, _OP_POLL, _OP_ADDRESS):
+        raise Rejected(Drop.UNSUPPORTED)
+    if packet[10] << 8 | packet[11] < _VERSION:
+        raise Rejected(Drop.UNSUPPORTED)
+    if opcode == _OP_DMX:
+        _need(packet, SLOTS_AT)
+        port_address, length = packet[14] | packet[15] << 8, packet[16] << 8 | packet[17]
+        if port_address > MAX_PORT_ADDRESS or not 1 <= length <= SLOTS:
+            raise Rejected(Drop.MALFORMED)
+        _need(packet, SLOTS_AT + length)
+        return ArtDmx(port_address, packet[SLOTS_AT : SLOTS_AT + length], packet[12], packet[13])
+    if opcode == _OP_SYNC:
+        return ArtSync()
+    if opcode == _OP_POLL:
+        flags, top, bottom = struct.unpack_from("!BxHH", packet.ljust(18, b"\0"), 12)
+        targets = range(bottom, top + 1) if flags & 0x20 else range(MAX_PORT_ADDRESS + 1)
+        return ArtPoll(bool(flags & 0x02), targets)
+    _need(packet, 107)
+    return ArtAddress(packet[13], packet[106])
+
+
+def _need(packet: bytes, length: int) -> None:
+    if len(packet) < length:
+        raise Rejected(Drop.TRUNCATED)
+
+
+def encode_dmx(packet: ArtDmx) -> bytes:
+    return b"".join(
+        (
+            _ID,
+            _OP_DMX.to_bytes(2, "little"),
+            struct.pack("!HBB", _VERSION, packet.sequence, packet.physical),
+            packet.port_address.to_bytes(2, "little"),
+            len(packet.slots).to_bytes(2, "big"),
+            packet.slots,
+        )
+    )
+
+
+def encode_reply(reply: ArtPollReply) -> bytes:
+    out = bytearray(239)
+    address = IPv4Address(reply.address).packed
+    struct.pack_into("<8sH4sH", out, 0, _ID, _OP_POLL_REPLY, address, PORT)
+    struct.pack_into("!H2xH", out, 16, reply.firmware, _OEM_UNKNOWN)
+    # Indicator state, and "addresses set locally": the network cannot readdress this node.
+    out[23] = (0x40 if reply.locating else 0xC0) | 0x10
+    struct.pack_into("<H", out, 24, _ESTA_PROTOTYPE)
+    out[26:44] = encode_name(reply.short_name, 18)
+    out[44:108] = encode_name(reply.long_name, 64)
+    out[108:172] = encode_name(reply.report, 64)
+    if reply.port_address is not None:
+        out[18], out[19] = reply.port_address >> 8, reply.port_address >> 4 & 15
+        out[173], out[174], out[190] = 1, 0x80, reply.port_address & 15
+        out[182] = 0x80 * reply.active | 0x08 * reply.merging | 0x02 * reply.ltp
+        out[213] = 0xC0  # no RDM, continuous output
+    struct.pack_into("!6s4sBB", out, 201, reply.mac, address, reply.bind_index, 0x08)
+    struct.pack_into("!H", out, 226, reply.refresh_rate)
+    return bytes(out)

@@ -1,0 +1,177 @@
+"""Find a sender's frame boundaries when it sends no sync.
+
+A frame closes when every streaming part has come, when one repeats, or when the sender has been
+quiet for longer than its packets usually spread. Order is never assumed. Sequence numbers only
+settle what timing cannot: whether a packet after a pause ends this frame or begins the next.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, TypeVar
+
+from .terms import NEVER
+
+SHORTEST_WAIT = 0.008
+FIRST_WAIT = 0.020
+LONGEST_WAIT = 0.030
+# A part that is absent from this many frames running is idle, and is not waited for.
+IDLE_AFTER = 4
+
+_PAUSE = 0.001
+_SPREAD_DECAY = 0.995
+# A wait as long as the frame period would pair the end of one frame with the start of the next.
+_SHARE_OF_PERIOD = 0.8
+
+
+class Part:
+    """Something that comes once a frame: a universe, or a DDP packet at one offset."""
+
+    __slots__ = ("bit", "counts_by_one", "freezes", "last_seen", "lost", "sequence", "step")
+
+    def __init__(self, bit: int, now: float) -> None:
+        self.bit = bit
+        self.last_seen = now
+        self.sequence = -1
+        self.step = 0
+        self.lost = 0
+        self.counts_by_one = False
+        self.freezes = False
+
+    def count(self, sequence: int, step: int) -> None:
+        """Note an accepted sequence number, `step` on from the last one."""
+        self.sequence, self.step = sequence, step
+        self.counts_by_one |= step == 1
+        self.lost = step - 1 if self.counts_by_one and 1 < step <= IDLE_AFTER else 0
+
+
+P = TypeVar("P", bound=Part)
+
+
+class Assembler(Generic[P]):
+    """Gathers one sender's parts for one group of universes, and commits them together."""
+
+    def __init__(
+        self,
+        parts: int,
+        commit: Callable[[dict[P, bytes]], None],
+        waiting: set["Assembler[Any]"],
+    ) -> None:
+        self._commit = commit
+        self._waiting = waiting
+        self._frame: dict[P, bytes] = {}
+        self._previous: dict[P, bytes] = {}
+        self._arrived = 0
+        # Nothing is known yet, so every part gets two frames in which to show itself.
+        self._expected = (1 << parts) - 1
+        self._misses = dict.fromkeys(_bits(self._expected), IDLE_AFTER - 2)
+        self._unexpected_at: dict[int, int] = {}
+        self._timed_out = 0
+        self._frames = 0
+        self._last = -NEVER
+        self._rest = NEVER
+        self._lead = 0
+        self._period = 0.0
+        self._spread = (FIRST_WAIT - SHORTEST_WAIT) / 2
+
+    @property
+    def deadline(self) -> float:
+        return self._last + min(SHORTEST_WAIT + 2 * self._spread, self._longest_gap())
+
+    def add(self, part: P, data: bytes, now: float) -> None:
+        if not self._arrived:
+            self._open(part, now)
+        elif self._arrived & part.bit:
+            self.close()
+            self._open(part, now)
+        elif (gap := now - self._last) > _PAUSE:
+            if self._begins_next(part, self._frame, gap):
+                self.close()
+                self._open(part, now)
+            elif gap > self._spread:
+                self._spread = min(gap, LONGEST_WAIT)
+        self._frame[part] = data
+        self._last = now
+        self._arrived = arrived = self._arrived | part.bit
+        if arrived & self._expected == self._expected:
+            self.close()
+
+    def time_out(self) -> None:
+        arrived = self._arrived if self._arrived & self._expected else 0
+        self.close()
+        self._timed_out = arrived
+
+    def close(self) -> None:
+        if not self._arrived:
+            return
+        self._frames += 1
+        self._spread *= _SPREAD_DECAY
+        if self._arrived != self._expected or self._misses:
+            self._learn_who_streams()
+        self._previous, self._frame = self._frame, {}
+        self._arrived = 0
+        self._waiting.discard(self)
+        self._commit(self._previous)
+
+    def _open(self, part: P, now: float) -> None:
+        self._waiting.add(self)
+        gap = now - self._last
+        if self._timed_out:
+            shown, self._timed_out = self._timed_out, 0
+            if self._is_straggler(part, shown, gap):
+                self._arrived = shown
+                self._spread = max(self._spread, gap)
+                return
+        self._rest = gap
+        self._lead = part.lost and self._frames_ahead(part)
+        if part.bit & self._expected and (interval := now - part.last_seen) > 0:
+            # The cap keeps one pause from passing for a slow frame rate.
+            interval = min(interval, 0.1)
+            self._period += (interval - self._period) / 8 if self._period else interval
+
+    def _is_straggler(self, part: P, shown: int, gap: float) -> bool:
+        return (
+            not shown & part.bit
+            and not part.lost
+            and gap < self._longest_gap()
+            and not self._begins_next(part, self._previous, gap)
+        )
+
+    def _begins_next(self, part: P, frame: dict[P, bytes], gap: float) -> bool:
+        if self._frames_ahead(part) > self._lead:
+            return True
+        # Most senders give all of a frame's universes one number. Counters can also be one apart
+        # by chance, so the pause has to be long enough to be a frame boundary.
+        return (
+            part.sequence >= 0
+            and part.step <= 1
+            and gap > 0.4 * min(self._rest, self._longest_gap())
+            and all((part.sequence - other.sequence) & 255 == 1 for other in frame)
+        )
+
+    def _frames_ahead(self, part: P) -> int:
+        """Packets that this part lost, beyond those of frames that have closed without it."""
+        return max(0, part.lost - self._misses.get(part.bit, 0))
+
+    def _longest_gap(self) -> float:
+        if not self._period:
+            return FIRST_WAIT
+        return min(max(_SHARE_OF_PERIOD * self._period, SHORTEST_WAIT / 2), LONGEST_WAIT)
+
+    def _learn_who_streams(self) -> None:
+        misses = {
+            bit: self._misses.get(bit, 0) + 1 for bit in _bits(self._expected & ~self._arrived)
+        }
+        for bit in _bits(self._arrived & ~self._expected):
+            # Two frames apart, since a part that trails the rest closes a frame of its own.
+            if self._frames - self._unexpected_at.get(bit, -2) <= 2:
+                self._expected |= bit
+            self._unexpected_at[bit] = self._frames
+        self._misses = {bit: count for bit, count in misses.items() if count < IDLE_AFTER}
+        for bit in misses.keys() - self._misses.keys():
+            self._expected &= ~bit
+
+
+def _bits(mask: int) -> Iterator[int]:
+    while mask:
+        bit = mask & -mask
+        yield bit
+        mask ^= bit

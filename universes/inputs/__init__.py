@@ -1,0 +1,1 @@
+"""One module a protocol: what each kind of packet does to the universe table."""

@@ -1,0 +1,188 @@
+"""DDP reception: each sender's byte buffer is spread over the patched universes and merged there.
+
+A sender that pushes is shown on its push. One that does not is framed like any unsynchronised
+sender, with each packet offset standing for a universe.
+"""
+
+import numpy as np
+
+from .. import ddp
+from ..assembly import Assembler, Part
+from ..settings import Layout
+from ..sources import SOURCE_TIMEOUT, UNDRIVEN, Source, Stream
+from ..sync import Gate
+from ..table import Table
+from ..terms import NEVER, SLOTS, Drop, Protocol, Rejected
+
+# Data that no push follows for this long is shown, and its sender is taken to have stopped pushing.
+PUSH_TIMEOUT = 1.0
+MAX_SENDERS = 8
+MAX_PIECES = 4096
+
+
+class _Spread:
+    """A layout's DDP map, arranged for whole-array copies."""
+
+    def __init__(self, layout: Layout) -> None:
+        offsets, positions = layout.ddp.offsets, layout.positions(layout.ddp.slots)
+        self.start = int(offsets.min()) if offsets.size else 0
+        self.size = int(offsets.max()) + 1 - self.start if offsets.size else 0
+        self.numbers = np.array(layout.universes, np.intp)
+        # Unmapped slots read a zero kept after the end of the buffer.
+        index = np.full(layout.dark, self.size, np.intp)
+        index[positions] = offsets - self.start
+        self.index = index.reshape(-1, SLOTS)
+        self.first = self.index.min(axis=1)
+        self.last = np.where(self.index == self.size, -1, self.index).max(axis=1)
+        self.spared = layout.ddp.spared
+
+
+class _Piece(Part):
+    __slots__ = ("offset",)
+
+    def __init__(self, offset: int, bit: int, now: float) -> None:
+        super().__init__(bit, now)
+        self.offset = offset
+
+
+class _Display:
+    """One sender's buffer, which persists from frame to frame."""
+
+    def __init__(self, table: Table, address: str, spread: _Spread) -> None:
+        self._table = table
+        self._source = Source(Protocol.DDP, address)
+        self._spread = spread
+        self._buffer = bytearray(spread.size + 1)
+        self._pieces: dict[int, _Piece] = {}
+        # One part that never comes makes the first frames wait, while the offsets are learnt.
+        self._assembler = Assembler[_Piece](1, self._commit, table.waiting)
+        self.gate = Gate[_Piece](self._commit)
+        self.last_seen = -NEVER
+
+    def remap(self, spread: _Spread) -> None:
+        old, self._spread = self._spread, spread
+        levels, self._buffer = bytes(self._buffer[:-1]), bytearray(spread.size + 1)
+        self._store(old.start, levels)
+
+    def receive(self, data: ddp.Data, now: float) -> None:
+        self.last_seen = now
+        gate = self.gate
+        if data.channels:
+            piece = self._pieces.get(data.offset) or self._new_piece(data.offset, now)
+            if data.push or gate.holding:
+                gate.held.pop(piece, None)
+                gate.held[piece] = data.channels
+                if gate.deadline == NEVER and not data.push:
+                    gate.deadline = now + PUSH_TIMEOUT
+                    self._table.sweep_by(gate.deadline)
+            else:
+                self._assembler.add(piece, data.channels, now)
+            piece.last_seen = now
+        if data.push:
+            self._assembler.close()
+            gate.release(NEVER)
+
+    def _new_piece(self, offset: int, now: float) -> _Piece:
+        if len(self._pieces) >= MAX_PIECES:
+            self._assembler.close()
+            if self.gate.held:
+                self.gate.time_out()
+            self._pieces.clear()
+        piece = self._pieces[offset] = _Piece(offset, 2 << len(self._pieces), now)
+        return piece
+
+    def _store(self, offset: int, channels: bytes) -> tuple[int, int]:
+        at = offset - self._spread.start
+        start, end = max(at, 0), min(at + len(channels), self._spread.size)
+        if start < end:
+            self._buffer[start:end] = channels[start - at : end - at]
+        return start, end
+
+    def _commit(self, frame: dict[_Piece, bytes]) -> None:
+        if not frame:
+            return
+        spread = self._spread
+        starts, ends = zip(*[self._store(p.offset, data) for p, data in frame.items()], strict=True)
+        rows = np.flatnonzero((spread.first < max(ends)) & (spread.last >= min(starts)))
+        index = spread.index if len(rows) == len(spread.index) else spread.index[rows]
+        levels = np.frombuffer(self._buffer, np.uint8).take(index).tobytes()
+        universes = {}
+        for row, number in enumerate(spread.numbers[rows].tolist()):
+            if stream := self._stream(number):
+                universes[stream] = levels[row * SLOTS : (row + 1) * SLOTS]
+        self._table.commit(universes)
+
+    def _stream(self, number: int) -> Stream | None:
+        table = self._table
+        universe = table.universes[number]
+        stream = table.find(self._source, universe)
+        if stream is None:
+            stream = table.admit(self._source, universe, self.last_seen)
+            if stream is None:
+                return None
+            table.announce(stream)
+        stream.priority = table.rules.ddp_priority
+        stream.last_seen = self.last_seen
+        stream.packets += 1
+        stream.slot_priorities = None
+        for slot in self._spread.spared:
+            if slot // SLOTS == number:
+                stream.slot_priorities = np.full(SLOTS, stream.priority, np.int16)
+                stream.slot_priorities[slot % SLOTS] = UNDRIVEN
+                universe.sole = None
+        return stream
+
+
+class DdpInput:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._spread = _Spread(table.layout)
+        self._displays: dict[str, _Display] = {}
+
+    def remap(self) -> None:
+        self._spread = _Spread(self._table.layout)
+        for display in self._displays.values():
+            display.remap(self._spread)
+
+    def is_pushing(self, address: str) -> bool:
+        return address in self._displays and self._displays[address].gate.holding
+
+    def receive(self, packet: bytes, address: str, now: float) -> ddp.Query | None:
+        """Apply a packet, or return it if it calls for a reply."""
+        table = self._table
+        if not table.allows(Protocol.DDP, address):
+            return None
+        try:
+            message = ddp.decode(packet)
+        except Rejected as rejection:
+            table.ledger.drop(Protocol.DDP, rejection.reason)
+            return None
+        if isinstance(message, ddp.Query):
+            return message
+        at = message.offset - self._spread.start
+        if message.channels and not -len(message.channels) < at < self._spread.size:
+            table.ledger.stray(Protocol.DDP, message.offset + 1, address, now)
+            table.sweep_by(now + 1)
+            message = ddp.Data(0, b"", message.push)
+        if (message.channels or message.push) and (display := self._display(address, now)):
+            display.receive(message, now)
+        return None
+
+    def sweep(self, now: float) -> None:
+        for display in self._displays.values():
+            if display.gate.deadline <= now:
+                display.gate.time_out()
+            self._table.sweep_by(display.gate.deadline)
+
+    def _display(self, address: str, now: float) -> _Display | None:
+        displays = self._displays
+        if address not in displays:
+            # A quiet sender keeps its buffer until the room is needed.
+            if len(displays) >= MAX_SENDERS:
+                quietest = min(displays, key=lambda other: displays[other].last_seen)
+                if now - displays[quietest].last_seen < SOURCE_TIMEOUT[Protocol.DDP]:
+                    self._table.ledger.drop(Protocol.DDP, Drop.SOURCE_LIMIT)
+                    return None
+                del displays[quietest]
+            displays[address] = _Display(self._table, address, self._spread)
+        return displays[address]

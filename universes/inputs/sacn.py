@@ -1,0 +1,167 @@
+"""E1.31 reception: sequence, priority, per-address priority, termination and sync."""
+
+import struct
+
+import numpy as np
+
+from .. import e131
+from ..merge import Universe
+from ..sources import UNDRIVEN, Source, Stream
+from ..table import Table
+from ..terms import NEVER, SLOTS, Drop, Protocol, Rejected
+
+SYNC_TIMEOUT = 2.5
+PRIORITIES_TIMEOUT = 2.5
+NEWCOMER_WAIT = 1.5
+MAX_SYNC_GROUPS = 64
+# xLights counts from 0 again when its output reopens. No reordered packet is this late.
+RESTART_SILENCE = 0.25
+
+_split_header = struct.Struct("111sB14s").unpack_from
+
+
+class SacnInput:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._known = table.known
+        self.news_of_sync_addresses = False
+
+    def receive(self, packet: bytes, address: str, now: float) -> None:
+        # Nearly every packet repeats a known header with the next sequence number.
+        if len(packet) >= e131.SLOTS_AT:
+            before, sequence, after = _split_header(packet)
+            stream = self._known.get((address, before, after))
+            if (
+                stream is not None
+                and (sequence - stream.sequence) & 255 == 1 == stream.step
+                and len(packet) >= stream.end
+            ):
+                stream.sequence = sequence
+                stream.deliver(packet[e131.SLOTS_AT : stream.end], now)
+                return
+        self._decode(packet, address, now)
+
+    def sync_addresses(self) -> set[int]:
+        """The sync addresses that live data names: multicast groups that the caller should join."""
+        self.news_of_sync_addresses = False
+        named = dict.fromkeys(
+            stream.sync_address
+            for sender in self._table.senders.values()
+            for stream in sender.streams.values()
+            if stream.sync_address
+        )
+        return set(list(named)[:MAX_SYNC_GROUPS])
+
+    def _decode(self, packet: bytes, address: str, now: float) -> None:
+        table = self._table
+        if not table.allows(Protocol.SACN, address):
+            return
+        try:
+            message = e131.decode(packet)
+        except Rejected as rejection:
+            table.ledger.drop(Protocol.SACN, rejection.reason)
+            return
+        source = Source(Protocol.SACN, address, message.cid)
+        if isinstance(message, e131.Sync):
+            self._sync(message, source, now)
+        elif isinstance(message, e131.Data):
+            universe = table.universes.get(message.universe)
+            if universe is None:
+                table.ledger.stray(Protocol.SACN, message.universe, address, now)
+                table.sweep_by(now + 1)
+            elif (stream := self._data(message, source, universe, now)) and not message.draft:
+                before, _, after = _split_header(packet)
+                table.remember(stream, (address, before, after), e131.SLOTS_AT + len(message.slots))
+
+    def _data(
+        self, data: e131.Data, source: Source, universe: Universe, now: float
+    ) -> Stream | None:
+        """Apply a data packet. Returns its stream if it carried levels."""
+        table = self._table
+        stream = table.find(source, universe)
+        if data.preview:
+            table.ledger.drop(Protocol.SACN, Drop.PREVIEW, universe)
+            return None
+        if stream is not None:
+            if _is_stale(data.sequence, stream, now):
+                table.ledger.drop(Protocol.SACN, Drop.SEQUENCE, universe)
+                return None
+            stream.count(data.sequence, (data.sequence - stream.sequence) & 255)
+        if data.terminated:
+            if stream is not None:
+                table.terminate(stream, now)
+            return None
+        has_priorities = (
+            data.start_code == e131.PER_ADDRESS_PRIORITY and table.rules.per_address_priority
+        )
+        if data.start_code != e131.LEVELS and not has_priorities:
+            table.ledger.drop(Protocol.SACN, Drop.START_CODE, universe)
+            return None
+        stream = stream or self._admit(data, source, universe, now)
+        if stream is None:
+            return None
+        if has_priorities:
+            self._set_slot_priorities(stream, data.slots, now)
+            return None
+        stream.name, stream.priority = data.name, data.priority
+        self._choose_gate(stream, data)
+        stream.deliver(data.slots, now)
+        return stream
+
+    def _admit(
+        self, data: e131.Data, source: Source, universe: Universe, now: float
+    ) -> Stream | None:
+        table = self._table
+        live = any(other.packets for other in universe.streams)
+        stream = table.admit(source, universe, now)
+        if stream is not None:
+            stream.name, stream.priority, stream.sequence = data.name, data.priority, data.sequence
+            returning = stream.levels is not None
+            if live and not returning and table.rules.per_address_priority and not data.draft:
+                stream.waits_until = now + NEWCOMER_WAIT
+            table.announce(stream)
+        return stream
+
+    def _set_slot_priorities(self, stream: Stream, slots: bytes, now: float) -> None:
+        priorities = np.frombuffer(slots.ljust(SLOTS, b"\0"), np.uint8).astype(np.int16)
+        priorities = np.where(priorities == 0, UNDRIVEN, priorities.clip(max=e131.MAX_PRIORITY))
+        stream.slot_priorities = priorities
+        stream.priorities_until = now + PRIORITIES_TIMEOUT
+        stream.waits_until = NEVER
+        self._table.merge_again(stream.universe)
+
+    def _choose_gate(self, stream: Stream, data: e131.Data) -> None:
+        rules = self._table.rules
+        sync_address = data.sync_address or rules.sync_universe
+        self.news_of_sync_addresses |= sync_address != stream.sync_address
+        stream.sync_address = sync_address
+        stream.freezes = bool(data.sync_address) and not (
+            data.force_sync or rules.free_run_on_sync_loss
+        )
+        stream.use_gate(self._table.gate(stream.sender, sync_address) if sync_address else None)
+
+    def _sync(self, sync: e131.Sync, source: Source, now: float) -> None:
+        table = self._table
+        sender = table.sync_sender(source)
+        gate = table.gate(sender, sync.sync_address) if sender else None
+        if sender is None or gate is None:
+            return
+        restarted = sync.sequence == 0 and now > gate.own_until - SYNC_TIMEOUT + RESTART_SILENCE
+        if now < gate.own_until and e131.is_stale(sync.sequence, gate.sequence) and not restarted:
+            table.ledger.drop(Protocol.SACN, Drop.SEQUENCE)
+            return
+        gate.sequence, gate.own_until = sync.sequence, now + SYNC_TIMEOUT
+        table.synchronise(sender, gate, now + SYNC_TIMEOUT)
+        if sender.streams:
+            return
+        # A sender of sync alone times everyone who names its address and sends no sync of their
+        # own. A backup console's sync must not release half of the main console's frame.
+        for other in table.senders.values():
+            theirs = other.gates.get(sync.sync_address)
+            if theirs is not None and theirs.own_until <= now:
+                table.synchronise(other, theirs, now + SYNC_TIMEOUT)
+
+
+def _is_stale(sequence: int, stream: Stream, now: float) -> bool:
+    restarted = sequence == 0 != stream.sequence and now - stream.last_seen > RESTART_SILENCE
+    return e131.is_stale(sequence, stream.sequence) and not restarted

@@ -1,0 +1,55 @@
+"""What the receiver has to tell an operator: drops, changes of state and stray universes."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+from typing import Literal
+
+from .merge import Universe
+from .sources import Source
+from .terms import Drop, Protocol
+
+MAX_EVENTS = 256
+MAX_STRAYS = 1024
+STRAY_TIMEOUT = 10.0
+
+Change = Literal["started", "timed out", "ended its stream", "is in sync", "lost sync"]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    change: Change
+    source: Source
+    name: str = ""
+    universe: int | None = None
+
+
+@dataclass(slots=True)
+class Stray:
+    """Data that no chain reads. `number` is the universe on the wire, or a DDP channel."""
+
+    protocol: Protocol
+    number: int
+    address: str
+    last_seen: float
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.drops: Counter[tuple[Protocol, Drop]] = Counter()
+        self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self.strays: dict[tuple[Protocol, int], Stray] = {}
+
+    def drop(self, protocol: Protocol, reason: Drop, universe: Universe | None = None) -> None:
+        self.drops[protocol, reason] += 1
+        if universe is not None:
+            universe.drops[reason] += 1
+
+    def stray(self, protocol: Protocol, number: int, address: str, now: float) -> None:
+        self.drops[protocol, Drop.UNPATCHED] += 1
+        if stray := self.strays.get((protocol, number)):
+            stray.address, stray.last_seen = address, now
+        elif len(self.strays) < MAX_STRAYS:
+            self.strays[protocol, number] = Stray(protocol, number, address, now)
+
+    def forget_strays(self, now: float) -> None:
+        self.strays = {k: s for k, s in self.strays.items() if now - s.last_seen < STRAY_TIMEOUT}

@@ -1,0 +1,66 @@
+"""What a receiver is told: which universes matter, and the rules to apply."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from ipaddress import IPv4Network, IPv6Network
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .terms import SLOTS
+
+
+@dataclass(frozen=True)
+class Rules:
+    allow: tuple[IPv4Network | IPv6Network, ...] = ()
+    max_sources: int = 8
+    per_address_priority: bool = True
+    sync_universe: int = 0
+    free_run_on_sync_loss: bool = False
+    artnet_priority: int = 100
+    artnet_offset: int = 0
+    artnet_ltp: bool = False
+    ddp_priority: int = 100
+
+
+@dataclass(frozen=True, eq=False)
+class DdpMap:
+    """DDP byte `offsets[i]` feeds slot `slots[i]`, where a slot is universe * 512 + channel - 1."""
+
+    offsets: NDArray[np.intp] = field(default_factory=lambda: np.zeros(0, np.intp))
+    slots: NDArray[np.intp] = field(default_factory=lambda: np.zeros(0, np.intp))
+    # Slots that DDP leaves to other sources, even in a universe that it drives.
+    spared: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The patched universes, in groups whose packets make up one frame."""
+
+    groups: tuple[tuple[int, ...], ...]
+    ddp: DdpMap = field(default_factory=DdpMap)
+
+    @cached_property
+    def universes(self) -> tuple[int, ...]:
+        return tuple(sorted(number for group in self.groups for number in group))
+
+    @property
+    def dark(self) -> int:
+        """The position of a level that is always zero."""
+        return len(self.universes) * SLOTS
+
+    def positions(self, slots: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Where slots (universe * 512 + channel - 1) stand in the receiver's levels."""
+        return np.searchsorted(self.universes, slots // SLOTS) * SLOTS + slots % SLOTS
+
+
+def group_universes(readers: Iterable[Iterable[int]]) -> tuple[tuple[int, ...], ...]:
+    """Join the sets that share a universe, so that each universe is in one group."""
+    groups: list[set[int]] = []
+    for reader in readers:
+        joined = set(reader)
+        touching = [group for group in groups if not group.isdisjoint(joined)]
+        groups = [group for group in groups if group.isdisjoint(joined)]
+        groups.append(joined.union(*touching))
+    return tuple(sorted(tuple(sorted(group)) for group in groups if group))

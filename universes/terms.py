@@ -1,0 +1,51 @@
+"""Names that every protocol shares."""
+
+from enum import StrEnum
+
+SLOTS = 512
+NEVER = float("inf")
+
+
+class Protocol(StrEnum):
+    SACN = "sacn"
+    ARTNET = "artnet"
+    DDP = "ddp"
+
+    @property
+    def title_name(self) -> str:
+        return {"sacn": "sACN", "artnet": "Art-Net", "ddp": "DDP"}[self.value]
+
+
+class Drop(StrEnum):
+    """Why a packet reached no pixel. The values appear in the status and in metric labels."""
+
+    FOREIGN = "foreign"
+    TRUNCATED = "truncated"
+    MALFORMED = "malformed"
+    UNSUPPORTED = "unsupported"
+    START_CODE = "start_code"
+    PREVIEW = "preview"
+    SEQUENCE = "sequence"
+    UNPATCHED = "unpatched"
+    NOT_ALLOWED = "not_allowed"
+    SOURCE_LIMIT = "source_limit"
+    MERGE_CANCELLED = "merge_cancelled"
+
+
+class Rejected(Exception):
+    """A decoder refused a packet."""
+
+    def __init__(self, reason: Drop) -> None:
+        self.reason = reason
+
+
+def decode_name(field: bytes) -> str:
+    """A NUL-terminated name from the network, with nothing in it that a terminal would obey."""
+    text = field.partition(b"\0")[0].decode("utf-8", "replace")
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def encode_name(name: str, size: int) -> bytes:
+    """A name cut at a whole character so that a NUL always follows it."""
+    cut = name.encode("utf-8", "replace")[: size - 1].decode("utf-8", "ignore")
+    return cut.encode().ljust(size, b"\0")
