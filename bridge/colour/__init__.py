@@ -1,0 +1,1 @@
+"""From channel levels to wire bytes."""

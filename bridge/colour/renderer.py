@@ -1,0 +1,89 @@
+"""A chain compiled into index arrays, so that a frame is a few whole-array operations."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from universes.settings import Layout
+
+from ..patch.plan import ChainPlan, Plan, SegmentPlan
+from .mixer import Levels, Mixer, emitter_colours
+
+Bytes = NDArray[np.uint8]
+
+
+class Renderer:
+    def __init__(self, chain: ChainPlan, layout: Layout) -> None:
+        self._chip = chip = chain.chip
+        width = len(chip.order)
+        # Segments with the same colour rules are mixed together.
+        sections: dict[Mixer, list[SegmentPlan]] = {}
+        for segment in chain.segments:
+            sections.setdefault(_mixer(chain, segment), []).append(segment)
+        self._sections: list[tuple[Mixer, NDArray[np.intp]]] = []
+        # Skipped LEDs read the zero that follows the mixed levels.
+        gather = np.full((chain.leds, width), -1, np.intp)
+        self._emitter_in_slot = np.tile(np.arange(width, dtype=np.uint8), (chain.leds, 1))
+        self._brightness = np.zeros((chain.leds, 1), np.float32)
+        self.lit = np.zeros(chain.leds, np.bool_)
+        mixed = 0
+        for mixer, segments in sections.items():
+            for segment in segments:
+                order = np.array([chip.emitters.index(letter) for letter in segment.order])
+                gather[segment.leds] = mixed + segment.sources[:, None] * width + order
+                self._emitter_in_slot[segment.leds] = order
+                self._brightness[segment.leds] = segment.settings.brightness
+                self.lit[segment.leds] = True
+                mixed += len(segment.slots) * width
+            slots = np.concatenate([segment.slots for segment in segments])
+            self._sections.append((mixer, layout.positions(slots)))
+            mixer.prepare()
+        self._gather = gather.ravel()
+        self._zero = np.zeros(1, np.float32)
+        self._rgb = Mixer(chip)
+        self._rgb.prepare()
+        # Where each wire byte is in the universes, if levels pass through untouched.
+        self.direct: NDArray[np.intp] | None = None
+        if all(mixer.passes_through for mixer in sections):
+            positions = [positions.ravel() for _, positions in self._sections]
+            self.direct = np.concatenate([*positions, [layout.dark]])[self._gather]
+
+    def render(self, levels: Bytes) -> Levels:
+        """The wire's levels, not yet rounded."""
+        mixed = [mixer.mix(levels.take(positions)).ravel() for mixer, positions in self._sections]
+        return np.concatenate([*mixed, self._zero]).take(self._gather)
+
+    def paint(self, rgb: Bytes) -> Levels:
+        """The wire's levels for one colour an LED, at each segment's brightness."""
+        light = self._rgb.mix(rgb)
+        return self.paint_slots(np.take_along_axis(light, self._emitter_in_slot, axis=1))
+
+    def paint_slots(self, slots: Levels) -> Levels:
+        return (slots * self._brightness).ravel()
+
+    def preview(self, wire: bytes) -> Bytes:
+        """How a frame looks, as one sRGB colour an LED."""
+        slots = np.frombuffer(wire, np.uint8).reshape(self._emitter_in_slot.shape)
+        light = np.empty(slots.shape, np.float32)
+        np.put_along_axis(light, self._emitter_in_slot, slots / np.float32(255), axis=1)
+        rgb = light @ emitter_colours(self._chip, self._chip.kind)
+        rgb /= np.maximum(rgb.max(axis=1, keepdims=True), 1)
+        screen: Bytes = np.rint(255 * rgb ** (1 / 2.2)).astype(np.uint8)
+        return screen
+
+
+def compile_renderers(plan: Plan) -> list[Renderer]:
+    return [Renderer(chain, plan.layout) for chain in plan.chains]
+
+
+def _mixer(chain: ChainPlan, segment: SegmentPlan) -> Mixer:
+    settings = segment.settings
+    return Mixer(
+        chain.chip,
+        segment.input,
+        settings.gamma,
+        settings.brightness,
+        settings.balance,
+        settings.cct_range,
+        settings.cct_mode == "constant",
+        settings.kelvin,
+    )

@@ -1,0 +1,1 @@
+"""Reading a patch file: bytes, then YAML, then checked settings."""

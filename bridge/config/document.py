@@ -1,0 +1,136 @@
+"""YAML text as mappings, sequences and strings, with line numbers and within limits.
+
+Every scalar stays a string, and the schema decides what it means. So `no` can be a name and `010`
+is ten. libyaml does the parsing: a pure-Python parser takes seconds to reach the limits.
+"""
+
+import re
+from collections.abc import Iterator
+
+import yaml
+
+from ..errors import quoted
+from .problems import Mapping, Problem, Report, Sequence
+
+MAX_DEPTH = 20
+MAX_VALUES = 100_000
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TAB = "a tab is used for indentation; YAML needs spaces there"
+
+
+def parse(text: str, report: Report) -> object:
+    _check_indentation(text, report)
+    try:
+        return _Builder(yaml.parse(text, _LOADER), report).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 0
+        message = f"not valid YAML: {error.problem}"
+        if error.context_mark and error.context_mark.line + 1 != line:
+            message += f" ({error.context} from line {error.context_mark.line + 1})"
+        fix = "check the indentation and brackets, and quote text that holds ': ' or '#'"
+        raise report.fatal(line, f"{message}; {fix}") from None
+    except yaml.YAMLError:
+        control = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", text)
+        line = text.count("\n", 0, control.start()) + 1 if control else 0
+        raise report.fatal(line, "holds a control character; save it as plain text") from None
+
+
+def _check_indentation(text: str, report: Report) -> None:
+    for number, line in enumerate(text.split("\n"), 1):
+        content = line.lstrip(" \t\xa0")
+        indent = line[: len(line) - len(content)]
+        if content and not content.startswith("#"):
+            if "\t" in indent:
+                report.errors.append(Problem(number, "", _TAB))
+            elif "\xa0" in indent:
+                report.errors.append(Problem(number, "", _TAB.replace("tab", "no-break space")))
+    report.raise_errors()
+
+
+class _Builder:
+    def __init__(self, events: Iterator[yaml.Event], report: Report) -> None:
+        self._events = events
+        self._report = report
+        self._anchors: dict[str, tuple[object, int]] = {}
+        self._values = 0
+
+    def document(self) -> object:
+        root = None
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self._value(event, 0)
+                if root is not None and value is not None:
+                    raise self._report.fatal(
+                        _line(event), "a second YAML document starts here; remove the '---'"
+                    )
+                root = root if value is None else value
+        return root
+
+    def _value(self, event: yaml.Event, depth: int) -> object:
+        before = self._values
+        value: object
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                message = (
+                    f"no anchor {quoted(event.anchor)} is complete before this; define it first"
+                )
+                raise self._report.fatal(_line(event), message)
+            value, size = self._anchors[event.anchor]
+            self._spend(size, event)
+            return value
+        self._spend(1, event)
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in ("", "~") else event.value
+        elif depth >= MAX_DEPTH:
+            raise self._report.fatal(
+                _line(event), f"nested deeper than the limit of {MAX_DEPTH}; check the brackets"
+            )
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._sequence(depth + 1)
+        else:
+            value = self._mapping(depth + 1)
+        if isinstance(event, yaml.NodeEvent) and event.anchor:
+            self._anchors[event.anchor] = (value, self._values - before)
+        return value
+
+    def _spend(self, values: int, event: yaml.Event) -> None:
+        self._values += values
+        if self._values > MAX_VALUES:
+            message = f"more than the limit of {MAX_VALUES} values, counting each use of an alias"
+            raise self._report.fatal(_line(event), f"{message}; split the patch over several Pis")
+
+    def _sequence(self, depth: int) -> Sequence:
+        items = Sequence()
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            items.lines[len(items)] = _line(event)
+            items.append(self._value(event, depth))
+        return items
+
+    def _mapping(self, depth: int) -> Mapping:
+        items = Mapping()
+        merges: list[Mapping] = []
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            key, line = self._value(event, depth), _line(event)
+            value = self._value(next(self._events), depth)
+            if not isinstance(key, str):
+                self._report.errors.append(Problem(line, "", "a key must be a word; add one"))
+            elif key == "<<":
+                for merged in value if isinstance(value, list) else [value]:
+                    if not isinstance(merged, Mapping):
+                        raise self._report.fatal(line, "'<<' needs a mapping, as in '<<: *name'")
+                    merges.append(merged)
+            elif key in items:
+                message = f"duplicate key, first given on line {items.lines[key]}; remove one"
+                self._report.errors.append(Problem(line, key[:60], message))
+            else:
+                items[key], items.lines[key] = value, line
+        for merged in merges:
+            for key in merged:
+                if key not in items:
+                    items[key], items.lines[key] = merged[key], merged.lines[key]
+        return items
+
+
+def _line(event: yaml.Event) -> int:
+    return int(event.start_mark.line) + 1 if event.start_mark else 0

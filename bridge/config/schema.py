@@ -1,0 +1,288 @@
+"""Every key of a patch file. Checks that involve several keys are made in `bridge.patch`."""
+
+import re
+from functools import reduce
+from ipaddress import IPv4Address, ip_address, ip_network
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+
+from universes import artnet, ddp, e131
+
+from ..chips import CHIPS, kind_of
+from ..errors import quoted, suggest
+from ..outputs import DRIVERS
+from ..outputs.base import OutputSettings
+from ..pi.boards import BoardName
+from .values import (
+    Colour,
+    Flag,
+    Fraction,
+    Name,
+    Reader,
+    Section,
+    colour,
+    number,
+    one_or_more,
+    switch,
+    text,
+    whole,
+    word,
+)
+
+VERSION = 1
+MAX_CHAINS = 512
+MAX_SEGMENTS = 4096
+MAX_CHAIN_LEDS = 100_000
+MAX_LEDS = 1_000_000
+MAX_UNIVERSES = 2048
+
+InputKind = Literal["rgb", "rgbw", "rgb16", "wwa", "cct", "dimmer"]
+CctMode = Literal["brightest", "constant"]
+LossAction = Literal["hold", "blackout", "fade", "colour"]
+MergeMode = Literal["htp", "ltp"]
+SyncLoss = Literal["standard", "free"]
+
+
+def _version(value: object) -> int:
+    if text(value) not in (str(VERSION), f"{VERSION}.0"):
+        raise ValueError(
+            f"this release reads version {VERSION}; upgrade it to read {quoted(value)}"
+        )
+    return VERSION
+
+
+def _order(value: object) -> str:
+    if kind_of(order := text(value).upper()) is None:
+        raise ValueError(
+            f"{quoted(value)} is not a wire order; arrange the letters RGB, RGBW or CWA, as in GRB"
+        )
+    return order
+
+
+def _chip(name: str, info: ValidationInfo) -> str:
+    known = [*CHIPS, *(info.context or {}).get("chips", ())]
+    if name.lower() not in known:
+        raise ValueError(f"unknown chip {quoted(name)}; {suggest(name, known)}")
+    return name.lower()
+
+
+def _interface(value: object) -> str:
+    typed = text(value)
+    if typed.lower() == "localhost":
+        return "127.0.0.1"
+    if re.fullmatch(r"[A-Za-z][\w.-]{0,14}", typed, re.ASCII):
+        return typed
+    try:
+        return str(IPv4Address(typed))
+    except ValueError:
+        raise ValueError(
+            f"{quoted(typed)} is not an interface; give a name such as eth0, or an IPv4 address"
+        ) from None
+
+
+def _address(value: object) -> str:
+    typed = text(value)
+    try:
+        return str(ip_address("127.0.0.1" if typed.lower() == "localhost" else typed))
+    except ValueError:
+        raise ValueError(f"{quoted(typed)} is not an address; give one such as 0.0.0.0") from None
+
+
+def _network(value: object) -> str:
+    typed = text(value)
+    try:
+        return str(ip_network(typed, strict=False))
+    except ValueError:
+        raise ValueError(
+            f"{quoted(typed)} is not an address; give one such as 10.0.0.5 or 10.0.0.0/24"
+        ) from None
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("give the lower figure first, then a higher one")
+    return pair
+
+
+def _output(value: object) -> object:
+    keys = value if isinstance(value, dict) else {"driver": value}
+    if "driver" not in keys:
+        raise ValueError(f"names no driver; add 'driver:' with one of: {', '.join(DRIVERS)}")
+    if (driver := text(keys["driver"]).lower()) not in DRIVERS:
+        raise ValueError(f"unknown driver {quoted(keys['driver'])}; {suggest(driver, DRIVERS)}")
+    return {**keys, "driver": driver}
+
+
+def _on_loss(value: object) -> object:
+    if isinstance(value, dict):
+        return {"action": "colour", **value} if "colour" in value else value
+    if not isinstance(value, list) and text(value).lower() in ("hold", "blackout", "fade"):
+        return {"action": value}
+    try:
+        return {"action": "colour", "colour": colour(value)}
+    except ValueError:
+        raise ValueError('give hold, blackout, fade, or a colour such as "#ff8000"') from None
+
+
+_TEXT = {"type": "string"}
+Port = Annotated[int, whole(0, 65535)]
+Priority = Annotated[int, whole(0, e131.MAX_PRIORITY)]
+UniverseNumber = Annotated[int, whole(0, e131.MAX_UNIVERSE)]
+Channel = Annotated[int, whole(1, 512)]
+Count = Annotated[int, whole(1, MAX_CHAIN_LEDS)]
+Kelvin = Annotated[float, number(1000, 15000)]
+Milliamps = Annotated[int, whole(1, 10_000_000)]
+Microseconds = Annotated[float, number(0.05, 20)]
+Span = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
+Order = Annotated[str, Reader(_order, {"type": "string", "pattern": "^[RGBWCArgbwca]{3,4}$"})]
+Interface = Annotated[str, Reader(_interface, _TEXT)]
+Network = Annotated[str, Reader(_network, _TEXT)]
+
+if TYPE_CHECKING:
+    AnyOutput = OutputSettings
+else:
+    _SETTINGS = reduce(or_, (driver.Settings for driver in DRIVERS.values()))
+    AnyOutput = Annotated[
+        _SETTINGS,
+        Field(discriminator="driver"),
+        BeforeValidator(_output, json_schema_input_type=_SETTINGS | Literal[tuple(DRIVERS)]),
+    ]
+
+
+class Sacn(Section):
+    port: Port = e131.PORT
+    ipv6: Flag = False
+    per_address_priority: Flag = True
+    sync_universe: Annotated[int, whole(1, e131.MAX_UNIVERSE)] | None = None
+    on_sync_loss: Annotated[SyncLoss, word(SyncLoss)] = "standard"
+
+
+class Artnet(Section):
+    port: Port = artnet.PORT
+    universe_offset: Annotated[int, whole(-artnet.MAX_PORT_ADDRESS, e131.MAX_UNIVERSE)] = 0
+    priority: Priority = 100
+    merge: Annotated[MergeMode, word(MergeMode)] = "htp"
+
+
+class Ddp(Section):
+    port: Port = ddp.PORT
+    first_channel: Annotated[int, whole(1, 2**31)] = 1
+    priority: Priority = 100
+
+
+class Inputs(Section):
+    bind: Annotated[tuple[Interface, ...], one_or_more(Interface)] = ()
+    allow: Annotated[tuple[Network, ...], one_or_more(Network)] = ()
+    max_sources: Annotated[int, whole(1, 32)] = 8
+    sacn: Annotated[Sacn | None, switch(Sacn)] = Field(default_factory=Sacn)
+    artnet: Annotated[Artnet | None, switch(Artnet)] = Field(default_factory=Artnet)
+    ddp: Annotated[Ddp | None, switch(Ddp)] = Field(default_factory=Ddp)
+
+    @property
+    def loopback_only(self) -> bool:
+        return bool(self.bind) and all(b == "lo" or b.startswith("127.") for b in self.bind)
+
+
+class Web(Section):
+    bind: Annotated[str, Reader(_address, _TEXT)] | None = None
+    port: Port = 8080
+    mdns: Flag = True
+
+
+class Master(Section):
+    universe: UniverseNumber
+    channel: Channel = 1
+
+
+class Supply(Section):
+    max_current_ma: Milliamps
+
+
+class Emitter(Section):
+    x: Annotated[float, number(0.2, 0.7)] | None = None
+    y: Annotated[float, number(0.2, 0.5)] | None = None
+    kelvin: Kelvin | None = None
+    mcd: Annotated[float, number(1, 1e6)] | None = None
+
+
+class ChipDefinition(Section):
+    like: Annotated[str, word(Literal[tuple(CHIPS)])] = "sk6812-mini-e"
+    order: Order | None = None
+    t0h_us: Span | None = None
+    t0l_us: Span | None = None
+    t1h_us: Span | None = None
+    t1l_us: Span | None = None
+    min_bit_us: Microseconds | None = None
+    reset_us: Annotated[float, number(1, 5000)] | None = None
+    emitter_ma: Annotated[float, number(0.1, 5000)] | None = None
+    idle_ma: Annotated[float, number(0, 100)] | None = None
+    cool: Emitter | None = None
+    warm: Emitter | None = None
+    amber: Emitter | None = None
+
+
+class OnLoss(Section):
+    action: Annotated[LossAction, word(LossAction)] = "hold"
+    timeout: Annotated[float, number(0.1, 86400)] = 5.0
+    fade_time: Annotated[float, number(0.1, 3600)] = 2.0
+    colour: Colour | None = None
+
+
+class SegmentKeys(Section):
+    pixels: Count | None = None
+    universe: UniverseNumber | None = None
+    channel: Channel | None = None
+    universe_size: Channel | None = None
+    universe_sizes: dict[UniverseNumber, Channel] | None = None
+    ddp_channel: Annotated[int, whole(1, 2**31)] | None = None
+    input: Annotated[InputKind, word(InputKind)] | None = None
+    order: Order | None = None
+    skip: Annotated[int, whole(0, MAX_CHAIN_LEDS)] = 0
+    group: Count = 1
+    reverse: Flag = False
+    zigzag: Annotated[int, whole(0, MAX_CHAIN_LEDS, off=True)] = 0
+    columns: Count | None = None
+    brightness: Fraction = 1.0
+    gamma: Annotated[float, number(0.1, 10)] = 1.0
+    balance: tuple[Fraction, ...] | None = None
+    cct_range: Annotated[tuple[Kelvin, Kelvin], AfterValidator(_rising)] | None = None
+    cct_mode: Annotated[CctMode, word(CctMode)] = "brightest"
+    kelvin: Kelvin | None = None
+
+
+class Segment(SegmentKeys):
+    name: Name | None = None
+
+
+class Chain(SegmentKeys):
+    name: Name | None = None
+    chip: Annotated[Name, AfterValidator(_chip)]
+    output: AnyOutput
+    fps: Annotated[float, number(1, 10000)] | None = None
+    max_current_ma: Milliamps | None = None
+    supply: Name | None = None
+    dither: Flag = False
+    xlights_port: Annotated[int, whole(0, 100_000)] | None = None
+    on_loss: Annotated[
+        OnLoss, BeforeValidator(_on_loss, json_schema_input_type=OnLoss | Colour)
+    ] = Field(default_factory=OnLoss)
+    segments: Annotated[list[Segment], Field(min_length=1)] | None = None
+
+
+class Patch(Section):
+    """A pixelbridge patch file."""
+
+    version: Annotated[int, Reader(_version, {"enum": [VERSION, str(VERSION)]})] = VERSION
+    name: Name | None = None
+    board: Annotated[BoardName, word(BoardName)] | None = None
+    inputs: Annotated[
+        Inputs,
+        BeforeValidator(lambda v: {} if v is None else v, json_schema_input_type=Inputs | None),
+    ] = Field(default_factory=Inputs)
+    web: Annotated[Web | None, switch(Web)] = Field(default_factory=Web)
+    master: Master | None = None
+    supplies: dict[Name, Supply] = Field(default_factory=dict)
+    chips: dict[Name, ChipDefinition] = Field(default_factory=dict)
+    chains: Annotated[list[Chain], Field(min_length=1)]

@@ -1,0 +1,48 @@
+"""A patch file's bytes as text, whichever editor saved them."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from .problems import Report
+
+MAX_BYTES = 1 << 20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, report: Report) -> str:
+    try:
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise report.fatal(0, "this is a folder; give the patch file in it")
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise report.fatal(0, "no such file; `pixelbridge init` writes a first patch") from None
+    except OSError as error:
+        raise report.fatal(0, f"cannot be read ({error.strerror}); check its permissions") from None
+    if len(raw) > MAX_BYTES:
+        raise report.fatal(0, "larger than the limit of 1 MiB; is this the right file?")
+    return decode(raw, report)
+
+
+def decode(raw: bytes, report: Report) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(name)
+        except UnicodeDecodeError:
+            continue
+        if name == "cp1252":
+            report.notes.append("the file is not UTF-8, so it was read as Windows-1252")
+        # DOS tools may end a file with Ctrl-Z.
+        text = text.lstrip("\ufeff").rstrip("\x1a")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise report.fatal(0, "not text in a known encoding; save it as UTF-8")

@@ -1,0 +1,119 @@
+"""A YAML tree checked against the schema, with pydantic's errors put in a technician's words.
+
+Whatever is sound is returned even when other parts are not, so that later checks can add their
+errors to the same report.
+"""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ..errors import quoted, suggest
+from ..outputs import DRIVERS
+from .problems import Mapping, Path, Report
+from .schema import MAX_CHAINS, MAX_SEGMENTS, Chain, Patch
+
+# Keys with this prefix are ignored at the top level: a place to define anchors.
+EXTENSION = "x-"
+# Looking for the nearest key is slow, and only the first errors are shown.
+_MAX_SUGGESTIONS = 100
+
+_MESSAGES = {
+    "model_type": "must be a set of keys, as in {key: value}",
+    "dict_type": "must be a set of keys, as in {key: value}",
+    "list_type": "must be a list; start each item with '- '",
+    "tuple_type": "must be a list, as in [1, 2]",
+    "too_short": "is empty; add at least one",
+    "too_long": "has too many items; give two",
+}
+
+
+def validate(root: object, report: Report) -> tuple[Patch | None, dict[int, Chain]]:
+    """The patch, and those of its chains that are sound, by their place in the file."""
+    if not isinstance(root, Mapping):
+        raise report.fatal(
+            1, "not a patch: it needs a 'chains:' list; `pixelbridge init` writes one"
+        )
+    data = {key: value for key, value in root.items() if not key.startswith(EXTENSION)}
+    listed = data.get("chains")
+    chains = listed if isinstance(listed, list) else []
+    _check_counts(chains, report)
+    defined = data.get("chips")
+    names = [name.strip().lower() for name in defined] if isinstance(defined, dict) else []
+    context = {"chips": names}
+    try:
+        patch = Patch.model_validate(data, context=context)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False, include_input=False)
+    else:
+        return patch, dict(enumerate(patch.chains))
+    for error in errors:
+        path = _path(error)
+        report.error(path, _message(error, path, len(report.errors) < _MAX_SUGGESTIONS))
+    broken = {error["loc"][:2] for error in errors}
+    sound = {
+        index: Chain.model_validate(chain, context=context)
+        for index, chain in enumerate(chains)
+        if ("chains", index) not in broken
+    }
+    faulty = {place[0] for place in broken}
+    if not sound or faulty & {"chips", "supplies"}:
+        return None, {}
+    rest = {key: value for key, value in data.items() if key not in faulty}
+    return Patch.model_validate({**rest, "chains": list(sound.values())}), sound
+
+
+def _check_counts(chains: list[object], report: Report) -> None:
+    lists = (chain.get("segments") for chain in chains if isinstance(chain, dict))
+    segments = sum(len(listed) for listed in lists if isinstance(listed, list))
+    for count, limit, what in (
+        (len(chains), MAX_CHAINS, "chains"),
+        (segments, MAX_SEGMENTS, "segments"),
+    ):
+        if count > limit:
+            report.error(
+                ("chains",), f"{count} {what} is over the limit of {limit}; split the patch"
+            )
+            report.raise_errors()
+
+
+def _path(error: ErrorDetails) -> Path:
+    """The error's place in the file, without the steps that pydantic adds."""
+    loc = error["loc"]
+    if loc[:1] == ("chains",) and loc[2:3] == ("output",):
+        return loc[:3] + loc[4:]
+    return tuple(step for step in loc if step != "[key]")
+
+
+def _message(error: ErrorDetails, path: Path, suggests: bool) -> str:
+    kind, key = error["type"], path[-1]
+    if kind == "extra_forbidden":
+        keys = _keys_at(error["loc"][:-1]) if suggests else []
+        return f"unknown key {quoted(key)}; {suggest(str(key), keys)}"
+    if kind == "missing":
+        return "is missing; give two items" if isinstance(key, int) else f"is missing; add '{key}:'"
+    return _MESSAGES.get(kind, error["msg"].removeprefix("Value error, "))
+
+
+def _keys_at(loc: Path) -> list[str]:
+    model: type[BaseModel] = Patch
+    named = False
+    for previous, step in zip(("", *loc), loc, strict=False):
+        if named:
+            named = False
+        elif previous == "output" and step in DRIVERS:
+            model = DRIVERS[str(step)].Settings
+        elif isinstance(step, str):
+            named = step in ("chips", "supplies")
+            model = next(_models(model.model_fields[step].annotation))
+    return list(model.model_fields)
+
+
+def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _models(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation

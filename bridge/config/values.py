@@ -1,0 +1,174 @@
+"""The kinds of value that a patch holds, read from strings as people type them."""
+
+import math
+import re
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
+
+from ..errors import quoted, suggest
+
+_TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
+_NUMBER = re.compile(r"[+-]?(\d{1,15}\.?\d{0,20}|\.\d{1,20})(e[+-]?\d{1,2})?", re.ASCII | re.I)
+_COLOURS = {
+    "black": "000000",
+    "white": "ffffff",
+    "red": "ff0000",
+    "green": "00ff00",
+    "blue": "0000ff",
+    "amber": "ff7e00",
+}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class Reader:
+    """Annotates a field with the function that reads it and the JSON Schema of what it accepts."""
+
+    def __init__(self, read: Any, schema: dict[str, Any]) -> None:
+        self._validator = BeforeValidator(read)
+        self.schema = WithJsonSchema(schema)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return self._validator.__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        return self.schema.__get_pydantic_json_schema__(schema, handler)
+
+
+def text(value: object) -> str:
+    if value is None:
+        raise ValueError("has no value; give one (text that starts with '#' needs quotes)")
+    if isinstance(value, dict | list):
+        raise ValueError("must be a single value, not a list or a set of keys")
+    return str(value).strip()
+
+
+def _parse_number(value: object, wanted: str) -> float:
+    typed = text(value)
+    if not _NUMBER.fullmatch(typed):
+        hint = " (with a point for decimals, and no thousands mark)" if "," in typed else ""
+        raise ValueError(f"{quoted(typed)} is not a number; give {wanted}{hint}")
+    return float(typed)
+
+
+def _ranged(low: float, high: float, kind: str, *, off: bool = False) -> Reader:
+    wanted = (
+        f"{'a whole number' if kind == 'integer' else 'a number'} from {low:.10g} to {high:.10g}"
+    )
+
+    def read(value: object) -> float:
+        if off and text(value).lower() in _FALSE:
+            return 0
+        parsed = _parse_number(value, wanted)
+        # "4.000" may be four thousand, so a whole number takes one decimal zero at most.
+        fractional = parsed != math.floor(parsed) or re.search(r"\.\d{3}$", text(value))
+        if not low <= parsed <= high or (kind == "integer" and fractional):
+            raise ValueError(f"{quoted(value)} will not do; give {wanted}")
+        return parsed
+
+    forms: list[object] = [
+        {"type": kind, "minimum": low, "maximum": high},
+        {"type": "string", "pattern": r"^\s*-?[0-9.]+\s*$"},
+    ]
+    return Reader(read, {"anyOf": [*forms, {"enum": [False, *_FALSE]}] if off else forms})
+
+
+def whole(low: int, high: int, *, off: bool = False) -> Reader:
+    """With `off`, false stands for 0."""
+    return _ranged(low, high, "integer", off=off)
+
+
+def number(low: float, high: float) -> Reader:
+    return _ranged(low, high, "number")
+
+
+def word(literal: Any) -> Reader:
+    """One of a Literal's words, in any letter case."""
+    words = get_args(literal)
+
+    def read(value: object) -> str:
+        if (typed := text(value).lower()) not in words:
+            raise ValueError(f"{quoted(value)} is not known; {suggest(typed, words)}")
+        return typed
+
+    return Reader(read, any_case(words))
+
+
+def any_case(words: tuple[str, ...]) -> dict[str, Any]:
+    letters = "".join(f"[{c}{c.upper()}]" if c.isalpha() else c for c in "|".join(words))
+    return {"anyOf": [{"enum": list(words)}, {"type": "string", "pattern": f"^({letters})$"}]}
+
+
+def _fraction(value: object) -> float:
+    typed, wanted = text(value), "0 to 1, or a percentage such as 50%"
+    parsed = _parse_number(typed.removesuffix("%").strip(), wanted)
+    parsed /= 100 if typed.endswith("%") else 1
+    if not 0 <= parsed <= 1:
+        raise ValueError(f"{quoted(typed)} is out of range; give {wanted}")
+    return parsed
+
+
+def _flag(value: object) -> bool:
+    if (typed := text(value).lower()) not in _TRUE + _FALSE:
+        raise ValueError(f"{quoted(value)} is not true or false; give one of those")
+    return typed in _TRUE
+
+
+def _name(value: object) -> str:
+    typed = text(value)
+    if not 0 < len(typed) <= 100 or not typed.replace("\xa0", " ").isprintable():
+        raise ValueError("give a name of 1 to 100 characters, with no control characters")
+    return typed
+
+
+def _file(value: object) -> str:
+    typed = text(value)
+    if not 0 < len(typed) <= 1024 or not typed.isprintable():
+        raise ValueError("give a file's path, with no control characters")
+    return typed
+
+
+def colour(value: object) -> tuple[int, ...]:
+    if isinstance(value, list | tuple) and len(value) == 3:
+        parts = [text(part) for part in value]
+        if all(re.fullmatch("[0-9]{1,3}", part) and int(part) < 256 for part in parts):
+            return tuple(map(int, parts))
+    elif not isinstance(value, list):
+        typed = text(value).lower()
+        if re.fullmatch("[0-9a-f]{6}", digits := _COLOURS.get(typed, typed.removeprefix("#"))):
+            return tuple(bytes.fromhex(digits))
+    raise ValueError(f'give a colour as "#ff8000", [255, 128, 0] or one of: {", ".join(_COLOURS)}')
+
+
+def _switch(value: object) -> object:
+    if isinstance(value, dict):
+        return value
+    if value is not None and text(value).lower() not in _TRUE + _FALSE:
+        raise ValueError("give false, or settings such as {port: 1234}")
+    return {} if value is None or _flag(value) else None
+
+
+def switch(section: type[Section]) -> BeforeValidator:
+    """A section that `false` turns off."""
+    return BeforeValidator(_switch, json_schema_input_type=section | bool | None)
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def one_or_more(item: Any) -> BeforeValidator:
+    return BeforeValidator(_listed, json_schema_input_type=item | list[item])
+
+
+_PERCENT = {"type": "string", "pattern": r"^\s*[0-9.]+\s*%?\s*$"}
+Fraction = Annotated[
+    float, Reader(_fraction, {"anyOf": [{"type": "number", "minimum": 0, "maximum": 1}, _PERCENT]})
+]
+Flag = Annotated[bool, Reader(_flag, {"anyOf": [{"type": "boolean"}, any_case(_TRUE + _FALSE)]})]
+Name = Annotated[str, Reader(_name, {"type": ["string", "number", "boolean"]})]
+File = Annotated[str, Reader(_file, {"type": "string"})]
+Colour = Annotated[tuple[int, ...], Reader(colour, {"type": ["string", "array"]})]

@@ -1,0 +1,50 @@
+"""Errors that a user can put right. They print as a message, never as a traceback."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+class UserError(Exception):
+    exit_status = 1
+
+
+class UsageError(UserError):
+    exit_status = 2
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something wrong with the machine. A fatal fault keeps an output from opening."""
+
+    problem: str
+    fix: str
+    fatal: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.problem}. Fix: {self.fix}"
+
+
+class FaultError(UserError):
+    def __init__(self, problem: str, fix: str) -> None:
+        self.fault = Fault(problem, fix)
+        super().__init__(str(self.fault))
+
+
+def printable(text: str) -> str:
+    """One line of text with control characters spelled out, so that a terminal only shows it."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def quoted(value: object) -> str:
+    text = str(value)
+    return f"'{text[:60]}...'" if len(text) > 60 else f"'{text}'"
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The likely meaning of a wrong word, or failing that all the right ones."""
+    choices = list(choices)
+    close = get_close_matches(word[:60].lower(), choices, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(choices)}"

@@ -1,0 +1,163 @@
+"""The interface that every output driver fills.
+
+Making an output touches no hardware: it works out the timing, or raises `Unsuitable`. After
+`open`, one thread makes every call.
+"""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from ..chips import Chip
+from ..config.values import Section
+from ..errors import Fault, FaultError
+from ..pi.boards import Board
+from ..pi.bootfiles import BootNeeds
+from ..pi.host import Host
+
+
+class Unsuitable(Exception):
+    """The driver cannot do what the patch asks. The message includes the fix."""
+
+
+class OutputSettings(Section):
+    driver: str
+
+    @property
+    def place(self) -> str:
+        """Where the data leaves, in words."""
+        raise NotImplementedError
+
+    @property
+    def shared_transfer(self) -> str | None:
+        """Chains that give the same answer are sent together."""
+        return None
+
+    def claims(self, board: Board | None) -> set[str]:
+        """The pins, buses and files that no other chain may use."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Strand:
+    """A chain as a driver sees it."""
+
+    settings: OutputSettings
+    chip: Chip
+    leds: int
+
+    @property
+    def size(self) -> int:
+        return self.leds * len(self.chip.order)
+
+
+class Waveform(NamedTuple):
+    """A bit's high times and its whole length, in microseconds."""
+
+    zero_high: float
+    one_high: float
+    bit: float
+
+    def pulses(self) -> dict[str, float]:
+        return {
+            "T0H": self.zero_high,
+            "T0L": self.bit - self.zero_high,
+            "T1H": self.one_high,
+            "T1L": self.bit - self.one_high,
+            "bit": self.bit,
+        }
+
+    def margins(self, chip: Chip) -> dict[str, float]:
+        """How far each pulse is inside the chip's window; negative is outside."""
+        return {
+            "T0H": chip.t0h.margin(self.zero_high),
+            "T0L": chip.t0l.margin(self.bit - self.zero_high),
+            "T1H": chip.t1h.margin(self.one_high),
+            "T1L": chip.t1l.margin(self.bit - self.one_high),
+            "bit": self.bit - chip.min_bit,
+        }
+
+
+class Output(ABC):
+    Settings: ClassVar[type[OutputSettings]]
+    # False where opening the device again while a call is stuck in it could do harm.
+    reopens_while_hung: ClassVar[bool] = True
+
+    # Frames are padded to a multiple of this many bytes.
+    word_size: ClassVar[int] = 1
+    # How many of these one board can run.
+    most: ClassVar[int | None] = None
+
+    # None where there is no wire.
+    waveform: Waveform | None = None
+
+    def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
+        self.strands = tuple(strands)
+        self.board = board
+        self.size = -(-max(strand.size for strand in strands) // self.word_size) * self.word_size
+        # Seconds of low line between frames.
+        self.reset_gap = max(strand.chip.reset_gap for strand in strands) * 1e-6
+
+    @property
+    def bit_time(self) -> float:
+        assert self.waveform is not None
+        return self.waveform.bit * 1e-6
+
+    @property
+    def wire_time(self) -> float:
+        return self.size * 8 * self.bit_time
+
+    @property
+    def period(self) -> float:
+        """The least time from one frame's start to the next."""
+        return self.wire_time + self.reset_gap
+
+    @property
+    def blocks(self) -> bool:
+        """Whether a call can wait, and so needs a thread."""
+        return True
+
+    @property
+    def title(self) -> str:
+        places = " and ".join(strand.settings.place for strand in self.strands)
+        return f"{self.strands[0].settings.driver} {places}".strip()
+
+    def claims(self) -> set[str]:
+        """What the transfer as a whole needs, beyond each chain's own claims."""
+        return set()
+
+    def warnings(self) -> Iterator[str]:
+        return iter(())
+
+    def boot_needs(self, host: Host) -> BootNeeds:
+        return BootNeeds()
+
+    def diagnose(self, host: Host) -> Iterator[Fault]:
+        """What stands in the way on this machine, found without opening anything."""
+        return iter(())
+
+    def refuse_fatal_faults(self, host: Host) -> None:
+        for fault in self.diagnose(host):
+            if fault.fatal:
+                raise FaultError(fault.problem, fault.fix)
+
+    @abstractmethod
+    def open(self, host: Host) -> None: ...
+
+    @abstractmethod
+    def write(self, frames: Sequence[bytes]) -> float:
+        """Send one frame a strand. Returns the latest monotonic time at which it can have begun."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the device. Safe after a failed open, and twice."""
+
+
+def device_faults(host: Host, device: str, missing_fix: str, access_fix: str) -> Iterator[Fault]:
+    path = host.path(device)
+    if not os.access(path, os.F_OK):
+        yield Fault(f"{device} does not exist", missing_fix)
+    elif not os.access(path, os.W_OK):
+        yield Fault(f"this user has no permission to write to {device}", access_fix)

@@ -1,0 +1,71 @@
+"""An output with no hardware that keeps a real wire's pace, and can record its frames."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from io import FileIO
+from typing import Annotated, Literal
+
+from ..config.values import File, word
+from ..errors import Fault, FaultError
+from ..pi.boards import Board
+from ..pi.host import Host
+from .base import Output, OutputSettings, Strand
+
+NOMINAL_BIT_US = 1.25
+_FOLDER_FIX = "set 'record' to a file in a folder that exists and can be written"
+
+
+class VirtualSettings(OutputSettings):
+    driver: Annotated[Literal["virtual"], word(Literal["virtual"]).schema]
+    record: File | None = None
+
+    @property
+    def place(self) -> str:
+        return self.record or ""
+
+    def claims(self, board: Board | None) -> set[str]:
+        return {f"the file {os.path.abspath(self.record)}"} if self.record else set()
+
+
+class VirtualOutput(Output):
+    Settings = VirtualSettings
+
+    def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
+        super().__init__(strands, board)
+        self._record = strands[0].settings.place
+        self._file: FileIO | None = None
+
+    @property
+    def bit_time(self) -> float:
+        return max(NOMINAL_BIT_US, self.strands[0].chip.min_bit) * 1e-6
+
+    @property
+    def blocks(self) -> bool:
+        return bool(self._record)
+
+    def diagnose(self, host: Host) -> Iterator[Fault]:
+        if self._record and not os.path.isdir(os.path.dirname(self._record) or "."):
+            yield Fault(f"the folder of {self._record} does not exist", _FOLDER_FIX)
+
+    def open(self, host: Host) -> None:
+        if self._record:
+            try:
+                self._file = FileIO(self._record, "a")
+            except OSError as error:
+                raise FaultError(
+                    f"cannot open {self._record}: {error.strerror}", _FOLDER_FIX
+                ) from None
+
+    def write(self, frames: Sequence[bytes]) -> float:
+        started = time.monotonic()
+        if self._file is not None:
+            line = f'{{"t": {started!r}, "wire": "{frames[0].hex()}"}}\n'.encode()
+            while line:
+                line = line[self._file.write(line) :]
+        return started
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._file = None

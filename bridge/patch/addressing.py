@@ -1,0 +1,92 @@
+"""Which slots feed which LEDs. A slot is universe * 512 + channel - 1."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from universes import e131
+from universes.terms import SLOTS
+
+from ..config.schema import Segment
+
+
+class BadKey(Exception):
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def address_of(slot: int) -> tuple[int, int]:
+    return slot // SLOTS, slot % SLOTS + 1
+
+
+def led_sources(leds: int, group: int, zigzag: int, reverse: bool) -> NDArray[np.intp]:
+    """Group the LEDs, fold them into a zigzag, then run the result backwards."""
+    places = np.arange(leds)
+    if zigzag:
+        run = places // zigzag
+        start = run * zigzag
+        last = np.minimum(start + zigzag, leds) - 1
+        places = np.where(run % 2, start + last - places, places)
+    return (places // group)[:: -1 if reverse else 1]
+
+
+def input_slots(segment: Segment, pixels: int, width: int, after: int | None) -> NDArray[np.intp]:
+    """The slots of each input pixel. `after` is the last slot of the segment before."""
+    if segment.universe is not None:
+        universe, offset = segment.universe, 0
+    elif after is not None:
+        universe, offset = address_of(after)
+    else:
+        raise BadKey("universe", "the first segment has no universe; add 'universe: 1'")
+    if segment.channel is not None:
+        offset = segment.channel - 1
+    sizes = segment.universe_sizes
+    if sizes and universe not in sizes:
+        raise BadKey("universe_sizes", f"does not list universe {universe}; add it")
+    size = sizes[universe] if sizes else segment.universe_size
+    if segment.channel is not None:
+        _check_channel(segment.channel, size, width)
+    if sizes:
+        slots = _through_listed(sizes, universe, offset, pixels * width)
+    elif size:
+        channels = min(offset, size) + np.arange(pixels * width)
+        slots = (universe + channels // size) * SLOTS + channels % size
+    else:
+        slots = _whole_pixels(universe, offset, pixels, width)
+    if (last := int(slots.max()) // SLOTS) > e131.MAX_UNIVERSE:
+        raise BadKey(
+            "universe", f"runs on to universe {last}, past {e131.MAX_UNIVERSE}; start lower"
+        )
+    return slots.reshape(pixels, width)
+
+
+def _check_channel(channel: int, size: int | None, width: int) -> None:
+    if size and channel > size:
+        raise BadKey("channel", f"is past the universe's {size} slots; give 1 to {size}")
+    if not size and channel - 1 + width > SLOTS:
+        raise BadKey(
+            "channel",
+            f"a {width}-channel pixel does not fit at {channel}; start by {SLOTS + 1 - width}, "
+            "or set 'universe_size: 512' to let it straddle two universes",
+        )
+
+
+def _whole_pixels(universe: int, offset: int, pixels: int, width: int) -> NDArray[np.intp]:
+    in_first, in_each = (SLOTS - offset) // width, SLOTS // width
+    pixel = np.arange(pixels)
+    later = pixel - in_first
+    starts = np.where(
+        later < 0, offset + pixel * width, (1 + later // in_each) * SLOTS + later % in_each * width
+    )
+    return np.ravel(universe * SLOTS + starts[:, None] + np.arange(width))
+
+
+def _through_listed(sizes: dict[int, int], first: int, offset: int, count: int) -> NDArray[np.intp]:
+    numbers = list(sizes)
+    runs, needed = [], count
+    for number in numbers[numbers.index(first) :]:
+        runs.append(number * SLOTS + np.arange(offset, sizes[number])[:needed])
+        needed, offset = needed - len(runs[-1]), 0
+        if not needed:
+            return np.concatenate(runs)
+    raise BadKey("universe_sizes", f"ends {needed} channels too soon; list another universe")

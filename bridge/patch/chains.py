@@ -1,0 +1,116 @@
+"""Chains and segments: defaults resolved, addresses laid out, and their own keys cross-checked."""
+
+from ..chips import Chip, kind_of
+from ..colour.mixer import WIDTHS
+from ..colour.white import emitter_range
+from ..config.problems import Path, Report
+from ..config.schema import MAX_CHAIN_LEDS, MAX_LEDS, Chain, Segment, SegmentKeys
+from ..errors import quoted
+from .addressing import BadKey, input_slots, led_sources
+from .plan import ChainPlan, SegmentPlan
+
+# Emitter temperatures are computed, so a range typed from the datasheet may be a little outside.
+_RANGE_TOLERANCE = 1.02
+
+
+def plan_chains(
+    chains: dict[int, Chain], chips: dict[str, Chip], report: Report
+) -> list[ChainPlan]:
+    planner = _Planner(report)
+    plans: dict[str, ChainPlan] = {}
+    for index, chain in chains.items():
+        if index and index - 1 not in chains:
+            planner.lose_place()
+        name = chain.name or f"chain-{index + 1}"
+        if name in plans:
+            report.error(
+                ("chains", index, "name"), f"two chains are named {quoted(name)}; rename one"
+            )
+        if chain.on_loss.action == "colour" and chain.on_loss.colour is None:
+            report.error(("chains", index, "on_loss"), 'names no colour; add colour: "#ff8000"')
+        if plan := planner.chain(index, name, chain, chips[chain.chip]):
+            plans[name] = plan
+    return list(plans.values())
+
+
+class _Planner:
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._after: int | None = None
+        self._leds = 0
+
+    def lose_place(self) -> None:
+        """After a faulty segment, let those that follow on be checked without a false error."""
+        self._after = self._after or 0
+
+    def chain(self, index: int, name: str, chain: Chain, chip: Chip) -> ChainPlan | None:
+        path: Path = ("chains", index)
+        defaults = {
+            key: getattr(chain, key)
+            for key in chain.model_fields_set
+            if key in SegmentKeys.model_fields
+        }
+        errors = len(self._report.errors)
+        segments: list[SegmentPlan] = []
+        for number, own in enumerate(chain.segments or [Segment()]):
+            inherited = {k: v for k, v in defaults.items() if k not in own.model_fields_set}
+            if own.universe_size:
+                inherited.pop("universe_sizes", None)
+            settings = own.model_copy(update=inherited)
+            label = own.name or (f"{name} {number + 1}" if chain.segments else name)
+            try:
+                segments.append(self._segment(label, settings, chip, segments))
+            except BadKey as error:
+                self.lose_place()
+                on_chain = error.key in inherited or not chain.segments
+                place = path if on_chain else (*path, "segments", number)
+                self._report.error((*place, error.key), str(error))
+                if self._leds > MAX_LEDS:
+                    self._report.raise_errors()
+        if len(self._report.errors) > errors:
+            return None
+        return ChainPlan(index, name, chip, chain, tuple(segments))
+
+    def _segment(
+        self, name: str, settings: Segment, chip: Chip, before: list[SegmentPlan]
+    ) -> SegmentPlan:
+        if settings.pixels is None:
+            raise BadKey("pixels", "is missing; add 'pixels:' with the number of lit LEDs")
+        first_led = (before[-1].leds.stop if before else 0) + settings.skip
+        self._leds += settings.skip + settings.pixels
+        for count, limit, what in (
+            (first_led + settings.pixels, MAX_CHAIN_LEDS, "chain"),
+            (self._leds, MAX_LEDS, "patch"),
+        ):
+            if count > limit:
+                raise BadKey("pixels", f"takes the {what} past its limit of {limit} LEDs; split it")
+        _check_colour(settings, chip)
+        kind = settings.input or chip.kind
+        pixels = -(-settings.pixels // settings.group)
+        slots = input_slots(settings, pixels, WIDTHS[kind], self._after)
+        self._after = int(slots[-1, -1])
+        sources = led_sources(settings.pixels, settings.group, settings.zigzag, settings.reverse)
+        return SegmentPlan(
+            name, settings, kind, settings.order or chip.order, first_led, slots, sources
+        )
+
+
+def _check_colour(settings: Segment, chip: Chip) -> None:
+    if settings.order and kind_of(settings.order) != chip.kind:
+        raise BadKey(
+            "order",
+            f"{chip.name} has the emitters {chip.emitters}; arrange those letters, as in "
+            f"{chip.order}, or choose another chip",
+        )
+    if settings.balance is not None and len(settings.balance) != len(chip.emitters):
+        raise BadKey("balance", f"give one figure for each of {', '.join(chip.emitters)}")
+    if chip.kind == "wwa":
+        warmest, coolest = emitter_range(chip.whites)
+        for key, asked in (("cct_range", settings.cct_range or ()), ("kelvin", [settings.kelvin])):
+            for kelvin in filter(None, asked):
+                if not warmest / _RANGE_TOLERANCE <= kelvin <= coolest * _RANGE_TOLERANCE:
+                    raise BadKey(
+                        key,
+                        f"{chip.name} cannot make {kelvin:g} K; stay within {warmest:.0f} to "
+                        f"{coolest:.0f}",
+                    )

@@ -1,0 +1,97 @@
+"""Chains put on wires: shared transfers, conflicts and frame rates."""
+
+import math
+from collections import Counter
+
+from ..config.problems import Report
+from ..errors import quoted
+from ..outputs import DRIVERS
+from ..outputs.base import Output, Unsuitable
+from ..pi.boards import Board
+from .plan import ChainPlan, LinePlan
+
+SMOOTH_FPS = 30
+DITHER_FPS = 100
+
+
+def plan_lines(chains: list[ChainPlan], board: Board | None, report: Report) -> list[LinePlan]:
+    owners: dict[str, ChainPlan] = {}
+    transfers: dict[str | int, list[ChainPlan]] = {}
+    for chain in chains:
+        settings = chain.settings.output
+        if _claim(settings.claims(board), chain, owners, report):
+            transfers.setdefault(settings.shared_transfer or chain.index, []).append(chain)
+    lines = []
+    counts = Counter[str]()
+    for sharing in transfers.values():
+        driver, path = sharing[0].settings.output.driver, ("chains", sharing[-1].index, "output")
+        try:
+            output = DRIVERS[driver]([chain.strand for chain in sharing], board)
+        except Unsuitable as error:
+            report.error(path, str(error))
+            continue
+        counts[driver] += 1
+        if output.most and counts[driver] > output.most:
+            report.error(path, f"at most {output.most} chains can use {driver}; move this one")
+        _claim(output.claims(), sharing[0], owners, report)
+        lines.append(LinePlan(output, tuple(sharing)))
+        _remark(lines[-1], report)
+    return lines
+
+
+def _claim(
+    claims: set[str], chain: ChainPlan, owners: dict[str, ChainPlan], report: Report
+) -> bool:
+    # A bus explains a conflict better than one of its pins does.
+    taken = sorted(claims & owners.keys(), key=lambda claim: (not claim.startswith("SPI"), claim))
+    if taken:
+        fix = "set 'dma' to another channel" if "DMA" in taken[0] else "give each its own"
+        report.error(
+            ("chains", chain.index, "output"),
+            f"{quoted(chain.name)} and {quoted(owners[taken[0]].name)} both need {taken[0]}; {fix}",
+        )
+        return False
+    owners.update(dict.fromkeys(claims, chain))
+    return True
+
+
+def longest_chain(output: Output, chain: ChainPlan, fps: float) -> int:
+    size = math.floor((1 / fps - output.reset_gap) / (8 * output.bit_time))
+    return max(0, size - size % output.word_size) // len(chain.chip.order)
+
+
+def _remark(line: LinePlan, report: Report) -> None:
+    output = line.output
+    top = line.top_fps
+    names = " and ".join(quoted(chain.name) for chain in line.chains)
+    report.warnings.extend(f"{names}: {warning}" for warning in output.warnings())
+    if len(line.chains) > 1:
+        report.notes.append(
+            f"{names} share one PWM transfer, so both run at the slower one's rate, "
+            f"{1 / line.interval:.1f} fps at most"
+        )
+    for chain in line.chains:
+        fps, name = chain.settings.fps, quoted(chain.name)
+        if fps and fps * output.period > 1:
+            report.error(
+                ("chains", chain.index, "fps"),
+                f"the wire cannot carry {fps:g} fps: the top rate for {names} is {top} fps; lower "
+                f"it, or shorten the chain to {longest_chain(output, chain, fps)} pixels",
+            )
+        elif not fps and top < SMOOTH_FPS:
+            report.warnings.append(
+                f"{name} is too long for {SMOOTH_FPS} fps and will run at {top} fps; "
+                f"{longest_chain(output, chain, SMOOTH_FPS)} pixels or fewer would reach it"
+            )
+        if chain.settings.dither and line.interval > 1 / DITHER_FPS:
+            report.warnings.append(
+                f"{name} dithers at only {1 / line.interval:.0f} fps, which may flicker; it needs "
+                f"{DITHER_FPS} fps, so {longest_chain(output, chain, DITHER_FPS)} pixels at most"
+            )
+        margins = output.waveform.margins(chain.chip) if output.waveform else {}
+        outside = [f"{pulse} by {-m * 1000:.0f} ns" for pulse, m in margins.items() if m < -1e-6]
+        if outside:
+            report.warnings.append(
+                f"{name}: pulses are outside {chain.chip.name}'s timing ({', '.join(outside)}). "
+                "It often works; the spi driver keeps inside"
+            )

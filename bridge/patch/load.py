@@ -1,0 +1,82 @@
+"""A patch file to a plan, or to one error that lists everything wrong with it."""
+
+import socket
+from pathlib import Path
+
+from ..config.document import parse
+from ..config.problems import Report
+from ..config.schema import Patch
+from ..config.text import read_text
+from ..config.validate import validate
+from ..errors import quoted, suggest
+from ..pi.boards import BOARDS, Board
+from .chains import plan_chains
+from .custom_chips import known_chips
+from .lines import plan_lines
+from .plan import ChainPlan, Plan
+from .reception import plan_layout, plan_rules
+
+
+def load_plan(path: Path, board: Board | None = None) -> Plan:
+    """`board` is the one in use, and overrides the one that the patch names."""
+    report = Report(str(path))
+    return _plan(read_text(path, report), board, report)
+
+
+def plan_from_text(text: str, file: str = "patch", board: Board | None = None) -> Plan:
+    return _plan(text, board, Report(file))
+
+
+def _plan(text: str, board: Board | None, report: Report) -> Plan:
+    report.root = parse(text, report)
+    patch, sound = validate(report.root, report)
+    if patch is None:
+        report.raise_errors()
+    assert patch is not None
+    if patch.board and board and patch.board != board.name:
+        report.warnings.append(
+            f"the patch is written for {patch.board}, and this is a {board.title}"
+        )
+    board = board or BOARDS.get(patch.board or "")
+    chains = plan_chains(sound, known_chips(patch.chips, report), report)
+    layout = plan_layout(patch, chains, report)
+    lines = plan_lines(chains, board, report)
+    _check_current(patch, chains, report)
+    report.raise_errors()
+    return Plan(
+        report.file,
+        patch.name or socket.gethostname(),
+        patch,
+        board,
+        tuple(chains),
+        tuple(lines),
+        layout,
+        plan_rules(patch.inputs),
+        tuple(report.warnings),
+        tuple(report.notes),
+    )
+
+
+def _check_current(patch: Patch, chains: list[ChainPlan], report: Report) -> None:
+    def too_low(limit: int, idle: float) -> str:
+        return f"{limit} mA is below the {idle:g} mA that the LEDs draw when dark; raise it (in mA)"
+
+    for chain in chains:
+        limit, supply = chain.settings.max_current_ma, chain.settings.supply
+        if limit is not None and limit < chain.idle_ma:
+            report.error(("chains", chain.index, "max_current_ma"), too_low(limit, chain.idle_ma))
+        if supply is not None and supply not in patch.supplies:
+            fix = suggest(supply, patch.supplies) if patch.supplies else "add it under 'supplies:'"
+            report.error(
+                ("chains", chain.index, "supply"), f"unknown supply {quoted(supply)}; {fix}"
+            )
+    for name, settings in patch.supplies.items():
+        fed = [chain for chain in chains if chain.settings.supply == name]
+        if not fed:
+            report.warnings.append(
+                f"no chain names the supply {quoted(name)}, so it limits nothing"
+            )
+        elif settings.max_current_ma < (idle := sum(chain.idle_ma for chain in fed)):
+            report.error(
+                ("supplies", name, "max_current_ma"), too_low(settings.max_current_ma, idle)
+            )

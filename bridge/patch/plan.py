@@ -1,0 +1,120 @@
+"""A patch with every default resolved and every address worked out."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from universes.settings import Layout, Rules
+from universes.terms import SLOTS
+
+from ..chips import Chip
+from ..config.schema import Chain, Patch, Segment
+from ..outputs.base import Output, Strand
+from ..pi.boards import Board
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentPlan:
+    name: str
+    settings: Segment
+    input: str
+    order: str
+    # The place in the chain of the first lit LED, from 0.
+    first_led: int
+    # For each input pixel, its slots as universe * 512 + channel - 1.
+    slots: NDArray[np.intp]
+    # For each lit LED in wire order, its input pixel.
+    sources: NDArray[np.intp]
+
+    @property
+    def leds(self) -> slice:
+        return slice(self.first_led, self.first_led + len(self.sources))
+
+
+@dataclass(frozen=True, eq=False)
+class ChainPlan:
+    index: int
+    name: str
+    chip: Chip
+    settings: Chain
+    segments: tuple[SegmentPlan, ...]
+
+    @property
+    def leds(self) -> int:
+        return int(self.segments[-1].leds.stop)
+
+    @property
+    def strand(self) -> Strand:
+        return Strand(self.settings.output, self.chip, self.leds)
+
+    @cached_property
+    def universes(self) -> tuple[int, ...]:
+        slots = np.concatenate([segment.slots.ravel() for segment in self.segments])
+        return tuple(sorted(set((slots // SLOTS).tolist())))
+
+    @property
+    def idle_ma(self) -> float:
+        return self.leds * self.chip.idle_ma
+
+    @property
+    def ma_per_step(self) -> float:
+        """What one step of one wire byte adds to the current."""
+        return self.chip.emitter_ma / 255
+
+    @property
+    def worst_case_ma(self) -> float:
+        """Every emitter of every lit LED at full, before brightness and limits."""
+        lit = sum(len(segment.sources) for segment in self.segments)
+        return self.idle_ma + lit * len(self.chip.order) * self.chip.emitter_ma
+
+
+@dataclass(frozen=True, eq=False)
+class LinePlan:
+    """One transfer: a chain, or the two PWM chains."""
+
+    output: Output
+    chains: tuple[ChainPlan, ...]
+
+    @property
+    def interval(self) -> float:
+        """The least time between frame starts, with any `fps` applied."""
+        return max(
+            [self.output.period, *(1 / c.settings.fps for c in self.chains if c.settings.fps)]
+        )
+
+    @property
+    def top_fps(self) -> float:
+        """Rounded down, so that the figure is always a valid `fps`."""
+        return math.floor(10 / self.output.period) / 10
+
+    @cached_property
+    def claims(self) -> set[str]:
+        own = (chain.settings.output.claims(self.output.board) for chain in self.chains)
+        return self.output.claims().union(*own)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    file: str
+    name: str
+    patch: Patch
+    board: Board | None
+    chains: tuple[ChainPlan, ...]
+    lines: tuple[LinePlan, ...]
+    layout: Layout
+    rules: Rules
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def web_address(self) -> tuple[str, int] | None:
+        if self.patch.web is None:
+            return None
+        usual = "127.0.0.1" if self.patch.inputs.loopback_only else "0.0.0.0"
+        return self.patch.web.bind or usual, self.patch.web.port
+
+    def line_of(self, chain: ChainPlan) -> LinePlan:
+        return next(line for line in self.lines if chain in line.chains)

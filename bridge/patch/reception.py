@@ -1,0 +1,94 @@
+"""What the receiver needs to know of a patch: its universes, DDP order and merge rules."""
+
+from ipaddress import ip_network
+
+import numpy as np
+
+from universes.settings import DdpMap, Layout, Rules, group_universes
+from universes.terms import SLOTS
+
+from ..config.problems import Report
+from ..config.schema import MAX_UNIVERSES, Artnet, Ddp, Inputs, Patch, Sacn
+from ..errors import quoted
+from .addressing import address_of
+from .plan import ChainPlan
+
+MAX_DDP_SPAN = 16_000_000
+
+
+def master_slot(patch: Patch) -> int | None:
+    return patch.master.universe * SLOTS + patch.master.channel - 1 if patch.master else None
+
+
+def plan_rules(inputs: Inputs) -> Rules:
+    sacn, artnet = inputs.sacn or Sacn(), inputs.artnet or Artnet()
+    return Rules(
+        allow=tuple(map(ip_network, inputs.allow)),
+        max_sources=inputs.max_sources,
+        per_address_priority=sacn.per_address_priority,
+        sync_universe=sacn.sync_universe or 0,
+        free_run_on_sync_loss=sacn.on_sync_loss == "free",
+        artnet_priority=artnet.priority,
+        artnet_offset=artnet.universe_offset,
+        artnet_ltp=artnet.merge == "ltp",
+        ddp_priority=(inputs.ddp or Ddp()).priority,
+    )
+
+
+def plan_layout(patch: Patch, chains: list[ChainPlan], report: Report) -> Layout:
+    readers = [chain.universes for chain in chains]
+    if patch.master:
+        readers.append((patch.master.universe,))
+    numbers = sorted(set().union(*readers))
+    if len(numbers) > MAX_UNIVERSES:
+        message = f"{len(numbers)} universes is over the limit of {MAX_UNIVERSES}; split the patch"
+        report.error(("chains",), message)
+        report.raise_errors()
+    _check_inputs(patch.inputs, numbers, report)
+    groups = group_universes(readers)
+    return Layout(groups, _map_ddp(patch, chains, Layout(groups), report))
+
+
+def _check_inputs(inputs: Inputs, numbers: list[int], report: Report) -> None:
+    ports = [protocol.port for protocol in (inputs.sacn, inputs.artnet, inputs.ddp) if protocol]
+    if not ports:
+        report.warnings.append("every input is off, so only test patterns will show")
+    if any(port and ports.count(port) > 1 for port in ports):
+        report.error(("inputs",), "two protocols are set to the same port; give each its own")
+    if numbers[:1] == [0] and inputs.sacn:
+        report.notes.append("sACN has no universe 0, so only Art-Net or DDP can drive it")
+
+
+def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Report) -> DdpMap:
+    """Number the patched channels in patch order, each once, and note those read twice."""
+    offset = (patch.inputs.ddp or Ddp()).first_channel - 1
+    segments = [segment for chain in chains for segment in chain.segments]
+    readers = np.full(layout.dark, -1)
+    offsets, slots = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
+    for number, segment in enumerate(segments):
+        own = segment.slots.ravel()
+        positions = layout.positions(own)
+        shared = readers[positions] >= 0
+        if shared.any():
+            universe, channel = address_of(int(own[shared][0]))
+            other = segments[readers[positions[shared][0]]]
+            report.notes.append(
+                f"{quoted(segment.name)} overlaps {quoted(other.name)}: both read {shared.sum()} "
+                f"channels, from universe {universe} channel {channel}"
+            )
+        readers[positions[~shared]] = number
+        if segment.settings.ddp_channel is not None:
+            offset = segment.settings.ddp_channel - 1
+        else:
+            own = own[~shared]
+        offsets.append(offset + np.arange(len(own)))
+        slots.append(own)
+        offset += len(own)
+    master = master_slot(patch)
+    if master is not None and readers[layout.positions(np.array([master]))[0]] >= 0:
+        report.warnings.append("the master dimmer's channel is also a pixel's; move one of them")
+    joined = np.concatenate(offsets)
+    if joined.size and np.ptp(joined) > MAX_DDP_SPAN:
+        message = f"the DDP channels span more than {MAX_DDP_SPAN}; bring each 'ddp_channel' closer"
+        report.error(("chains",), message)
+    return DdpMap(joined, np.concatenate(slots), () if master is None else (master,))
