@@ -1,0 +1,57 @@
+"""The `pixelbridge` command. Subcommands are imported when used, which keeps start-up short."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from .. import __version__
+from ..errors import UserError, printable
+
+_COMMANDS = {
+    "demo": "demo",
+    "run": "run",
+    "check": "check",
+    "test": "wiring_test",
+    "monitor": "monitor",
+    "doctor": "machine",
+    "init": "machine",
+    "boot-config": "machine",
+    "import": "importing",
+    "chips": "reference",
+    "schema": "reference",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        members = vars(import_module(f".{_COMMANDS[cmd_name]}", __name__)).values()
+        return next(m for m in members if isinstance(m, click.Command) and m.name == cmd_name)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            for line in str(error).split("\n"):
+                click.echo(printable(line), err=True)
+            ctx.exit(error.exit_status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="pixelbridge %(version)s")
+def pixelbridge() -> None:
+    """Drive SK6812-family pixels from sACN, Art-Net and DDP."""
+
+
+def main() -> None:
+    # numpy's matrices here are tiny, and a BLAS thread pool would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="replace")
+    pixelbridge(prog_name="pixelbridge")

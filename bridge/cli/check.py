@@ -1,0 +1,69 @@
+"""`pixelbridge check`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from ..patch.load import load_plan
+from ..patch.sheet import Json, sheet
+from ..pi.boards import BOARDS
+from ..pi.host import Host
+from .common import BOARD, patch_argument, say
+
+
+@click.command()
+@patch_argument
+@click.option(
+    "--board", type=BOARD, help="Check for this board. Default: this one, or the patch's."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the sheet as JSON.")
+def check(patch: Path, board: str | None, as_json: bool) -> None:
+    """Validate a patch, and print its addresses, timing and current."""
+    facts = sheet(load_plan(patch, BOARDS[board] if board else Host().board))
+    if as_json:
+        click.echo(json.dumps(facts, indent=2))
+        return
+    for chain in facts["chains"]:
+        _print_chain(chain)
+    for supply in facts["supplies"]:
+        limit, worst = supply["max_current_ma"], supply["worst_case_ma"]
+        say(f"Supply {supply['name']}: limit {limit} mA, worst case {worst} mA")
+    if master := facts["master"]:
+        say(f"Master dimmer: universe {master['universe']}, channel {master['channel']}")
+    if offset := facts["artnet_universe_offset"]:
+        say(f"Art-Net: send each universe as its number here {'-+'[offset < 0]} {abs(offset)}")
+    if not facts["board"] and any(chain["timing"] for chain in facts["chains"]):
+        say("note: no board is known, so pins are not checked against one; add --board")
+    for kind in ("note", "warning"):
+        for remark in facts[f"{kind}s"]:
+            say(f"{kind}: {remark}")
+    counts = f"{len(facts['chains'])} chains, {len(facts['universes'])} universes"
+    say(f"The patch is valid: {counts}, or {facts['ddp_channels']} DDP channels.")
+
+
+def _print_chain(chain: Json) -> None:
+    output = ", ".join(f"{key} {value}" for key, value in chain["output"].items())
+    say(f"{chain['name']}: {chain['leds']} x {chain['chip']}, {output}")
+    cap = f", held to {chain['fps']:g} fps" if chain["fps"] else ""
+    say(f"  wire     {chain['wire_time_ms']:.2f} ms a frame, top rate {chain['top_fps']} fps{cap}")
+    margins = [f"reset {chain['reset_us']} us (chip needs {chain['chip_reset_us']:g})"] + [
+        f"{pulse} {each['ns']} ns ({each['margin_ns']:+})"
+        for pulse, each in (chain["timing"] or {}).items()
+    ]
+    say(f"  margins  {', '.join(margins)}")
+    limits = [f"limit {chain['max_current_ma']} mA"] if chain["max_current_ma"] else []
+    limits += [f"supply {chain['supply']}"] if chain["supply"] else []
+    worst = f"worst case {chain['worst_case_ma']} mA, idle {chain['idle_ma']} mA"
+    say(f"  current  {worst}, {', '.join(limits) or 'no limit'}")
+    for segment in chain["segments"]:
+        last = segment["first_led"] + segment["pixels"] - 1
+        say(
+            f"  {segment['name']}: LEDs {segment['first_led']}-{last}, {segment['input']} in, "
+            f"{segment['order']} out, DDP from channel {segment['ddp_channel']}"
+        )
+        for run in segment["addresses"]:
+            channels = f"{run['first_channel']}-{run['last_channel']}"
+            pixels = f"{run['first_pixel']}-{run['last_pixel']}"
+            say(f"    universe {run['universe']:<5} channels {channels:<8} pixels {pixels}")
+    say()

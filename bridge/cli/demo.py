@@ -1,0 +1,77 @@
+"""`pixelbridge demo`."""
+
+import asyncio
+import logging
+import secrets
+from dataclasses import replace
+from pathlib import Path
+
+import click
+from rich.console import Console
+from rich.live import Live
+
+from .. import logs
+from ..config.schema import Inputs, Web
+from ..demo import console as demo_console
+from ..demo.view import drawing, figures
+from ..patch.load import load_plan
+from ..patch.plan import Plan
+from ..pi.host import Host
+from ..service import Bridge
+from ..web.server import WebServer
+from .common import run_until_stopped, say, seconds_option, stopped_within
+
+
+@click.command()
+@seconds_option
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, help="The page's port. Default: any."
+)
+def demo(seconds: float | None, port: int) -> None:
+    """Show virtual pixels driven by real packets, with the web page."""
+    logs.configure(logging.WARNING)
+
+    async def show(stop: asyncio.Event) -> None:
+        bridge, token = Bridge(lambda: _demo_plan(port), Host()), secrets.token_urlsafe(12)
+        await bridge.start()
+        server = WebServer(bridge, token)
+        await server.start()
+        player = asyncio.create_task(
+            demo_console.play(bridge.show.plan, bridge.pump.listener.ports())
+        )
+        say("sACN and Art-Net packets over loopback drive these virtual chains. Ctrl-C stops.")
+        if server.url:
+            say(f"Web page, with controls: {server.url}#token={token}")
+        try:
+            await _watch(bridge, stop)
+        finally:
+            player.cancel()
+            await bridge.close()
+            await server.close()
+
+    run_until_stopped(show, seconds)
+
+
+async def _watch(bridge: Bridge, stop: asyncio.Event) -> None:
+    terminal = Console()
+    if terminal.is_terminal:
+        with Live(console=terminal, auto_refresh=False) as live:
+            while not await stopped_within(stop, 1 / 15):
+                live.update(drawing(bridge.show, terminal.width), refresh=True)
+        return
+    while not stop.is_set():
+        await stopped_within(stop, 1.1)
+        for chain in bridge.show.chains:
+            say(figures(chain, bridge.show))
+
+
+def _demo_plan(web_port: int) -> Plan:
+    """The bundled patch on free ports, so that it runs beside a real bridge."""
+    package = Path(demo_console.__file__).parent
+    # A wheel carries the patch in the package; a checkout has it in configs/.
+    bundled = package / "demo.yaml"
+    plan = load_plan(bundled if bundled.exists() else package.parents[1] / "configs" / "demo.yaml")
+    any_port = {"port": 0}
+    inputs = {"bind": "127.0.0.1", "sacn": any_port, "artnet": any_port, "ddp": any_port}
+    changes = {"inputs": Inputs.model_validate(inputs), "web": Web(bind="127.0.0.1", port=web_port)}
+    return replace(plan, patch=plan.patch.model_copy(update=changes))

@@ -1,0 +1,100 @@
+"""`pixelbridge init`, `doctor` and `boot-config`: commands about the Pi itself."""
+
+import difflib
+from pathlib import Path
+
+import click
+
+from ..chips import CHIPS
+from ..errors import UserError
+from ..files import back_up, write_file
+from ..patch.load import load_plan, plan_from_text
+from ..pi import bootfiles
+from ..pi.boards import BOARDS
+from ..pi.doctor import examine
+from ..pi.host import Host
+from ..pi.starter import starter_patch
+from .common import BOARD, FILE, patch_argument, root_option, say
+
+INSTALLED_PATCH = "/etc/pixelbridge/patch.yaml"
+
+
+@click.command()
+@click.argument("patch", type=FILE, default="patch.yaml")
+@click.option("--board", type=BOARD, help="Default: this one.")
+@click.option(
+    "--chip", type=click.Choice(list(CHIPS), case_sensitive=False), default="sk6812-mini-e"
+)
+@click.option("--pixels", type=click.IntRange(1, 1024), default=170, show_default=True)
+@click.option("--force", is_flag=True, help="Overwrite an existing file.")
+@root_option
+def init(patch: Path, board: str | None, chip: str, pixels: int, force: bool, root: Path) -> None:
+    """Write a first patch that suits the board (default: patch.yaml)."""
+    chosen = BOARDS[board] if board else Host(root).board
+    text = starter_patch(chosen, chip, pixels)
+    plan_from_text(text, str(patch))
+    write_file(patch, text, overwrite=force)
+    where = f"for a {chosen.title}" if chosen else "with a virtual output, as this is not a Pi"
+    say(f"Wrote {patch} {where}. Next: pixelbridge doctor {patch}")
+
+
+@click.command()
+@click.argument("patch", type=FILE, required=False)
+@root_option
+def doctor(patch: Path | None, root: Path) -> None:
+    """Check this machine against a patch (default: the installed one)."""
+    host = Host(root)
+    plan = load_plan(patch or host.path(INSTALLED_PATCH))
+    say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")
+    count = 0
+    for subject, faults in examine(plan, host):
+        say(f"{'FAULT' if faults else 'ok':<6}{subject}")
+        for fault in faults:
+            say(f"      {fault.problem}")
+            say(f"      Fix: {fault.fix}")
+        count += len(faults)
+    for warning in plan.warnings:
+        say(f"note  {warning}")
+    if count:
+        raise UserError(f"Faults found: {count}.")
+    say("No faults found.")
+
+
+@click.command("boot-config")
+@patch_argument
+@click.option("--apply", is_flag=True, help="Make the changes, after backing up each file.")
+@root_option
+def boot_config(patch: Path, apply: bool, root: Path) -> None:
+    """Show the boot-file changes that a patch needs."""
+    host = Host(root)
+    plan = load_plan(patch, host.board)
+    needs = bootfiles.combine(line.output.boot_needs(host) for line in plan.lines)
+    changes = {}
+    for name, update, needed in (
+        ("config.txt", bootfiles.updated_config, needs.config),
+        ("cmdline.txt", bootfiles.updated_cmdline, needs.cmdline),
+    ):
+        path = host.path(f"{host.boot_folder}/{name}")
+        try:
+            old = path.read_text("utf-8", "surrogateescape")
+        except OSError as error:
+            if needed:
+                raise UserError(
+                    f"cannot read {path}: {error.strerror}; run this on the Pi"
+                ) from None
+            continue
+        if (new := update(old, needs)) != old:
+            changes[path] = new
+            for line in difflib.unified_diff(
+                old.splitlines(), new.splitlines(), str(path), str(path), n=0, lineterm=""
+            ):
+                say(line)
+    if not changes:
+        say("The boot files need no change.")
+    elif apply:
+        for path, new in changes.items():
+            say(f"Backed up {path} as {back_up(path).name}.")
+            write_file(path, new, overwrite=True)
+        say("Reboot to use the changes.")
+    else:
+        say(f"Nothing was changed. To do it: sudo pixelbridge boot-config --apply {patch}")

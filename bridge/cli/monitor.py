@@ -1,0 +1,111 @@
+"""`pixelbridge monitor`."""
+
+import asyncio
+import logging
+import socket
+import time
+from contextlib import suppress
+
+import click
+from pydantic import ValidationError
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from universes import artnet, ddp, e131
+from universes.survey import MAX_ADVERTISED, Survey
+
+from .. import logs
+from ..config.schema import Inputs
+from ..errors import UsageError
+from ..network.listener import Listener
+from ..network.ports import Endpoint
+from ..network.pump import BATCH, MAX_PACKET
+from .common import run_until_stopped, seconds_option, stopped_within
+
+_PORT = click.IntRange(0, 65535)
+
+
+def _universes(ctx: click.Context, param: click.Parameter, text: str) -> set[int]:
+    numbers: set[int] = set()
+    for part in text.split(","):
+        first, _, last = part.strip().partition("-")
+        ends = [int(end) for end in (first, last or first) if end.isdecimal() and len(end) < 6]
+        if len(ends) != 2 or not 1 <= ends[0] <= ends[1] <= e131.MAX_UNIVERSE:
+            raise click.BadParameter("give universes from 1 to 63999, as in 1-16,101")
+        numbers.update(range(ends[0], ends[1] + 1))
+    if len(numbers) > MAX_ADVERTISED:
+        raise click.BadParameter(f"give at most {MAX_ADVERTISED} universes")
+    return numbers
+
+
+@click.command()
+@click.option("--bind", multiple=True, help="An interface or address. Default: all.")
+@click.option(
+    "--universes",
+    default="1-16",
+    show_default=True,
+    callback=_universes,
+    help="Multicast universes to join, beside those that sACN discovery lists.",
+)
+@click.option("--sacn-port", type=_PORT, default=e131.PORT, show_default=True)
+@click.option("--artnet-port", type=_PORT, default=artnet.PORT, show_default=True)
+@click.option("--ddp-port", type=_PORT, default=ddp.PORT, show_default=True)
+@seconds_option
+def monitor(
+    bind: tuple[str, ...], universes: set[int], seconds: float | None, **ports: int
+) -> None:
+    """Show the universes on the network. Needs no patch."""
+    logs.configure(logging.WARNING)
+    protocols = {option.removesuffix("_port"): {"port": port} for option, port in ports.items()}
+    try:
+        inputs = Inputs.model_validate({"bind": bind, **protocols})
+    except ValidationError as error:
+        raise UsageError(f"--bind: {error.errors()[0]['ctx']['error']}") from None
+    survey, console = Survey(), Console()
+
+    def read(sock: socket.socket, endpoint: Endpoint) -> None:
+        with suppress(OSError):
+            for _ in range(BATCH):
+                packet, sender = sock.recvfrom(MAX_PACKET[endpoint.protocol])
+                survey.receive(endpoint.protocol, packet, sender[0], time.monotonic())
+
+    async def watch(stop: asyncio.Event) -> None:
+        listener = Listener(read)
+        try:
+            listener.configure(inputs, {*universes, e131.DISCOVERY_UNIVERSE})
+            with Live(console=console, auto_refresh=False, transient=True) as live:
+                while not await stopped_within(stop, 1):
+                    listener.join_also(survey.advertised)
+                    if console.is_terminal:
+                        live.update(_table(survey), refresh=True)
+                    else:
+                        console.print(_table(survey))
+            console.print(_table(survey))
+        finally:
+            listener.close()
+
+    if not console.is_terminal:
+        console.width = 200
+    run_until_stopped(watch, seconds)
+
+
+def _table(survey: Survey) -> Table:
+    now = time.monotonic()
+    headings = ("Universe", "Protocol", "Source", "Address", "Priority", "Rate", "Errors", "")
+    table = Table(*headings, box=None, caption_justify="left")
+    rows = survey.rows(now)
+    for row in rows:
+        silence = f"silent {now - row.last_seen:.0f} s" if now - row.last_seen > 2.5 else ""
+        protocol, address, _ = row.source
+        cells = (row.universe, protocol.title_name, row.name or None, address, row.priority)
+        rest = (f"{row.rate:.0f}/s", row.errors, row.note or silence)
+        # Text, because rich would read brackets in a source's name as markup.
+        table.add_row(*(Text("-" if cell is None else str(cell)) for cell in (*cells, *rest)))
+    drops = [f"{n} {protocol.title_name} {why}" for (protocol, why), n in survey.drops.items()]
+    if drops:
+        table.caption = f"Not read: {', '.join(drops)}"
+    elif not rows:
+        table.caption = "Nothing heard yet."
+    return table

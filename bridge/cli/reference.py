@@ -1,0 +1,37 @@
+"""`pixelbridge chips` and `pixelbridge schema`."""
+
+import json
+
+import click
+
+from ..chips import CHIPS
+from ..config.schema import Patch
+from ..config.validate import EXTENSION
+
+_ROW = "{:<14} {:<5} {:<9} {:<9} {:<9} {:<9} {:>5} {:>3} {:>4}  {}"
+
+
+@click.command()
+def chips() -> None:
+    """List the built-in chips."""
+    click.echo(
+        _ROW.format("chip", "order", "T0H", "T0L", "T1H", "T1L", "reset", "mA", "idle", "").rstrip()
+    )
+    for chip in CHIPS.values():
+        windows = (f"{low:g}-{high:g}" for low, high in (chip.t0h, chip.t0l, chip.t1h, chip.t1l))
+        figures = (f"{figure:g}" for figure in (chip.reset, chip.emitter_ma, chip.idle_ma))
+        mark = "" if chip.source == "datasheet" else "*"
+        click.echo(_ROW.format(chip.name, chip.order, *windows, *figures, mark).rstrip())
+    click.echo("\nTimes are in microseconds; mA is for one emitter, and idle for one dark LED.")
+    click.echo("* Second-hand figures, not from a datasheet.")
+
+
+@click.command()
+def schema() -> None:
+    """Print a JSON Schema of the patch file, for editors."""
+    document = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **Patch.model_json_schema(),
+        "patternProperties": {f"^{EXTENSION}": {}},
+    }
+    click.echo(json.dumps(document, indent=2))

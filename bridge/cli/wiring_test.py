@@ -1,0 +1,102 @@
+"""`pixelbridge test`."""
+
+import asyncio
+import logging
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from .. import logs
+from ..config.schema import Inputs
+from ..errors import UsageError, UserError, quoted, suggest
+from ..patch.load import load_plan
+from ..pi.host import Host
+from ..scheduler.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
+from ..service import Bridge
+from .common import patch_argument, run_until_stopped, say, seconds_option, stopped_within
+
+_WHAT_TO_SEE = {
+    "red": "every pixel red (WWA: amber)",
+    "green": "every pixel green (WWA: white)",
+    "blue": "every pixel blue (WWA: cool white)",
+    "white": "every pixel white, with no fading toward the far end",
+    "chase": "white dots moving away from the Pi",
+    "count": "pixel 1 white, every tenth green, every hundredth red, the rest dim blue",
+    **{
+        pattern: f"one emitter lit: its letter is number {number} in 'order'"
+        for number, pattern in enumerate(SLOT_PATTERNS, 1)
+    },
+}
+
+
+@click.command()
+@patch_argument
+@click.option(
+    "--pattern",
+    type=click.Choice([*TEST_PATTERNS, "slots"], case_sensitive=False),
+    help="Repeat this one until stopped. Default: each in turn, once.",
+)
+@click.option("--chain", help="Light only this chain.")
+@click.option(
+    "--level",
+    type=click.IntRange(1, 100),
+    default=round(DEFAULT_LEVEL * 100),
+    show_default=True,
+    help="Percent.",
+)
+@click.option(
+    "--step",
+    type=click.FloatRange(0.05, 3600),
+    default=2.0,
+    show_default=True,
+    help="Seconds a pattern.",
+)
+@seconds_option
+def test(
+    patch: Path,
+    pattern: str | None,
+    chain: str | None,
+    level: int,
+    step: float,
+    seconds: float | None,
+) -> None:
+    """Prove the wiring with no console."""
+    logs.configure(logging.WARNING)
+    host = Host()
+    plan = load_plan(patch, host.board)
+    names = [each.name for each in plan.chains]
+    if chain is not None and chain not in names:
+        raise UsageError(f"the patch has no chain {quoted(chain)}; {suggest(chain, names)}")
+    slots = SLOT_PATTERNS[: max(len(each.chip.order) for each in plan.chains)]
+    steps = [p for p in TEST_PATTERNS if p not in SLOT_PATTERNS or p in slots]
+    if pattern:
+        steps = list(slots) if pattern == "slots" else [pattern]
+    deaf = Inputs.model_validate({"sacn": "off", "artnet": "off", "ddp": "off"})
+    plan = replace(plan, patch=plan.patch.model_copy(update={"inputs": deaf}))
+
+    async def light(stop: asyncio.Event) -> None:
+        bridge = Bridge(lambda: plan, host)
+        await bridge.start()
+        try:
+            while await _show_each(bridge, stop) and pattern:
+                pass
+            faults = [writer.fault for writer in bridge.rig.writers if writer.fault]
+        finally:
+            await bridge.close()
+        if faults:
+            raise UserError("\n".join(faults))
+
+    async def _show_each(bridge: Bridge, stop: asyncio.Event) -> bool:
+        for each in steps:
+            if bridge.show.override is None or bridge.show.override.pattern != each:
+                say(f"{each:<6} {_WHAT_TO_SEE[each]}")
+                bridge.set_override(
+                    Override(each, time.monotonic(), chain=chain, level=level / 100)
+                )
+            if await stopped_within(stop, step):
+                return False
+        return True
+
+    run_until_stopped(light, seconds)

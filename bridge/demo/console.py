@@ -1,0 +1,52 @@
+"""A small lighting console that plays moving pictures to a bridge over loopback."""
+
+import asyncio
+import itertools
+import socket
+import time
+import uuid
+
+import numpy as np
+from numpy.typing import NDArray
+
+from universes import artnet, e131
+from universes.terms import SLOTS, Protocol
+
+from ..patch.plan import Plan, SegmentPlan
+
+FPS = 40
+
+
+async def play(plan: Plan, ports: dict[Protocol, int]) -> None:
+    """Runs until cancelled. WWA chains get Art-Net, and the others sACN."""
+    cid, began = uuid.uuid4().bytes, time.monotonic()
+    by_artnet = {n for chain in plan.chains if chain.chip.kind == "wwa" for n in chain.universes}
+    levels = np.zeros((max(plan.layout.universes) + 1, SLOTS), np.uint8)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        sock.bind(("127.0.0.1", 0))
+        for frame in itertools.count():
+            for segment in (segment for chain in plan.chains for segment in chain.segments):
+                levels.ravel()[segment.slots] = 255 * _picture(segment, time.monotonic() - began)
+            for number in plan.layout.universes:
+                slots = levels[number].tobytes()
+                if number in by_artnet:
+                    protocol = Protocol.ARTNET
+                    packet = artnet.encode_dmx(artnet.ArtDmx(number, slots, frame % 255 + 1))
+                else:
+                    protocol = Protocol.SACN
+                    packet = e131.encode(e131.Data(cid, "Demo console", number, slots, frame & 255))
+                sock.sendto(packet, ("127.0.0.1", ports[protocol]))
+            await asyncio.sleep(max(0.002, 1 / FPS - (time.monotonic() - began) % (1 / FPS)))
+
+
+def _picture(segment: SegmentPlan, t: float) -> NDArray[np.float64]:
+    pixel = np.arange(len(segment.slots))
+    along = pixel / len(pixel)
+    if segment.input == "cct":
+        return np.stack([0.7 + 0.3 * np.sin(9 * along - 2 * t), along], axis=1)
+    hue = along - t / 4
+    if columns := segment.settings.zigzag:
+        x, y = pixel % columns, pixel // columns
+        hue = (np.sin(x / 5 + t) + np.sin(y / 3 - 1.3 * t) + np.sin((x + y) / 7 + t / 2)) / 4
+    rgb: NDArray[np.float64] = np.abs((hue[:, None] + (0, 2 / 3, 1 / 3)) % 1 * 6 - 3) - 1
+    return rgb.clip(0, 1)

@@ -1,0 +1,1 @@
+"""Sockets, interfaces and multicast groups: the adapter round the `universes` core."""

@@ -1,0 +1,90 @@
+"""Opening listening sockets, with errors that name the fix."""
+
+import errno
+import os
+import socket
+import struct
+from contextlib import suppress
+from typing import NamedTuple
+
+from universes.terms import Protocol
+
+from ..errors import FaultError
+
+_SO_RCVBUFFORCE, _SO_MEMINFO, _MEMINFO_DROPS = 33, 55, 8
+# What the kernel charges a full packet against the buffer, on a typical network driver.
+_BYTES_A_PACKET = 2304
+_FRAMES_BUFFERED = 4
+_LEAST_BUFFER = 4 << 20
+
+
+class Endpoint(NamedTuple):
+    protocol: Protocol
+    port: int
+    # A socket bound to a unicast address hears no multicast or broadcast, so all but loopback
+    # bind the wildcard, and name a device if they need to.
+    address: str = "0.0.0.0"
+    device: str = ""
+    device_index: int = 0
+
+    @property
+    def family(self) -> socket.AddressFamily:
+        return socket.AF_INET6 if ":" in self.address else socket.AF_INET
+
+
+def open_port(endpoint: Endpoint) -> socket.socket:
+    sock = None
+    try:
+        sock = socket.socket(endpoint.family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        if endpoint.family == socket.AF_INET6:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+        if endpoint.device:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, endpoint.device.encode())
+        sock.bind((endpoint.address, endpoint.port))
+    except OSError as error:
+        if sock is not None:
+            sock.close()
+        raise _explain(endpoint, error) from None
+    # Set after binding: an earlier listener is reported, since it would take half the packets,
+    # while a console started later on this machine can still bind the port to send from.
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    return sock
+
+
+def _explain(endpoint: Endpoint, error: OSError) -> FaultError:
+    what = f"{endpoint.protocol.title_name} port {endpoint.port}"
+    key = f"inputs.{endpoint.protocol}"
+    if error.errno == errno.EADDRINUSE:
+        return FaultError(
+            f"{what} is in use",
+            f"stop the other program, often the pixelbridge service or olad ('sudo ss -ulpn sport "
+            f"= {endpoint.port}' names it), or set '{key}: false'",
+        )
+    return FaultError(f"cannot listen on {what}: {error.strerror}", f"check inputs.bind and {key}")
+
+
+def open_web_port(address: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    try:
+        return socket.create_server((address, port), family=family)
+    except OSError as error:
+        cause = "it is in use" if error.errno == errno.EADDRINUSE else os.strerror(error.errno or 0)
+        raise FaultError(
+            f"the web page cannot have {address} port {port}: {cause}",
+            "change web.port or web.bind",
+        ) from None
+
+
+def size_buffer(sock: socket.socket, universes: int) -> bool:
+    """Ask for room for a few frames. False if the kernel will not hold even one."""
+    wanted = max(_LEAST_BUFFER, universes * _BYTES_A_PACKET * _FRAMES_BUFFERED)
+    # The kernel doubles the request. Only root may go past net.core.rmem_max.
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, wanted // 2)
+    with suppress(OSError):
+        sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, wanted // 2)
+    return sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= universes * _BYTES_A_PACKET
+
+
+def kernel_drops(sock: socket.socket) -> int:
+    info = sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 4 * (_MEMINFO_DROPS + 1))
+    return int(struct.unpack_from("I", info, 4 * _MEMINFO_DROPS)[0])

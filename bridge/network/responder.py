@@ -1,0 +1,184 @@
+"""Answers to ArtPoll, ArtAddress and the DDP status query, at a bounded rate."""
+
+import asyncio
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from universes import artnet, ddp
+from universes.terms import Protocol
+
+from .. import __version__
+from ..ratelimit import RateLimit
+from ..scheduler.patterns import Override
+from ..scheduler.show import Show
+from .listener import Listener
+from .ports import Endpoint
+
+LOCATE_TIME = 60.0
+MAX_CONTROLLERS = 16
+# Controllers poll every 3 s, so one that is quiet for this long has gone.
+SUBSCRIPTION_TIME = 10.0
+_REPLIES_A_TURN, _TURN = 8, 0.004
+_BIND_INDEXES = 255
+
+
+@dataclass(frozen=True)
+class _Controller:
+    sock: socket.socket
+    endpoint: Endpoint
+    address: str
+
+
+class Responder:
+    def __init__(self, show: Show, listener: Listener) -> None:
+        self._show, self._listener = show, listener
+        self._each = RateLimit(per_second=2, burst=8)
+        self._all = RateLimit(per_second=20, burst=40)
+        # The port-addresses still to be described to each controller; None is "no ports".
+        self._owed: dict[_Controller, dict[int | None, None]] = {}
+        self._subscribers: dict[_Controller, tuple[float, range]] = {}
+        self._reported: dict[int, tuple[bool, bool]] = {}
+        self._turn: asyncio.TimerHandle | None = None
+        self._count = 0
+        self.refused = 0
+
+    def answer(
+        self,
+        request: artnet.ArtPoll | artnet.ArtAddress | ddp.Query,
+        sock: socket.socket,
+        endpoint: Endpoint,
+        sender: tuple[str, int],
+        now: float,
+    ) -> None:
+        address = sender[0]
+        if not (self._each.allows((endpoint.protocol, address), now) and self._all.allows(0, now)):
+            self.refused += 1
+        elif endpoint.address.startswith("127.") and not address.startswith("127."):
+            return
+        elif isinstance(request, ddp.Query):
+            # xLights takes a config reply as an order to change its channel count, so none is sent.
+            if request.destination == ddp.STATUS:
+                with suppress(OSError):
+                    sock.sendto(
+                        ddp.encode_status("pixelbridge", "pixelbridge", __version__), sender
+                    )
+        elif isinstance(request, artnet.ArtPoll):
+            self._poll(request, _Controller(sock, endpoint, address), now)
+        else:
+            self._obey(request, _Controller(sock, endpoint, address), now)
+
+    def report_changes(self, now: float) -> None:
+        """Tell the controllers that asked about ports whose state has changed."""
+        self._subscribers = {c: s for c, s in self._subscribers.items() if s[0] > now}
+        if self._subscribers:
+            before, self._reported = self._reported, self._states()
+            changed = [port for port, state in self._reported.items() if before.get(port) != state]
+            for controller, (_, targets) in self._subscribers.items():
+                self._owe(controller, [port for port in changed if port in targets])
+
+    def close(self) -> None:
+        if self._turn:
+            self._turn.cancel()
+
+    def _bind_indexes(self) -> dict[int, int]:
+        """Each patched port-address, ascending. The index is one byte, so it wraps."""
+        plan = self._show.plan
+        ports = (number - plan.rules.artnet_offset for number in plan.layout.universes)
+        valid = (port for port in ports if 0 <= port <= artnet.MAX_PORT_ADDRESS)
+        return {port: place % _BIND_INDEXES + 1 for place, port in enumerate(valid)}
+
+    def _poll(self, poll: artnet.ArtPoll, controller: _Controller, now: float) -> None:
+        ports = self._bind_indexes()
+        if not ports and len(poll.targets) > artnet.MAX_PORT_ADDRESS:
+            self._owe(controller, [None])
+        self._owe(controller, [port for port in ports if port in poll.targets])
+        self._subscribers.pop(controller, None)
+        if poll.report_changes and len(self._subscribers) < MAX_CONTROLLERS:
+            if not self._subscribers:
+                self._reported = self._states()
+            self._subscribers[controller] = (now + SUBSCRIPTION_TIME, poll.targets)
+
+    def _obey(self, order: artnet.ArtAddress, controller: _Controller, now: float) -> None:
+        show = self._show
+        ports = [p for p, index in self._bind_indexes().items() if index == (order.bind_index or 1)]
+        if order.command == artnet.CANCEL_MERGE:
+            for port in ports:
+                show.receiver.artnet.cancel_merge(port + show.plan.rules.artnet_offset)
+        elif order.command == artnet.LED_LOCATE and (show.override is None or self._locating()):
+            show.set_override(Override("locate", now, now + LOCATE_TIME), now)
+        elif order.command in (artnet.LED_NORMAL, artnet.LED_MUTE) and self._locating():
+            show.set_override(None, now)
+        self._owe(controller, ports)
+
+    def _locating(self) -> bool:
+        return self._show.override is not None and self._show.override.pattern == "locate"
+
+    def _owe(self, controller: _Controller, ports: list[int] | list[None]) -> None:
+        if ports and (controller in self._owed or len(self._owed) < MAX_CONTROLLERS):
+            self._owed.setdefault(controller, {}).update(dict.fromkeys(ports))
+            if self._turn is None:
+                self._send_some()
+
+    def _send_some(self) -> None:
+        """A few replies a turn, so that neither a frame nor the controller's buffer is overrun."""
+        self._turn = None
+        if not self._owed:
+            return
+        controller = next(iter(self._owed))
+        owed = self._owed.pop(controller)
+        ports = list(owed)
+        with suppress(OSError):
+            for reply in self._replies(controller, ports[:_REPLIES_A_TURN]):
+                controller.sock.sendto(reply, (controller.address, artnet.PORT))
+            if rest := ports[_REPLIES_A_TURN:]:
+                self._owed[controller] = dict.fromkeys(rest)
+        self._turn = asyncio.get_running_loop().call_later(_TURN, self._send_some)
+
+    def _replies(self, controller: _Controller, ports: list[int | None]) -> Iterator[bytes]:
+        plan, indexes = self._show.plan, self._bind_indexes()
+        address = _own_address(controller)
+        mac = next((i.mac for i in self._listener.interfaces if address in i.addresses), bytes(6))
+        major, minor, *_ = __version__.split(".")
+        for port in ports:
+            if port is not None and port not in indexes:
+                continue
+            self._count = (self._count + 1) % 10000
+            active, merging = (False, False) if port is None else self._state(port)
+            yield artnet.encode_reply(
+                artnet.ArtPollReply(
+                    address,
+                    mac,
+                    short_name=plan.name,
+                    long_name=f"{plan.name} (pixelbridge {__version__})",
+                    report=f"#0001 [{self._count:04}] Running",
+                    firmware=int(major) << 8 | int(minor),
+                    bind_index=1 if port is None else indexes[port],
+                    port_address=port,
+                    active=active,
+                    merging=merging,
+                    ltp=plan.rules.artnet_ltp,
+                    locating=self._locating(),
+                )
+            )
+
+    def _states(self) -> dict[int, tuple[bool, bool]]:
+        return {port: self._state(port) for port in self._bind_indexes()}
+
+    def _state(self, port: int) -> tuple[bool, bool]:
+        """Whether a port has data, and whether it is merging Art-Net."""
+        table = self._show.receiver.table
+        universe = table.universes[port + table.rules.artnet_offset]
+        return bool(universe.streams), len(universe.streams_of(Protocol.ARTNET)) > 1
+
+
+def _own_address(controller: _Controller) -> str:
+    """The address that this controller reaches us by, which the routing table knows."""
+    endpoint = controller.endpoint
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        if endpoint.device:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, endpoint.device.encode())
+        probe.bind((endpoint.address, 0))
+        probe.connect((controller.address, artnet.PORT))
+        return str(probe.getsockname()[0])

@@ -1,0 +1,32 @@
+"""The outputs that each board offers, best first."""
+
+from .boards import Board
+
+Output = dict[str, str | int]
+
+VIRTUAL: tuple[Output, str] = ({"driver": "virtual"}, "no hardware")
+
+_PIO_PINS = (18, 19, 12, 13)
+# With the PIO pins taken, these buses still have all four of theirs.
+_PI5_BUSES = (0, 2, 3)
+_HEADER_PINS = {2: 3, 6: 31, 10: 19, 12: 32, 13: 33, 18: 12, 19: 35}
+
+
+def outputs_of(board: Board) -> list[tuple[Output, str]]:
+    """Outputs that can all be used at once, each with where to connect the data wire."""
+    buses = dict(board.spi_buses)
+    spi: list[tuple[Output, int]] = [
+        ({"driver": "spi", "device": f"/dev/spidev{bus}.0"}, buses[bus])
+        for bus in (_PI5_BUSES if board.has_pio else (0,))
+    ]
+    if board.has_pio:
+        others: list[tuple[Output, int]] = [
+            ({"driver": "pio", "device": f"/dev/leds{index}", "gpio": pin}, pin)
+            for index, pin in enumerate(_PIO_PINS)
+        ]
+    else:
+        others = [({"driver": "ws281x", "gpio": pin}, pin) for pin in (18, 13)]
+    return [
+        (output, f"GPIO {pin}, header pin {_HEADER_PINS[pin]}")
+        for output, pin in (spi[0], *others, *spi[1:])
+    ]

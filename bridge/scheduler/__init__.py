@@ -1,0 +1,1 @@
+"""Deciding what each chain shows, and when it goes down the wire."""

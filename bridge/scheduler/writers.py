@@ -1,0 +1,253 @@
+"""Moving frames from a pacer to an output: on the event loop where that cannot block, and
+otherwise in a thread that retries when its device fails or hangs."""
+
+import asyncio
+import logging
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+
+from universes.terms import NEVER
+
+from ..errors import UserError
+from ..outputs.base import Output
+from ..patch.plan import LinePlan
+from ..pi.host import Host
+from .alarm import Alarm
+from .pacer import Pacer
+
+HUNG_AFTER = 2.0
+FIRST_RETRY, LONGEST_RETRY = 0.25, 8.0
+MAX_STUCK_THREADS = 3
+
+log = logging.getLogger(__name__)
+
+
+class Writer(ABC):
+    """Nothing is sent between `open` and `start`, so the first frame can be the right one."""
+
+    def __init__(self, line: LinePlan) -> None:
+        self.line = line
+        self.pacer = Pacer([c.strand.size for c in line.chains], line.output.period, line.interval)
+        self.fault: str | None = None
+        self.failures = 0
+        self.fps = 0.0
+        self._sample = (time.monotonic(), 0)
+
+    @abstractmethod
+    async def open(self) -> None:
+        """Raises UserError if the device will not open. `start` may still follow, and retries."""
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def kick(self) -> None: ...
+
+    @abstractmethod
+    async def stop(self, last: Sequence[bytes] | None = None) -> None:
+        """Send `last` if given, wait out the wire, and release the device."""
+
+    @abstractmethod
+    def is_stalled(self, now: float) -> bool: ...
+
+    def check(self, now: float) -> None:
+        """Called about once a second."""
+        since, frames = self._sample
+        if now - since > 0.5:
+            self.fps = (self.pacer.frames - frames) / (now - since)
+            self._sample = (now, self.pacer.frames)
+
+
+def make_writer(line: LinePlan, host: Host) -> Writer:
+    return ThreadWriter(line, host) if line.output.blocks else LoopWriter(line, host)
+
+
+class LoopWriter(Writer):
+    def __init__(self, line: LinePlan, host: Host) -> None:
+        super().__init__(line)
+        self._host, self._output = host, line.output
+        self._alarm = Alarm(self.kick)
+        self._running = False
+
+    async def open(self) -> None:
+        self._output.open(self._host)
+
+    def start(self) -> None:
+        self._running = True
+        self.kick()
+
+    def kick(self) -> None:
+        if self._running:
+            pacer, now = self.pacer, time.monotonic()
+            if now >= pacer.due:
+                pacer.sent(self._output.write(pacer.take()))
+            self._alarm.set(pacer.due, now)
+
+    async def stop(self, last: Sequence[bytes] | None = None) -> None:
+        self._running = False
+        self._alarm.cancel()
+        self._output.close()
+
+    def is_stalled(self, now: float) -> bool:
+        return now > self.pacer.due + HUNG_AFTER
+
+
+class ThreadWriter(Writer):
+    def __init__(self, line: LinePlan, host: Host) -> None:
+        super().__init__(line)
+        self.host = host
+        self.hung = False
+        self._worker = _Worker(self)
+        self._stuck: list[_Worker] = []
+        self._retry_at = NEVER
+
+    async def open(self) -> None:
+        self._worker.start()
+        try:
+            await asyncio.wait_for(asyncio.wrap_future(self._worker.opened), 2 * HUNG_AFTER)
+        except TimeoutError:
+            raise UserError(f"{self.line.output.title} hangs on opening. Fix: reboot") from None
+
+    def start(self) -> None:
+        if self._worker.stopping:
+            self._worker = _Worker(self)
+            self._worker.start()
+        self._worker.go()
+
+    def kick(self) -> None:
+        self._worker.ring()
+
+    async def stop(self, last: Sequence[bytes] | None = None) -> None:
+        self._worker.stop(last)
+        if not self.hung:
+            give_up = time.monotonic() + HUNG_AFTER + 3 * self.line.output.period
+            while self._worker.is_alive() and time.monotonic() < give_up:
+                await asyncio.sleep(0.002)
+
+    def is_stalled(self, now: float) -> bool:
+        return self.hung or not self._worker.is_alive()
+
+    def check(self, now: float) -> None:
+        super().check(now)
+        output = self.line.output
+        if now < self._worker.busy_since + HUNG_AFTER + output.period:
+            self._retry_at = NEVER
+            return
+        self._stuck = [worker for worker in self._stuck if worker.is_alive()]
+        if self._retry_at == NEVER:
+            self.hung = True
+            self.report(f"{output.title} hangs: a call has not returned for {HUNG_AFTER:g} s")
+            self._retry_at = now + 2 ** len(self._stuck) - 1
+        # A thread cannot be pulled out of a system call, so it is left behind.
+        room = len(self._stuck) < MAX_STUCK_THREADS
+        if now >= self._retry_at and room and output.reopens_while_hung:
+            self._worker.stop(None)
+            self._stuck.append(self._worker)
+            self._retry_at = NEVER
+            self.start()
+
+    def report(self, fault: str | None) -> None:
+        names = " and ".join(chain.name for chain in self.line.chains)
+        self.failures += fault is not None
+        if fault is None:
+            log.info("chain %s: the output works again", names)
+        elif fault != self.fault:
+            log.error("chain %s: %s; retrying", names, fault)
+        self.fault = fault
+
+
+class _Worker(threading.Thread):
+    def __init__(self, writer: ThreadWriter) -> None:
+        super().__init__(name=f"output {writer.line.output.title}", daemon=True)
+        self._writer = writer
+        # Its own instance, which no later worker shares.
+        model = writer.line.output
+        self._output: Output = type(model)(model.strands, model.board)
+        self.opened: Future[None] = Future()
+        self.opened.set_running_or_notify_cancel()
+        self.busy_since = NEVER
+        self.stopping = False
+        self._going = False
+        self._last: Sequence[bytes] | None = None
+        self._bell: SimpleQueue[None] = SimpleQueue()
+        self._retry = FIRST_RETRY
+
+    def go(self) -> None:
+        self._going = True
+        self.ring()
+
+    def ring(self) -> None:
+        if self._bell.empty():
+            self._bell.put(None)
+
+    def stop(self, last: Sequence[bytes] | None) -> None:
+        self._last, self.stopping = last, True
+        self.ring()
+
+    def run(self) -> None:
+        while not self.stopping:
+            try:
+                self.busy_since = time.monotonic()
+                self._output.open(self._writer.host)
+                self.busy_since = NEVER
+                if not self.opened.done():
+                    self.opened.set_result(None)
+                self._send_until_stopped()
+            except Exception as error:
+                self._failed(error)
+            self.busy_since = time.monotonic()
+            with suppress(OSError):
+                self._output.close()
+            self.busy_since = NEVER
+            retry_at = time.monotonic() + max(self._retry, self._output.period)
+            self._retry = min(2 * self._retry, LONGEST_RETRY)
+            while not self.stopping and (wait := retry_at - time.monotonic()) > 0:
+                self._wait(wait)
+
+    def _failed(self, error: Exception) -> None:
+        if not isinstance(error, UserError):
+            cause = getattr(error, "strerror", None) or repr(error)
+            fix = "run 'pixelbridge doctor' with this patch"
+            error = UserError(f"{self._output.title} failed: {cause}. Fix: {fix}")
+        if self._going and not self.stopping:
+            self._writer.hung = False
+            self._writer.report(str(error))
+        if not self.opened.done():
+            self.opened.set_exception(error)
+
+    def _send_until_stopped(self) -> None:
+        writer, pacer = self._writer, self._writer.pacer
+        while not self.stopping:
+            wait = pacer.due - time.monotonic() if self._going else 60
+            if wait > 0:
+                self._wait(wait)
+                continue
+            self._write(pacer.take())
+            self._retry = FIRST_RETRY
+            if writer.fault is not None and not self.stopping:
+                writer.hung = False
+                writer.report(None)
+        if self._last is not None:
+            self._wait_for_wire()
+            self._write(self._last)
+        self._wait_for_wire()
+
+    def _write(self, frames: Sequence[bytes]) -> None:
+        pacer = self._writer.pacer
+        self.busy_since = time.monotonic()
+        started = self._output.write(frames)
+        self.busy_since = NEVER
+        # A worker that was left behind must not turn the clock back for its successor.
+        pacer.sent(max(started, pacer.started))
+
+    def _wait_for_wire(self) -> None:
+        time.sleep(max(0.0, self._writer.pacer.wire_free_at - time.monotonic()))
+
+    def _wait(self, seconds: float) -> None:
+        with suppress(Empty):
+            self._bell.get(timeout=seconds)

@@ -1,0 +1,1 @@
+"""The status page, the HTTP API, metrics and the mDNS announcement."""

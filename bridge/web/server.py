@@ -1,0 +1,133 @@
+"""Keeps the web server and its announcement as the patch asks. Neither can stop the show."""
+
+import asyncio
+import logging
+import socket
+from contextlib import suppress
+
+from aiohttp import web
+from aiohttp.http_exceptions import HttpProcessingError
+
+from ..errors import FaultError
+from ..network.ports import open_web_port
+from ..service import Bridge
+from .announce import Announcement, announce
+from .connections import Connections
+from .routes import Routes
+
+# Small reads keep the parsing of any one client short.
+_RECEIVE_BUFFER = 8192
+_CHECK_EVERY = 2.0
+
+log = logging.getLogger(__name__)
+
+
+def _not_the_clients_fault(record: logging.LogRecord) -> bool:
+    """aiohttp would log a traceback, with the request's bytes, for each malformed request."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | OSError))
+
+
+logging.getLogger("aiohttp.server").addFilter(_not_the_clients_fault)
+
+
+class WebServer:
+    def __init__(self, bridge: Bridge, token: str | None) -> None:
+        self._bridge = bridge
+        self._connections = Connections(self._handler)
+        app = Routes(bridge, token, self._connections.served).application()
+        self._runner = web.AppRunner(
+            app, access_log=None, shutdown_timeout=0.2, lingering_time=1, auto_decompress=False
+        )
+        self._server: asyncio.Server | None = None
+        self._place: tuple[str, int] | None = None
+        self._problem: str | None = None
+        self._announced: Announcement | None = None
+        self._announcer: asyncio.Task[None] | None = None
+        self._changing = asyncio.Lock()
+
+    @property
+    def port(self) -> int | None:
+        return int(self._server.sockets[0].getsockname()[1]) if self._server else None
+
+    @property
+    def url(self) -> str | None:
+        if self._server is None or self._place is None:
+            return None
+        host = self._place[0]
+        host = socket.gethostname() if host in ("0.0.0.0", "::") else host
+        return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
+
+    async def start(self) -> None:
+        await self._runner.setup()
+        await self.follow_patch()
+        self._watcher = asyncio.create_task(self._watch())
+
+    async def close(self) -> None:
+        self._watcher.cancel()
+        await self._announce(None)
+        if self._server:
+            self._server.close()
+        self._connections.close()
+        await self._runner.cleanup()
+
+    async def follow_patch(self) -> None:
+        async with self._changing:
+            place = self._bridge.show.plan.web_address
+            if place != self._place or (place and not self._server):
+                await self._listen(place)
+            await self._announce(self._announcement())
+
+    def _handler(self) -> asyncio.Protocol:
+        assert self._runner.server is not None
+        return self._runner.server()
+
+    async def _watch(self) -> None:
+        """Ports come free and addresses change with no reload."""
+        while True:
+            await asyncio.sleep(_CHECK_EVERY)
+            await self.follow_patch()
+
+    async def _listen(self, place: tuple[str, int] | None) -> None:
+        if self._server:
+            self._server.close()
+        self._server, self._place = None, place
+        if place is None:
+            return
+        try:
+            sock = open_web_port(*place)
+        except FaultError as error:
+            if str(error) != self._problem:
+                log.error("%s", error)
+            self._problem = str(error)
+            return
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
+        loop = asyncio.get_running_loop()
+        self._server = await loop.create_server(self._connections.protocol, sock=sock)
+        self._problem = None
+
+    def _announcement(self) -> Announcement | None:
+        plan, port = self._bridge.show.plan, self.port
+        settings = plan.patch.web
+        if not (port and self._place and settings and settings.mdns):
+            return None
+        if plan.patch.inputs.loopback_only:
+            return None
+        addresses = tuple(
+            address
+            for interface in self._bridge.pump.listener.interfaces
+            for address in interface.addresses
+            if interface.up
+            and not address.startswith("127.")
+            and self._place[0] in ("0.0.0.0", address)
+        )
+        return Announcement(plan.name, port, addresses) if addresses else None
+
+    async def _announce(self, what: Announcement | None) -> None:
+        if what == self._announced:
+            return
+        if self._announcer:
+            self._announcer.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._announcer
+        self._announced = what
+        self._announcer = asyncio.create_task(announce(what)) if what else None
