@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import re
 import resource
 import signal
 import sys
@@ -28,6 +29,28 @@ root_option = click.option(
     default="/",
     help="Look at this file tree in place of the running system.",
 )
+
+
+class NumberList(click.ParamType[list[int]]):
+    """Numbers and ranges, as in 1-4,8."""
+
+    name = "list"
+
+    def __init__(self, low: int, high: int, most: int) -> None:
+        self._low, self._high, self._most = low, high, most
+
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[int]:
+        numbers: set[int] = set()
+        for part in value.split(","):
+            run = re.fullmatch(r"\s*([0-9]{1,6})(?:-([0-9]{1,6}))?\s*", part)
+            if not run or not self._low <= int(run[1]) <= int(run[2] or run[1]) <= self._high:
+                self.fail(f"give numbers from {self._low} to {self._high}, as in 1-4,8")
+            numbers.update(range(int(run[1]), int(run[2] or run[1]) + 1))
+        if len(numbers) > self._most:
+            self.fail(f"give at most {self._most} numbers")
+        return sorted(numbers)
 
 
 def say(text: str = "", *, err: bool = False) -> None:

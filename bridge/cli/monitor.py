@@ -22,22 +22,9 @@ from ..errors import UsageError
 from ..network.listener import Listener
 from ..network.ports import Endpoint
 from ..network.pump import BATCH, MAX_PACKET
-from .common import run_until_stopped, seconds_option, stopped_within
+from .common import NumberList, run_until_stopped, seconds_option, stopped_within
 
 _PORT = click.IntRange(0, 65535)
-
-
-def _universes(ctx: click.Context, param: click.Parameter, text: str) -> set[int]:
-    numbers: set[int] = set()
-    for part in text.split(","):
-        first, _, last = part.strip().partition("-")
-        ends = [int(end) for end in (first, last or first) if end.isdecimal() and len(end) < 6]
-        if len(ends) != 2 or not 1 <= ends[0] <= ends[1] <= e131.MAX_UNIVERSE:
-            raise click.BadParameter("give universes from 1 to 63999, as in 1-16,101")
-        numbers.update(range(ends[0], ends[1] + 1))
-    if len(numbers) > MAX_ADVERTISED:
-        raise click.BadParameter(f"give at most {MAX_ADVERTISED} universes")
-    return numbers
 
 
 @click.command()
@@ -46,7 +33,7 @@ def _universes(ctx: click.Context, param: click.Parameter, text: str) -> set[int
     "--universes",
     default="1-16",
     show_default=True,
-    callback=_universes,
+    type=NumberList(1, e131.MAX_UNIVERSE, MAX_ADVERTISED),
     help="Multicast universes to join, beside those that sACN discovery lists.",
 )
 @click.option("--sacn-port", type=_PORT, default=e131.PORT, show_default=True)
@@ -54,7 +41,7 @@ def _universes(ctx: click.Context, param: click.Parameter, text: str) -> set[int
 @click.option("--ddp-port", type=_PORT, default=ddp.PORT, show_default=True)
 @seconds_option
 def monitor(
-    bind: tuple[str, ...], universes: set[int], seconds: float | None, **ports: int
+    bind: tuple[str, ...], universes: list[int], seconds: float | None, **ports: int
 ) -> None:
     """Show the universes on the network. Needs no patch."""
     logs.configure(logging.WARNING)

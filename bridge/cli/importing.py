@@ -1,0 +1,73 @@
+"""`pixelbridge import`."""
+
+from pathlib import Path
+
+import click
+
+from ..chips import CHIPS
+from ..config.problems import PatchError, Report
+from ..config.text import read_text
+from ..errors import UsageError
+from ..files import back_up, write_file
+from ..patch.load import plan_from_text
+from ..pi.boards import BOARDS
+from ..xlights.importer import DEFAULT_CHIP, import_show
+from ..xlights.update import Update
+from ..xlights.writer import patch_text
+from .common import BOARD, FILE, NumberList, say
+
+
+@click.group("import")
+def import_() -> None:
+    """Make a patch from another program's files."""
+
+
+@import_.command()
+@click.argument("folder", type=FILE)
+@click.option("-o", "--output", type=FILE, help="Write the patch here. Default: print it.")
+@click.option("--force", is_flag=True, help="Let -o overwrite a file.")
+@click.option("--controller", help="Its name or address, if the show has several.")
+@click.option("--ports", type=NumberList(0, 1024, 1025), help="Only these, as in 1-4,8.")
+@click.option(
+    "--chip", type=click.Choice(list(CHIPS), case_sensitive=False), help=f"Default: {DEFAULT_CHIP}."
+)
+@click.option("--board", type=BOARD, help="Assign this board's outputs. Default: virtual ones.")
+@click.option("--update", type=FILE, metavar="PATCH", help="Refresh this patch's segments.")
+def xlights(
+    folder: Path,
+    output: Path | None,
+    force: bool,
+    controller: str | None,
+    ports: list[int] | None,
+    chip: str | None,
+    board: str | None,
+    update: Path | None,
+) -> None:
+    """Turn an xLights show folder into a patch."""
+    if update is None:
+        imported = import_show(folder, controller, ports, CHIPS.get(chip or ""))
+        text = patch_text(imported, BOARDS.get(board or ""))
+    elif board:
+        raise UsageError("--update keeps the patch's outputs; set 'board' in the patch instead")
+    else:
+        old = read_text(update, Report(str(update)))
+        updater = Update(old, str(update))
+        imported = updater.read_show(folder, controller, ports, CHIPS.get(chip or ""))
+        text = updater.text(imported)
+    for note in imported.notes:
+        say(f"note: {note}", err=True)
+    try:
+        plan_from_text(text, "the imported patch")
+    except PatchError as error:
+        raise UsageError(f"{error}\nNothing was written.") from None
+    if output is not None:
+        write_file(output, text, overwrite=force)
+        say(f"Wrote {output}. Next: pixelbridge check {output}", err=True)
+    elif update is None:
+        click.echo(text.encode(), nl=False)
+    elif text == old:
+        say(f"{update} is up to date.", err=True)
+    else:
+        backup = back_up(update)
+        write_file(update, text, overwrite=True)
+        say(f"Updated {update}. The old one is {backup.name}.", err=True)

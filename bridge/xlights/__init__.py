@@ -1,0 +1,1 @@
+"""Importing an xLights show folder as a patch."""

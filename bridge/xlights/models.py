@@ -1,0 +1,152 @@
+"""xlights_rgbeffects.xml: models, with their start channels resolved to absolute ones."""
+
+import re
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from xml.etree.ElementTree import Element
+
+from ..errors import UsageError, quoted
+from .networks import Networks
+from .shapes import Shape, is_advanced, node_channels, other_channels, shape_of
+from .showfiles import LAYOUT, Unreadable, attribute
+
+_RELATIVE = re.compile(r"([<>@])(.*):\s*(-?[0-9]{1,9})", re.S)
+_PREFIXED = re.compile(r"(?:(.*):)?\s*(-?[0-9]{1,9})", re.S)
+
+
+@dataclass(eq=False)
+class Model:
+    name: str
+    element: Element
+    string_type: str
+    # Channels a node, and the strings. None where the model is not understood.
+    width: int | None = None
+    shape: Shape | None = None
+    # Each string's absolute start channel; empty where that cannot be worked out.
+    starts: list[int] = field(default_factory=list)
+    last: int | None = None
+    problem: str | None = None
+
+    @property
+    def connection(self) -> Element:
+        """Where the model is plugged in. Files from before 2019 say it in one attribute."""
+        if (element := self.element.find("ControllerConnection")) is not None:
+            return element
+        protocol, port, *_ = [*attribute(self.element, "ControllerConnection").split(":"), ""]
+        return Element("ControllerConnection", Protocol=protocol, Port=port)
+
+    def start_texts(self) -> list[str | None]:
+        """Each string's start channel as typed. None follows on from the model's own."""
+        count = len(self.shape.strings) if self.shape else 1
+        if not is_advanced(self.element):
+            return [None] * count
+        return [attribute(self.element, f"String{n + 1}") or None for n in range(count)]
+
+    @property
+    def start_text(self) -> str:
+        return attribute(self.element, "StartChannel") or "1"
+
+
+def read_models(root: Element, networks: Networks) -> list[Model]:
+    models = [_measure(element) for element in root.iterfind("models/model")]
+    named = {model.name: model for model in models}
+    needs = {model: [named[n] for n in _references(model) if n in named] for model in models}
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = " -> ".join(quoted(model.name) for model in reversed(error.args[1]))
+        raise UsageError(
+            f"{LAYOUT}: circular start channels: {circle}; give one of them a fixed start channel"
+        ) from None
+    for model in order:
+        try:
+            _place(model, named, networks)
+        except Unreadable as error:
+            model.starts, model.last = [], None
+            model.problem = model.problem or str(error)
+    return models
+
+
+def _measure(element: Element) -> Model:
+    model = Model(
+        attribute(element, "name"), element, attribute(element, "StringType") or "RGB Nodes"
+    )
+    try:
+        model.shape = shape_of(element, model.string_type)
+        model.width = node_channels(model.string_type)
+        if not any(nodes for _, nodes in model.shape.strings):
+            raise Unreadable("it has no nodes")
+    except Unreadable as error:
+        model.problem = str(error)
+    return model
+
+
+def _references(model: Model) -> list[str]:
+    texts = {text or model.start_text for text in model.start_texts()}
+    names = [found[2].strip() for text in texts if (found := _RELATIVE.fullmatch(text))]
+    # A later string may start from its own model's first channel.
+    own_start = not _RELATIVE.fullmatch(model.start_text) or model.name not in names
+    return [name for name in names if name != model.name or not own_start]
+
+
+def _place(model: Model, named: dict[str, Model], networks: Networks) -> None:
+    shape, width = model.shape, model.width
+    if shape is None or width is None:
+        model.starts = [_resolve(model.start_text, named, networks)]
+        if channels := other_channels(model.element):
+            model.last = model.starts[0] + channels - 1
+        return
+    for text, (node, nodes) in zip(model.start_texts(), shape.strings, strict=True):
+        start = _resolve(text or model.start_text, named, networks) + (0 if text else node * width)
+        model.starts.append(start)
+        model.last = max(model.last or 0, start + nodes * width - 1)
+    if shape.contiguous and is_advanced(model.element):
+        first = min(model.starts)
+        model.starts = [first + node * width for node, _ in shape.strings]
+        model.last = first + sum(nodes for _, nodes in shape.strings) * width - 1
+
+
+def _resolve(text: str, named: dict[str, Model], networks: Networks) -> int:
+    try:
+        if relative := _RELATIVE.fullmatch(text):
+            channel = _anchor(relative[1], named.get(relative[2].strip())) + int(relative[3])
+        elif prefixed := _PREFIXED.fullmatch(text):
+            channel = _origin((prefixed[1] or "").strip(), networks) + int(prefixed[2]) - 1
+        else:
+            raise Unreadable("is in no known form")
+        if channel < 1:
+            raise Unreadable("comes before channel 1")
+    except Unreadable as error:
+        raise Unreadable(f"its start channel, {quoted(text)}, {error}") from None
+    return channel
+
+
+def _anchor(sign: str, other: Model | None) -> int:
+    if other is None:
+        raise Unreadable("names a model that does not exist")
+    if sign == "@" and other.starts:
+        return min(other.starts) - 1
+    if sign != "@" and other.last is not None:
+        return other.last
+    raise Unreadable("depends on a model whose channels are not known")
+
+
+def _origin(prefix: str, networks: Networks) -> int:
+    """The absolute channel that a prefix counts from."""
+    if not prefix:
+        return 1
+    if prefix.startswith("!"):
+        name = prefix[1:].strip()
+        firsts = [c.outputs[0].first for c in networks.controllers if c.name == name]
+        if first := (firsts[0] if firsts else networks.described.get(name)):
+            return first
+        raise Unreadable("names a controller that does not exist")
+    if prefix.startswith("#"):
+        address, _, universe = (part.strip() for part in prefix[1:].rpartition(":"))
+        for output in networks.outputs:
+            if str(output.universe) == universe and address in ("", output.address):
+                return output.first
+        raise Unreadable("names a universe that no controller has")
+    if re.fullmatch("[0-9]{1,9}", prefix) and 1 <= int(prefix) <= len(networks.numbered):
+        return networks.numbered[int(prefix) - 1]
+    raise Unreadable("names an output that does not exist")

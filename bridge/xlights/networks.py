@@ -1,0 +1,101 @@
+"""xlights_networks.xml: controllers, their outputs, and the absolute channels that they cover."""
+
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element
+
+from ..errors import UsageError
+from .showfiles import NETWORKS, Unreadable, attribute, integer
+
+PROTOCOLS = ("E131", "ArtNet", "DDP")
+MAX_OUTPUTS = 100_000
+
+
+@dataclass(frozen=True)
+class Output:
+    protocol: str
+    address: str
+    universe: int
+    # The absolute channel of its first channel, from 1.
+    first: int
+    size: int
+    keeps_channel_numbers: bool
+
+    @property
+    def end(self) -> int:
+        return self.first + self.size
+
+
+@dataclass(eq=False)
+class Controller:
+    name: str
+    element: Element
+    outputs: list[Output] = field(default_factory=list)
+
+    @property
+    def protocol(self) -> str:
+        return self.outputs[0].protocol
+
+    @property
+    def address(self) -> str:
+        return self.outputs[0].address
+
+    def output_at(self, channel: int) -> Output | None:
+        return next(
+            (output for output in self.outputs if output.first <= channel < output.end), None
+        )
+
+
+class Networks:
+    def __init__(self, root: Element) -> None:
+        self.outputs: list[Output] = []
+        # Where each `network` element starts, by number and by description, for old start channels.
+        self.numbered: list[int] = []
+        self.described: dict[str, int] = {}
+        self.controllers: list[Controller] = []
+        self.sync_universe = 0
+        try:
+            for element in root:
+                self._read(element)
+        except Unreadable as error:
+            raise UsageError(f"{NETWORKS}: an output cannot be read: {error}; correct it") from None
+        self.controllers = [controller for controller in self.controllers if controller.outputs]
+
+    def _read(self, element: Element) -> None:
+        if element.tag == "Controller":
+            self.controllers.append(Controller(attribute(element, "Name", "IP"), element))
+            for network in element.iterfind("network"):
+                self._add(self.controllers[-1], network)
+        elif element.tag == "network":
+            self._add(self._old_controller(element), element)
+        elif element.tag == "e131sync":
+            self.sync_universe = integer(element, "universe")
+
+    def _old_controller(self, network: Element) -> Controller:
+        """Old files have no controllers: outputs to one address by one protocol make one."""
+        place = (attribute(network, "NetworkType"), attribute(network, "ComPort"))
+        for controller in self.controllers:
+            if controller.outputs and (controller.protocol, controller.address) == place:
+                return controller
+        taken = any(controller.name == place[1] for controller in self.controllers)
+        self.controllers.append(Controller(" ".join(place) if taken else place[1], network))
+        return self.controllers[-1]
+
+    def _add(self, controller: Controller, network: Element) -> None:
+        protocol = attribute(network, "NetworkType")
+        has_universes = protocol in ("E131", "ArtNet")
+        universe = integer(network, "BaudRate", default=1) if has_universes else -1
+        count = integer(network, "NumUniverses", default=1) if has_universes else 1
+        if len(self.outputs) + count > MAX_OUTPUTS:
+            raise Unreadable(f"it goes past the limit of {MAX_OUTPUTS} outputs")
+        first = self.outputs[-1].end if self.outputs else 1
+        self.numbered.append(first)
+        self.described.setdefault(attribute(network, "Description"), first)
+        size, keeps = (
+            integer(network, "MaxChannels"),
+            attribute(network, "KeepChannelNumbers") == "1",
+        )
+        address = attribute(network, "ComPort") or attribute(controller.element, "IP")
+        for index in range(max(count, 1)):
+            output = Output(protocol, address, universe + index, first + index * size, size, keeps)
+            self.outputs.append(output)
+            controller.outputs.append(output)

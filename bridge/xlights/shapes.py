@@ -1,0 +1,135 @@
+"""How many nodes each kind of model has, and how they fall into strings."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from xml.etree.ElementTree import Element
+
+from ..errors import quoted
+from .showfiles import Unreadable, attribute, integer
+
+MAX_STRINGS = 4096
+
+_PLAIN = ("Single Line", "Circle", "Star", "Wreath", "Icicles")
+_GRIDS = re.compile(r"(Vert |Horiz )?Matrix|Tree( .*)?|Sphere")
+
+
+@dataclass(frozen=True)
+class Shape:
+    # Each string's first node (from 0) and its number of nodes.
+    strings: tuple[tuple[int, int], ...]
+    # Arches and canes are wired one after another; other models' strings each take a port.
+    one_port: bool = False
+    # A custom model's nodes run on from its lowest start channel, whatever its strings say.
+    contiguous: bool = False
+
+
+def node_channels(string_type: str) -> int:
+    if string_type.startswith(("Single Color", "Strobes")) or string_type == "Node Single Color":
+        return 1
+    if string_type == "RGBWW Nodes":
+        return 5
+    if re.fullmatch("4 Channel .*|(W[RGB]{3}|[RGB]{3}W) Nodes", string_type):
+        return 4
+    if re.fullmatch("3 Channel RGB|[RGB]{3} Nodes", string_type):
+        return 3
+    raise Unreadable(f"its string type, {quoted(string_type)}, is not known")
+
+
+def shape_of(model: Element, string_type: str) -> Shape:
+    kind = attribute(model, "DisplayAs")
+    # Dumb strings light as one, so each is a single node.
+    dumb = not string_type.endswith(" Nodes") and string_type != "Node Single Color"
+
+    def parm(number: int, *names: str) -> int:
+        return integer(model, *names, f"parm{number}", default=1)
+
+    def equal(count: int, nodes: int, stride: int = 0, *, one_port: bool = False) -> Shape:
+        if count > MAX_STRINGS:
+            raise Unreadable(f"it has more than {MAX_STRINGS} strings")
+        nodes, stride = (1, 1) if dumb else (nodes, stride or nodes)
+        return Shape(tuple((index * stride, nodes) for index in range(count)), one_port)
+
+    if kind in _PLAIN:
+        return equal(parm(1, "NumStrings"), parm(2, "NodesPerString"))
+    if _GRIDS.fullmatch(kind):
+        nodes = parm(2, "NodesPerString")
+        strands = max(1, min(parm(3, "StrandsPerString"), nodes))
+        # Nodes that do not fill a strand are unused, but still take channels.
+        return equal(parm(1, "NumStrings"), nodes // strands * strands, nodes)
+    if kind == "Arches":
+        arches = 1 if attribute(model, "LayerSizes") else parm(1, "NumArches")
+        return equal(arches, parm(2, "NodesPerArch"), one_port=True)
+    if kind == "Candy Canes":
+        return equal(parm(1, "NumCanes"), parm(2, "NodesPerCane"), one_port=True)
+    if kind == "Spinner":
+        return equal(parm(1, "NumStrings"), parm(2, "NodesPerArm") * parm(3, "ArmsPerString"))
+    if kind == "Window Frame":
+        return equal(1, parm(1, "TopNodes") + 2 * parm(2, "SideNodes") + parm(3, "BottomNodes"))
+    if kind == "Cube":
+        nodes = parm(1, "CubeWidth") * parm(2, "CubeHeight") * parm(3, "CubeDepth")
+        return _divided(model, 1 if dumb else nodes, "Strings", contiguous=True)
+    if kind == "Poly Line":
+        return _divided(model, 1 if dumb else _poly_line_nodes(model), "PolyStrings", "PolyNode")
+    if kind == "MultiPoint":
+        return _divided(
+            model, 1 if dumb else integer(model, "NumPoints"), "MultiStrings", "MultiNode"
+        )
+    if kind == "Custom":
+        # Old files keep the start nodes under the names that `Advanced` uses for start channels.
+        names = ("NodeStart",) if is_advanced(model) else ("NodeStart", "String")
+        return _divided(model, _custom_nodes(model), "CustomStrings", *names, contiguous=True)
+    raise Unreadable(f"a {quoted(kind)} model is not a string of pixels")
+
+
+def is_advanced(model: Element) -> bool:
+    return attribute(model, "Advanced") not in ("", "0")
+
+
+def other_channels(model: Element) -> int | None:
+    """The channels of a model that is not pixels, where its file says."""
+    kind = attribute(model, "DisplayAs")
+    if kind == "Channel Block" or kind.startswith("Dmx"):
+        count = attribute(model, "NumChannels", "DmxChannelCount", "parm1")
+        return int(count) if re.fullmatch("[0-9]{1,9}", count) else None
+    return None
+
+
+def _divided(
+    model: Element, nodes: int, count_name: str, *start_names: str, contiguous: bool = False
+) -> Shape:
+    count = max(1, integer(model, count_name))
+    if count > min(MAX_STRINGS, max(nodes, 1)):
+        raise Unreadable(f"its {count} strings are too many for {nodes} nodes")
+    starts = [
+        integer(model, *(f"{name}{index + 1}" for name in start_names)) - 1 if count > 1 else 0
+        for index in range(count)
+    ]
+    starts = [start if start >= 0 else i * (nodes // count) for i, start in enumerate(starts)]
+    ends = dict(pairwise([*sorted(starts), nodes]))
+    if len(ends) < count or (nodes and max(starts) >= nodes):
+        raise Unreadable("its strings' start nodes repeat, or lie past its last node")
+    return Shape(tuple((start, ends[start] - start) for start in starts), contiguous=contiguous)
+
+
+def _poly_line_nodes(model: Element) -> int:
+    sizes = re.findall("[0-9]{1,6}", attribute(model, "DropPattern"))
+    drops = [int(size) or 1 for size in sizes] or [1]
+    if attribute(model, "Seg1"):
+        points = min(integer(model, "NumPoints", default=len(model.attrib)), len(model.attrib))
+        whole, rest = divmod(sum(integer(model, f"Seg{n}") for n in range(1, points)), len(drops))
+        return whole * sum(drops) + sum(drops[:rest])
+    # The last drop is completed, even past the count.
+    wanted = integer(model, "NodesPerString", "parm2")
+    nodes = wanted - wanted % sum(drops)
+    for drop in drops:
+        nodes += drop if nodes < wanted else 0
+    return nodes
+
+
+def _custom_nodes(model: Element) -> int:
+    if compressed := attribute(model, "CustomModelCompressed"):
+        numbers = re.findall(r"(?:^|;)\s*([0-9]{1,9})", compressed)
+    else:
+        numbers = re.findall("[0-9]{1,9}", attribute(model, "CustomModel"))
+    return max(map(int, numbers), default=0)
