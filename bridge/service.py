@@ -68,6 +68,7 @@ class Bridge:
         for error in errors:
             log.error("%s; retrying", error)
         await self.rig.commit(change)
+        await self.rig.first_frames()
         self._settle_in(plan)
         self._tick()
 

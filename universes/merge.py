@@ -63,7 +63,9 @@ class Universe:
         if not self.streams:
             self.fading, self.winners = [], []
         elif timed_out_at is not None and stream.levels and stream.waits_until == NEVER:
-            stream.lost_at = timed_out_at
+            # Sources that fell silent together leave together.
+            earlier = [old.lost_at for old in self.fading if old.lost_at > stream.last_seen]
+            stream.lost_at = min(earlier, default=timed_out_at)
             self.fading.append(stream)
 
     def claim(self, stream: Stream, levels: bytes) -> None:
@@ -78,7 +80,7 @@ class Universe:
 
     def merge(self, cause: Stream | None = None) -> bool:
         """Recompute the levels. True unless `cause` lost the merge and the winners are the same."""
-        streams = self._contenders()
+        streams = self._contenders(cause)
         if not streams:
             return False
         before = self.winners
@@ -88,9 +90,9 @@ class Universe:
             self._merge_slots(streams)
         return cause is None or cause in self.winners or before != self.winners
 
-    def _contenders(self) -> list[Stream]:
+    def _contenders(self, cause: Stream | None) -> list[Stream]:
         if self.fading:
-            quietest = min(stream.last_seen for stream in self.streams)
+            quietest = min((s.last_seen for s in self.streams if s is not cause), default=NEVER)
             self.fading = [stream for stream in self.fading if stream.lost_at > quietest]
         heard = [stream for stream in self.streams if stream.levels is not None]
         ready = [stream for stream in heard if stream.waits_until == NEVER] + self.fading

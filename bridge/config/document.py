@@ -16,6 +16,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 100_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}; check the brackets"
 _TAB = "a tab is used for indentation; YAML needs spaces there"
 
 
@@ -25,6 +26,8 @@ def parse(text: str, report: Report) -> object:
         return _Builder(yaml.parse(text, _LOADER), report).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 0
+        if "nesting depth" in str(error.problem):
+            raise report.fatal(line, _TOO_DEEP) from None
         message = f"not valid YAML: {error.problem}"
         if error.context_mark and error.context_mark.line + 1 != line:
             message += f" ({error.context} from line {error.context_mark.line + 1})"
@@ -83,9 +86,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in ("", "~") else event.value
         elif depth >= MAX_DEPTH:
-            raise self._report.fatal(
-                _line(event), f"nested deeper than the limit of {MAX_DEPTH}; check the brackets"
-            )
+            raise self._report.fatal(_line(event), _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(depth + 1)
         else:

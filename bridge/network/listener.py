@@ -42,7 +42,7 @@ class Listener:
         self._inputs, self._universes = inputs, universes
         if failures := self._reconcile():
             self._inputs, self._universes = old
-            self._refresh()
+            self._reconcile()
             raise failures[0]
         self._log_problems([])
 

@@ -76,7 +76,7 @@ class PioOutput(Output):
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
         fix = host.config_fix(self._overlay_line(host))
-        access_fix = "run as root, or let the installer add its udev rule and service"
+        access_fix = "run scripts/install, whose udev rule opens it to the spi group, or use sudo"
         yield from device_faults(host, self._device, fix, access_fix)
         overlay = self._overlay(host)
         if overlay is None:

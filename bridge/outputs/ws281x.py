@@ -32,7 +32,7 @@ _WORD_BYTES = (2, 1, 0, 3)
 _LONGEST_KNOWN = 2700
 _BLACKLIST = "modprobe.blacklist=snd_bcm2835"
 
-_AS_ROOT = "run as root (the installed service does), or use the spi driver"
+_AS_ROOT = "run as root (for the service, run scripts/install again), or use the spi driver"
 _ERRORS = {
     -2: ("is out of DMA memory", "shorten the chain, or raise gpu_mem in config.txt"),
     -3: ("does not know this board", "use the spi driver, or pio on a Pi 5"),

@@ -75,6 +75,13 @@ class Rig:
         await _blank(dropped)
         self._locks.hold(_pins(self.writers))
 
+    async def first_frames(self) -> None:
+        """Wait, briefly, until every working output has begun a frame."""
+        for _ in range(250):
+            if all(writer.pacer.frames or writer.fault for writer in self.writers):
+                return
+            await asyncio.sleep(0.002)
+
     async def close(self) -> None:
         await _blank(self.writers)
         self.writers = []

@@ -1,6 +1,8 @@
 """Limits on HTTP connections, applied below aiohttp, where a client that says nothing is seen."""
 
 import asyncio
+import socket
+import struct
 import time
 from collections.abc import Callable
 
@@ -45,6 +47,12 @@ class Connections:
 
     def _drop(self, transport: asyncio.Transport) -> None:
         del self._served[transport]
+        if transport.get_write_buffer_size():
+            # A reset, or the kernel would go on holding what the client has not read.
+            linger = struct.pack("ii", 1, 0)
+            transport.get_extra_info("socket").setsockopt(
+                socket.SOL_SOCKET, socket.SO_LINGER, linger
+            )
         transport.abort()
 
     def _drop_slow(self) -> None:

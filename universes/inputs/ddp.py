@@ -54,8 +54,7 @@ class _Display:
         self._spread = spread
         self._buffer = bytearray(spread.size + 1)
         self._pieces: dict[int, _Piece] = {}
-        # One part that never comes makes the first frames wait, while the offsets are learnt.
-        self._assembler = Assembler[_Piece](1, self._commit, table.waiting)
+        self._assembler = self._new_assembler()
         self.gate = Gate[_Piece](self._commit)
         self.last_seen = -NEVER
 
@@ -79,8 +78,14 @@ class _Display:
                 self._assembler.add(piece, data.channels, now)
             piece.last_seen = now
         if data.push:
-            self._assembler.close()
+            if not gate.holding:
+                self._assembler.close()
+                self._assembler = self._new_assembler()
             gate.release(NEVER)
+
+    def _new_assembler(self) -> Assembler[_Piece]:
+        # One part that never comes makes the first frames wait, while the offsets are learnt.
+        return Assembler(1, self._commit, self._table.waiting)
 
     def _new_piece(self, offset: int, now: float) -> _Piece:
         if len(self._pieces) >= MAX_PIECES:
@@ -163,7 +168,7 @@ class DdpInput:
         if message.channels and not -len(message.channels) < at < self._spread.size:
             table.ledger.stray(Protocol.DDP, message.offset + 1, address, now)
             table.sweep_by(now + 1)
-            message = ddp.Data(0, b"", message.push)
+            message = ddp.Data(0, b"", message.push and address in self._displays)
         if (message.channels or message.push) and (display := self._display(address, now)):
             display.receive(message, now)
         return None

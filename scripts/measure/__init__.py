@@ -1,0 +1,1 @@
+"""Benchmarks, the soak and the fuzzer. All traffic stays in private network namespaces."""

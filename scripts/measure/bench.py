@@ -1,0 +1,244 @@
+"""Each benchmark prints its figures, and marks any target that it misses."""
+
+import os
+import platform
+import re
+import sys
+import time
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from tests.support.live import record, recording
+from tests.support.namespaces import Node
+from tests.support.patches import chain
+from tests.support.process import wait_for
+from tests.support.standin import StandIn, build_shim
+
+from .lab import CONSOLE_CPU, Lab, Receiver
+from .rivals import start_olad, start_sacn
+from .sender import Load
+
+missed: list[str] = []
+
+
+def report(text: str, met: bool = True) -> None:
+    print(f"  {text}{'' if met else '   <-- MISSED'}", flush=True)
+    if not met:
+        missed.append(text)
+
+
+def chains_for(universes: int, **keys: Any) -> list[dict[str, Any]]:
+    return [chain(pixels=680, universe=first, **keys) for first in range(1, universes + 1, 4)]
+
+
+def start_bridge(lab: Lab, universes: int) -> Receiver:
+    return lab.bridge(*chains_for(universes))
+
+
+def cost_of(start: Callable[[Lab, int], Receiver], load: Load) -> tuple[float, float]:
+    """Microseconds of CPU for each packet received, and the share of packets lost."""
+    with Lab() as lab:
+        receiver = start(lab, load.universes)
+        lab.send(replace(load, seconds=2))
+        received, cpu = receiver.received(), receiver.cpu_seconds()
+        sent = lab.send(load)["packets"]
+        cpu = receiver.cpu_seconds() - cpu
+        received = receiver.received() - received
+        if start is start_bridge:
+            frames = min(each["frames"] for each in lab.status()["chains"])
+            if frames < 0.95 * load.fps * load.seconds:
+                report(f"a chain showed only {frames} frames", met=False)
+        if not received:
+            raise click.ClickException(f"{start.__name__} received nothing")
+        return cpu / received * 1e6, 1 - received / sent
+
+
+def cost(seconds: float) -> None:
+    """CPU a packet, beside olad and the sacn package"""
+    for universes, fps, most in ((16, 40, 1.5), (48, 44, None), (512, 44, 1.0)):
+        load = Load(universes, fps, seconds)
+        ours, olad, package = (
+            cost_of(start, load) for start in (start_bridge, start_olad, start_sacn)
+        )
+        figures = zip(("pixelbridge", "olad", "sacn"), (ours, olad, package), strict=True)
+        listed = ", ".join(f"{name} {us:.1f} us ({lost:.1%} lost)" for name, (us, lost) in figures)
+        met = ours[1] == 0 and (most is None or ours[0] <= most * olad[0])
+        report(f"{universes} universes at {fps} fps: {listed}: {ours[0] / olad[0]:.2f} x olad", met)
+
+
+def protocols(seconds: float) -> None:
+    """CPU for merging, Art-Net and DDP"""
+    for universes, fps in ((16, 40), (512, 44)):
+        plain = Load(universes, fps, seconds)
+        for name, load in (
+            ("two sACN sources merged", replace(plain, sources=2)),
+            ("Art-Net", replace(plain, protocol="artnet")),
+            ("DDP, 1440 bytes a packet", replace(plain, protocol="ddp")),
+        ):
+            us, lost = cost_of(start_bridge, load)
+            report(
+                f"{universes} universes, {name}: {us:.1f} us a packet ({lost:.1%} lost)", lost == 0
+            )
+
+
+def scaling(seconds: float) -> None:
+    """Ten times the universes"""
+    few, many = (n * cost_of(start_bridge, Load(n, 44, seconds))[0] for n in (48, 480))
+    report(f"480 universes take {many / few:.1f} x the CPU of 48", many <= 10 * few)
+
+
+def delays_ms(times: list[float], tape: Path) -> list[float]:
+    """From each frame's last packet to the start of that frame's write, where the wire was idle."""
+    writes = recording(tape)
+    starts = [at for at, _ in writes]
+    delays = []
+    for number, sent in enumerate(times):
+        first = bisect_left(starts, sent)
+        if sent - starts[first - 1] > 0.0207:
+            shown = (at for at, wire in writes[first:] if wire[-1] == 200 + number % 8)
+            delays.append(1000 * (next(shown) - sent))
+    return delays
+
+
+def latency(seconds: float) -> None:
+    """Last packet of a frame to the start of its write"""
+    for pages in (0, 5):
+        with Lab() as lab:
+            tape = lab.folder / "tape"
+            *others, last = chains_for(16)
+            receiver = lab.bridge(*others, last | {"output": record(tape)})
+            if pages:
+                command = [
+                    sys.executable,
+                    "-m",
+                    "scripts.measure.pages",
+                    "http://10.77.0.2:8080/",
+                    pages,
+                ]
+                browser = lab.launch(
+                    *lab.on(lab.console, CONSOLE_CPU), "nice", "-n", "19", *command
+                )
+                wait_for(lambda browser=browser: "open" in browser.log, 120)
+            times = lab.send(Load(16, 40, 3 * seconds))["times"]
+            receiver.process.stop()
+            viewers = ""
+            if pages:
+                browser.stop()
+                viewers = f", {pages} pages making {browser.log.split()[-1]} requests a second"
+            delays = delays_ms(times, tape)
+            median, tail = np.percentile(delays, [50, 99])
+            figures = f"median {median:.2f} ms, 99th percentile {tail:.2f} ms"
+            met = median <= 0.5 and tail <= 2
+            report(
+                f"{figures} ({len(delays)} of {len(times)} frames found the wire idle{viewers})",
+                met,
+            )
+
+
+def wire(seconds: float) -> None:
+    """Four SPI chains of 1024 pixels, with gamma and a current limit, fed at 44 fps"""
+    for unpatched in (0, 512):
+        with Lab() as lab:
+            pi = StandIn(lab.folder / "pi", "pi5")
+            devices = [f"spidev{bus}.0" for bus in range(4)]
+            chains = []
+            for index, device in enumerate(devices):
+                pi.put(f"dev/{device}")
+                output = {"driver": "spi", "device": f"/dev/{device}"}
+                keys = {"gamma": 2.2, "max_current_ma": 10_000, "universe": 1 + 7 * index}
+                chains.append(chain(pixels=1024, output=output, **keys))
+            lab.bridge(*chains, env=pi.env(build_shim(lab.folder)))
+            times = lab.send(Load(28, 44, seconds, unpatched=unpatched))["times"]
+            rates, top = [], 0.0
+            for device in devices:
+                run = [t for t in pi.transfers(device) if times[2] < t.start < times[-1]]
+                rates.append((len(run) - 1) / (run[-1].start - run[0].start))
+                top = run[0].speed / (8 * len(run[0].data))
+            status = lab.status()
+            lost = sum(each["kernel_drops"] for each in status["inputs"].values())
+            rate, limited = min(rates), all(each["limited"] for each in status["chains"])
+            figures = (
+                f"{rate:.2f} fps, {rate / top:.1%} of the wire's {top:.2f}; {lost} packets lost"
+            )
+            report(
+                f"amid {unpatched} unpatched universes: {figures}",
+                limited and rate >= max(30, 0.98 * top),
+            )
+
+
+def idle(seconds: float) -> None:
+    """Start-up, idle CPU and memory, with four chains and the web page on"""
+    with Lab() as lab:
+        began = time.monotonic()
+        receiver = start_bridge(lab, 16)
+        start = time.monotonic() - began
+        time.sleep(4)
+        cpu = receiver.cpu_seconds()
+        time.sleep(seconds)
+        share = (receiver.cpu_seconds() - cpu) / seconds
+        lab.send(Load(16, 40, 2))
+        lab.status()
+        megabytes = receiver.figure("VmHWM") * 1024 / 1e6
+        report(f"start to ready: {start:.2f} s", start < 1.5)
+        report(f"idle: {share:.2%} of a core", share < 0.005)
+        report(f"peak memory: {megabytes:.0f} MB", megabytes < 100)
+
+
+def sync(seconds: float) -> None:
+    """Three bridges on one multicast stream with sync"""
+    with Lab() as lab:
+        switch = lab.console
+        switch.ip("address flush dev eth0")
+        switch.ip("link add name switch up type bridge mcast_snooping 0")
+        switch.ip("address add 10.77.0.1/24 dev switch")
+        tapes = [lab.folder / f"tape{index}" for index in range(3)]
+        for index, tape in enumerate(tapes):
+            lab.more_nodes.append(node := Node())
+            switch.ip(
+                f"link add port{index} master switch up type veth peer name eth0 netns {node.name}"
+            )
+            node.ip(f"address add 10.77.0.{10 + index}/24 dev eth0")
+            node.ip("link set eth0 up")
+            own = chain(pixels=680, universe=1 + 4 * index, output=record(tape))
+            lab.launch.bridge(own, prefix=node.prefix).ready()
+        times = lab.send(Load(12, 40, 3 * seconds, multicast_with_sync=True))["times"]
+        # Every write after the first second, matched across the bridges by its place in order.
+        starts = [[(at, w[0]) for at, w in recording(tape) if at > times[40]] for tape in tapes]
+        frames = list(zip(*starts, strict=False))[: len(times) - 41]
+        alike = all(len({level for _, level in frame}) == 1 for frame in frames)
+        spreads = [1000 * np.ptp([at for at, _ in frame]) for frame in frames]
+        median, tail = np.percentile(spreads, [50, 99])
+        figures = f"median {median:.2f} ms, 99th percentile {tail:.2f} ms"
+        report(f"spread of a frame's starts: {figures} ({len(frames)} frames)", alike and tail <= 2)
+
+
+BENCHMARKS = {each.__name__: each for each in (cost, protocols, scaling, latency, wire, idle, sync)}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+@click.option(
+    "--seconds", type=click.IntRange(2, 60), default=10, show_default=True, help="Of each load."
+)
+def main(names: tuple[str, ...], seconds: int) -> None:
+    """Run the named benchmarks, or all of them. Exits 1 if a target is missed."""
+    if os.geteuid():
+        raise click.ClickException("making network namespaces needs root; run this with sudo")
+    processor = re.findall(
+        r"^(?:model name|Model)\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M
+    )
+    print(f"{''.join(processor[:1])}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in names or BENCHMARKS:
+        print(BENCHMARKS[name].__doc__, flush=True)
+        BENCHMARKS[name](seconds)
+    sys.exit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()

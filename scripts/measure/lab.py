@@ -1,0 +1,86 @@
+"""A console and a Pi on a private cable, and the means to watch the processes on them."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from tests.support.namespaces import Lan
+from tests.support.process import Launcher
+
+from .sender import Load
+
+# Each side has a core to itself, as it would on two machines.
+CONSOLE_CPU, PI_CPU = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
+
+
+@dataclass(frozen=True)
+class Receiver:
+    process: Any
+    # Packets that the program has acted on so far, by its own count.
+    received: Callable[[], int]
+
+    def cpu_seconds(self) -> float:
+        """User and kernel time over all threads, from the process's CPU clock."""
+        return time.clock_gettime(~self.process.popen.pid << 3 | 2)
+
+    def figure(self, name: str) -> int:
+        status = Path(f"/proc/{self.process.popen.pid}/status").read_text()
+        return int(re.findall(rf"{name}:\s+(\d+)", status)[0])
+
+    def descriptors(self) -> int:
+        return len(os.listdir(f"/proc/{self.process.popen.pid}/fd"))
+
+
+class Lab:
+    def __enter__(self) -> "Lab":
+        # In memory, so that recordings do not measure the disk.
+        self._scratch = tempfile.TemporaryDirectory(dir="/dev/shm")
+        self.folder = Path(self._scratch.name)
+        self.launch = Launcher(self.folder)
+        self.lan = Lan()
+        self.console, self.pi = self.lan.console, self.lan.pi
+        self.more_nodes: list[Any] = []
+        self.lan.cable()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.launch.kill_all()
+        for node in self.more_nodes:
+            node.delete()
+        self.lan.delete()
+        self._scratch.cleanup()
+
+    def on(self, node: Any, cpu: int) -> list[str]:
+        return [*node.prefix, "taskset", "-c", str(cpu)]
+
+    def get(self, url: str) -> str:
+        body = self.pi.call(lambda: urllib.request.urlopen(url, timeout=10).read())
+        return str(body.decode())
+
+    def status(self) -> Any:
+        return json.loads(self.get("http://127.0.0.1:8080/api/status"))
+
+    def bridge(self, *chains: dict[str, Any], **options: Any) -> Receiver:
+        process = self.launch.bridge(*chains, prefix=self.on(self.pi, PI_CPU), **options).ready()
+
+        def received() -> int:
+            inputs = self.status()["inputs"].values()
+            return sum(each["packets"] - sum(each["drops"].values()) for each in inputs)
+
+        return Receiver(process, received)
+
+    def send(self, load: Load) -> Any:
+        sender = [sys.executable, "-m", "scripts.measure.sender", json.dumps(asdict(load))]
+        command = [*self.on(self.console, CONSOLE_CPU), "nice", "-n", "-20", *sender]
+        sent = json.loads(subprocess.check_output(command, timeout=load.seconds * 2 + 30))
+        time.sleep(0.2)
+        return sent

@@ -1,0 +1,31 @@
+"""Keeps the web page open in Chromium until SIGTERM, then prints the requests made each second."""
+
+import asyncio
+import shutil
+import signal
+import sys
+import time
+
+from playwright.async_api import Response, async_playwright
+
+
+async def main(url: str, count: int) -> None:
+    stop, answered = asyncio.Event(), list[Response]()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for _ in range(count):
+            page = await browser.new_page(viewport={"width": 390, "height": 800})
+            page.on("response", lambda response: answered.append(response))
+            await page.goto(url)
+            await page.wait_for_selector("canvas")
+        print("open", flush=True)
+        answered.clear()
+        began = time.monotonic()
+        await stop.wait()
+        print(round(len(answered) / (time.monotonic() - began)), flush=True)
+        await browser.close()
+
+
+if __name__ == "__main__":
+    asyncio.run(main(sys.argv[1], int(sys.argv[2])))

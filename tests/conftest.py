@@ -1,0 +1,22 @@
+import pytest
+import uvloop
+from hypothesis import HealthCheck, settings
+
+from tests.support.live import live  # noqa: F401
+from tests.support.namespaces import lan  # noqa: F401
+from tests.support.process import launch  # noqa: F401
+from tests.support.standin import shim, standin  # noqa: F401
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl
+def pytest_asyncio_loop_factories(config, item):
+    return {"uvloop": uvloop.new_event_loop}

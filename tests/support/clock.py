@@ -1,0 +1,139 @@
+"""The receiver, and the whole show, on a clock that tests move."""
+
+from collections import Counter
+
+from bridge.colour.renderer import compile_renderers
+from bridge.scheduler.pacer import Pacer
+from bridge.scheduler.show import Show
+from tests.support import packets
+from universes.receiver import Receiver
+from universes.settings import Layout, Rules
+
+
+class Clocked:
+    """Sends packets as a console would, counting sequence numbers unless told one."""
+
+    def __init__(self):
+        self.now = 0.0
+        self._counts = Counter()
+
+    def wait(self, seconds):
+        self.until(self.now + seconds)
+
+    def until(self, end):
+        while (deadline := self.deadline()) <= end:
+            self.now = max(self.now, deadline)
+            self.advance()
+        self.now = max(self.now, end)
+
+    def send(self, protocol, packet, address="10.0.0.1"):
+        request = getattr(self.receiver, protocol).receive(packet, address, self.now)
+        self.collect()
+        return request
+
+    def _next(self, *key):
+        self._counts[key] += 1
+        return self._counts[key]
+
+    def sacn(self, universe, slots, seq=None, address="10.0.0.1", **fields):
+        seq = self._next(universe, address, fields.get("cid", "desk")) if seq is None else seq
+        self.send("sacn", packets.sacn(universe, slots, seq, **fields), address)
+
+    def sync(self, sync_address, cid="desk"):
+        self.send("sacn", packets.sacn_sync(sync_address, self._next("sync", cid), cid))
+
+    def artnet(self, universe, slots, seq=0, address="10.0.0.1", physical=0):
+        self.send("artnet", packets.artdmx(universe, slots, seq, physical), address)
+
+    def ddp(self, offset, data, push=True, address="10.0.0.1"):
+        self.send("ddp", packets.ddp(offset, data, push), address)
+
+    def stream(self, seconds, *senders, fps=40):
+        for _ in range(round(seconds * fps)):
+            for sender in senders:
+                sender()
+            self.wait(1 / fps)
+
+    def drops(self, reason):
+        return sum(n for (_, why), n in self.receiver.table.ledger.drops.items() if why == reason)
+
+
+class Net(Clocked):
+    """A receiver for one group of universes. `frames` holds (time, each one's first slot)."""
+
+    def __init__(self, universes=(1,), **rules):
+        super().__init__()
+        self.universes = tuple(universes)
+        self.receiver = Receiver(Layout((self.universes,)), Rules(**rules))
+        self.frames = []
+
+    def deadline(self):
+        return self.receiver.deadline
+
+    def advance(self):
+        self.receiver.advance(self.now)
+        self.collect()
+
+    def collect(self):
+        if self.receiver.take_changed():
+            self.frames.append((self.now, self.look))
+
+    @property
+    def look(self):
+        return tuple(self.levels(number)[0] for number in self.universes)
+
+    @property
+    def looks(self):
+        return [look for _, look in self.frames]
+
+    def levels(self, number=1, count=512):
+        return list(self.receiver.table.universes[number].levels[:count])
+
+
+class Wire:
+    def __init__(self, line):
+        self.pacer = Pacer([c.strand.size for c in line.chains], line.output.period, line.interval)
+        self.sent = []
+
+    def kick(self):
+        """The stage looks at every wire after each step."""
+
+
+class Stage(Clocked):
+    """A show with ideal wires."""
+
+    def __init__(self, plan):
+        super().__init__()
+        self.wires = [Wire(line) for line in plan.lines]
+        self.show = Show(plan, compile_renderers(plan), self.wires, self.now)
+        self.receiver = self.show.receiver
+        self.collect()
+        self.wait(0.2)
+
+    def deadline(self):
+        return min(self.show.deadline, *(wire.pacer.due for wire in self.wires))
+
+    def advance(self):
+        self.show.advance(self.now)
+        self.collect()
+
+    def collect(self):
+        self.show.update(self.now)
+        for wire in self.wires:
+            if wire.pacer.due <= self.now:
+                wire.sent.append((self.now, wire.pacer.take()))
+                wire.pacer.sent(self.now)
+
+    def frames(self, index=0, since=0.0):
+        chain = self.show.chains[index]
+        return [(at, frames[chain.lane]) for at, frames in chain.line.sent if at >= since]
+
+    def shown(self, index=0):
+        return self.frames(index)[-1][1]
+
+    def play(self, levels, size=510, first=1):
+        """Send one frame of channels, and return what the first chain then shows."""
+        for universe, slots in packets.split(bytes(levels), size, first):
+            self.sacn(universe, slots)
+        self.wait(0.1)
+        return self.shown()

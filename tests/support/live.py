@@ -1,0 +1,98 @@
+"""A whole bridge in the test's own event loop, on real loopback sockets."""
+
+import asyncio
+import json
+import socket
+import time
+
+import aiohttp
+import pytest
+
+from bridge.patch.load import load_plan
+from bridge.pi.host import Host
+from bridge.service import Bridge
+from bridge.web.server import WebServer
+from tests.support.patches import on_loopback, patch_text
+
+# Only a limit on how long a failing test takes.
+PATIENCE = 15
+TOKEN = "correct-horse-battery"
+
+
+def recording(path):
+    """The (time, wire bytes) of each whole line in a virtual output's record."""
+    lines = path.read_text().split("\n")[:-1] if path.exists() else []
+    return [(frame["t"], bytes.fromhex(frame["wire"])) for frame in map(json.loads, lines)]
+
+
+def last_frame(path):
+    return next((wire for _, wire in reversed(recording(path))), None)
+
+
+def record(path):
+    return {"driver": "virtual", "record": str(path)}
+
+
+async def eventually(condition):
+    give_up = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < give_up, "the condition never came true"
+        await asyncio.sleep(0.005)
+    return result
+
+
+class Live:
+    def __init__(self, folder):
+        self.path = folder / "patch.yaml"
+        self.bridge = self.server = self.http = None
+        self.sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.sock.bind(("127.0.0.1", 0))
+        self.sock.setblocking(False)
+
+    def write(self, *chains, inputs=None, **top):
+        self.path.write_text(patch_text(*chains, **(on_loopback(inputs) | top)))
+
+    async def start(self, *chains, token=TOKEN, keep_going=False, **top):
+        self.write(*chains, **top)
+        bridge = Bridge(lambda: load_plan(self.path), Host())
+        await bridge.start(keep_going=keep_going)
+        self.bridge, self.server = bridge, WebServer(bridge, token)
+        await self.server.start()
+        bridge.after_reload = self.server.follow_patch
+        self.http = aiohttp.ClientSession()
+
+    def port(self, protocol):
+        return self.bridge.pump.listener.ports()[protocol]
+
+    def send(self, protocol, packet):
+        self.sock.sendto(packet, ("127.0.0.1", self.port(protocol)))
+
+    def frame(self, index=0):
+        return self.bridge.show.chains[index].frame
+
+    async def request(self, method, path, token=None, headers=None, **options):
+        headers = (headers or {}) | ({"Authorization": f"Bearer {token}"} if token else {})
+        async with self.http.request(
+            method, self.server.url + path, headers=headers, **options
+        ) as response:
+            is_json = response.content_type == "application/json"
+            return response.status, await (response.json() if is_json else response.text())
+
+    async def status(self):
+        await asyncio.sleep(0.1)
+        return (await self.request("GET", "api/status"))[1]
+
+    async def close(self):
+        self.sock.close()
+        if self.bridge:
+            await self.http.close()
+            await self.bridge.close()
+            await self.server.close()
+            self.bridge = None
+
+
+@pytest.fixture
+async def live(tmp_path):
+    running = Live(tmp_path)
+    yield running
+    await running.close()

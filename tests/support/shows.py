@@ -1,0 +1,36 @@
+"""Small xLights show folders, written for the tests."""
+
+from xml.etree.ElementTree import Element, ElementTree
+
+
+def node(tag, *children, **attributes):
+    element = Element(
+        tag, {key: str(value) for key, value in attributes.items() if value is not None}
+    )
+    element.extend(children)
+    return element
+
+
+def network(universe=1, size=510, kind="E131", address="192.0.2.1", **more):
+    return node(
+        "network", NetworkType=kind, ComPort=address, BaudRate=universe, MaxChannels=size, **more
+    )
+
+
+def controller(name, *networks, **more):
+    return node("Controller", *networks, Name=name, **more)
+
+
+def model(name="m", start=1, port=1, nodes=10, wiring=None, **attributes):
+    connection = node(
+        "ControllerConnection", **{"Port": port, "Protocol": "ws2811", **(wiring or {})}
+    )
+    usual = {"DisplayAs": "Single Line", "StringType": "RGB Nodes", "parm1": 1, "parm2": nodes}
+    return node("model", connection, name=name, StartChannel=start, **(usual | attributes))
+
+
+def write_show(folder, models, networks=None):
+    networks = networks or [controller("pi", *(network(universe) for universe in range(1, 11)))]
+    ElementTree(node("Networks", *networks)).write(folder / "xlights_networks.xml")
+    ElementTree(node("xrgb", node("models", *models))).write(folder / "xlights_rgbeffects.xml")
+    return folder

@@ -1,0 +1,126 @@
+"""Installing: the service on a scratch root, and the package outside its checkout."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.needs import ROOT, program
+from tests.support.patches import chain, patch_text
+from tests.support.standin import CMDLINE, CONFIG
+
+UNIT = "etc/systemd/system/pixelbridge.service"
+AS_ROOT = f"{UNIT}.d/ws281x.conf"
+
+
+def run(*command, **options):
+    words = [str(word) for word in command]
+    return subprocess.run(words, capture_output=True, text=True, timeout=400, **options)
+
+
+def tree(root):
+    return {path: path.lstat().st_mtime_ns for path in root.rglob("*")}
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    copy = tmp_path / "checkout"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    return copy
+
+
+def verify_unit(root, folder):
+    """systemd checks that the program exists, so the unit is pointed at the scratch root."""
+    shutil.copytree((root / UNIT).parent, folder)
+    unit = folder / "pixelbridge.service"
+    unit.write_text(unit.read_text().replace("=/opt/", f"={root}/opt/"))
+    result = run(program("systemd-analyze"), "verify", unit)
+    assert (result.returncode, "pixelbridge" in result.stderr) == (0, False), result.stderr
+
+
+def test_install_repeat_upgrade_and_uninstall(standin, checkout, tmp_path):
+    program("cc")
+    pi = standin("pi4")
+    pi.put(CONFIG, "dtparam=audio=on\n")
+    root, env = pi.root, os.environ | {"PYTHON": sys.executable}
+    patch, token = root / "etc/pixelbridge/patch.yaml", root / "etc/pixelbridge/token"
+
+    def install(*options, status=0):
+        result = run(checkout / "scripts/install", "--root", root, *options, env=env)
+        assert result.returncode == status, result.stderr
+        return result.stdout + result.stderr
+
+    before = tree(root)
+    assert "would run" in install("--dry-run", "--apply-boot")
+    assert tree(root) == before
+
+    output = install()
+    secret = token.read_text().strip()
+    assert (len(secret), token.stat().st_mode & 0o777) == (24, 0o600)
+    assert secret not in output
+    assert "+core_freq_min=500" in output
+    assert (root / CONFIG).read_text() == "dtparam=audio=on\n"
+    assert "spidev0.0" in patch.read_text()
+    assert not (root / AS_ROOT).exists()
+    assert run(root / "usr/local/bin/pixelbridge", "check", patch).returncode == 0
+    verify_unit(root, tmp_path / "plain")
+
+    own = patch_text(chain(output={"driver": "ws281x"}))
+    patch.write_text(own)
+    assert "Building" not in install("--apply-boot")
+    assert "dtparam=audio=off" in (root / CONFIG).read_text()
+    assert (root / f"{CONFIG}.bak").read_text() == "dtparam=audio=on\n"
+    assert "snd_bcm2835" in (root / CMDLINE).read_text()
+    assert "need no change" in install("--apply-boot")
+    assert "User=root" in (root / AS_ROOT).read_text()
+    verify_unit(root, tmp_path / "as-root")
+
+    version = checkout / "bridge/__init__.py"
+    version.write_text(re.sub(r'__version__ = ".*"', '__version__ = "99.0"', version.read_text()))
+    patch.write_text("chains: []")
+    assert "the service was not changed" in install(status=2)
+    assert "99.0" not in run(root / "usr/local/bin/pixelbridge", "--version").stdout
+    patch.write_text(own)
+    install()
+    assert run(root / "usr/local/bin/pixelbridge", "--version").stdout == "pixelbridge 99.0\n"
+    assert len(list((root / "opt/pixelbridge").iterdir())) == 2
+
+    install("--uninstall")
+    install("--uninstall")
+    left = {path for path in root.rglob("*pixelbridge*") if not path.is_dir()}
+    assert not left
+    assert not (root / "opt/pixelbridge").exists()
+    assert (patch.read_text(), token.read_text().strip()) == (own, secret)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs_from_an_installed_package(checkout, tmp_path, source):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    if source == "wheel":
+        assert run(*pip, "wheel", "--no-deps", "-w", tmp_path, checkout).returncode == 0
+        [package] = tmp_path.glob("*.whl")
+    else:
+        git = [
+            program("git"),
+            "-C",
+            checkout,
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=t@example.org",
+        ]
+        for command in ("init", "add .", "commit -m test"):
+            assert run(*git, *command.split()).returncode == 0
+        package = f"git+file://{checkout}"
+    venv = tmp_path / "venv"
+    run(sys.executable, "-m", "venv", "--without-pip", venv)
+    installed = run(*pip, "--python", venv / "bin/python", "install", "--no-compile", package)
+    assert installed.returncode == 0, installed.stderr
+    shutil.rmtree(checkout)
+    demo = run(venv / "bin/pixelbridge", "demo", "--seconds", "2", cwd="/")
+    assert demo.returncode == 0, demo.stderr
+    assert re.search(r"[1-9]\d* sACN packets", demo.stdout)
+    assert re.search(r"[1-9]\d* Art-Net packets", demo.stdout)
