@@ -11,7 +11,7 @@ from . import __version__
 from .hints import show_hints
 from .scheduler.chain import Chain
 from .scheduler.show import Show
-from .scheduler.writers import Writer
+from .scheduler.writer import Writer
 from .service import RECENT, Bridge
 
 Json = dict[str, Any]
@@ -96,7 +96,7 @@ def _override(show: Show, now: float) -> Json | None:
 
 def _inputs(bridge: Bridge) -> Json:
     pump, drops = bridge.pump, bridge.show.receiver.table.ledger.drops
-    ports, overruns = pump.listener.ports(), pump.listener.kernel_drops()
+    ports, overruns = pump.listener.port_numbers(), pump.listener.kernel_drops()
     return {
         protocol.value: {
             "port": ports.get(protocol),

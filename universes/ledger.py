@@ -29,7 +29,6 @@ class Stray:
 
     protocol: Protocol
     number: int
-    address: str
     last_seen: float
 
 
@@ -44,12 +43,19 @@ class Ledger:
         if universe is not None:
             universe.drops[reason] += 1
 
-    def stray(self, protocol: Protocol, number: int, address: str, now: float) -> None:
-        self.drops[protocol, Drop.UNPATCHED] += 1
-        if stray := self.strays.get((protocol, number)):
-            stray.address, stray.last_seen = address, now
-        elif len(self.strays) < MAX_STRAYS:
-            self.strays[protocol, number] = Stray(protocol, number, address, now)
+    def stray(self, protocol: Protocol, number: int, now: float) -> Stray:
+        stray = self.strays.get((protocol, number)) or Stray(protocol, number, now)
+        if len(self.strays) < MAX_STRAYS:
+            self.strays[protocol, number] = stray
+        self.stray_again(stray, now)
+        return stray
 
-    def forget_strays(self, now: float) -> None:
+    def stray_again(self, stray: Stray, now: float) -> None:
+        stray.last_seen = now
+        self.drops[stray.protocol, Drop.UNPATCHED] += 1
+
+    def forget_strays(self, now: float) -> bool:
+        """True if any had stopped."""
+        before = len(self.strays)
         self.strays = {k: s for k, s in self.strays.items() if now - s.last_seen < STRAY_TIMEOUT}
+        return len(self.strays) < before

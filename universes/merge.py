@@ -22,8 +22,8 @@ class Universe:
         self.streams: list[Stream] = []
         self.fading: list[Stream] = []
         self.winners: list[Stream] = []
-        # The only stream, while its levels can be copied straight in.
-        self.sole: Stream | None = None
+        # True while the winners drive every slot, and nothing but their levels can change.
+        self.steady = False
         self.drops: Counter[Drop] = Counter()
         # When the last source said goodbye, which is a loss with no timeout.
         self.ended_at: float | None = None
@@ -51,13 +51,13 @@ class Universe:
                 self.fading.remove(old)
                 break
         self.streams.append(stream)
-        self.sole = None
+        self.steady = False
         self.ended_at = None
 
     def leave(self, stream: Stream, *, timed_out_at: float | None) -> None:
         self._last_heard = self.last_heard
         self.streams.remove(stream)
-        self.sole = None
+        self.steady = False
         if self.exclusive is stream:
             self.exclusive = None
         if not self.streams:
@@ -85,7 +85,10 @@ class Universe:
             return False
         before = self.winners
         if all(s.slot_priorities is None and s.claims is None for s in streams):
-            self._merge_whole(streams)
+            top = max(stream.priority for stream in streams)
+            self.winners = [stream for stream in streams if stream.priority == top]
+            self.steady = len(streams) == len(self.streams) and not self.fading
+            self.take_highest()
         else:
             self._merge_slots(streams)
         return cause is None or cause in self.winners or before != self.winners
@@ -105,15 +108,12 @@ class Universe:
             claiming[0].claims = None
         return ready
 
-    def _merge_whole(self, streams: list[Stream]) -> None:
-        top = max([stream.priority for stream in streams])
-        self.winners = first, *rest = [stream for stream in streams if stream.priority == top]
+    def take_highest(self) -> None:
+        first, *rest = self.winners
         levels = _array(first.levels)
         for stream in rest:
             levels = np.maximum(levels, _array(stream.levels))
         self.levels[:] = levels.data
-        if len(self.streams) == 1 and not self.fading:
-            self.sole = first
 
     def _merge_slots(self, streams: list[Stream]) -> None:
         priorities = np.empty((len(streams), SLOTS), np.int16)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .assembly import Assembler
-from .ledger import Event, Ledger
+from .ledger import MAX_STRAYS, Event, Ledger, Stray
 from .merge import Universe
 from .settings import Layout, Rules
 from .sources import SOURCE_TIMEOUT, Header, Sender, Source, Stream
@@ -30,6 +30,8 @@ class Table:
         self.senders: dict[Source, Sender] = {}
         # Headers that have passed every check, so that a repeat needs none.
         self.known: dict[Header, Stream] = {}
+        # Likewise for unpatched universes, which a broadcasting console sends by the hundred.
+        self.ignored: dict[Header, Stray] = {}
         self.changed: set[int] = set()
         self.waiting: set[Assembler[Any]] = set()
         self.sweep_at = NEVER
@@ -53,6 +55,7 @@ class Table:
             for number in group:
                 self.universes[number].group = group
         self.known.clear()
+        self.ignored.clear()
         self.ledger.strays.clear()
         for sender in self.senders.values():
             for group in sender.assemblers.keys() - set(layout.groups):
@@ -97,6 +100,12 @@ class Table:
         stream.header, stream.end = header, end
         self.known[header] = stream
 
+    def ignore(self, protocol: Protocol, number: int, header: Header, now: float) -> None:
+        stray = self.ledger.stray(protocol, number, now)
+        if len(self.ignored) < MAX_STRAYS:
+            self.ignored[header] = stray
+        self.sweep_by(now + 1)
+
     def forget_header(self, stream: Stream) -> None:
         if stream.header is not None:
             self.known.pop(stream.header, None)
@@ -126,20 +135,27 @@ class Table:
     def commit(self, frame: dict[Stream, bytes]) -> None:
         changed = self.changed
         for stream, levels in frame.items():
-            levels = levels.ljust(SLOTS, b"\0")
+            if len(levels) < SLOTS:
+                levels = levels.ljust(SLOTS, b"\0")
             universe = stream.universe
-            if universe.sole is stream:
-                universe.levels[:] = stream.levels = levels
-                changed.add(universe.number)
-                continue
-            if self.rules.artnet_ltp and stream.protocol is Protocol.ARTNET:
-                universe.claim(stream, levels)
-            stream.levels = levels
-            if universe.merge(stream):
-                changed.add(universe.number)
+            if universe.steady:
+                stream.levels = levels
+                if stream not in universe.winners:
+                    continue
+                if len(universe.winners) == 1:
+                    universe.levels[:] = levels
+                else:
+                    universe.take_highest()
+            else:
+                if self.rules.artnet_ltp and stream.protocol is Protocol.ARTNET:
+                    universe.claim(stream, levels)
+                stream.levels = levels
+                if not universe.merge(stream):
+                    continue
+            changed.add(universe.number)
 
     def merge_again(self, universe: Universe) -> None:
-        universe.sole = None
+        universe.steady = False
         before = bytes(universe.levels)
         universe.merge()
         if universe.levels != before:
@@ -167,7 +183,8 @@ class Table:
 
     def sweep(self, now: float) -> None:
         self.sweep_at = NEVER
-        self.ledger.forget_strays(now)
+        if self.ledger.forget_strays(now):
+            self.ignored.clear()
         for sender in list(self.senders.values()):
             self._sweep_gates(sender, now)
             self._sweep_streams(sender, now)

@@ -37,7 +37,7 @@ def demo(seconds: float | None, port: int) -> None:
         server = WebServer(bridge, token)
         await server.start()
         player = asyncio.create_task(
-            demo_console.play(bridge.show.plan, bridge.pump.listener.ports())
+            demo_console.play(bridge.show.plan, bridge.pump.listener.port_numbers())
         )
         say("sACN and Art-Net packets over loopback drive these virtual chains. Ctrl-C stops.")
         if server.url:

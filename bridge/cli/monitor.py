@@ -2,9 +2,7 @@
 
 import asyncio
 import logging
-import socket
 import time
-from contextlib import suppress
 
 import click
 from pydantic import ValidationError
@@ -20,8 +18,7 @@ from .. import logs
 from ..config.schema import Inputs
 from ..errors import UsageError
 from ..network.listener import Listener
-from ..network.ports import Endpoint
-from ..network.pump import BATCH, MAX_PACKET
+from ..network.ports import Port
 from .common import NumberList, run_until_stopped, seconds_option, stopped_within
 
 _PORT = click.IntRange(0, 65535)
@@ -52,11 +49,10 @@ def monitor(
         raise UsageError(f"--bind: {error.errors()[0]['ctx']['error']}") from None
     survey, console = Survey(), Console()
 
-    def read(sock: socket.socket, endpoint: Endpoint) -> None:
-        with suppress(OSError):
-            for _ in range(BATCH):
-                packet, sender = sock.recvfrom(MAX_PACKET[endpoint.protocol])
-                survey.receive(endpoint.protocol, packet, sender[0], time.monotonic())
+    def read(port: Port) -> None:
+        for batch in port.read():
+            for packet in batch.packets():
+                survey.receive(port.endpoint.protocol, packet, batch.address, time.monotonic())
 
     async def watch(stop: asyncio.Event) -> None:
         listener = Listener(read)

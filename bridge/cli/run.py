@@ -65,7 +65,7 @@ async def _reload_on(hangup: asyncio.Event, bridge: Bridge) -> None:
 
 def _announce_ready(bridge: Bridge, server: WebServer) -> None:
     plan = bridge.show.plan
-    ports = sorted(bridge.pump.listener.ports().items(), reverse=True)
+    ports = sorted(bridge.pump.listener.port_numbers().items(), reverse=True)
     parts = [
         f"{len(plan.chains)} chains",
         f"{len(plan.layout.universes)} universes",

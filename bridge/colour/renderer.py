@@ -41,11 +41,14 @@ class Renderer:
         self._zero = np.zeros(1, np.float32)
         self._rgb = Mixer(chip)
         self._rgb.prepare()
-        # Where each wire byte is in the universes, if levels pass through untouched.
+        # Where each wire byte is in the levels, counted from `origin`, if they pass untouched.
+        self.origin = 0
         self.direct: NDArray[np.intp] | None = None
         if all(mixer.passes_through for mixer in sections):
             positions = [positions.ravel() for _, positions in self._sections]
-            self.direct = np.concatenate([*positions, [layout.dark]])[self._gather]
+            direct = np.concatenate([*positions, [layout.dark]])[self._gather]
+            self.origin = int(direct.min())
+            self.direct = direct - self.origin
 
     def render(self, levels: Bytes) -> Levels:
         """The wire's levels, not yet rounded."""
@@ -72,7 +75,13 @@ class Renderer:
 
 
 def compile_renderers(plan: Plan) -> list[Renderer]:
-    return [Renderer(chain, plan.layout) for chain in plan.chains]
+    renderers = [Renderer(chain, plan.layout) for chain in plan.chains]
+    # An index is eight times the size of its frame, so like chains share one and spare the cache.
+    shared: dict[bytes, NDArray[np.intp]] = {}
+    for renderer in renderers:
+        if renderer.direct is not None:
+            renderer.direct = shared.setdefault(renderer.direct.tobytes(), renderer.direct)
+    return renderers
 
 
 def _mixer(chain: ChainPlan, segment: SegmentPlan) -> Mixer:

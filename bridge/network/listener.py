@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import socket
 from collections import Counter
 from collections.abc import Callable, Collection
 
@@ -12,7 +11,7 @@ from ..config.schema import Inputs
 from ..errors import FaultError
 from .interfaces import Interface, LinkWatcher, list_interfaces
 from .multicast import Membership, Memberships
-from .ports import Endpoint, kernel_drops, open_port, size_buffer
+from .ports import Endpoint, Port
 
 _RETRY = 1.0
 
@@ -20,10 +19,10 @@ log = logging.getLogger(__name__)
 
 
 class Listener:
-    def __init__(self, readable: Callable[[socket.socket, Endpoint], None]) -> None:
+    def __init__(self, readable: Callable[[Port], None]) -> None:
         self._loop = asyncio.get_running_loop()
         self._readable = readable
-        self.sockets: dict[Endpoint, socket.socket] = {}
+        self.ports: dict[Endpoint, Port] = {}
         self.interfaces = list_interfaces()
         self.problems: list[str] = []
         self._inputs: Inputs | None = None
@@ -56,13 +55,13 @@ class Listener:
         self._reconcile()
         self._watcher.close()
 
-    def ports(self) -> dict[Protocol, int]:
-        return {e.protocol: sock.getsockname()[1] for e, sock in reversed(self.sockets.items())}
+    def port_numbers(self) -> dict[Protocol, int]:
+        return {e.protocol: port.number for e, port in reversed(self.ports.items())}
 
     def kernel_drops(self) -> Counter[Protocol]:
         drops = Counter(self._closed_drops)
-        for endpoint, sock in self.sockets.items():
-            drops[endpoint.protocol] += kernel_drops(sock)
+        for endpoint, port in self.ports.items():
+            drops[endpoint.protocol] += port.kernel_drops()
         return drops
 
     def chosen_interfaces(self) -> list[Interface]:
@@ -97,11 +96,11 @@ class Listener:
         self.interfaces = list_interfaces()
         self.problems = []
         wanted = wanted_endpoints(self._inputs, self._places()) if self._inputs else []
-        for endpoint in self.sockets.keys() - set(wanted):
-            sock = self.sockets.pop(endpoint)
-            self._closed_drops[endpoint.protocol] += kernel_drops(sock)
-            self._loop.remove_reader(sock.fileno())
-            sock.close()
+        for endpoint in self.ports.keys() - set(wanted):
+            port = self.ports.pop(endpoint)
+            self._closed_drops[endpoint.protocol] += port.kernel_drops()
+            self._loop.remove_reader(port.sock.fileno())
+            port.close()
         failures = []
         for endpoint in wanted:
             try:
@@ -115,10 +114,10 @@ class Listener:
         return failures
 
     def _open(self, endpoint: Endpoint) -> None:
-        if endpoint not in self.sockets:
-            sock = self.sockets[endpoint] = open_port(endpoint)
-            self._loop.add_reader(sock.fileno(), self._readable, sock, endpoint)
-        if not size_buffer(self.sockets[endpoint], len(self._universes)):
+        if endpoint not in self.ports:
+            port = self.ports[endpoint] = Port(endpoint)
+            self._loop.add_reader(port.sock.fileno(), self._readable, port)
+        if not self.ports[endpoint].size_buffer(len(self._universes)):
             self.problems.append(
                 f"the receive buffer is too small for {len(self._universes)} universes, so bursts "
                 "may be lost. Fix: sudo sysctl net.core.rmem_max=16777216"
@@ -145,7 +144,7 @@ class Listener:
         return places
 
     def _join(self) -> None:
-        families = {e.family for e in self.sockets if e.protocol is Protocol.SACN}
+        families = {e.family for e in self.ports if e.protocol is Protocol.SACN}
         universes = {*self._universes, *self._extra_groups} - {0}
         wanted = {
             Membership(family, interface.index, universe)

@@ -7,15 +7,19 @@ import struct
 from contextlib import suppress
 from typing import NamedTuple
 
+from universes.batch import LEAST_STRIDE, Batch
 from universes.terms import Protocol
 
 from ..errors import FaultError
+from .batch import BatchReader
 
 _SO_RCVBUFFORCE, _SO_MEMINFO, _MEMINFO_DROPS = 33, 55, 8
 # What the kernel charges a full packet against the buffer, on a typical network driver.
 _BYTES_A_PACKET = 2304
-_FRAMES_BUFFERED = 4
+_FRAMES_BUFFERED = 8
 _LEAST_BUFFER = 4 << 20
+# DDP may come in a jumbo frame, or reassembled from fragments.
+_MAX_PACKET = {Protocol.SACN: LEAST_STRIDE, Protocol.ARTNET: LEAST_STRIDE, Protocol.DDP: 65536}
 
 
 class Endpoint(NamedTuple):
@@ -32,7 +36,44 @@ class Endpoint(NamedTuple):
         return socket.AF_INET6 if ":" in self.address else socket.AF_INET
 
 
-def open_port(endpoint: Endpoint) -> socket.socket:
+class Port:
+    """A listening UDP socket."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        self.sock = _bind(endpoint)
+        self._reader = BatchReader(
+            endpoint.family,
+            _MAX_PACKET[endpoint.protocol],
+            by_port=endpoint.protocol is Protocol.DDP,
+        )
+
+    @property
+    def number(self) -> int:
+        return int(self.sock.getsockname()[1])
+
+    def read(self) -> list[Batch]:
+        return self._reader.read(self.sock.fileno())
+
+    def size_buffer(self, universes: int) -> bool:
+        """Ask for room for a few frames. False if the kernel will not hold even one."""
+        frame = universes * _BYTES_A_PACKET
+        wanted = max(_LEAST_BUFFER, frame * _FRAMES_BUFFERED)
+        # The kernel doubles the request. Only root may go past net.core.rmem_max.
+        self.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, wanted // 2)
+        with suppress(OSError):
+            self.sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, wanted // 2)
+        return self.sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= frame
+
+    def kernel_drops(self) -> int:
+        info = self.sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 4 * (_MEMINFO_DROPS + 1))
+        return int(struct.unpack_from("I", info, 4 * _MEMINFO_DROPS)[0])
+
+    def close(self) -> None:
+        self.sock.close()
+
+
+def _bind(endpoint: Endpoint) -> socket.socket:
     sock = None
     try:
         sock = socket.socket(endpoint.family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
@@ -73,18 +114,3 @@ def open_web_port(address: str, port: int) -> socket.socket:
             f"the web page cannot have {address} port {port}: {cause}",
             "change web.port or web.bind",
         ) from None
-
-
-def size_buffer(sock: socket.socket, universes: int) -> bool:
-    """Ask for room for a few frames. False if the kernel will not hold even one."""
-    wanted = max(_LEAST_BUFFER, universes * _BYTES_A_PACKET * _FRAMES_BUFFERED)
-    # The kernel doubles the request. Only root may go past net.core.rmem_max.
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, wanted // 2)
-    with suppress(OSError):
-        sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, wanted // 2)
-    return sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= universes * _BYTES_A_PACKET
-
-
-def kernel_drops(sock: socket.socket) -> int:
-    info = sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 4 * (_MEMINFO_DROPS + 1))
-    return int(struct.unpack_from("I", info, 4 * _MEMINFO_DROPS)[0])

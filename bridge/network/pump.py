@@ -1,20 +1,16 @@
 """Drives a show from sockets and a timer: the only place where it meets the real clock."""
 
-import socket
 from time import monotonic
 
 from universes.terms import Protocol
 
 from ..scheduler.alarm import Alarm
 from ..scheduler.show import Show
+from .batch import BATCH
 from .listener import Listener
-from .ports import Endpoint
+from .ports import Port
 from .responder import Responder
 
-# Finished frames go out at least this often, however many packets are queued.
-BATCH = 64
-# Room for DDP in a jumbo frame, or reassembled from fragments.
-MAX_PACKET = {Protocol.SACN: 1200, Protocol.ARTNET: 600, Protocol.DDP: 65535}
 _MOST_BATCHES_BEFORE_A_TIMEOUT = 32
 
 
@@ -22,6 +18,7 @@ class Pump:
     def __init__(self, show: Show) -> None:
         self._show = show
         receiver = show.receiver
+        self._table = receiver.table
         self._receive = {
             Protocol.SACN: receiver.sacn.receive,
             Protocol.ARTNET: receiver.artnet.receive,
@@ -49,32 +46,32 @@ class Pump:
         self.responder.close()
         self.listener.close()
 
-    def _read(self, sock: socket.socket, endpoint: Endpoint) -> None:
-        self._drain(sock, endpoint)
+    def _read(self, port: Port) -> None:
+        # The rest of a frame has often come while its start was read, which saves a wake-up. The
+        # limit lets finished frames go out however many packets are queued.
+        count = self._take(port)
+        while count < BATCH and self._table.waiting and (more := self._take(port)):
+            count += more
         self.settle()
 
-    def _drain(self, sock: socket.socket, endpoint: Endpoint) -> bool:
-        """Read one batch. True if more may be waiting."""
-        protocol = endpoint.protocol
-        receive, recvfrom, size = self._receive[protocol], sock.recvfrom, MAX_PACKET[protocol]
-        for count in range(BATCH):
-            try:
-                packet, sender = recvfrom(size)
-            except OSError:
-                self.packets[protocol] += count
-                return False
-            if request := receive(packet, sender[0], monotonic()):
-                self.responder.answer(request, sock, endpoint, sender, monotonic())
-        self.packets[protocol] += BATCH
-        return True
+    def _take(self, port: Port) -> int:
+        batches, now = port.read(), monotonic()
+        protocol, count = port.endpoint.protocol, 0
+        for batch in batches:
+            count += len(batch.lengths)
+            for request in self._receive[protocol](batch, now):
+                self.responder.answer(request, port, (batch.address, batch.port), now)
+        self.packets[protocol] += count
+        return count
 
     def _ring(self) -> None:
         show = self._show
         # If it was this process that paused, the packets that seem late are already queued.
-        if show.receiver.deadline <= monotonic():
-            for endpoint, sock in self.listener.sockets.items():
+        now = monotonic()
+        if show.receiver.deadline <= now:
+            for port in self.listener.ports.values():
                 for _ in range(_MOST_BATCHES_BEFORE_A_TIMEOUT):
-                    if not self._drain(sock, endpoint):
+                    if self._take(port) < BATCH:
                         break
-        show.advance(monotonic())
+        show.advance(now)
         self.settle()

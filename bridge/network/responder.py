@@ -14,7 +14,7 @@ from ..ratelimit import RateLimit
 from ..scheduler.patterns import Override
 from ..scheduler.show import Show
 from .listener import Listener
-from .ports import Endpoint
+from .ports import Port
 
 LOCATE_TIME = 60.0
 MAX_CONTROLLERS = 16
@@ -26,8 +26,7 @@ _BIND_INDEXES = 255
 
 @dataclass(frozen=True)
 class _Controller:
-    sock: socket.socket
-    endpoint: Endpoint
+    port: Port
     address: str
 
 
@@ -47,12 +46,11 @@ class Responder:
     def answer(
         self,
         request: artnet.ArtPoll | artnet.ArtAddress | ddp.Query,
-        sock: socket.socket,
-        endpoint: Endpoint,
+        port: Port,
         sender: tuple[str, int],
         now: float,
     ) -> None:
-        address = sender[0]
+        address, endpoint = sender[0], port.endpoint
         if not (self._each.allows((endpoint.protocol, address), now) and self._all.allows(0, now)):
             self.refused += 1
         elif endpoint.address.startswith("127.") and not address.startswith("127."):
@@ -61,13 +59,13 @@ class Responder:
             # xLights takes a config reply as an order to change its channel count, so none is sent.
             if request.destination == ddp.STATUS:
                 with suppress(OSError):
-                    sock.sendto(
+                    port.sock.sendto(
                         ddp.encode_status("pixelbridge", "pixelbridge", __version__), sender
                     )
         elif isinstance(request, artnet.ArtPoll):
-            self._poll(request, _Controller(sock, endpoint, address), now)
+            self._poll(request, _Controller(port, address), now)
         else:
-            self._obey(request, _Controller(sock, endpoint, address), now)
+            self._obey(request, _Controller(port, address), now)
 
     def report_changes(self, now: float) -> None:
         """Tell the controllers that asked about ports whose state has changed."""
@@ -131,7 +129,7 @@ class Responder:
         ports = list(owed)
         with suppress(OSError):
             for reply in self._replies(controller, ports[:_REPLIES_A_TURN]):
-                controller.sock.sendto(reply, (controller.address, artnet.PORT))
+                controller.port.sock.sendto(reply, (controller.address, artnet.PORT))
             if rest := ports[_REPLIES_A_TURN:]:
                 self._owed[controller] = dict.fromkeys(rest)
         self._turn = asyncio.get_running_loop().call_later(_TURN, self._send_some)
@@ -175,7 +173,7 @@ class Responder:
 
 def _own_address(controller: _Controller) -> str:
     """The address that this controller reaches us by, which the routing table knows."""
-    endpoint = controller.endpoint
+    endpoint = controller.port.endpoint
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         if endpoint.device:
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, endpoint.device.encode())

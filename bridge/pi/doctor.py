@@ -1,12 +1,13 @@
 """Checks a machine against a patch, without opening any output."""
 
-from collections.abc import Iterator
+import socket
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from ..errors import Fault, FaultError
 from ..network.interfaces import list_interfaces
 from ..network.listener import wanted_endpoints
-from ..network.ports import open_port, open_web_port
+from ..network.ports import Port, open_web_port
 from ..outputs import DRIVERS
 from ..outputs.base import Unsuitable
 from ..patch.plan import LinePlan, Plan
@@ -48,7 +49,9 @@ def _output_faults(line: LinePlan, host: Host) -> list[Fault]:
 def _port_faults(plan: Plan) -> Iterator[Fault]:
     inputs = plan.patch.inputs
     addresses = dict.fromkeys(b if b.startswith("127.") else "0.0.0.0" for b in inputs.bind or [""])
-    openers = [partial(open_port, endpoint) for endpoint in wanted_endpoints(inputs, [*addresses])]
+    openers: list[Callable[[], Port | socket.socket]] = [
+        partial(Port, endpoint) for endpoint in wanted_endpoints(inputs, [*addresses])
+    ]
     if plan.web_address:
         openers.append(partial(open_web_port, *plan.web_address))
     for opener in openers:

@@ -1,4 +1,4 @@
-"""One event-loop timer that follows a changing deadline cheaply."""
+"""Event-loop timers that follow a changing deadline cheaply."""
 
 import asyncio
 import math
@@ -7,34 +7,50 @@ from collections.abc import Callable
 
 from universes.terms import NEVER
 
-# A timer this near is moved when its deadline recedes. One further off is left to ring early.
 _NEAR = 0.05
 
 
 class Alarm:
-    """The callback may come early, and must check the time and set the alarm again."""
+    """The callback may come early, and must check the time and set the alarm again.
 
+    A near deadline comes and goes with every frame, and its timer with it. A far one has a timer
+    of its own. Neither is moved when its deadline only recedes.
+    """
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._near, self._far = _Timer(callback), _Timer(callback)
+
+    def set(self, at: float, now: float) -> None:
+        if at < now + _NEAR:
+            if at < self._near.at:
+                self._near.set(at)
+            return
+        if self._near.at < NEVER:
+            self._near.set(NEVER)
+        if at < self._far.at:
+            self._far.set(at)
+
+    def cancel(self) -> None:
+        self._near.set(NEVER)
+        self._far.set(NEVER)
+
+
+class _Timer:
     def __init__(self, callback: Callable[[], None]) -> None:
         self._loop = asyncio.get_running_loop()
         self._callback = callback
         self._handle: asyncio.TimerHandle | None = None
-        self._at = NEVER
+        self.at = NEVER
 
-    def set(self, at: float, now: float) -> None:
-        if at == self._at or at > self._at > now + _NEAR:
-            return
-        self.cancel()
+    def set(self, at: float) -> None:
+        if self._handle is not None:
+            self._handle.cancel()
+        self._handle, self.at = None, at
         if at < NEVER:
-            self._at = at
             # uvloop's timers count whole milliseconds, and would round a short wait to a spin.
             delay = math.ceil(max(0.0, at - time.monotonic()) * 1000) / 1000
             self._handle = self._loop.call_later(delay, self._ring)
 
-    def cancel(self) -> None:
-        if self._handle is not None:
-            self._handle.cancel()
-        self._handle, self._at = None, NEVER
-
     def _ring(self) -> None:
-        self._handle, self._at = None, NEVER
+        self._handle, self.at = None, NEVER
         self._callback()

@@ -42,6 +42,7 @@ class Chain:
         # Set where a frame can be a plain copy, while nothing overrides or dims it.
         plain = not (self._metered or self._dither) and self._on_loss.action == "hold"
         self.direct = renderer.direct if plain else None
+        self.source = table.levels[renderer.origin :]
         self.wake_at = NEVER
         self.limited = False
         # Currents here are above idle.

@@ -32,7 +32,8 @@ class Pacer:
 
     @property
     def due(self) -> float:
-        return self.started + (self.interval if self.waiting else max(self.interval, REFRESH))
+        idle = not self.waiting and self.interval < REFRESH
+        return self.started + (REFRESH if idle else self.interval)
 
     def offer(self, lane: int, frame: bytes) -> None:
         with self._lock:

@@ -8,7 +8,9 @@ from ..errors import UserError
 from ..patch.plan import LinePlan
 from ..pi.host import Host
 from .locks import PinLocks
-from .writers import Writer, make_writer
+from .loop_writer import LoopWriter, Timetable
+from .thread_writer import ThreadWriter
+from .writer import Writer
 
 
 @dataclass
@@ -26,6 +28,7 @@ class Rig:
     def __init__(self, host: Host) -> None:
         self._host = host
         self._locks = PinLocks()
+        self._timetable = Timetable()
         self.writers: list[Writer] = []
 
     def match(self, lines: Sequence[LinePlan]) -> Changeover:
@@ -34,12 +37,17 @@ class Rig:
         for line in lines:
             writer = next((each for each in spare if _same_output(each.line, line)), None)
             if writer is None:
-                writer = make_writer(line, self._host)
+                writer = self._new_writer(line)
                 change.fresh.append(writer)
             else:
                 spare.remove(writer)
             change.writers.append(writer)
         return change
+
+    def _new_writer(self, line: LinePlan) -> Writer:
+        if line.output.blocks:
+            return ThreadWriter(line, self._host)
+        return LoopWriter(line, self._host, self._timetable)
 
     async def open(self, change: Changeover) -> list[str]:
         """Open the new outputs, which stay silent. Returns the errors of those that would not."""
@@ -86,6 +94,7 @@ class Rig:
         await _blank(self.writers)
         self.writers = []
         self._locks.hold(set())
+        self._timetable.close()
 
 
 def _pins(writers: Iterable[Writer]) -> set[str]:

@@ -103,13 +103,12 @@ class Show:
 
     def _paint(self, chains: Collection[Chain], now: float, *, timed: bool = False) -> None:
         master, override = self.master, self.override
-        levels = self.receiver.table.levels
         untouched = master == 1 and override is None
         sent = []
         for chain in chains:
             if untouched and chain.direct is not None:
                 chain.wake_at = NEVER
-                chain.line.pacer.offer(chain.lane, levels.take(chain.direct).tobytes())
+                chain.line.pacer.offer(chain.lane, chain.source.take(chain.direct).tobytes())
                 sent.append(chain)
                 continue
             chain.compose(master, override, now)

@@ -7,6 +7,7 @@ import sys
 import time
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,31 +42,36 @@ def start_bridge(lab: Lab, universes: int) -> Receiver:
     return lab.bridge(*chains_for(universes))
 
 
-def cost_of(start: Callable[[Lab, int], Receiver], load: Load) -> tuple[float, float]:
-    """Microseconds of CPU for each packet received, and the share of packets lost."""
-    with Lab() as lab:
-        receiver = start(lab, load.universes)
-        lab.send(replace(load, seconds=2))
-        received, cpu = receiver.received(), receiver.cpu_seconds()
-        sent = lab.send(load)["packets"]
-        cpu = receiver.cpu_seconds() - cpu
-        received = receiver.received() - received
-        if start is start_bridge:
-            frames = min(each["frames"] for each in lab.status()["chains"])
-            if frames < 0.95 * load.fps * load.seconds:
-                report(f"a chain showed only {frames} frames", met=False)
-        if not received:
-            raise click.ClickException(f"{start.__name__} received nothing")
-        return cpu / received * 1e6, 1 - received / sent
+def costs_of(load: Load, *starts: Callable[[Lab, int], Receiver]) -> list[tuple[float, float]]:
+    """For each receiver, microseconds of CPU a packet received, and the share of packets lost.
+
+    They take turns at the load, so that a slow spell of the machine falls on all alike.
+    """
+    turn = replace(load, seconds=2)
+    totals = np.zeros((len(starts), 3))
+    with ExitStack() as stack:
+        labs = [stack.enter_context(Lab()) for _ in starts]
+        receivers = [start(lab, load.universes) for start, lab in zip(starts, labs, strict=True)]
+        turns = round(load.seconds / turn.seconds)
+        for counts in [False] + [True] * turns:
+            for total, lab, receiver in zip(totals, labs, receivers, strict=True):
+                received, cpu = receiver.received(), receiver.cpu_seconds()
+                sent = lab.send(turn)["packets"]
+                cpu = receiver.cpu_seconds() - cpu
+                total += np.multiply(counts, (cpu, receiver.received() - received, sent))
+        shown = min(each["frames"] for each in labs[0].status()["chains"])
+    if (share := shown / (load.fps * turn.seconds * (turns + 1))) < 0.9:
+        report(f"a chain showed only {share:.0%} of its frames", met=False)
+    if not totals[:, 1].all():
+        raise click.ClickException("a receiver received nothing")
+    return [(cpu / received * 1e6, 1 - received / sent) for cpu, received, sent in totals]
 
 
 def cost(seconds: float) -> None:
     """CPU a packet, beside olad and the sacn package"""
     for universes, fps, most in ((16, 40, 1.5), (48, 44, None), (512, 44, 1.0)):
         load = Load(universes, fps, seconds)
-        ours, olad, package = (
-            cost_of(start, load) for start in (start_bridge, start_olad, start_sacn)
-        )
+        ours, olad, package = costs_of(load, start_bridge, start_olad, start_sacn)
         figures = zip(("pixelbridge", "olad", "sacn"), (ours, olad, package), strict=True)
         listed = ", ".join(f"{name} {us:.1f} us ({lost:.1%} lost)" for name, (us, lost) in figures)
         met = ours[1] == 0 and (most is None or ours[0] <= most * olad[0])
@@ -81,7 +87,7 @@ def protocols(seconds: float) -> None:
             ("Art-Net", replace(plain, protocol="artnet")),
             ("DDP, 1440 bytes a packet", replace(plain, protocol="ddp")),
         ):
-            us, lost = cost_of(start_bridge, load)
+            [(us, lost)] = costs_of(load, start_bridge)
             report(
                 f"{universes} universes, {name}: {us:.1f} us a packet ({lost:.1%} lost)", lost == 0
             )
@@ -89,7 +95,7 @@ def protocols(seconds: float) -> None:
 
 def scaling(seconds: float) -> None:
     """Ten times the universes"""
-    few, many = (n * cost_of(start_bridge, Load(n, 44, seconds))[0] for n in (48, 480))
+    few, many = (n * costs_of(Load(n, 44, seconds), start_bridge)[0][0] for n in (48, 480))
     report(f"480 universes take {many / few:.1f} x the CPU of 48", many <= 10 * few)
 
 

@@ -4,7 +4,6 @@ import re
 import signal
 import subprocess
 import sys
-from collections.abc import Callable
 
 import sacn
 
@@ -23,9 +22,12 @@ def start_olad(lab: Lab, universes: int) -> Receiver:
     process = lab.launch(
         *lab.on(lab.pi, PI_CPU), *olad_command(lab.folder, "10.77.0.2", ["e131"], settings)
     )
-    run: Callable[[str], str] = lambda command: (
-        subprocess.run([*lab.pi.prefix, *command.split()], capture_output=True, text=True).stdout
-    )
+
+    def run(command: str) -> str:
+        return subprocess.run(
+            [*lab.pi.prefix, *command.split()], capture_output=True, text=True
+        ).stdout
+
     wait_for(lambda: "E1.31" in run("ola_dev_info"))
     for port in range(universes):
         run(f"ola_patch --device 1 --input --port {port} --universe {port + 1}")

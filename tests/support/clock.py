@@ -6,6 +6,7 @@ from bridge.colour.renderer import compile_renderers
 from bridge.scheduler.pacer import Pacer
 from bridge.scheduler.show import Show
 from tests.support import packets
+from universes.batch import Batch
 from universes.receiver import Receiver
 from universes.settings import Layout, Rules
 
@@ -27,9 +28,8 @@ class Clocked:
         self.now = max(self.now, end)
 
     def send(self, protocol, packet, address="10.0.0.1"):
-        request = getattr(self.receiver, protocol).receive(packet, address, self.now)
+        getattr(self.receiver, protocol).receive(Batch.of(packet, address), self.now)
         self.collect()
-        return request
 
     def _next(self, *key):
         self._counts[key] += 1

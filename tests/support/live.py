@@ -62,7 +62,7 @@ class Live:
         self.http = aiohttp.ClientSession()
 
     def port(self, protocol):
-        return self.bridge.pump.listener.ports()[protocol]
+        return self.bridge.pump.listener.port_numbers()[protocol]
 
     def send(self, protocol, packet):
         self.sock.sendto(packet, ("127.0.0.1", self.port(protocol)))

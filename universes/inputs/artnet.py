@@ -1,37 +1,51 @@
 """Art-Net reception: ArtDmx from up to two sources a universe, and ArtSync."""
 
 import struct
+from collections.abc import Sequence
+from functools import lru_cache
 
 from .. import artnet
+from ..batch import Batch
 from ..merge import Universe
-from ..sources import Source, Stream
+from ..sources import Header, Source, Stream
 from ..table import Table
-from ..terms import Drop, Protocol, Rejected
+from ..terms import SLOTS, Drop, Protocol, Rejected
 
 SYNC_TIMEOUT = 4.0
 MAX_MERGED = 2
 STALE_WINDOW = 20
 STALE_WITHIN = 1.0
 
-_split_header = struct.Struct("12sB5s").unpack_from
+Request = artnet.ArtPoll | artnet.ArtAddress
+
+
+@lru_cache
+def _cutter(stride: int) -> struct.Struct:
+    """Cuts an ArtDmx packet at its sequence number and its slots."""
+    return struct.Struct(f"12sB5s512s{stride - artnet.SLOTS_AT - SLOTS}x")
 
 
 class ArtnetInput:
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._known = table.known
 
-    def receive(
-        self, packet: bytes, address: str, now: float
-    ) -> artnet.ArtPoll | artnet.ArtAddress | None:
-        """Apply a packet, or return it if it calls for a reply."""
-        if len(packet) >= artnet.SLOTS_AT:
-            before, sequence, after = _split_header(packet)
-            stream = self._known.get((address, before, after))
-            if stream is not None and len(packet) >= stream.end:
-                self._levels(stream, sequence, packet[artnet.SLOTS_AT : stream.end], now)
-                return None
-        table = self._table
+    def receive(self, batch: Batch, now: float) -> Sequence[Request]:
+        """Apply packets, and return those that call for a reply."""
+        table, requests = self._table, []
+        fields = _cutter(batch.stride).iter_unpack(batch.buffer)
+        for index, length in enumerate(batch.lengths):
+            before, sequence, after, slots = next(fields)
+            stream = table.known.get(header := (batch.address, before, after))
+            if stream is not None and length >= stream.end:
+                self._levels(stream, sequence, slots[: stream.end - artnet.SLOTS_AT], now)
+            elif length >= artnet.SLOTS_AT and (stray := table.ignored.get(header)):
+                table.ledger.stray_again(stray, now)
+            elif request := self._decode(batch.packet(index), header, now):
+                requests.append(request)
+        return requests
+
+    def _decode(self, packet: bytes, header: Header, now: float) -> Request | None:
+        table, address = self._table, header[0]
         if not table.allows(Protocol.ARTNET, address):
             return None
         try:
@@ -43,9 +57,12 @@ class ArtnetInput:
             self._sync(address, now)
         elif not isinstance(message, artnet.ArtDmx):
             return message
-        elif stream := self._stream(message, address, now):
-            before, _, after = _split_header(packet)
-            table.remember(stream, (address, before, after), artnet.SLOTS_AT + len(message.slots))
+        elif not (
+            universe := table.universes.get(message.port_address + table.rules.artnet_offset)
+        ):
+            table.ignore(Protocol.ARTNET, message.port_address, header, now)
+        elif stream := self._stream(universe, message.physical, address, now):
+            table.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
             self._levels(stream, message.sequence, message.slots, now)
         return None
 
@@ -58,20 +75,15 @@ class ArtnetInput:
             for stream in streams:
                 self._table.forget_header(stream)
 
-    def _stream(self, dmx: artnet.ArtDmx, address: str, now: float) -> Stream | None:
+    def _stream(self, universe: Universe, physical: int, address: str, now: float) -> Stream | None:
         table = self._table
-        universe = table.universes.get(dmx.port_address + table.rules.artnet_offset)
-        if universe is None:
-            table.ledger.stray(Protocol.ARTNET, dmx.port_address, address, now)
-            table.sweep_by(now + 1)
-            return None
         source = Source(Protocol.ARTNET, address)
-        stream = table.find(source, universe, dmx.physical) or self._admit(
-            source, universe, dmx.physical, now
+        stream = table.find(source, universe, physical) or self._admit(
+            source, universe, physical, now
         )
         if stream is None:
             return None
-        stream.priority = table.rules.artnet_priority
+        stream.priority, universe.steady = table.rules.artnet_priority, False
         if not table.rules.artnet_ltp:
             stream.claims = None
         if universe.cancel_merge:

@@ -4,10 +4,13 @@ A sender that pushes is shown on its push. One that does not is framed like any 
 sender, with each packet offset standing for a universe.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .. import ddp
 from ..assembly import Assembler, Part
+from ..batch import Batch
 from ..settings import Layout
 from ..sources import SOURCE_TIMEOUT, UNDRIVEN, Source, Stream
 from ..sync import Gate
@@ -54,11 +57,13 @@ class _Display:
         self._spread = spread
         self._buffer = bytearray(spread.size + 1)
         self._pieces: dict[int, _Piece] = {}
+        self._streams: dict[int, Stream] = {}
         self._assembler = self._new_assembler()
         self.gate = Gate[_Piece](self._commit)
         self.last_seen = -NEVER
 
     def remap(self, spread: _Spread) -> None:
+        self._streams.clear()
         old, self._spread = self._spread, spread
         levels, self._buffer = bytes(self._buffer[:-1]), bytearray(spread.size + 1)
         self._store(old.start, levels)
@@ -113,7 +118,12 @@ class _Display:
         levels = np.frombuffer(self._buffer, np.uint8).take(index).tobytes()
         universes = {}
         for row, number in enumerate(spread.numbers[rows].tolist()):
-            if stream := self._stream(number):
+            stream = self._streams.get(number)
+            if stream is None or stream not in stream.universe.streams:
+                stream = self._stream(number)
+            if stream is not None:
+                stream.last_seen = self.last_seen
+                stream.packets += 1
                 universes[stream] = levels[row * SLOTS : (row + 1) * SLOTS]
         self._table.commit(universes)
 
@@ -126,15 +136,13 @@ class _Display:
             if stream is None:
                 return None
             table.announce(stream)
-        stream.priority = table.rules.ddp_priority
-        stream.last_seen = self.last_seen
-        stream.packets += 1
-        stream.slot_priorities = None
+        stream.priority, stream.slot_priorities = table.rules.ddp_priority, None
         for slot in self._spread.spared:
             if slot // SLOTS == number:
                 stream.slot_priorities = np.full(SLOTS, stream.priority, np.int16)
                 stream.slot_priorities[slot % SLOTS] = UNDRIVEN
-                universe.sole = None
+        universe.steady = False
+        self._streams[number] = stream
         return stream
 
 
@@ -152,8 +160,11 @@ class DdpInput:
     def is_pushing(self, address: str) -> bool:
         return address in self._displays and self._displays[address].gate.holding
 
-    def receive(self, packet: bytes, address: str, now: float) -> ddp.Query | None:
-        """Apply a packet, or return it if it calls for a reply."""
+    def receive(self, batch: Batch, now: float) -> Sequence[ddp.Query]:
+        """Apply packets, and return those that call for a reply."""
+        return [q for packet in batch.packets() if (q := self._decode(packet, batch.address, now))]
+
+    def _decode(self, packet: bytes, address: str, now: float) -> ddp.Query | None:
         table = self._table
         if not table.allows(Protocol.DDP, address):
             return None
@@ -166,7 +177,7 @@ class DdpInput:
             return message
         at = message.offset - self._spread.start
         if message.channels and not -len(message.channels) < at < self._spread.size:
-            table.ledger.stray(Protocol.DDP, message.offset + 1, address, now)
+            table.ledger.stray(Protocol.DDP, message.offset + 1, now)
             table.sweep_by(now + 1)
             message = ddp.Data(0, b"", message.push and address in self._displays)
         if (message.channels or message.push) and (display := self._display(address, now)):

@@ -1,12 +1,16 @@
 """E1.31 reception: sequence, priority, per-address priority, termination and sync."""
 
 import struct
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Never
 
 import numpy as np
 
 from .. import e131
+from ..batch import Batch
 from ..merge import Universe
-from ..sources import UNDRIVEN, Source, Stream
+from ..sources import UNDRIVEN, Header, Source, Stream
 from ..table import Table
 from ..terms import NEVER, SLOTS, Drop, Protocol, Rejected
 
@@ -17,29 +21,36 @@ MAX_SYNC_GROUPS = 64
 # xLights counts from 0 again when its output reopens. No reordered packet is this late.
 RESTART_SILENCE = 0.25
 
-_split_header = struct.Struct("111sB14s").unpack_from
+
+@lru_cache
+def _cutter(stride: int) -> struct.Struct:
+    """Cuts a data packet at its sequence number and its slots."""
+    return struct.Struct(f"111sB14s512s{stride - e131.SLOTS_AT - SLOTS}x")
 
 
 class SacnInput:
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._known = table.known
         self.news_of_sync_addresses = False
 
-    def receive(self, packet: bytes, address: str, now: float) -> None:
-        # Nearly every packet repeats a known header with the next sequence number.
-        if len(packet) >= e131.SLOTS_AT:
-            before, sequence, after = _split_header(packet)
-            stream = self._known.get((address, before, after))
-            if (
-                stream is not None
-                and (sequence - stream.sequence) & 255 == 1 == stream.step
-                and len(packet) >= stream.end
-            ):
+    def receive(self, batch: Batch, now: float) -> Sequence[Never]:
+        """Nearly every packet repeats a known header with the next sequence number."""
+        table, address = self._table, batch.address
+        known = table.known.get
+        fields = _cutter(batch.stride).iter_unpack(batch.buffer)
+        for index, length in enumerate(batch.lengths):
+            before, sequence, after, slots = next(fields)
+            stream = known(header := (address, before, after))
+            if stream is None:
+                if length >= e131.SLOTS_AT and (stray := table.ignored.get(header)):
+                    table.ledger.stray_again(stray, now)
+                    continue
+            elif (sequence - stream.sequence) & 255 == 1 == stream.step and length >= stream.end:
                 stream.sequence = sequence
-                stream.deliver(packet[e131.SLOTS_AT : stream.end], now)
-                return
-        self._decode(packet, address, now)
+                stream.deliver(slots[: stream.end - e131.SLOTS_AT], now)
+                continue
+            self._decode(batch.packet(index), header, now)
+        return ()
 
     def sync_addresses(self) -> set[int]:
         """The sync addresses that live data names: multicast groups that the caller should join."""
@@ -52,8 +63,8 @@ class SacnInput:
         )
         return set(list(named)[:MAX_SYNC_GROUPS])
 
-    def _decode(self, packet: bytes, address: str, now: float) -> None:
-        table = self._table
+    def _decode(self, packet: bytes, header: Header, now: float) -> None:
+        table, address = self._table, header[0]
         if not table.allows(Protocol.SACN, address):
             return
         try:
@@ -67,11 +78,9 @@ class SacnInput:
         elif isinstance(message, e131.Data):
             universe = table.universes.get(message.universe)
             if universe is None:
-                table.ledger.stray(Protocol.SACN, message.universe, address, now)
-                table.sweep_by(now + 1)
+                table.ignore(Protocol.SACN, message.universe, header, now)
             elif (stream := self._data(message, source, universe, now)) and not message.draft:
-                before, _, after = _split_header(packet)
-                table.remember(stream, (address, before, after), e131.SLOTS_AT + len(message.slots))
+                table.remember(stream, header, e131.SLOTS_AT + len(message.slots))
 
     def _data(
         self, data: e131.Data, source: Source, universe: Universe, now: float
@@ -103,6 +112,7 @@ class SacnInput:
         if has_priorities:
             self._set_slot_priorities(stream, data.slots, now)
             return None
+        universe.steady &= stream.priority == data.priority
         stream.name, stream.priority = data.name, data.priority
         self._choose_gate(stream, data)
         stream.deliver(data.slots, now)

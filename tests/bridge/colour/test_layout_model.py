@@ -98,7 +98,7 @@ def test_random_layouts_match_the_model(layout):
     # Within half a step of exact means that the only rounding was the last one.
     assert np.abs(nearest(renderer.render(levels)) - expected).max() <= 0.501
     if renderer.direct is not None:
-        assert levels.take(renderer.direct).tolist() == expected.round().tolist()
+        assert levels[renderer.origin + renderer.direct].tolist() == expected.round().tolist()
 
 
 def test_levels_pass_through_exactly_even_on_the_limited_path():

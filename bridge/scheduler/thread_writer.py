@@ -1,11 +1,9 @@
-"""Moving frames from a pacer to an output: on the event loop where that cannot block, and
-otherwise in a thread that retries when its device fails or hangs."""
+"""Drives an output from a thread of its own, and retries when the device fails or hangs."""
 
 import asyncio
 import logging
 import threading
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -17,84 +15,12 @@ from ..errors import UserError
 from ..outputs.base import Output
 from ..patch.plan import LinePlan
 from ..pi.host import Host
-from .alarm import Alarm
-from .pacer import Pacer
+from .writer import HUNG_AFTER, Writer
 
-HUNG_AFTER = 2.0
 FIRST_RETRY, LONGEST_RETRY = 0.25, 8.0
 MAX_STUCK_THREADS = 3
 
 log = logging.getLogger(__name__)
-
-
-class Writer(ABC):
-    """Nothing is sent between `open` and `start`, so the first frame can be the right one."""
-
-    def __init__(self, line: LinePlan) -> None:
-        self.line = line
-        self.pacer = Pacer([c.strand.size for c in line.chains], line.output.period, line.interval)
-        self.fault: str | None = None
-        self.failures = 0
-        self.fps = 0.0
-        self._sample = (time.monotonic(), 0)
-
-    @abstractmethod
-    async def open(self) -> None:
-        """Raises UserError if the device will not open. `start` may still follow, and retries."""
-
-    @abstractmethod
-    def start(self) -> None: ...
-
-    @abstractmethod
-    def kick(self) -> None: ...
-
-    @abstractmethod
-    async def stop(self, last: Sequence[bytes] | None = None) -> None:
-        """Send `last` if given, wait out the wire, and release the device."""
-
-    @abstractmethod
-    def is_stalled(self, now: float) -> bool: ...
-
-    def check(self, now: float) -> None:
-        """Called about once a second."""
-        since, frames = self._sample
-        if now - since > 0.5:
-            self.fps = (self.pacer.frames - frames) / (now - since)
-            self._sample = (now, self.pacer.frames)
-
-
-def make_writer(line: LinePlan, host: Host) -> Writer:
-    return ThreadWriter(line, host) if line.output.blocks else LoopWriter(line, host)
-
-
-class LoopWriter(Writer):
-    def __init__(self, line: LinePlan, host: Host) -> None:
-        super().__init__(line)
-        self._host, self._output = host, line.output
-        self._alarm = Alarm(self.kick)
-        self._running = False
-
-    async def open(self) -> None:
-        self._output.open(self._host)
-
-    def start(self) -> None:
-        self._running = True
-        self.kick()
-
-    def kick(self) -> None:
-        if self._running:
-            pacer, now = self.pacer, time.monotonic()
-            if now >= pacer.due:
-                pacer.sent(self._output.write(pacer.take()))
-            self._alarm.set(pacer.due, now)
-
-    async def stop(self, last: Sequence[bytes] | None = None) -> None:
-        self._running = False
-        self._alarm.cancel()
-        self._output.close()
-
-    def is_stalled(self, now: float) -> bool:
-        return now > self.pacer.due + HUNG_AFTER
 
 
 class ThreadWriter(Writer):

@@ -1,0 +1,29 @@
+"""Packets as a socket hands them over: several from one sender, side by side in one buffer."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+# Room for any sACN or Art-Net packet that is read.
+LEAST_STRIDE = 1152
+
+
+class Batch(NamedTuple):
+    """Valid until the socket is next read."""
+
+    buffer: memoryview
+    stride: int
+    lengths: Sequence[int]
+    address: str
+    port: int
+
+    @classmethod
+    def of(cls, packet: bytes, address: str) -> "Batch":
+        padded = packet.ljust(LEAST_STRIDE, b"\0")
+        return cls(memoryview(padded), len(padded), (len(packet),), address, 0)
+
+    def packet(self, index: int) -> bytes:
+        start = index * self.stride
+        return bytes(self.buffer[start : start + self.lengths[index]])
+
+    def packets(self) -> Iterator[bytes]:
+        return map(self.packet, range(len(self.lengths)))
