@@ -39,18 +39,21 @@ class _Mmsghdr(ctypes.Structure):
 _recvmmsg = ctypes.CDLL(None).recvmmsg
 _HEADER_WORDS, _LENGTH_WORD = ctypes.sizeof(_Mmsghdr) // 4, _Mmsghdr.length.offset // 4
 # The port and the host in a sockaddr_in and a sockaddr_in6.
-_NAMES = {socket.AF_INET: struct.Struct("!2xH4s8x"), socket.AF_INET6: struct.Struct("!2xH4x16s4x")}
+_NAMES: dict[int, struct.Struct] = {
+    socket.AF_INET: struct.Struct("!2xH4s8x"),
+    socket.AF_INET6: struct.Struct("!2xH4x16s4x"),
+}
 
 
 class BatchReader:
     def __init__(self, family: socket.AddressFamily, packet_size: int, *, by_port: bool) -> None:
         """xLights sends each universe from its own port, so ports are read only if `by_port`."""
         self._by_port = by_port
-        self._name = _NAMES[family]
+        self._family, self._name_size = int(family), _NAMES[family].size
         self._stride = packet_size
         # An mmap's untouched pages cost no memory.
         self._data = memoryview(mmap.mmap(-1, BATCH * packet_size, mmap.MAP_PRIVATE))
-        self._names = bytearray(BATCH * self._name.size)
+        self._names = mmap.mmap(-1, BATCH * self._name_size, mmap.MAP_PRIVATE)
         self._vectors = (_Iovec * BATCH)()
         self._headers = (_Mmsghdr * BATCH)()
         data, names = (
@@ -58,9 +61,9 @@ class BatchReader:
         )
         for index in range(BATCH):
             self._vectors[index] = _Iovec(data + index * packet_size, packet_size)
-            name = names + index * self._name.size
+            name = names + index * self._name_size
             vector = ctypes.pointer(self._vectors[index])
-            self._headers[index].header = _Msghdr(name, self._name.size, vector, 1)
+            self._headers[index].header = _Msghdr(name, self._name_size, vector, 1)
         words = memoryview(self._headers).cast("B").cast("I")
         self._lengths = words[_LENGTH_WORD::_HEADER_WORDS]
 
@@ -69,25 +72,19 @@ class BatchReader:
         count = _recvmmsg(fd, self._headers, BATCH, 0, None)
         if count <= 0:
             return []
-        size, stride = self._name.size, self._stride
-        names = self._names[: count * size]
-        if not self._by_port:
-            names[2::size] = names[3::size] = bytes(count)
-        if names == names[:size] * count:
-            senders = [(self._name.unpack_from(names), count)]
-        else:
-            senders = [
-                (name, len(list(run))) for name, run in groupby(self._name.iter_unpack(names))
-            ]
-        batches, first = [], 0
-        for (port, host), packets in senders:
-            end = first + packets
-            buffer = self._data[first * stride : end * stride]
-            batches.append(Batch(buffer, stride, self._lengths[first:end], _address(host), port))
-            first = end
-        return batches
+        names, stride = self._names[: count * self._name_size], self._stride
+        return [
+            Batch(self._data[a * stride : b * stride], stride, self._lengths[a:b], address, port)
+            for a, b, address, port in _runs(names, self._family, self._by_port)
+        ]
 
 
 @lru_cache(maxsize=256)
-def _address(host: bytes) -> str:
-    return socket.inet_ntop(socket.AF_INET if len(host) == 4 else socket.AF_INET6, host)
+def _runs(names: bytes, family: int, by_port: bool) -> list[tuple[int, int, str, int]]:
+    """Where each sender's packets start and end. The same senders come frame after frame."""
+    senders = ((host, port * by_port) for port, host in _NAMES[family].iter_unpack(names))
+    runs, end = [], 0
+    for (host, port), packets in groupby(senders):
+        start, end = end, end + len(list(packets))
+        runs.append((start, end, socket.inet_ntop(family, host), port))
+    return runs

@@ -14,6 +14,7 @@ from typing import Any
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 
 from tests.support.live import record, recording
 from tests.support.namespaces import Node
@@ -21,9 +22,13 @@ from tests.support.patches import chain
 from tests.support.process import wait_for
 from tests.support.standin import StandIn, build_shim
 
-from .lab import CONSOLE_CPU, Lab, Receiver
+from .lab import CONSOLE_CPU, PI_CPU, Lab, Receiver
 from .rivals import start_olad, start_sacn
 from .sender import Load
+
+# 680 pixels and a reset.
+VIRTUAL_PERIOD = 0.0207
+_STEAL = 7
 
 missed: list[str] = []
 
@@ -47,7 +52,7 @@ def costs_of(load: Load, *starts: Callable[[Lab, int], Receiver]) -> list[tuple[
 
     They take turns at the load, so that a slow spell of the machine falls on all alike.
     """
-    turn = replace(load, seconds=2)
+    turn = replace(load, seconds=min(5, load.seconds))
     totals = np.zeros((len(starts), 3))
     with ExitStack() as stack:
         labs = [stack.enter_context(Lab()) for _ in starts]
@@ -99,21 +104,41 @@ def scaling(seconds: float) -> None:
     report(f"480 universes take {many / few:.1f} x the CPU of 48", many <= 10 * few)
 
 
-def delays_ms(times: list[float], tape: Path) -> list[float]:
-    """From each frame's last packet to the start of that frame's write, where the wire was idle."""
+def write_starts(times: list[float], tape: Path) -> list[tuple[float, bool] | None]:
+    """When each frame's write began and whether it found the wire idle, or None if replaced."""
     writes = recording(tape)
     starts = [at for at, _ in writes]
-    delays = []
+    found: list[tuple[float, bool] | None] = []
     for number, sent in enumerate(times):
         first = bisect_left(starts, sent)
-        if sent - starts[first - 1] > 0.0207:
-            shown = (at for at, wire in writes[first:] if wire[-1] == 200 + number % 8)
-            delays.append(1000 * (next(shown) - sent))
-    return delays
+        # The sender's looks repeat every eight frames.
+        repeat = times[number + 8] if number + 8 < len(times) else float("inf")
+        own = [
+            at
+            for at, wire in writes[first : first + 8]
+            if wire[-1] == 200 + number % 8 and at < repeat
+        ]
+        found.append((own[0], sent - starts[first - 1] > VIRTUAL_PERIOD) if own else None)
+    return found
+
+
+def percentiles(milliseconds: list[float]) -> tuple[str, float, float]:
+    median, most, tail = np.percentile(milliseconds, [50, 90, 99])
+    return f"median {median:.2f} ms, 90th {most:.2f} ms, 99th {tail:.2f} ms", median, tail
 
 
 def latency(seconds: float) -> None:
     """Last packet of a frame to the start of its write"""
+    with Lab() as lab:
+        listener = lab.launch(
+            *lab.on(lab.pi, PI_CPU), sys.executable, "-m", "scripts.measure.floor", 16
+        )
+        wait_for(lambda: "listening" in listener.log)
+        times = lab.send(Load(16, 40, 3 * seconds))["times"]
+        listener.wait()
+        arrivals = [float(word) for word in listener.log.split()[1:]]
+        floor = 1000 * np.subtract(arrivals, times)
+        report(f"this machine's floor, a bare recv loop: {percentiles(floor.tolist())[0]}")
     for pages in (0, 5):
         with Lab() as lab:
             tape = lab.folder / "tape"
@@ -137,9 +162,9 @@ def latency(seconds: float) -> None:
             if pages:
                 browser.stop()
                 viewers = f", {pages} pages making {browser.log.split()[-1]} requests a second"
-            delays = delays_ms(times, tape)
-            median, tail = np.percentile(delays, [50, 99])
-            figures = f"median {median:.2f} ms, 99th percentile {tail:.2f} ms"
+            pairs = zip(times, write_starts(times, tape), strict=True)
+            delays = [1000 * (write[0] - sent) for sent, write in pairs if write and write[1]]
+            figures, median, tail = percentiles(delays)
             met = median <= 0.5 and tail <= 2
             report(
                 f"{figures} ({len(delays)} of {len(times)} frames found the wire idle{viewers})",
@@ -161,17 +186,17 @@ def wire(seconds: float) -> None:
                 chains.append(chain(pixels=1024, output=output, **keys))
             lab.bridge(*chains, env=pi.env(build_shim(lab.folder)))
             times = lab.send(Load(28, 44, seconds, unpatched=unpatched))["times"]
-            rates, top = [], 0.0
+            rates, typical, top = [], [], 0.0
             for device in devices:
                 run = [t for t in pi.transfers(device) if times[2] < t.start < times[-1]]
                 rates.append((len(run) - 1) / (run[-1].start - run[0].start))
+                typical.append(1 / np.median(np.diff([each.start for each in run])))
                 top = run[0].speed / (8 * len(run[0].data))
             status = lab.status()
             lost = sum(each["kernel_drops"] for each in status["inputs"].values())
             rate, limited = min(rates), all(each["limited"] for each in status["chains"])
-            figures = (
-                f"{rate:.2f} fps, {rate / top:.1%} of the wire's {top:.2f}; {lost} packets lost"
-            )
+            figures = f"{rate:.2f} fps, {rate / top:.1%} of the wire's {top:.2f}"
+            figures += f" (the median frame {min(typical) / top:.1%}); {lost} packets lost"
             report(
                 f"amid {unpatched} unpatched universes: {figures}",
                 limited and rate >= max(30, 0.98 * top),
@@ -214,14 +239,16 @@ def sync(seconds: float) -> None:
             own = chain(pixels=680, universe=1 + 4 * index, output=record(tape))
             lab.launch.bridge(own, prefix=node.prefix).ready()
         times = lab.send(Load(12, 40, 3 * seconds, multicast_with_sync=True))["times"]
-        # Every write after the first second, matched across the bridges by its place in order.
-        starts = [[(at, w[0]) for at, w in recording(tape) if at > times[40]] for tape in tapes]
-        frames = list(zip(*starts, strict=False))[: len(times) - 41]
-        alike = all(len({level for _, level in frame}) == 1 for frame in frames)
-        spreads = [1000 * np.ptp([at for at, _ in frame]) for frame in frames]
-        median, tail = np.percentile(spreads, [50, 99])
-        figures = f"median {median:.2f} ms, 99th percentile {tail:.2f} ms"
-        report(f"spread of a frame's starts: {figures} ({len(frames)} frames)", alike and tail <= 2)
+        frames = zip(*(write_starts(times, tape) for tape in tapes), strict=True)
+        starts = [[write[0] for write in frame if write] for frame in frames]
+        spreads = [1000 * (max(each) - min(each)) for each in starts if len(each) == len(tapes)]
+        figures, _, tail = percentiles(spreads)
+        shown = f"{len(spreads)} of {len(times)} frames shown on all"
+        report(f"spread of a frame's starts: {figures} ({shown})", tail <= 2)
+
+
+def processor_ticks() -> NDArray[np.int64]:
+    return np.array(Path("/proc/stat").read_text().split()[1:9], np.int64)
 
 
 BENCHMARKS = {each.__name__: each for each in (cost, protocols, scaling, latency, wire, idle, sync)}
@@ -242,7 +269,11 @@ def main(names: tuple[str, ...], seconds: int) -> None:
     print(f"{''.join(processor[:1])}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in names or BENCHMARKS:
         print(BENCHMARKS[name].__doc__, flush=True)
+        before = processor_ticks()
         BENCHMARKS[name](seconds)
+        spent = processor_ticks() - before
+        if spent[_STEAL]:
+            report(f"(the hypervisor took {spent[_STEAL] / spent.sum():.1%} of the time)")
     sys.exit(bool(missed))
 
 

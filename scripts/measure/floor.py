@@ -1,0 +1,25 @@
+"""The least that any receiver could do: it prints when each frame's last packet was read."""
+
+import socket
+import sys
+import time
+from contextlib import suppress
+
+
+def main(packets_a_frame: int) -> None:
+    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
+    sock.bind(("10.77.0.2", 5568))
+    sock.settimeout(5)
+    print("listening", flush=True)
+    times = []
+    with suppress(TimeoutError):
+        while True:
+            for _ in range(packets_a_frame):
+                sock.recv(1024)
+            times.append(time.monotonic())
+    print(*times)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))
