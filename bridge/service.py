@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 
 from universes.terms import NEVER, Drop, Protocol
 
@@ -40,7 +40,6 @@ class Bridge:
         self.reload_error: str | None = None
         self.reloads = Counter[str]()
         self.warnings: list[str] = []
-        self.after_reload: Callable[[], Awaitable[None]] | None = None
         self._reloading = asyncio.Lock()
         self._closed = False
         self._hinted: set[Protocol] = set()
@@ -83,11 +82,12 @@ class Bridge:
                 self.reload_error = str(error)
                 for line in self.reload_error.splitlines():
                     log.error("reload refused, the old patch goes on: %s", line)
+            except Exception as error:
+                self.reload_error = f"the patch could not be applied: {error!r}"
+                log.exception("reload failed, the old patch goes on")
             else:
                 self.reload_error = None
                 log.info("reloaded %s", self.show.plan.file)
-                if self.after_reload:
-                    await self.after_reload()
             self.reloads["refused" if self.reload_error else "applied"] += 1
             return self.reload_error
 
@@ -119,7 +119,7 @@ class Bridge:
             if errors := await self.rig.open(change):
                 raise UserError("\n".join(errors))
             self.pump.listener.configure(plan.patch.inputs, plan.layout.universes)
-        except UserError:
+        except Exception:
             await self.rig.roll_back(change)
             raise
         self.show.configure(plan, renderers, change.writers, time.monotonic())

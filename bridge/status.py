@@ -118,6 +118,7 @@ def _universe(universe: Universe, show: Show, now: float) -> Json:
 
 def _source(stream: Stream, show: Show, now: float) -> Json:
     source = stream.sender.source
+    stream.measure_rate(now)
     return {
         "name": stream.name,
         "address": source.address,

@@ -35,8 +35,10 @@ class Receiver:
         for assembler in [a for a in self.table.waiting if a.deadline <= now]:
             assembler.time_out()
         if self.table.sweep_at <= now:
+            # First, because showing held data can start streams that the table must then time.
+            self.ddp.show_unpushed(now)
             self.table.sweep(now)
-            self.ddp.sweep(now)
+            self.table.sweep_by(self.ddp.deadline)
 
     def take_changed(self) -> set[int]:
         changed, self.table.changed = self.table.changed, set()

@@ -189,7 +189,7 @@ class Table:
             self._sweep_gates(sender, now)
             self._sweep_streams(sender, now)
             self._tidy(sender)
-        if self.senders or self.ledger.strays:
+        if self.ledger.strays:
             self.sweep_by(now + 1)
 
     def _sweep_gates(self, sender: Sender, now: float) -> None:

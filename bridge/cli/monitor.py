@@ -50,7 +50,7 @@ def monitor(
     survey, console = Survey(), Console()
 
     def read(port: Port) -> None:
-        for batch in port.read():
+        for batch in port.reader.read():
             for packet in batch.packets():
                 survey.receive(port.endpoint.protocol, packet, batch.address, time.monotonic())
 

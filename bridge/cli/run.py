@@ -41,7 +41,6 @@ def run(patch: Path, token_file: Path | None, keep_going: bool) -> None:
         reloader = asyncio.create_task(_reload_on(hangup, bridge))
         try:
             await server.start()
-            bridge.after_reload = server.follow_patch
             _announce_ready(bridge, server)
             await stop.wait()
         finally:

@@ -16,6 +16,8 @@ MAX_DEPTH = 20
 MAX_VALUES = 100_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+# A key with one of these values is as if it were left out.
+_NULLS = ("~", "null", "Null", "NULL")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}; check the brackets"
 _TAB = "a tab is used for indentation; YAML needs spaces there"
 
@@ -84,7 +86,7 @@ class _Builder:
             return value
         self._spend(1, event)
         if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in ("", "~") else event.value
+            value = event.value if event.style or event.value else None
         elif depth >= MAX_DEPTH:
             raise self._report.fatal(_line(event), _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -111,9 +113,11 @@ class _Builder:
     def _mapping(self, depth: int) -> Mapping:
         items = Mapping()
         merges: list[Mapping] = []
+        unset: list[str] = []
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key, line = self._value(event, depth), _line(event)
-            value = self._value(next(self._events), depth)
+            value = self._value(start := next(self._events), depth)
+            plain = isinstance(start, yaml.ScalarEvent) and not start.style
             if not isinstance(key, str):
                 self._report.errors.append(Problem(line, "", "a key must be a word; add one"))
             elif key == "<<":
@@ -126,10 +130,14 @@ class _Builder:
                 self._report.errors.append(Problem(line, key[:60], message))
             else:
                 items[key], items.lines[key] = value, line
+                if plain and value in _NULLS and key != "name":
+                    unset.append(key)
         for merged in merges:
             for key in merged:
                 if key not in items:
                     items[key], items.lines[key] = merged[key], merged.lines[key]
+        for key in unset:
+            del items[key], items.lines[key]
         return items
 
 

@@ -41,7 +41,7 @@ def decode(raw: bytes, report: Report) -> str:
         except UnicodeDecodeError:
             continue
         if name == "cp1252":
-            report.notes.append("the file is not UTF-8, so it was read as Windows-1252")
+            report.warnings.append("the file is not UTF-8; its names were read as Windows-1252")
         # DOS tools may end a file with Ctrl-Z.
         text = text.lstrip("\ufeff").rstrip("\x1a")
         return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -3,12 +3,21 @@
 import math
 import re
 from typing import Annotated, Any, get_args
+from unicodedata import category
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    WithJsonSchema,
+    model_validator,
+)
 
 from ..errors import quoted, suggest
 
 _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
+_BLANK = object()
+_MAY_BE_BLANK = ("inputs", "sacn", "artnet", "ddp", "web")
 _NUMBER = re.compile(r"[+-]?(\d{1,15}\.?\d{0,20}|\.\d{1,20})(e[+-]?\d{1,2})?", re.ASCII | re.I)
 _COLOURS = {
     "black": "000000",
@@ -22,6 +31,14 @@ _COLOURS = {
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mark_blanks(cls, keys: object) -> object:
+        """A half-typed `max_current_ma:` must fail, and not pass for "no limit"."""
+        if not isinstance(keys, dict):
+            return keys
+        return {k: _BLANK if v is None and k not in _MAY_BE_BLANK else v for k, v in keys.items()}
 
 
 class Reader:
@@ -39,7 +56,7 @@ class Reader:
 
 
 def text(value: object) -> str:
-    if value is None:
+    if value is None or value is _BLANK:
         raise ValueError("has no value; give one (text that starts with '#' needs quotes)")
     if isinstance(value, dict | list):
         raise ValueError("must be a single value, not a list or a set of keys")
@@ -119,7 +136,7 @@ def _flag(value: object) -> bool:
 
 def _name(value: object) -> str:
     typed = text(value)
-    if not 0 < len(typed) <= 100 or not typed.replace("\xa0", " ").isprintable():
+    if not 0 < len(typed) <= 100 or any(category(c) in ("Cc", "Cs", "Zl", "Zp") for c in typed):
         raise ValueError("give a name of 1 to 100 characters, with no control characters")
     return typed
 

@@ -36,7 +36,7 @@ async def play(plan: Plan, ports: dict[Protocol, int]) -> None:
                     protocol = Protocol.SACN
                     packet = e131.encode(e131.Data(cid, "Demo console", number, slots, frame & 255))
                 sock.sendto(packet, ("127.0.0.1", ports[protocol]))
-            await asyncio.sleep(max(0.002, 1 / FPS - (time.monotonic() - began) % (1 / FPS)))
+            await asyncio.sleep(max(0.01, began + (frame + 1) / FPS - time.monotonic()))
 
 
 def _picture(segment: SegmentPlan, t: float) -> NDArray[np.float64]:

@@ -36,7 +36,8 @@ class _Mmsghdr(ctypes.Structure):
     _fields_ = (("header", _Msghdr), ("length", ctypes.c_uint32))
 
 
-_recvmmsg = ctypes.CDLL(None).recvmmsg
+# It never waits, so it keeps the GIL; an output thread gets its turn at the next poll.
+_recvmmsg = ctypes.PyDLL(None).recvmmsg
 _HEADER_WORDS, _LENGTH_WORD = ctypes.sizeof(_Mmsghdr) // 4, _Mmsghdr.length.offset // 4
 # The port and the host in a sockaddr_in and a sockaddr_in6.
 _NAMES: dict[int, struct.Struct] = {
@@ -46,10 +47,11 @@ _NAMES: dict[int, struct.Struct] = {
 
 
 class BatchReader:
-    def __init__(self, family: socket.AddressFamily, packet_size: int, *, by_port: bool) -> None:
+    def __init__(self, sock: socket.socket, packet_size: int, *, by_port: bool) -> None:
         """xLights sends each universe from its own port, so ports are read only if `by_port`."""
         self._by_port = by_port
-        self._family, self._name_size = int(family), _NAMES[family].size
+        self._family, self._name_size = int(sock.family), _NAMES[sock.family].size
+        self._fd = sock.fileno()
         self._stride = packet_size
         # An mmap's untouched pages cost no memory.
         self._data = memoryview(mmap.mmap(-1, BATCH * packet_size, mmap.MAP_PRIVATE))
@@ -67,9 +69,9 @@ class BatchReader:
         words = memoryview(self._headers).cast("B").cast("I")
         self._lengths = words[_LENGTH_WORD::_HEADER_WORDS]
 
-    def read(self, fd: int) -> list[Batch]:
+    def read(self) -> list[Batch]:
         """Up to BATCH waiting packets, in order, split where the sender changes."""
-        count = _recvmmsg(fd, self._headers, BATCH, 0, None)
+        count = _recvmmsg(self._fd, self._headers, BATCH, 0, None)
         if count <= 0:
             return []
         names, stride = self._names[: count * self._name_size], self._stride

@@ -25,6 +25,8 @@ class Listener:
         self.ports: dict[Endpoint, Port] = {}
         self.interfaces = list_interfaces()
         self.problems: list[str] = []
+        # Set whenever the settings or the links may have changed.
+        self.changed = asyncio.Event()
         self._inputs: Inputs | None = None
         self._universes: Collection[int] = ()
         self._extra_groups: set[int] = set()
@@ -94,6 +96,7 @@ class Listener:
         if self._retry:
             self._retry.cancel()
         self.interfaces = list_interfaces()
+        self.changed.set()
         self.problems = []
         wanted = wanted_endpoints(self._inputs, self._places()) if self._inputs else []
         for endpoint in self.ports.keys() - set(wanted):

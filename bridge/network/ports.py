@@ -7,7 +7,7 @@ import struct
 from contextlib import suppress
 from typing import NamedTuple
 
-from universes.batch import LEAST_STRIDE, Batch
+from universes.batch import LEAST_STRIDE
 from universes.terms import Protocol
 
 from ..errors import FaultError
@@ -42,8 +42,8 @@ class Port:
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
         self.sock = _bind(endpoint)
-        self._reader = BatchReader(
-            endpoint.family,
+        self.reader = BatchReader(
+            self.sock,
             _MAX_PACKET[endpoint.protocol],
             by_port=endpoint.protocol is Protocol.DDP,
         )
@@ -51,9 +51,6 @@ class Port:
     @property
     def number(self) -> int:
         return int(self.sock.getsockname()[1])
-
-    def read(self) -> list[Batch]:
-        return self._reader.read(self.sock.fileno())
 
     def size_buffer(self, universes: int) -> bool:
         """Ask for room for a few frames. False if the kernel will not hold even one."""

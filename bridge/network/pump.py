@@ -55,7 +55,7 @@ class Pump:
         self.settle()
 
     def _take(self, port: Port) -> int:
-        batches, now = port.read(), monotonic()
+        batches, now = port.reader.read(), monotonic()
         protocol, count = port.endpoint.protocol, 0
         for batch in batches:
             count += len(batch.lengths)

@@ -71,6 +71,14 @@ class PioOutput(Output):
                 return _OVERLAY_DEFAULTS | overlay
         return None
 
+    def _running_length(self, host: Host) -> int | None:
+        """From the live device tree, which differs from config.txt until a reboot."""
+        for length in host.path("/proc/device-tree").glob("*/rpi,num-leds"):
+            name = host.read(f"/proc/device-tree/{length.parent.name}/dev-name")
+            if name == os.path.basename(self._device):
+                return int.from_bytes(length.read_bytes())
+        return None
+
     def boot_needs(self, host: Host) -> bootfiles.BootNeeds:
         return bootfiles.BootNeeds((self._overlay_line(host),))
 
@@ -78,7 +86,11 @@ class PioOutput(Output):
         fix = host.config_fix(self._overlay_line(host))
         access_fix = "run scripts/install, whose udev rule opens it to the spi group, or use sudo"
         yield from device_faults(host, self._device, fix, access_fix)
-        overlay = self._overlay(host)
+        overlay, running = self._overlay(host), self._running_length(host)
+        if running not in (None, self._leds):
+            yield Fault(
+                f"the kernel set {self._device} up for {running} LEDs, not {self._leds}", fix
+            )
         if overlay is None:
             return
         if (length := overlay["num_leds"]) != str(self._leds):

@@ -17,7 +17,7 @@ from .routes import Routes
 
 # Small reads keep the parsing of any one client short.
 _RECEIVE_BUFFER = 8192
-_CHECK_EVERY = 2.0
+_RETRY = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,6 @@ class WebServer:
         self._problem: str | None = None
         self._announced: Announcement | None = None
         self._announcer: asyncio.Task[None] | None = None
-        self._changing = asyncio.Lock()
 
     @property
     def port(self) -> int | None:
@@ -59,7 +58,7 @@ class WebServer:
 
     async def start(self) -> None:
         await self._runner.setup()
-        await self.follow_patch()
+        await self._follow_patch()
         self._watcher = asyncio.create_task(self._watch())
 
     async def close(self) -> None:
@@ -70,28 +69,31 @@ class WebServer:
         self._connections.close()
         await self._runner.cleanup()
 
-    async def follow_patch(self) -> None:
-        async with self._changing:
-            place = self._bridge.show.plan.web_address
-            if place != self._place or (place and not self._server):
-                await self._listen(place)
-            await self._announce(self._announcement())
+    async def _follow_patch(self) -> None:
+        place = self._bridge.show.plan.web_address
+        if place != self._place or (place and not self._server):
+            await self._listen(place)
+        await self._announce(self._announcement())
 
     def _handler(self) -> asyncio.Protocol:
         assert self._runner.server is not None
         return self._runner.server()
 
     async def _watch(self) -> None:
-        """Ports come free and addresses change with no reload."""
+        """Follow each reload and change of address, and retry a port that was in use."""
+        changed = self._bridge.pump.listener.changed
         while True:
-            await asyncio.sleep(_CHECK_EVERY)
-            await self.follow_patch()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(changed.wait(), _RETRY if self._problem else None)
+            changed.clear()
+            await self._follow_patch()
 
     async def _listen(self, place: tuple[str, int] | None) -> None:
         if self._server:
             self._server.close()
         self._server, self._place = None, place
         if place is None:
+            self._problem = None
             return
         try:
             sock = open_web_port(*place)

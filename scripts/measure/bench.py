@@ -1,5 +1,6 @@
 """Each benchmark prints its figures, and marks any target that it misses."""
 
+import math
 import os
 import platform
 import re
@@ -28,6 +29,7 @@ from .sender import Load
 
 # 680 pixels and a reset.
 VIRTUAL_PERIOD = 0.0207
+TURN, SETTLING = 4, 1
 _STEAL = 7
 
 missed: list[str] = []
@@ -47,29 +49,40 @@ def start_bridge(lab: Lab, universes: int) -> Receiver:
     return lab.bridge(*chains_for(universes))
 
 
+def take_turn(lab: Lab, receiver: Receiver, load: Load) -> tuple[float, int, int]:
+    """The share of a core used once the stream has settled, and the packets received and sent."""
+    marks = []
+
+    def watch() -> None:
+        for pause in (SETTLING / 2, load.seconds - SETTLING):
+            time.sleep(pause)
+            marks.append((time.monotonic(), receiver.cpu_seconds()))
+
+    before = receiver.received()
+    sent = lab.send(load, watch)["packets"]
+    elapsed, cpu = np.subtract(marks[1], marks[0])
+    return cpu / elapsed, receiver.received() - before, sent
+
+
 def costs_of(load: Load, *starts: Callable[[Lab, int], Receiver]) -> list[tuple[float, float]]:
     """For each receiver, microseconds of CPU a packet received, and the share of packets lost.
 
     They take turns at the load, so that a slow spell of the machine falls on all alike.
     """
-    turn = replace(load, seconds=min(5, load.seconds))
-    totals = np.zeros((len(starts), 3))
+    turn = replace(load, seconds=TURN)
+    turns = math.ceil(2 * load.seconds / TURN)
     with ExitStack() as stack:
         labs = [stack.enter_context(Lab()) for _ in starts]
-        receivers = [start(lab, load.universes) for start, lab in zip(starts, labs, strict=True)]
-        turns = round(load.seconds / turn.seconds)
-        for counts in [False] + [True] * turns:
-            for total, lab, receiver in zip(totals, labs, receivers, strict=True):
-                received, cpu = receiver.received(), receiver.cpu_seconds()
-                sent = lab.send(turn)["packets"]
-                cpu = receiver.cpu_seconds() - cpu
-                total += np.multiply(counts, (cpu, receiver.received() - received, sent))
-        shown = min(each["frames"] for each in labs[0].status()["chains"])
-    if (share := shown / (load.fps * turn.seconds * (turns + 1))) < 0.9:
-        report(f"a chain showed only {share:.0%} of its frames", met=False)
+        pairs = [(lab, start(lab, load.universes)) for start, lab in zip(starts, labs, strict=True)]
+        totals = np.sum([[take_turn(*pair, turn) for pair in pairs] for _ in range(turns)], axis=0)
+        chains = labs[0].status()["chains"]
+    if min(each["frames"] for each in chains) < 0.9 * load.fps * TURN * turns:
+        report("a chain showed under 90% of its frames", met=False)
     if not totals[:, 1].all():
         raise click.ClickException("a receiver received nothing")
-    return [(cpu / received * 1e6, 1 - received / sent) for cpu, received, sent in totals]
+    return [
+        (share * TURN / received * 1e6, 1 - received / sent) for share, received, sent in totals
+    ]
 
 
 def cost(seconds: float) -> None:

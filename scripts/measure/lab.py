@@ -78,9 +78,13 @@ class Lab:
 
         return Receiver(process, received)
 
-    def send(self, load: Load) -> Any:
+    def send(self, load: Load, meanwhile: Callable[[], None] = lambda: None) -> Any:
         sender = [sys.executable, "-m", "scripts.measure.sender", json.dumps(asdict(load))]
         command = [*self.on(self.console, CONSOLE_CPU), "nice", "-n", "-20", *sender]
-        sent = json.loads(subprocess.check_output(command, timeout=load.seconds * 2 + 30))
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+            assert process.stdout is not None
+            process.stdout.readline()
+            meanwhile()
+            sent = json.loads(process.stdout.read())
         time.sleep(0.2)
         return sent

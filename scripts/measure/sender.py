@@ -60,6 +60,7 @@ def main() -> None:
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("10.77.0.1"))
     looks = [_frame(load, level) for level in range(200, 208)]
+    print("sending", flush=True)
     began, times = time.monotonic(), []
     for number in range(round(load.fps * load.seconds)):
         *rest, last = frame = looks[number % len(looks)]

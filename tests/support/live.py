@@ -58,7 +58,6 @@ class Live:
         await bridge.start(keep_going=keep_going)
         self.bridge, self.server = bridge, WebServer(bridge, token)
         await self.server.start()
-        bridge.after_reload = self.server.follow_patch
         self.http = aiohttp.ClientSession()
 
     def port(self, protocol):

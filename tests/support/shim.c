@@ -24,7 +24,7 @@
 #define MAX_FD 1024
 
 enum kind { PLAIN, SPI, PIO, MAILBOX };
-static struct device { enum kind kind; uint32_t speed; size_t position; char path[512]; } fds[MAX_FD];
+static struct device { enum kind kind; uint32_t speed; size_t position, limit; char path[512]; } fds[MAX_FD];
 
 static int starts(const char *text, const char *prefix) { return !strncmp(text, prefix, strlen(prefix)); }
 
@@ -54,6 +54,11 @@ static long number_in(const char *path, const char *suffix) {
     return value;
 }
 
+static int exists(const char *path, const char *suffix) {
+    char name[600];
+    return !faccessat(AT_FDCWD, strcat(strcpy(name, path), suffix), F_OK, 0);
+}
+
 static double now(void) {
     struct timespec t;
     clock_gettime(CLOCK_MONOTONIC, &t);
@@ -70,9 +75,9 @@ static ssize_t fail(int error) { errno = error; return -1; }
 
 static ssize_t spi_transfer(int fd, const void *data, size_t length) {
     struct device *spi = device(fd);
-    while (number_in(spi->path, ".hang") >= 0) usleep(10000);
-    if (number_in(spi->path, ".fail") >= 0) return fail(EIO);
-    if ((long)length > number_in("/sys/module/spidev/parameters/bufsiz", "")) return fail(EMSGSIZE);
+    while (exists(spi->path, ".hang")) usleep(10000);
+    if (exists(spi->path, ".fail")) return fail(EIO);
+    if (length > spi->limit) return fail(EMSGSIZE);
     double start = now(), end = start + length * 8.0 / spi->speed;
     record(fd, start, spi->speed, data, length);
     struct timespec until = {end, (end - (long)end) * 1e9};
@@ -82,9 +87,8 @@ static ssize_t spi_transfer(int fd, const void *data, size_t length) {
 
 static ssize_t pio_write(int fd, const void *data, size_t length) {
     struct device *pio = device(fd);
-    size_t size = 4 * number_in(pio->path, ".leds");
-    if (length > size) return fail(EFBIG);
-    if (pio->position + length > size) return fail(ENOSPC);
+    if (length > pio->limit) return fail(EFBIG);
+    if (pio->position + length > pio->limit) return fail(ENOSPC);
     pio->position += length;
     record(fd, now(), 0, data, length);
     return length;
@@ -103,6 +107,8 @@ int open(const char *path, int flags, ...) {
     if (kind && fd >= 0 && fd < MAX_FD) {
         fds[fd] = (struct device){.kind = kind};
         strcpy(fds[fd].path, target);
+        fds[fd].limit = kind == PIO ? 4 * number_in(target, ".leds")
+            : number_in("/sys/module/spidev/parameters/bufsiz", "");
     }
     return fd;
 }

@@ -184,11 +184,14 @@ class DdpInput:
             display.receive(message, now)
         return None
 
-    def sweep(self, now: float) -> None:
+    @property
+    def deadline(self) -> float:
+        return min((display.gate.deadline for display in self._displays.values()), default=NEVER)
+
+    def show_unpushed(self, now: float) -> None:
         for display in self._displays.values():
             if display.gate.deadline <= now:
                 display.gate.time_out()
-            self._table.sweep_by(display.gate.deadline)
 
     def _display(self, address: str, now: float) -> _Display | None:
         displays = self._displays

@@ -138,6 +138,7 @@ class SacnInput:
         stream.slot_priorities = priorities
         stream.priorities_until = now + PRIORITIES_TIMEOUT
         stream.waits_until = NEVER
+        self._table.sweep_by(stream.priorities_until)
         self._table.merge_again(stream.universe)
 
     def _choose_gate(self, stream: Stream, data: e131.Data) -> None:

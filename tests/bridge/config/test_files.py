@@ -51,6 +51,7 @@ def test_any_editors_encoding_reads_the_same(tmp_path, encoding, newline):
         ("channel: 10", "channel: 010"),
         ("200", '"200"'),
         ("0.5", "50%"),
+        ("0.5", "0.5\n    fps: null\n    zigzag: ~"),
         ("0.5", "'50 %'"),
         ("0.5", ".5  # half"),
         ("name: café", "---\nversion: 1\ninputs:\nweb: on\nname: café"),
@@ -60,7 +61,7 @@ def test_other_spellings_read_the_same(old, new):
     assert plan_from_text(PLAIN.replace(old, new)).patch == plan_from_text(PLAIN).patch
 
 
-@pytest.mark.parametrize("name", ["no", "1", "010", "null", "1.10", "2026-12-24"])
+@pytest.mark.parametrize("name", ["no", "1", "010", "null", "1.10", "2026-12-24", "🧑\u200d🎄"])
 def test_a_name_stays_as_typed(name):
     assert plan_from_text(PLAIN.replace("roof", name)).chains[0].name == name
 
@@ -129,6 +130,7 @@ def test_anchors_and_merge_keys():
             "max_current_ma: 199",
             "p.yaml:8: chains[0].max_current_ma: 199 mA is below the 200 mA",
         ),
+        ("channel: 10", "max_current_ma:", "p.yaml:8: chains[0].max_current_ma: has no value"),
         ("channel: 10", "supply: psu", "unknown supply 'psu'"),
         ("channel: 10", "balance: [1, 1]", "one figure for each of R, G, B"),
         ("name: café", "version: 2", "p.yaml:1: version: this release reads version 1"),

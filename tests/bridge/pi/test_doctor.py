@@ -11,6 +11,7 @@ from tests.support.standin import BUFSIZ, CMDLINE, CONFIG
 SPI, PWM, PIO = {"driver": "spi"}, {"driver": "ws281x"}, {"driver": "pio", "gpio": 18}
 PCM = {"driver": "ws281x", "gpio": 21}
 OVERLAY = "dtoverlay=ws2812-pio,gpio=18,num_leds=300,brightness=0"
+NODE = "proc/device-tree/ws2812_pio@12"
 HWMON = "sys/class/hwmon/hwmon1"
 
 
@@ -73,6 +74,12 @@ def test_a_board_that_is_set_up_well_passes(examine, board, output, files):
         ("pi5", PIO, {"dev/leds0": None, CONFIG: ""}, OVERLAY),
         ("pi5", PIO, {CONFIG: OVERLAY.replace("300", "60")}, "num_leds is 60"),
         ("pi5", PIO, {CONFIG: OVERLAY.replace("18", "4")}, "drives GPIO 4"),
+        (
+            "pi5",
+            PIO,
+            {f"{NODE}/dev-name": "leds0\0", f"{NODE}/rpi,num-leds": "\0\0\0<"},
+            "for 60 LEDs",
+        ),
         ("pi5", PIO, {CONFIG: OVERLAY + ",rgbw"}, "rgbw setting"),
         ("pi5", PIO, {CONFIG: OVERLAY.removesuffix(",brightness=0")}, "not in pass-through"),
         ("pi5", PIO, {"proc/sys/kernel/osrelease": "6.12.47+rpt"}, "full-upgrade"),

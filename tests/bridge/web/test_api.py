@@ -161,6 +161,17 @@ async def test_a_client_that_never_reads_is_dropped(live, monkeypatch):
     assert (await live.request("GET", "healthz"))[0] == 200
 
 
+async def test_a_reload_turns_the_page_off_and_on(live):
+    await live.start(chain())
+    live.write(chain(), web=False)
+    assert (await live.request("POST", "api/reload", TOKEN))[0] == 200
+    await eventually(lambda: live.server.url is None)
+    live.write(chain())
+    await live.bridge.reload()
+    await eventually(lambda: live.server.url)
+    assert (await live.request("GET", "healthz"))[0] == 200
+
+
 async def test_a_web_port_in_use_does_not_stop_the_show_and_is_taken_when_free(live, caplog):
     with socket.create_server(("127.0.0.1", 0)) as other:
         port = other.getsockname()[1]

@@ -1,0 +1,48 @@
+"""Coverage-guided fuzzing. Usage: decoders|receiver [libFuzzer options, such as -runs=N]."""
+
+import sys
+from contextlib import suppress
+
+import atheris
+
+with atheris.instrument_imports(include=["universes"]):
+    from tests.support import packets
+    from tests.support.script import play_script
+    from universes import artnet, ddp, e131
+    from universes.terms import SLOTS, Rejected
+
+# The fuzzer would be slow to find three lengths that agree, so it also overwrites good packets.
+_TEMPLATES = (
+    b"",
+    packets.sacn(1, bytes(8)),
+    packets.sacn_draft(1, bytes(8)),
+    packets.sacn_sync(1),
+    packets.sacn_discovery([1, 2]),
+    packets.artdmx(1, bytes(8)),
+    packets.artpoll(),
+    packets.artaddress(0),
+    packets.ddp(0, bytes(8)),
+)
+
+
+def decoders(data: bytes) -> None:
+    if len(data) < 3:
+        return
+    template, at, patch = _TEMPLATES[data[0] % len(_TEMPLATES)], data[1], data[3:]
+    packet = template[:at] + patch + template[at + len(patch) :]
+    packet = packet[: len(packet) - data[2] % 128 * (data[2] > 127)]
+    for decode in (e131.decode, artnet.decode, ddp.decode):
+        with suppress(Rejected):
+            message = decode(packet)
+            assert len(getattr(message, "slots", b"")) <= SLOTS
+            assert getattr(message, "name", "").isprintable()
+
+
+if __name__ == "__main__":
+    targets = {"decoders": decoders, "receiver": play_script}
+    if len(sys.argv) < 2 or sys.argv[1] not in targets:
+        sys.exit(__doc__)
+    atheris.Setup(
+        [sys.argv[0], "-runs=1000000", "-max_len=192", *sys.argv[2:]], targets[sys.argv[1]]
+    )
+    atheris.Fuzz()
