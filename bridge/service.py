@@ -99,6 +99,12 @@ class Bridge:
             await self.rig.close()
 
     def set_override(self, override: Override | None) -> None:
+        if override:
+            log.info(
+                "%s overrides the console on %s", override.pattern, override.chain or "all chains"
+            )
+        else:
+            log.info("the override was released")
         self.show.set_override(override, time.monotonic())
         self.pump.settle()
 

@@ -70,7 +70,6 @@ def chain_status(chain: Chain, show: Show, now: float) -> Json:
         "chip": plan.chip.name,
         "output": writer.line.output.title,
         "leds": plan.leds,
-        "slots": len(plan.chip.order),
         "universes": plan.universes,
         "state": state,
         "on_loss": plan.settings.on_loss.action,

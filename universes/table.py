@@ -167,6 +167,9 @@ class Table:
         self.forget_header(stream)
         del stream.sender.streams[stream.universe.number, stream.physical]
         stream.universe.leave(stream, timed_out_at=timed_out_at)
+        # If its sync goes on, it comes back as a sender of sync alone, within that limit.
+        if not stream.sender.streams:
+            stream.sender.gates.clear()
 
     def terminate(self, stream: Stream, now: float) -> None:
         self.remove(stream)

@@ -4,6 +4,7 @@ from time import monotonic
 
 from universes.terms import Protocol
 
+from ..ratelimit import RateLimit
 from ..scheduler.alarm import Alarm
 from ..scheduler.show import Show
 from .batch import BATCH
@@ -28,13 +29,14 @@ class Pump:
         self.listener = Listener(self._read)
         self.responder = Responder(show, self.listener)
         self._alarm = Alarm(self._ring)
+        self._joins = RateLimit(per_second=5, burst=5)
 
     def settle(self) -> None:
         """Call after anything that may have changed the show."""
         show, now = self._show, monotonic()
         show.update(now)
         self._alarm.set(show.deadline, now)
-        if show.receiver.sacn.news_of_sync_addresses:
+        if show.receiver.sacn.news_of_sync_addresses and self._joins.allows(0, now):
             self.join_sync_groups()
 
     def join_sync_groups(self) -> None:

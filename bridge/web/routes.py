@@ -26,6 +26,7 @@ _FRESH = 0.08
 # However many clients ask, snapshots take no more than about a tenth of the event loop's time.
 _REST = 10
 _MAX_CACHED = 1024
+_SPACING, _LONGEST_QUEUE = 0.002, 1.0
 
 _STATIC = {
     "/": ("index.html", "text/html"),
@@ -48,6 +49,7 @@ class Routes:
     ) -> None:
         self._bridge, self._token, self._served = bridge, token, served
         self._cache: dict[Hashable, tuple[float, bytes]] = {}
+        self._next_turn = 0.0
         folder = files(__package__) / "static"
         self._files = {path: (folder / name).read_bytes() for path, (name, _) in _STATIC.items()}
 
@@ -71,7 +73,9 @@ class Routes:
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         response: web.StreamResponse
-        if request.method not in ("GET", "HEAD") and (refused := refusal(request, self._token)):
+        if not await self._wait_for_turn():
+            response = _error(503, "Too many requests; try again.")
+        elif request.method not in ("GET", "HEAD") and (refused := refusal(request, self._token)):
             response = _error(*refused)
             response.headers["WWW-Authenticate"] = "Bearer"
         elif (request.content_length or 0) > MAX_BODY:
@@ -86,6 +90,17 @@ class Routes:
         response.headers.update(_HEADERS)
         self._served(request.transport)
         return response
+
+    async def _wait_for_turn(self) -> bool:
+        """Requests are spaced out, so that a crowd of them cannot come between two packets."""
+        now = time.monotonic()
+        turn = max(now, self._next_turn)
+        if turn > now + _LONGEST_QUEUE:
+            return False
+        self._next_turn = turn + _SPACING
+        if turn > now:
+            await asyncio.sleep(turn - now)
+        return True
 
     def _cached(self, key: Hashable, build: Callable[[], bytes]) -> bytes:
         began = time.monotonic()

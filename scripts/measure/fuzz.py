@@ -42,7 +42,7 @@ if __name__ == "__main__":
     targets = {"decoders": decoders, "receiver": play_script}
     if len(sys.argv) < 2 or sys.argv[1] not in targets:
         sys.exit(__doc__)
-    atheris.Setup(
-        [sys.argv[0], "-runs=1000000", "-max_len=192", *sys.argv[2:]], targets[sys.argv[1]]
-    )
+    # Under atheris the receiver target grows by about 3 kB an input; without it, it stays flat.
+    options = ["-runs=1000000", "-max_len=64", "-len_control=0", "-rss_limit_mb=8192"]
+    atheris.Setup([sys.argv[0], *options, *sys.argv[2:]], targets[sys.argv[1]])
     atheris.Fuzz()

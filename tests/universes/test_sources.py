@@ -214,6 +214,22 @@ def test_only_listed_senders_are_heard():
     assert (net.looks, net.drops("not_allowed")) == ([(7,)], 4)
 
 
+def test_senders_that_end_their_streams_but_keep_syncing_are_bounded():
+    net = Net()
+    for cid in map(str, range(500)):
+        net.sacn(1, [1], cid=cid, sync=9)
+        net.sync(9, cid)
+        net.sacn(1, [1], cid=cid, options=packets.TERMINATED)
+        net.sync(9, cid)
+    assert len(net.receiver.table.senders) <= 64
+
+
+def test_sacn_discovery_is_neither_data_nor_an_error():
+    net = Net()
+    net.send("sacn", packets.sacn_discovery([1]))
+    assert not (net.frames or net.receiver.table.ledger.drops)
+
+
 def test_a_flood_of_newcomers_cannot_push_out_a_live_source_or_grow_the_tables():
     net = Net()
     table = net.receiver.table

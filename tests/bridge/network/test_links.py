@@ -92,6 +92,16 @@ def test_only_the_listed_interfaces_are_heard_and_each_replies_with_its_own_addr
         assert any(reply[201:207])
 
 
+def test_a_packet_on_the_wrong_group_goes_by_the_universe_in_it(lan, launch, tape):
+    """pyartnet 2.0 sends universe 255 to the group of 256."""
+    lan.cable()
+    launch.bridge(
+        chain(pixels=171, universe=255, output=record(tape)), prefix=lan.pi.prefix
+    ).ready()
+    Desk(lan).multicast(256, packets.sacn(255, [9] * 510))
+    assert wait_for(lambda: last_frame(tape) == bytes([9] * 510 + [0] * 3))
+
+
 def test_a_named_sync_address_is_joined(lan, launch):
     lan.cable()
     bridge = launch.bridge(chain(), prefix=lan.pi.prefix).ready()
