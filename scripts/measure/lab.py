@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -42,6 +43,7 @@ class Receiver:
 
 class Lab:
     def __enter__(self) -> "Lab":
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         # In memory, so that recordings do not measure the disk.
         self._scratch = tempfile.TemporaryDirectory(dir="/dev/shm")
         self.folder = Path(self._scratch.name)
