@@ -1,5 +1,6 @@
 """The `pixelbridge` command. Subcommands are imported when used, which keeps start-up short."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -52,6 +53,8 @@ def pixelbridge() -> None:
 def main() -> None:
     # numpy's matrices here are tiny, and a BLAS thread pool would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up makes no garbage worth the search. The event loop turns collection back on.
+    gc.disable()
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")
     pixelbridge(prog_name="pixelbridge")

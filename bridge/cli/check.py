@@ -19,7 +19,7 @@ from .common import BOARD, patch_argument, say
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the sheet as JSON.")
 def check(patch: Path, board: str | None, as_json: bool) -> None:
-    """Validate a patch, and print its addresses, timing and current."""
+    """Validate a patch and print its address sheet."""
     facts = sheet(load_plan(patch, BOARDS[board] if board else Host().board))
     if as_json:
         click.echo(json.dumps(facts, indent=2))

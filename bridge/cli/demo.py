@@ -19,7 +19,8 @@ from ..patch.plan import Plan
 from ..pi.host import Host
 from ..service import Bridge
 from ..web.server import WebServer
-from .common import run_until_stopped, say, seconds_option, stopped_within
+from .common import say, seconds_option
+from .loop import run_until_stopped, stopped_within
 
 
 @click.command()
@@ -28,7 +29,7 @@ from .common import run_until_stopped, say, seconds_option, stopped_within
     "--port", type=click.IntRange(0, 65535), default=0, help="The page's port. Default: any."
 )
 def demo(seconds: float | None, port: int) -> None:
-    """Show virtual pixels driven by real packets, with the web page."""
+    """Show virtual pixels driven by real packets."""
     logs.configure(logging.WARNING)
 
     async def show(stop: asyncio.Event) -> None:

@@ -29,7 +29,7 @@ INSTALLED_PATCH = "/etc/pixelbridge/patch.yaml"
 @click.option("--force", is_flag=True, help="Overwrite an existing file.")
 @root_option
 def init(patch: Path, board: str | None, chip: str, pixels: int, force: bool, root: Path) -> None:
-    """Write a first patch that suits the board (default: patch.yaml)."""
+    """Write a first patch that suits the board. The default is patch.yaml."""
     chosen = BOARDS[board] if board else Host(root).board
     text = starter_patch(chosen, chip, pixels)
     plan_from_text(text, str(patch))
@@ -42,7 +42,7 @@ def init(patch: Path, board: str | None, chip: str, pixels: int, force: bool, ro
 @click.argument("patch", type=FILE, required=False)
 @root_option
 def doctor(patch: Path | None, root: Path) -> None:
-    """Check this machine against a patch (default: the installed one)."""
+    """Check this machine against a patch. The default is the installed one."""
     host = Host(root)
     plan = load_plan(patch or host.path(INSTALLED_PATCH))
     say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")

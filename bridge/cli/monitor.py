@@ -19,7 +19,8 @@ from ..config.schema import Inputs
 from ..errors import UsageError
 from ..network.listener import Listener
 from ..network.ports import Port
-from .common import NumberList, run_until_stopped, seconds_option, stopped_within
+from .common import NumberList, seconds_option
+from .loop import run_until_stopped, stopped_within
 
 _PORT = click.IntRange(0, 65535)
 

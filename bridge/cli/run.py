@@ -15,7 +15,8 @@ from ..patch.load import load_plan
 from ..pi.host import Host
 from ..service import Bridge
 from ..web.server import WebServer
-from .common import FILE, patch_argument, run_until_stopped
+from .common import FILE, patch_argument
+from .loop import run_until_stopped
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,8 @@ from ..patch.load import load_plan
 from ..pi.host import Host
 from ..scheduler.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
 from ..service import Bridge
-from .common import patch_argument, run_until_stopped, say, seconds_option, stopped_within
+from .common import patch_argument, say, seconds_option
+from .loop import run_until_stopped, stopped_within
 
 _WHAT_TO_SEE = {
     "red": "every pixel red (WWA: amber)",

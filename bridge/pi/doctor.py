@@ -13,6 +13,7 @@ from ..outputs.base import Unsuitable
 from ..patch.plan import LinePlan, Plan
 from .host import Host
 
+UNIT = "/etc/systemd/system/pixelbridge.service"
 SERVICE_GROUP = "/sys/fs/cgroup/system.slice/pixelbridge.service/cgroup.procs"
 
 Finding = tuple[str, list[Fault]]
@@ -23,6 +24,8 @@ def examine(plan: Plan, host: Host) -> Iterator[Finding]:
     for line in plan.lines:
         names = " and ".join(chain.name for chain in line.chains)
         yield f"chain {names} ({line.output.title})", _output_faults(line, host)
+    if host.path(UNIT).exists():
+        yield "service", list(_service_faults(plan, host))
     if host.read(SERVICE_GROUP):
         yield "ports (held by the running pixelbridge service)", []
     else:
@@ -44,6 +47,15 @@ def _output_faults(line: LinePlan, host: Host) -> list[Fault]:
     except Unsuitable as error:
         problem, _, fix = str(error).partition("; ")
         return [Fault(problem, fix)]
+
+
+def _service_faults(plan: Plan, host: Host) -> Iterator[Fault]:
+    """Under sudo every device is open to this process, but the service has a user of its own."""
+    needs_root = any(chain.settings.output.driver == "ws281x" for chain in plan.chains)
+    if needs_root and not host.path(f"{UNIT}.d/ws281x.conf").exists():
+        yield Fault(
+            "the service lacks the root access that ws281x needs", "run scripts/install again"
+        )
 
 
 def _port_faults(plan: Plan) -> Iterator[Fault]:

@@ -59,6 +59,7 @@ def test_a_board_that_is_set_up_well_passes(examine, board, output, files):
         ("pi3", PIO, {}, "use spi or ws281x"),
         ("pi3", PWM, {CONFIG: "dtparam=i2c=on,audio=on"}, "'dtparam=audio=off'"),
         ("pi4", PWM, {"proc/modules": "snd_bcm2835 24576 0 - Live"}, "blacklist=snd_bcm2835"),
+        ("pi4", PWM, {"etc/systemd/system/pixelbridge.service": ""}, "run scripts/install again"),
         ("pi4", PCM, {CONFIG: "dtparam=i2s=on"}, "'dtparam=i2s=off'"),
         ("pi3", SPI, {CONFIG: ""}, "'core_freq=250'"),
         (

@@ -1,0 +1,42 @@
+"""The event loop that the long-running commands share."""
+
+import asyncio
+import gc
+import resource
+import signal
+import sys
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+
+import uvloop
+
+
+def run_until_stopped(
+    job: Callable[[asyncio.Event], Coroutine[None, None, None]], seconds: float | None = None
+) -> None:
+    """Run a job on uvloop. Its event is set by SIGTERM, Ctrl-C or the time limit."""
+    # An output thread waits this long for a busy event loop; Python's default is 5 ms.
+    sys.setswitchinterval(0.0005)
+    # Each 20 multicast groups on each interface take a descriptor.
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+    async def main() -> None:
+        loop, stop = asyncio.get_running_loop(), asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, stop.set)
+        if seconds:
+            loop.call_later(seconds, stop.set)
+        await job(stop)
+
+    # Collections then skip everything imported, and stay too short to delay a frame.
+    gc.freeze()
+    gc.enable()
+    uvloop.run(main())
+
+
+async def stopped_within(stop: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        await asyncio.wait_for(stop.wait(), seconds)
+    return stop.is_set()
