@@ -1,10 +1,11 @@
 """The set of open outputs, and changing it for a new patch without a dark frame."""
 
 import asyncio
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from ..errors import UserError
+from ..errors import FaultError, UserError
 from ..patch.plan import LinePlan
 from ..pi.host import Host
 from .locks import PinLocks
@@ -53,7 +54,12 @@ class Rig:
         """Open the new outputs, which stay silent. Returns the errors of those that would not."""
         self._locks.hold(_pins([*self.writers, *change.fresh]))
         needed = set[str]().union(*(writer.line.claims for writer in change.fresh))
-        change.displaced = [writer for writer in self.writers if writer.line.claims & needed]
+        displaced = [writer for writer in self.writers if writer.line.claims & needed]
+        for writer in displaced:
+            if not writer.line.output.reopens_while_hung and writer.is_stalled(time.monotonic()):
+                problem = f"{writer.line.output.title} hangs, and cannot be reopened while it does"
+                raise FaultError(problem, "restart pixelbridge")
+        change.displaced = displaced
         await asyncio.gather(*(w.stop(_handover(w, change.lines)) for w in change.displaced))
         errors = []
         results = await asyncio.gather(*(w.open() for w in change.fresh), return_exceptions=True)

@@ -41,6 +41,7 @@ class ThreadWriter(Writer):
 
     def start(self) -> None:
         if self._worker.stopping:
+            self._stuck = [worker for worker in (*self._stuck, self._worker) if worker.is_alive()]
             self._worker = _Worker(self)
             self._worker.start()
         self._worker.go()
@@ -49,11 +50,13 @@ class ThreadWriter(Writer):
         self._worker.ring()
 
     async def stop(self, last: Sequence[bytes] | None = None) -> None:
-        self._worker.stop(last)
-        if not self.hung:
-            give_up = time.monotonic() + HUNG_AFTER + 3 * self.line.output.period
-            while self._worker.is_alive() and time.monotonic() < give_up:
-                await asyncio.sleep(0.002)
+        worker = self._worker
+        worker.stop(last)
+        give_up = time.monotonic() + HUNG_AFTER + 3 * self.line.output.period
+        while worker.is_alive() and not self.hung and time.monotonic() < give_up:
+            await asyncio.sleep(0.002)
+        # If it wakes later, the device may be another output's by then.
+        worker.stop(None)
 
     def is_stalled(self, now: float) -> bool:
         return self.hung or not self._worker.is_alive()
@@ -61,7 +64,7 @@ class ThreadWriter(Writer):
     def check(self, now: float) -> None:
         super().check(now)
         output = self.line.output
-        if now < self._worker.busy_since + HUNG_AFTER + output.period:
+        if self._worker.stopping or now < self._worker.busy_since + HUNG_AFTER + output.period:
             self._retry_at = NEVER
             return
         self._stuck = [worker for worker in self._stuck if worker.is_alive()]
@@ -73,7 +76,6 @@ class ThreadWriter(Writer):
         room = len(self._stuck) < MAX_STUCK_THREADS
         if now >= self._retry_at and room and output.reopens_while_hung:
             self._worker.stop(None)
-            self._stuck.append(self._worker)
             self._retry_at = NEVER
             self.start()
 
@@ -158,9 +160,9 @@ class _Worker(threading.Thread):
             if writer.fault is not None and not self.stopping:
                 writer.hung = False
                 writer.report(None)
-        if self._last is not None:
+        if (last := self._last) is not None:
             self._wait_for_wire()
-            self._write(self._last)
+            self._write(last)
         self._wait_for_wire()
 
     def _write(self, frames: Sequence[bytes]) -> None:

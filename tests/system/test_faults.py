@@ -32,6 +32,23 @@ def test_a_bad_output_is_reported_and_retried_while_the_others_go_on(
     assert bridge.log.count("retrying") == 1
 
 
+def test_an_output_replaced_while_it_hangs_stays_stopped(launch, shim, standin):
+    pi = standin("pi4")
+    bridge = launch.bridge(chain(output=SPI, pixels=1), env=pi.env(shim)).ready()
+    pi.put("dev/spidev0.0.hang")
+    bridge.send("sACN", packets.sacn(1, [255] * 6))
+    # The hang then passes its limit while the reload is waiting for the output to stop.
+    time.sleep(1.3)
+    launch.patch.write_text(launch.patch.read_text().replace("pixels: 1", "pixels: 2"))
+    bridge.popen.send_signal(signal.SIGHUP)
+    wait_for(lambda: "reloaded" in bridge.log)
+    (pi.root / "dev/spidev0.0.hang").unlink()
+    time.sleep(0.5)
+    settled = len(pi.transfers())
+    wait_for(lambda: len(pi.transfers()) >= settled + 3)
+    assert {transfer.data.count(0xF8) for transfer in pi.transfers()[settled:]} == {48}
+
+
 def test_a_hung_output_does_not_prevent_a_stop(launch, shim, standin):
     pi = standin("pi4")
     bridge = launch.bridge(chain(output=SPI), env=pi.env(shim)).ready()

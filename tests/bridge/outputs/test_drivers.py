@@ -184,10 +184,13 @@ def test_ws281x_survives_a_failed_init(launch, shim, standin, ws281x):
     assert "does not know this board (error -3). Fix: use the spi driver" in bridge.log
 
 
-def test_ws281x_releases_the_gil_while_it_renders(launch, shim, standin, ws281x):
+def test_a_hung_ws281x_holds_no_gil_and_is_not_opened_twice(launch, shim, standin, ws281x):
     pi = standin("pi3")
     output = {"driver": "ws281x", "gpio": 10}
     bridge = launch.bridge(chain(output=output), env=pi.env(shim)).ready()
     pi.put("dev/spidev0.0.hang")
     play(bridge, b"\1\2\3")
     assert "hangs" in wait_for(lambda: bridge.status()["chains"][0]["fault"])
+    launch.patch.write_text(launch.patch.read_text().replace("pixels: 1", "pixels: 2"))
+    bridge.popen.send_signal(signal.SIGHUP)
+    assert "cannot be reopened" in wait_for(lambda: bridge.status()["reload_error"])
