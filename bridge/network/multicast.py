@@ -34,43 +34,40 @@ class Membership(NamedTuple):
 class Memberships:
     def __init__(self) -> None:
         self._holders: dict[Membership, socket.socket] = {}
-        self._newest: dict[socket.AddressFamily, socket.socket] = {}
+        # Oldest first, and filled in that order, so that groups that come and go reuse the room.
+        self._sockets: list[socket.socket] = []
 
-    def set(self, wanted: set[Membership]) -> bool:
-        """Join and leave to match. False if some could not be joined."""
-        before = {*self._holders.values()}
+    def set(self, wanted: set[Membership]) -> None:
+        """Join and leave to match."""
         for membership in self._holders.keys() - wanted:
             with suppress(OSError):
                 self._holders.pop(membership).setsockopt(*membership.request(join=False))
-        for empty in before - {*self._holders.values()}:
-            empty.close()
-        failed = {}
+        roomy, failed = list(self._sockets), {}
         for membership in sorted(wanted - self._holders.keys()):
             if membership[:2] not in failed:
                 try:
-                    self._holders[membership] = self._join(membership)
+                    self._holders[membership] = self._join(membership, roomy)
                 except OSError as error:
                     failed[membership[:2]] = error.strerror
+        for empty in {*self._sockets} - {*self._holders.values()}:
+            self._sockets.remove(empty)
+            empty.close()
         for (_, interface), cause in failed.items():
             log.warning("cannot join sACN multicast groups on interface %d: %s", interface, cause)
-        return not failed
 
-    def _join(self, membership: Membership) -> socket.socket:
+    def _join(self, membership: Membership, roomy: list[socket.socket]) -> socket.socket:
         request = membership.request(join=True)
-        holder = self._newest.get(membership.family)
-        if holder is not None and holder.fileno() >= 0:
+        for holder in [each for each in roomy if each.family == membership.family]:
             try:
                 holder.setsockopt(*request)
             except OSError as error:
                 if error.errno not in (errno.ENOBUFS, errno.ENOMEM):
                     raise
+                roomy.remove(holder)
             else:
                 return holder
         holder = socket.socket(membership.family, socket.SOCK_DGRAM)
-        try:
-            holder.setsockopt(*request)
-        except OSError:
-            holder.close()
-            raise
-        self._newest[membership.family] = holder
+        self._sockets.append(holder)
+        roomy.append(holder)
+        holder.setsockopt(*request)
         return holder
