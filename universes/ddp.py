@@ -46,13 +46,6 @@ def decode(packet: bytes) -> Data | Query:
     return Data(offset, packet[start : start + length], bool(flags & _PUSH))
 
 
-def encode(packet: Data) -> bytes:
-    flags = _VERSION | _PUSH * packet.push
-    return (
-        _HEADER.pack(flags, 0, 1, _DISPLAY, packet.offset, len(packet.channels)) + packet.channels
-    )
-
-
 def encode_status(manufacturer: str, model: str, version: str) -> bytes:
     # xLights reads the JSON as a C string.
     status = {"status": {"man": manufacturer, "mod": model, "ver": version}}

@@ -145,10 +145,7 @@ def _decode_discovery(packet: bytes, cid: bytes) -> Discovery:
     return Discovery(cid, decode_name(name), tuple(u for u in listed if 1 <= u <= MAX_UNIVERSE))
 
 
-def encode(packet: Data | Sync) -> bytes:
-    if isinstance(packet, Sync):
-        body = _SYNC.pack(packet.sequence, packet.sync_address, 0)
-        return _with_root(packet.cid, _ROOT_EXTENDED, _FRAMING_SYNC, body)
+def encode(packet: Data) -> bytes:
     options = (
         _PREVIEW * packet.preview
         + _TERMINATED * packet.terminated
@@ -166,9 +163,6 @@ def encode(packet: Data | Sync) -> bytes:
         len(packet.slots) + 1,
         packet.start_code,
     )
-    return _with_root(packet.cid, _ROOT_DATA, _FRAMING_DATA, header + packet.slots)
-
-
-def _with_root(cid: bytes, root: int, framing: int, body: bytes) -> bytes:
-    end = _FLAGS + _ROOT.size + len(body)
-    return _ROOT.pack(_PREAMBLE, end - 16, root, cid, end - 38, framing) + body
+    end = _FLAGS + SLOTS_AT + len(packet.slots)
+    root = _ROOT.pack(_PREAMBLE, end - 16, _ROOT_DATA, packet.cid, end - 38, _FRAMING_DATA)
+    return root + header + packet.slots

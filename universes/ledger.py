@@ -20,7 +20,6 @@ class Event:
     change: Change
     source: Source
     name: str = ""
-    universe: int | None = None
 
 
 @dataclass(slots=True)

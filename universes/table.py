@@ -91,9 +91,7 @@ class Table:
     def announce(self, stream: Stream) -> None:
         """Report a sender's first stream only: 512 universes are one piece of news."""
         if len(stream.sender.streams) == 1:
-            self.ledger.events.append(
-                Event("started", stream.sender.source, stream.name, stream.universe.number)
-            )
+            self.ledger.events.append(Event("started", stream.sender.source, stream.name))
 
     def remember(self, stream: Stream, header: Header, end: int) -> None:
         self.forget_header(stream)

@@ -123,5 +123,6 @@ def _extract_white(rgb: Levels) -> Levels:
 
 def _fit(rgb: Levels) -> Levels:
     """Scale down pixels that are over full, which keeps their hue where clipping would not."""
-    fitted: Levels = rgb * (255 / np.maximum(rgb.max(axis=1, keepdims=True), 255))
+    scale = 255 / np.maximum(rgb.max(axis=1, keepdims=True), 255)
+    fitted: Levels = (rgb * scale).astype(np.float32, copy=False)
     return fitted
