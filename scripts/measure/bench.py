@@ -20,10 +20,10 @@ from numpy.typing import NDArray
 from tests.support.live import record, recording
 from tests.support.namespaces import Node
 from tests.support.patches import chain
-from tests.support.process import wait_for
+from tests.support.process import Process, wait_for
 from tests.support.standin import StandIn, build_shim
 
-from .lab import CONSOLE_CPU, PI_CPU, Lab, Receiver
+from .lab import Lab, Receiver
 from .rivals import start_olad, start_sacn
 from .sender import Load
 
@@ -140,49 +140,47 @@ def percentiles(milliseconds: list[float]) -> tuple[str, float, float]:
     return f"median {median:.2f} ms, 90th {most:.2f} ms, 99th {tail:.2f} ms", median, tail
 
 
-def latency(seconds: float) -> None:
-    """Last packet of a frame to the start of its write"""
+def open_pages(lab: Lab, count: int) -> Process:
+    command = [sys.executable, "-m", "scripts.measure.pages", "http://10.77.0.2:8080/", count]
+    browser = lab.launch(*lab.on_console(nice=19), *command)
+    wait_for(lambda: "open" in browser.log, 120)
+    return browser
+
+
+def floor_delays(load: Load) -> list[float]:
+    """Milliseconds for a bare recv loop to read each frame's last packet."""
     with Lab() as lab:
-        listener = lab.launch(
-            *lab.on(lab.pi, PI_CPU), sys.executable, "-m", "scripts.measure.floor", 16
-        )
+        command = [sys.executable, "-m", "scripts.measure.floor", load.universes]
+        listener = lab.launch(*lab.on_pi(), *command)
         wait_for(lambda: "listening" in listener.log)
-        times = lab.send(Load(16, 40, 3 * seconds))["times"]
+        times = lab.send(load)["times"]
         listener.wait()
         arrivals = [float(word) for word in listener.log.split()[1:]]
-        floor = 1000 * np.subtract(arrivals, times)
-        report(f"this machine's floor, a bare recv loop: {percentiles(floor.tolist())[0]}")
+    return [1000 * (read - sent) for sent, read in zip(times, arrivals, strict=True)]
+
+
+def latency(seconds: float) -> None:
+    """Last packet of a frame to the start of its write"""
+    load = Load(16, 40, 3 * seconds)
     for pages in (0, 5):
         with Lab() as lab:
             tape = lab.folder / "tape"
-            *others, last = chains_for(16)
+            *others, last = chains_for(load.universes)
             receiver = lab.bridge(*others, last | {"output": record(tape)})
-            if pages:
-                command = [
-                    sys.executable,
-                    "-m",
-                    "scripts.measure.pages",
-                    "http://10.77.0.2:8080/",
-                    pages,
-                ]
-                browser = lab.launch(
-                    *lab.on(lab.console, CONSOLE_CPU), "nice", "-n", "19", *command
-                )
-                wait_for(lambda browser=browser: "open" in browser.log, 120)
-            times = lab.send(Load(16, 40, 3 * seconds))["times"]
+            browser = open_pages(lab, pages) if pages else None
+            times = lab.send(load)["times"]
+            # The pages stay open, so that the floor is that of the same busy machine.
+            floor = floor_delays(load)
             receiver.process.stop()
-            viewers = ""
-            if pages:
+            if browser:
                 browser.stop()
-                viewers = f", {pages} pages making {browser.log.split()[-1]} requests a second"
+                report(f"{pages} pages make {browser.log.split()[-1]} requests a second")
             pairs = zip(times, write_starts(times, tape), strict=True)
             delays = [1000 * (write[0] - sent) for sent, write in pairs if write and write[1]]
-            figures, median, tail = percentiles(delays)
-            met = median <= 0.5 and tail <= 2
-            report(
-                f"{figures} ({len(delays)} of {len(times)} frames found the wire idle{viewers})",
-                met,
-            )
+        figures, median, tail = percentiles(delays)
+        idle_wire = f"{len(delays)} of {len(times)} frames found the wire idle"
+        report(f"{pages} pages: {figures} ({idle_wire})", median <= 0.5 and tail <= 2)
+        report(f"{pages} pages, a bare recv loop: {percentiles(floor)[0]}")
 
 
 def wire(seconds: float) -> None:

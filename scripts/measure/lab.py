@@ -21,6 +21,8 @@ from .sender import Load
 
 # Each side has a core to itself, as it would on two machines.
 CONSOLE_CPU, PI_CPU = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
+_UNIT = Path(__file__).parents[1] / "system/pixelbridge.service"
+SERVICE_NICE = int(re.findall(r"^Nice=(.+)", _UNIT.read_text(), re.M)[0])
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,12 @@ class Lab:
         self.lan.delete()
         self._scratch.cleanup()
 
-    def on(self, node: Any, cpu: int) -> list[str]:
-        return [*node.prefix, "taskset", "-c", str(cpu)]
+    def on_pi(self) -> list[str]:
+        """Every receiver runs at the priority of the installed service."""
+        return [*self.pi.prefix, "taskset", "-c", str(PI_CPU), "nice", "-n", str(SERVICE_NICE)]
+
+    def on_console(self, nice: int) -> list[str]:
+        return [*self.console.prefix, "taskset", "-c", str(CONSOLE_CPU), "nice", "-n", str(nice)]
 
     def get(self, url: str) -> str:
         body = self.pi.call(lambda: urllib.request.urlopen(url, timeout=10).read())
@@ -72,7 +78,7 @@ class Lab:
         return json.loads(self.get("http://127.0.0.1:8080/api/status"))
 
     def bridge(self, *chains: dict[str, Any], **options: Any) -> Receiver:
-        process = self.launch.bridge(*chains, prefix=self.on(self.pi, PI_CPU), **options).ready()
+        process = self.launch.bridge(*chains, prefix=self.on_pi(), **options).ready()
 
         def received() -> int:
             inputs = self.status()["inputs"].values()
@@ -82,7 +88,7 @@ class Lab:
 
     def send(self, load: Load, meanwhile: Callable[[], None] = lambda: None) -> Any:
         sender = [sys.executable, "-m", "scripts.measure.sender", json.dumps(asdict(load))]
-        command = [*self.on(self.console, CONSOLE_CPU), "nice", "-n", "-20", *sender]
+        command = [*self.on_console(nice=-20), *sender]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
             assert process.stdout is not None
             process.stdout.readline()

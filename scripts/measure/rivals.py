@@ -10,7 +10,7 @@ import sacn
 from tests.support.ola import olad_command
 from tests.support.process import wait_for
 
-from .lab import PI_CPU, Lab, Receiver
+from .lab import Lab, Receiver
 
 
 def start_olad(lab: Lab, universes: int) -> Receiver:
@@ -19,9 +19,7 @@ def start_olad(lab: Lab, universes: int) -> Receiver:
         [*lab.pi.prefix, "sysctl", "-q", "net.ipv4.igmp_max_memberships=1024"], check=True
     )
     settings = f"input_ports = {universes}\noutput_ports = 0\n"
-    process = lab.launch(
-        *lab.on(lab.pi, PI_CPU), *olad_command(lab.folder, "10.77.0.2", ["e131"], settings)
-    )
+    process = lab.launch(*lab.on_pi(), *olad_command(lab.folder, "10.77.0.2", ["e131"], settings))
 
     def run(command: str) -> str:
         return subprocess.run(
@@ -40,7 +38,7 @@ def start_olad(lab: Lab, universes: int) -> Receiver:
 
 
 def start_sacn(lab: Lab, universes: int) -> Receiver:
-    process = lab.launch(*lab.on(lab.pi, PI_CPU), sys.executable, "-m", __name__, universes)
+    process = lab.launch(*lab.on_pi(), sys.executable, "-m", __name__, universes)
     wait_for(lambda: "listening" in process.log)
 
     def received() -> int:
