@@ -169,7 +169,7 @@ def latency(seconds: float) -> None:
             receiver = lab.bridge(*others, last | {"output": record(tape)})
             browser = open_pages(lab, pages) if pages else None
             times = lab.send(load)["times"]
-            # The pages stay open, so that the floor is that of the same busy machine.
+            # The pages stay open for the same load, so the floor shares a core with their bridge.
             floor = floor_delays(load)
             receiver.process.stop()
             if browser:

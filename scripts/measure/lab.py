@@ -64,7 +64,7 @@ class Lab:
         self._scratch.cleanup()
 
     def on_pi(self) -> list[str]:
-        """Every receiver runs at the priority of the installed service."""
+        """On the Pi's core, at the priority of the installed service."""
         return [*self.pi.prefix, "taskset", "-c", str(PI_CPU), "nice", "-n", str(SERVICE_NICE)]
 
     def on_console(self, nice: int) -> list[str]:
