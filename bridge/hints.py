@@ -6,7 +6,7 @@ from itertools import groupby
 from universes.ledger import Stray
 from universes.terms import Drop, Protocol
 
-from .scheduler.show import Show
+from .show.show import Show
 
 _MAX_RUNS = 6
 

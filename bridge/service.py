@@ -9,15 +9,15 @@ from collections.abc import Callable
 from universes.terms import NEVER, Drop, Protocol
 
 from . import systemd
-from .colour.renderer import Renderer, compile_renderers
 from .errors import UserError, printable
 from .hints import address_hints
 from .network.pump import Pump
 from .patch.plan import Plan
 from .pi.host import Host
-from .scheduler.patterns import Override
 from .scheduler.rig import Rig
-from .scheduler.show import Show
+from .show.patterns import Override
+from .show.renderer import Renderer, compile_renderers
+from .show.show import Show
 
 TICK = 1.0
 # How long a drop still counts as news in a hint.
@@ -52,7 +52,7 @@ class Bridge:
     async def start(self, *, keep_going: bool = False) -> None:
         """With `keep_going`, an output that will not open is retried while the others run."""
         plan, renderers = self._compile()
-        change = self.rig.match(plan.lines)
+        change = self.rig.match(plan.transfers)
         self.show = Show(plan, renderers, change.writers, time.monotonic())
         self.pump = Pump(self.show)
         try:
@@ -120,7 +120,7 @@ class Bridge:
         return plan, compile_renderers(plan)
 
     async def _apply(self, plan: Plan, renderers: list[Renderer]) -> None:
-        change = self.rig.match(plan.lines)
+        change = self.rig.match(plan.transfers)
         try:
             if errors := await self.rig.open(change):
                 raise UserError("\n".join(errors))
@@ -136,7 +136,7 @@ class Bridge:
         self.pump.join_sync_groups()
         self.pump.settle()
         self._hinted.clear()
-        faults = (fault for line in plan.lines for fault in line.output.diagnose(self.host))
+        faults = (fault for line in plan.transfers for fault in line.output.diagnose(self.host))
         warnings = list(dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings]))
         for warning in warnings:
             if warning not in self.warnings:

@@ -1,7 +1,6 @@
 """Snapshots of a running bridge, as plain data for the page, the API and the metrics."""
 
 import time
-from typing import Any
 
 from universes.merge import Universe
 from universes.sources import Stream
@@ -9,12 +8,11 @@ from universes.terms import NEVER, Protocol
 
 from . import __version__
 from .hints import show_hints
-from .scheduler.chain import Chain
-from .scheduler.show import Show
+from .patch.sheet import Json
 from .scheduler.writer import Writer
 from .service import RECENT, Bridge
-
-Json = dict[str, Any]
+from .show.chain import Chain
+from .show.show import Show
 
 
 def snapshot(bridge: Bridge) -> Json:

@@ -16,7 +16,7 @@ _HEADER = struct.Struct("!BBBBIH")
 
 
 @dataclass(frozen=True, slots=True)
-class Data:
+class Write:
     offset: int
     channels: bytes
     push: bool = False
@@ -27,7 +27,7 @@ class Query:
     destination: int
 
 
-def decode(packet: bytes) -> Data | Query:
+def decode(packet: bytes) -> Write | Query:
     if len(packet) < _HEADER.size:
         raise Rejected(Drop.TRUNCATED)
     # The data type is not checked: senders disagree on it, and the patch says what bytes mean.
@@ -43,7 +43,7 @@ def decode(packet: bytes) -> Data | Query:
     start = _HEADER.size + (4 if flags & _TIMECODE else 0)
     if len(packet) < start + length:
         raise Rejected(Drop.TRUNCATED)
-    return Data(offset, packet[start : start + length], bool(flags & _PUSH))
+    return Write(offset, packet[start : start + length], bool(flags & _PUSH))
 
 
 def encode_status(manufacturer: str, model: str, version: str) -> bytes:

@@ -49,7 +49,7 @@ class Survey:
                     if dmx.sequence:
                         row.errors += dmx.sequence != row.sequence and _is_stale(dmx.sequence, row)
                     row.sequence = dmx.sequence or None
-            elif isinstance(ddp.decode(packet), ddp.Data):
+            elif isinstance(ddp.decode(packet), ddp.Write):
                 self._row(Source(protocol, address), None, now)
         except Rejected as rejection:
             self.drops[protocol, rejection.reason] += 1

@@ -11,9 +11,9 @@ from ..files import back_up, write_file
 from ..patch.load import load_plan, plan_from_text
 from ..pi import bootfiles
 from ..pi.boards import BOARDS
-from ..pi.doctor import examine
 from ..pi.host import Host
-from ..pi.starter import starter_patch
+from ..setup.doctor import examine
+from ..setup.starter import starter_patch
 from .common import BOARD, FILE, patch_argument, root_option, say
 
 INSTALLED_PATCH = "/etc/pixelbridge/patch.yaml"
@@ -68,7 +68,7 @@ def boot_config(patch: Path, apply: bool, root: Path) -> None:
     """Show the boot-file changes that a patch needs."""
     host = Host(root)
     plan = load_plan(patch, host.board)
-    needs = bootfiles.combine(line.output.boot_needs(host) for line in plan.lines)
+    needs = bootfiles.combine(each.output.boot_needs(host) for each in plan.transfers)
     changes = {}
     for name, update, needed in (
         ("config.txt", bootfiles.updated_config, needs.config),

@@ -13,8 +13,8 @@ from ..config.schema import Inputs
 from ..errors import UsageError, UserError, quoted, suggest
 from ..patch.load import load_plan
 from ..pi.host import Host
-from ..scheduler.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
 from ..service import Bridge
+from ..show.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
 from .common import patch_argument, say, seconds_option
 from .loop import run_until_stopped, stopped_within
 

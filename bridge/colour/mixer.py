@@ -14,6 +14,7 @@ from ..chips import Chip
 from . import planck, white
 
 Levels = NDArray[np.float32]
+Bytes = NDArray[np.uint8]
 
 # Channels a pixel, for each kind of input.
 WIDTHS = {"rgb": 3, "rgbw": 4, "rgb16": 6, "wwa": 3, "cct": 2, "dimmer": 1}

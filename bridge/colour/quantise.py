@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .mixer import Levels
-from .renderer import Bytes
+from .mixer import Bytes, Levels
 
 # Below this share of a budget, rounding down evenly wastes too much.
 _WELL_USED = 0.95

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import yaml
 
 from ..errors import quoted
-from .problems import Mapping, Problem, Report, Sequence
+from .problems import Problem, Report, YamlMapping, YamlSequence
 
 MAX_DEPTH = 20
 MAX_VALUES = 100_000
@@ -103,16 +103,16 @@ class _Builder:
             message = f"more than the limit of {MAX_VALUES} values, counting each use of an alias"
             raise self._report.fatal(_line(event), f"{message}; split the patch over several Pis")
 
-    def _sequence(self, depth: int) -> Sequence:
-        items = Sequence()
+    def _sequence(self, depth: int) -> YamlSequence:
+        items = YamlSequence()
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             items.lines[len(items)] = _line(event)
             items.append(self._value(event, depth))
         return items
 
-    def _mapping(self, depth: int) -> Mapping:
-        items = Mapping()
-        merges: list[Mapping] = []
+    def _mapping(self, depth: int) -> YamlMapping:
+        items = YamlMapping()
+        merges: list[YamlMapping] = []
         unset: list[str] = []
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key, line = self._value(event, depth), _line(event)
@@ -122,7 +122,7 @@ class _Builder:
                 self._report.errors.append(Problem(line, "", "a key must be a word; add one"))
             elif key == "<<":
                 for merged in value if isinstance(value, list) else [value]:
-                    if not isinstance(merged, Mapping):
+                    if not isinstance(merged, YamlMapping):
                         raise self._report.fatal(line, "'<<' needs a mapping, as in '<<: *name'")
                     merges.append(merged)
             elif key in items:

@@ -6,7 +6,7 @@ from ..errors import UsageError, printable
 
 MAX_SHOWN = 100
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class PatchError(UsageError):
         super().__init__("\n".join(lines))
 
 
-class Mapping(dict[str, object]):
+class YamlMapping(dict[str, object]):
     """A YAML mapping that knows the line of each key."""
 
     def __init__(self) -> None:
         self.lines: dict[str | int, int] = {}
 
 
-class Sequence(list[object]):
+class YamlSequence(list[object]):
     def __init__(self) -> None:
         self.lines: dict[str | int, int] = {}
 
@@ -51,13 +51,13 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def error(self, path: Path, message: str) -> None:
+    def error(self, path: KeyPath, message: str) -> None:
         node, line = self.root, 1
         for step in path:
-            if not isinstance(node, Mapping | Sequence) or step not in node.lines:
+            if not isinstance(node, YamlMapping | YamlSequence) or step not in node.lines:
                 break
             line = node.lines[step]
-            node = node[str(step)] if isinstance(node, Mapping) else node[int(step)]
+            node = node[str(step)] if isinstance(node, YamlMapping) else node[int(step)]
         key = "".join(f"[{s}]" if isinstance(s, int) else f".{s[:60]}" for s in path)
         self.errors.append(Problem(line, key.removeprefix("."), message))
 

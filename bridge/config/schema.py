@@ -15,7 +15,7 @@ from ..errors import quoted, suggest
 from ..outputs import DRIVERS
 from ..outputs.base import OutputSettings
 from ..pi.boards import BoardName
-from .values import (
+from ..values import (
     Colour,
     Flag,
     Fraction,
@@ -127,7 +127,7 @@ def _on_loss(value: object) -> object:
 
 
 _TEXT = {"type": "string"}
-Port = Annotated[int, whole(0, 65535)]
+PortNumber = Annotated[int, whole(0, 65535)]
 Priority = Annotated[int, whole(0, e131.MAX_PRIORITY)]
 UniverseNumber = Annotated[int, whole(0, e131.MAX_UNIVERSE)]
 Channel = Annotated[int, whole(1, 512)]
@@ -152,7 +152,7 @@ else:
 
 
 class Sacn(Section):
-    port: Port = e131.PORT
+    port: PortNumber = e131.PORT
     ipv6: Flag = False
     per_address_priority: Flag = True
     sync_universe: Annotated[int, whole(1, e131.MAX_UNIVERSE)] | None = None
@@ -160,14 +160,14 @@ class Sacn(Section):
 
 
 class Artnet(Section):
-    port: Port = artnet.PORT
+    port: PortNumber = artnet.PORT
     universe_offset: Annotated[int, whole(-artnet.MAX_PORT_ADDRESS, e131.MAX_UNIVERSE)] = 0
     priority: Priority = 100
     merge: Annotated[MergeMode, word(MergeMode)] = "htp"
 
 
 class Ddp(Section):
-    port: Port = ddp.PORT
+    port: PortNumber = ddp.PORT
     first_channel: Annotated[int, whole(1, 2**31)] = 1
     priority: Priority = 100
 
@@ -187,7 +187,7 @@ class Inputs(Section):
 
 class Web(Section):
     bind: Annotated[str, Reader(_address, _TEXT)] | None = None
-    port: Port = 8080
+    port: PortNumber = 8080
     mdns: Flag = True
 
 
@@ -196,7 +196,7 @@ class Master(Section):
     channel: Channel = 1
 
 
-class Supply(Section):
+class SupplySettings(Section):
     max_current_ma: Milliamps
 
 
@@ -256,7 +256,7 @@ class Segment(SegmentKeys):
     name: Name | None = None
 
 
-class Chain(SegmentKeys):
+class ChainSettings(SegmentKeys):
     name: Name | None = None
     chip: Annotated[Name, AfterValidator(_chip)]
     output: AnyOutput
@@ -283,6 +283,6 @@ class Patch(Section):
     ] = Field(default_factory=Inputs)
     web: Annotated[Web | None, switch(Web)] = Field(default_factory=Web)
     master: Master | None = None
-    supplies: dict[Name, Supply] = Field(default_factory=dict)
+    supplies: dict[Name, SupplySettings] = Field(default_factory=dict)
     chips: dict[Name, ChipDefinition] = Field(default_factory=dict)
-    chains: Annotated[list[Chain], Field(min_length=1)]
+    chains: Annotated[list[ChainSettings], Field(min_length=1)]

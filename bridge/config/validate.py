@@ -12,8 +12,8 @@ from pydantic_core import ErrorDetails
 
 from ..errors import quoted, suggest
 from ..outputs import DRIVERS
-from .problems import Mapping, Path, Report
-from .schema import MAX_CHAINS, MAX_SEGMENTS, Chain, Patch
+from .problems import KeyPath, Report, YamlMapping
+from .schema import MAX_CHAINS, MAX_SEGMENTS, ChainSettings, Patch
 
 # Keys with this prefix are ignored at the top level: a place to define anchors.
 EXTENSION = "x-"
@@ -30,9 +30,9 @@ _MESSAGES = {
 }
 
 
-def validate(root: object, report: Report) -> tuple[Patch | None, dict[int, Chain]]:
+def validate(root: object, report: Report) -> tuple[Patch | None, dict[int, ChainSettings]]:
     """The patch, and those of its chains that are sound, by their place in the file."""
-    if not isinstance(root, Mapping):
+    if not isinstance(root, YamlMapping):
         raise report.fatal(
             1, "not a patch: it needs a 'chains:' list; `pixelbridge init` writes one"
         )
@@ -54,7 +54,7 @@ def validate(root: object, report: Report) -> tuple[Patch | None, dict[int, Chai
         report.error(path, _message(error, path, len(report.errors) < _MAX_SUGGESTIONS))
     broken = {error["loc"][:2] for error in errors}
     sound = {
-        index: Chain.model_validate(chain, context=context)
+        index: ChainSettings.model_validate(chain, context=context)
         for index, chain in enumerate(chains)
         if ("chains", index) not in broken
     }
@@ -79,7 +79,7 @@ def _check_counts(chains: list[object], report: Report) -> None:
             report.raise_errors()
 
 
-def _path(error: ErrorDetails) -> Path:
+def _path(error: ErrorDetails) -> KeyPath:
     """The error's place in the file, without the steps that pydantic adds."""
     loc = error["loc"]
     if loc[:1] == ("chains",) and loc[2:3] == ("output",):
@@ -87,7 +87,7 @@ def _path(error: ErrorDetails) -> Path:
     return tuple(step for step in loc if step != "[key]")
 
 
-def _message(error: ErrorDetails, path: Path, suggests: bool) -> str:
+def _message(error: ErrorDetails, path: KeyPath, suggests: bool) -> str:
     kind, key = error["type"], path[-1]
     if kind == "extra_forbidden":
         keys = _keys_at(error["loc"][:-1]) if suggests else []
@@ -97,7 +97,7 @@ def _message(error: ErrorDetails, path: Path, suggests: bool) -> str:
     return _MESSAGES.get(kind, error["msg"].removeprefix("Value error, "))
 
 
-def _keys_at(loc: Path) -> list[str]:
+def _keys_at(loc: KeyPath) -> list[str]:
     model: type[BaseModel] = Patch
     named = False
     for previous, step in zip(("", *loc), loc, strict=False):

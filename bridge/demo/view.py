@@ -7,8 +7,8 @@ from rich.color import Color
 from rich.style import Style
 from rich.text import Text
 
-from ..scheduler.chain import Chain
-from ..scheduler.show import Show
+from ..show.chain import Chain
+from ..show.show import Show
 from ..status import chain_status
 from ..web.pixels import chain_picture
 

@@ -6,7 +6,7 @@ from universes.terms import Protocol
 
 from ..ratelimit import RateLimit
 from ..scheduler.alarm import Alarm
-from ..scheduler.show import Show
+from ..show.show import Show
 from .batch import BATCH
 from .listener import Listener
 from .ports import Port

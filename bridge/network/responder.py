@@ -11,8 +11,8 @@ from universes.terms import Protocol
 
 from .. import __version__
 from ..ratelimit import RateLimit
-from ..scheduler.patterns import Override
-from ..scheduler.show import Show
+from ..show.patterns import Override
+from ..show.show import Show
 from .listener import Listener
 from .ports import Port
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from ..chips import Chip
-from ..config.values import Section
 from ..errors import Fault, FaultError
 from ..pi.boards import Board
 from ..pi.bootfiles import BootNeeds
 from ..pi.host import Host
+from ..values import Section
 
 
 class Unsuitable(Exception):

@@ -12,11 +12,11 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ..config.values import File, whole, word
 from ..errors import Fault, FaultError
 from ..pi import bootfiles
 from ..pi.boards import Board
 from ..pi.host import Host
+from ..values import File, whole, word
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
 
 MAX_CHAINS = 4

@@ -9,11 +9,11 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
-from ..config.values import File, word
 from ..errors import Fault, FaultError
 from ..pi.boards import BOARDS, Board
 from ..pi.bootfiles import BootNeeds
 from ..pi.host import Host
+from ..values import File, word
 from .base import Output, OutputSettings, Strand, Unsuitable, device_faults
 from .spi_coding import MAX_TRANSFER, Coding, Encoder, best_coding
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from io import FileIO
 from typing import Annotated, Literal
 
-from ..config.values import File, word
 from ..errors import Fault, FaultError
 from ..pi.boards import Board
 from ..pi.host import Host
+from ..values import File, word
 from .base import Output, OutputSettings, Strand
 
 NOMINAL_BIT_US = 1.25

@@ -15,11 +15,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..config.values import whole, word
 from ..errors import Fault, FaultError
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
 from ..pi.host import Host
+from ..values import whole, word
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform
 from .spi import bus_claims
 

@@ -3,8 +3,8 @@
 from ..chips import Chip, kind_of
 from ..colour.mixer import WIDTHS
 from ..colour.white import emitter_range
-from ..config.problems import Path, Report
-from ..config.schema import MAX_CHAIN_LEDS, MAX_LEDS, Chain, Segment, SegmentKeys
+from ..config.problems import KeyPath, Report
+from ..config.schema import MAX_CHAIN_LEDS, MAX_LEDS, ChainSettings, Segment, SegmentKeys
 from ..errors import quoted
 from .addressing import BadKey, input_slots, led_sources
 from .plan import ChainPlan, SegmentPlan
@@ -14,7 +14,7 @@ _RANGE_TOLERANCE = 1.02
 
 
 def plan_chains(
-    chains: dict[int, Chain], chips: dict[str, Chip], report: Report
+    chains: dict[int, ChainSettings], chips: dict[str, Chip], report: Report
 ) -> list[ChainPlan]:
     planner = _Planner(report)
     plans: dict[str, ChainPlan] = {}
@@ -43,8 +43,8 @@ class _Planner:
         """After a faulty segment, let those that follow on be checked without a false error."""
         self._after = self._after or 0
 
-    def chain(self, index: int, name: str, chain: Chain, chip: Chip) -> ChainPlan | None:
-        path: Path = ("chains", index)
+    def chain(self, index: int, name: str, chain: ChainSettings, chip: Chip) -> ChainPlan | None:
+        path: KeyPath = ("chains", index)
         defaults = {
             key: getattr(chain, key)
             for key in chain.model_fields_set

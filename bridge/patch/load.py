@@ -12,9 +12,9 @@ from ..errors import quoted, suggest
 from ..pi.boards import BOARDS, Board
 from .chains import plan_chains
 from .custom_chips import known_chips
-from .lines import plan_lines
 from .plan import ChainPlan, Plan
 from .reception import plan_layout, plan_rules
+from .transfers import plan_transfers
 
 
 def load_plan(path: Path, board: Board | None = None) -> Plan:
@@ -40,7 +40,7 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
     board = board or BOARDS.get(patch.board or "")
     chains = plan_chains(sound, known_chips(patch.chips, report), report)
     layout = plan_layout(patch, chains, report)
-    lines = plan_lines(chains, board, report)
+    transfers = plan_transfers(chains, board, report)
     _check_current(patch, chains, report)
     report.raise_errors()
     return Plan(
@@ -49,7 +49,7 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
         patch,
         board,
         tuple(chains),
-        tuple(lines),
+        tuple(transfers),
         layout,
         plan_rules(patch.inputs),
         tuple(report.warnings),

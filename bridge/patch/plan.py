@@ -11,7 +11,7 @@ from universes.settings import Layout, Rules
 from universes.terms import SLOTS
 
 from ..chips import Chip
-from ..config.schema import Chain, Patch, Segment
+from ..config.schema import ChainSettings, Patch, Segment
 from ..outputs.base import Output, Strand
 from ..pi.boards import Board
 
@@ -39,7 +39,7 @@ class ChainPlan:
     index: int
     name: str
     chip: Chip
-    settings: Chain
+    settings: ChainSettings
     segments: tuple[SegmentPlan, ...]
 
     @property
@@ -72,7 +72,7 @@ class ChainPlan:
 
 
 @dataclass(frozen=True, eq=False)
-class LinePlan:
+class TransferPlan:
     """One transfer: a chain, or the two PWM chains."""
 
     output: Output
@@ -103,7 +103,7 @@ class Plan:
     patch: Patch
     board: Board | None
     chains: tuple[ChainPlan, ...]
-    lines: tuple[LinePlan, ...]
+    transfers: tuple[TransferPlan, ...]
     layout: Layout
     rules: Rules
     warnings: tuple[str, ...]
@@ -116,5 +116,5 @@ class Plan:
         usual = "127.0.0.1" if self.patch.inputs.loopback_only else "0.0.0.0"
         return self.patch.web.bind or usual, self.patch.web.port
 
-    def line_of(self, chain: ChainPlan) -> LinePlan:
-        return next(line for line in self.lines if chain in line.chains)
+    def transfer_of(self, chain: ChainPlan) -> TransferPlan:
+        return next(transfer for transfer in self.transfers if chain in transfer.chains)

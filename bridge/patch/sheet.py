@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from universes.terms import SLOTS
 
 from .addressing import address_of
-from .plan import ChainPlan, LinePlan, Plan, SegmentPlan
+from .plan import ChainPlan, Plan, SegmentPlan, TransferPlan
 
 Json = dict[str, Any]
 
@@ -17,7 +17,7 @@ def sheet(plan: Plan) -> Json:
     ddp = plan.layout.ddp
     ddp_channels = np.zeros(plan.layout.dark, np.intp)
     ddp_channels[plan.layout.positions(ddp.slots)] = ddp.offsets + 1
-    chains = [_chain(chain, plan.line_of(chain)) for chain in plan.chains]
+    chains = [_chain(chain, plan.transfer_of(chain)) for chain in plan.chains]
     for chain, described in zip(plan.chains, chains, strict=True):
         firsts = plan.layout.positions(np.array([s.slots[0, 0] for s in chain.segments]))
         for segment, first in zip(described["segments"], ddp_channels[firsts], strict=True):
@@ -43,8 +43,8 @@ def sheet(plan: Plan) -> Json:
     }
 
 
-def _chain(chain: ChainPlan, line: LinePlan) -> Json:
-    output = line.output
+def _chain(chain: ChainPlan, transfer: TransferPlan) -> Json:
+    output = transfer.output
     timing = None
     if output.waveform:
         margins = output.waveform.margins(chain.chip)
@@ -60,7 +60,7 @@ def _chain(chain: ChainPlan, line: LinePlan) -> Json:
         "wire_time_ms": round(output.wire_time * 1000, 3),
         "reset_us": round(output.reset_gap * 1e6),
         "chip_reset_us": chain.chip.reset,
-        "top_fps": line.top_fps,
+        "top_fps": transfer.top_fps,
         "fps": chain.settings.fps,
         "timing": timing,
         "idle_ma": round(chain.idle_ma),

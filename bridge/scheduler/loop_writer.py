@@ -6,7 +6,7 @@ from time import monotonic
 
 from universes.terms import NEVER
 
-from ..patch.plan import LinePlan
+from ..patch.plan import TransferPlan
 from ..pi.host import Host
 from .alarm import Alarm
 from .writer import HUNG_AFTER, Writer
@@ -42,7 +42,7 @@ class Timetable:
 
 
 class LoopWriter(Writer):
-    def __init__(self, line: LinePlan, host: Host, timetable: Timetable) -> None:
+    def __init__(self, line: TransferPlan, host: Host, timetable: Timetable) -> None:
         super().__init__(line)
         self._host, self._output, self._timetable = host, line.output, timetable
         self._running = False

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import FaultError, UserError
-from ..patch.plan import LinePlan
+from ..patch.plan import TransferPlan
 from ..pi.host import Host
 from .locks import PinLocks
 from .loop_writer import LoopWriter, Timetable
@@ -18,7 +18,7 @@ from .writer import Writer
 class Changeover:
     """Made by `Rig.match`. After `open`, end it with `commit` or `roll_back`."""
 
-    lines: Sequence[LinePlan]
+    lines: Sequence[TransferPlan]
     writers: list[Writer] = field(default_factory=list)
     fresh: list[Writer] = field(default_factory=list)
     # Stopped early, because a new output needs their pins.
@@ -32,7 +32,7 @@ class Rig:
         self._timetable = Timetable()
         self.writers: list[Writer] = []
 
-    def match(self, lines: Sequence[LinePlan]) -> Changeover:
+    def match(self, lines: Sequence[TransferPlan]) -> Changeover:
         """Give each line the open output that it already has, or a new one."""
         change, spare = Changeover(lines), list(self.writers)
         for line in lines:
@@ -45,7 +45,7 @@ class Rig:
             change.writers.append(writer)
         return change
 
-    def _new_writer(self, line: LinePlan) -> Writer:
+    def _new_writer(self, line: TransferPlan) -> Writer:
         if line.output.blocks:
             return ThreadWriter(line, self._host)
         return LoopWriter(line, self._host, self._timetable)
@@ -111,11 +111,11 @@ async def _blank(writers: Iterable[Writer]) -> None:
     await asyncio.gather(*(writer.stop(_handover(writer, ())) for writer in writers))
 
 
-def _same_output(old: LinePlan, new: LinePlan) -> bool:
+def _same_output(old: TransferPlan, new: TransferPlan) -> bool:
     return (old.output.strands, old.output.board) == (new.output.strands, new.output.board)
 
 
-def _handover(writer: Writer, lines: Sequence[LinePlan]) -> list[bytes]:
+def _handover(writer: Writer, lines: Sequence[TransferPlan]) -> list[bytes]:
     """An output's last frame: LEDs that a new chain takes over stay lit, and the rest go dark."""
     kept = {strand.settings.place: strand.size for line in lines for strand in line.output.strands}
     return [

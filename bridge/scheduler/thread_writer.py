@@ -13,7 +13,7 @@ from universes.terms import NEVER
 
 from ..errors import UserError
 from ..outputs.base import Output
-from ..patch.plan import LinePlan
+from ..patch.plan import TransferPlan
 from ..pi.host import Host
 from .writer import HUNG_AFTER, Writer
 
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 class ThreadWriter(Writer):
-    def __init__(self, line: LinePlan, host: Host) -> None:
+    def __init__(self, line: TransferPlan, host: Host) -> None:
         super().__init__(line)
         self.host = host
         self.hung = False

@@ -4,8 +4,8 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from ..patch.plan import LinePlan
-from .pacer import Pacer
+from ..patch.plan import TransferPlan
+from ..show.pacer import Pacer
 
 HUNG_AFTER = 2.0
 
@@ -13,7 +13,7 @@ HUNG_AFTER = 2.0
 class Writer(ABC):
     """Nothing is sent between `open` and `start`, so the first frame can be the right one."""
 
-    def __init__(self, line: LinePlan) -> None:
+    def __init__(self, line: TransferPlan) -> None:
         self.line = line
         self.pacer = Pacer([c.strand.size for c in line.chains], line.output.period, line.interval)
         self.fault: str | None = None

@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 
 from universes.terms import Drop
 
-from ..status import Json
+from ..patch.sheet import Json
 
 _CHAIN_GAUGES = (
     ("chain_frames_per_second", "Frames sent in the last second.", lambda c: c["fps"]),

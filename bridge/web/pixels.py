@@ -2,8 +2,8 @@
 
 from base64 import b64encode
 
-from ..scheduler.chain import Chain
-from ..status import Json
+from ..patch.sheet import Json
+from ..show.chain import Chain
 
 
 def chain_picture(chain: Chain) -> Json:

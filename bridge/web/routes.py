@@ -12,10 +12,11 @@ from aiohttp.typedefs import Handler
 from universes.terms import NEVER
 
 from ..errors import quoted, suggest
-from ..scheduler.chain import Chain
-from ..scheduler.patterns import DEFAULT_LEVEL, PATTERNS, Override
+from ..patch.sheet import Json
 from ..service import Bridge
-from ..status import Json, is_healthy, snapshot
+from ..show.chain import Chain
+from ..show.patterns import DEFAULT_LEVEL, PATTERNS, Override
+from ..status import is_healthy, snapshot
 from .access import refusal
 from .metrics import exposition
 from .pixels import chain_picture

@@ -94,7 +94,7 @@ class Update:
 
     def _additions(self, chains: yaml.Node, ports: list[Port]) -> Iterator[_Edit]:
         board = self._plan.board
-        outputs = choose_outputs(len(ports), board, [line.claims for line in self._plan.lines])
+        outputs = choose_outputs(len(ports), board, [each.claims for each in self._plan.transfers])
         for port, output in zip(ports, outputs, strict=True):
             order = port_order(port.number)
             earlier = [c.index for n, c in self._chains.items() if port_order(n) < order]

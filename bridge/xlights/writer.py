@@ -4,7 +4,7 @@ from ..config.writing import comment, flow
 from ..errors import UsageError
 from ..outputs import DRIVERS
 from ..pi.boards import Board
-from ..pi.wiring import VIRTUAL, Output, outputs_of
+from ..setup.wiring import VIRTUAL, OutputKeys, outputs_of
 from .importer import Imported, Port
 
 # Where a patch remembers what it was imported from.
@@ -39,7 +39,7 @@ def origin(imported: Imported) -> str:
     return flow({"controller": imported.controller.name, **choice})
 
 
-def chain_lines(port: Port, output: Output, pin: str, indent: str) -> list[str]:
+def chain_lines(port: Port, output: OutputKeys, pin: str, indent: str) -> list[str]:
     lines = [
         f"- name: {port.name}",
         f"  xlights_port: {port.number}",
@@ -53,7 +53,7 @@ def chain_lines(port: Port, output: Output, pin: str, indent: str) -> list[str]:
 
 def choose_outputs(
     count: int, board: Board | None, taken: list[set[str]]
-) -> list[tuple[Output, str]]:
+) -> list[tuple[OutputKeys, str]]:
     """`taken` holds the claims of the chains that already have an output."""
     if board is None:
         return [VIRTUAL] * count
@@ -70,5 +70,5 @@ def choose_outputs(
     return free[:count]
 
 
-def _claims(output: Output, board: Board) -> set[str]:
+def _claims(output: OutputKeys, board: Board) -> set[str]:
     return DRIVERS[str(output["driver"])].Settings.model_validate(output).claims(board)

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from bridge.colour.renderer import compile_renderers
-from bridge.scheduler.pacer import Pacer
-from bridge.scheduler.show import Show
+from bridge.show.pacer import Pacer
+from bridge.show.renderer import compile_renderers
+from bridge.show.show import Show
 from tests.support import packets
 from universes.batch import Batch
 from universes.receiver import Receiver
@@ -104,7 +104,7 @@ class Stage(Clocked):
 
     def __init__(self, plan):
         super().__init__()
-        self.wires = [Wire(line) for line in plan.lines]
+        self.wires = [Wire(line) for line in plan.transfers]
         self.show = Show(plan, compile_renderers(plan), self.wires, self.now)
         self.receiver = self.show.receiver
         self.collect()

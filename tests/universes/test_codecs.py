@@ -72,7 +72,7 @@ def test_sacn_is_read_and_written_as_the_standard_lays_it_out(universe, slots, s
 
 @given(st.integers(0, 0x7FFF), st.binary(min_size=1, max_size=512), st.integers(0, 255))
 def test_artdmx_and_ddp_follow_their_layouts(address, slots, seq):
-    dmx, data = artnet.ArtDmx(address, slots, seq), ddp.Data(address, slots, True)
+    dmx, data = artnet.ArtDmx(address, slots, seq), ddp.Write(address, slots, True)
     assert artnet.decode(packets.artdmx(address, slots, seq)) == dmx
     assert artnet.encode_dmx(dmx) == packets.artdmx(address, slots, seq)
     assert ddp.decode(packets.ddp(address, slots, timecode=True)) == data

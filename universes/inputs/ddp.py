@@ -68,7 +68,7 @@ class _Display:
         levels, self._buffer = bytes(self._buffer[:-1]), bytearray(spread.size + 1)
         self._store(old.start, levels)
 
-    def receive(self, data: ddp.Data, now: float) -> None:
+    def receive(self, data: ddp.Write, now: float) -> None:
         self.last_seen = now
         gate = self.gate
         if data.channels:
@@ -179,7 +179,7 @@ class DdpInput:
         if message.channels and not -len(message.channels) < at < self._spread.size:
             table.ledger.stray(Protocol.DDP, message.offset + 1, now)
             table.sweep_by(now + 1)
-            message = ddp.Data(0, b"", message.push and address in self._displays)
+            message = ddp.Write(0, b"", message.push and address in self._displays)
         if (message.channels or message.push) and (display := self._display(address, now)):
             display.receive(message, now)
         return None

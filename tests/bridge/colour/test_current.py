@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bridge.scheduler.patterns import PATTERNS, Override
+from bridge.show.patterns import PATTERNS, Override
 from tests.support.clock import Stage
 from tests.support.patches import chain, plan
 

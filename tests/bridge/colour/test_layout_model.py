@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bridge.colour.quantise import nearest
-from bridge.colour.renderer import compile_renderers
+from bridge.show.renderer import compile_renderers
 from tests.support.clock import Stage
 from tests.support.patches import chain, plan
 

@@ -16,7 +16,9 @@ SOURCES_HZ = {"zero": 250_000_000, "pi3": 250_000_000, "pi4": 500_000_000, "pi5"
 
 def transfer(chip, board, pixels):
     output = (
-        plan(chain(chip=chip, pixels=pixels, output={"driver": "spi"}), board=board).lines[0].output
+        plan(chain(chip=chip, pixels=pixels, output={"driver": "spi"}), board=board)
+        .transfers[0]
+        .output
     )
     frame = (bytes(range(256)) + random.Random(0).randbytes(output.size))[: output.size]
     data = bytes(Encoder(output.coding, output.size, CHIPS[chip]).encode(frame))

@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.scheduler.patterns import Override
+from bridge.show.patterns import Override
 from tests.support import packets
 from tests.support.clock import Stage
 from tests.support.patches import chain, plan

@@ -5,10 +5,8 @@ from numpy.typing import NDArray
 
 from universes.settings import Layout
 
+from ..colour.mixer import Bytes, Levels, Mixer, emitter_colours
 from ..patch.plan import ChainPlan, Plan, SegmentPlan
-from .mixer import Levels, Mixer, emitter_colours
-
-Bytes = NDArray[np.uint8]
 
 
 class Renderer:

@@ -9,10 +9,10 @@ from universes.terms import NEVER
 
 from ..colour import quantise
 from ..colour.mixer import Levels
-from ..colour.renderer import Renderer
 from ..patch.plan import ChainPlan
 from .pacer import Pacer
 from .patterns import Override
+from .renderer import Renderer
 
 _FADE_STEP = 1 / 40
 _FASTEST_DITHER = 1 / 400

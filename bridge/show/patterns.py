@@ -7,7 +7,7 @@ import numpy as np
 from universes.terms import NEVER
 
 from ..colour.mixer import Levels
-from ..colour.renderer import Renderer
+from .renderer import Renderer
 
 # Full white on an unlimited chain can overload a supply, so tests start low.
 DEFAULT_LEVEL = 0.25

@@ -1,7 +1,7 @@
 """A first patch for a board."""
 
 from ..config.writing import flow
-from .boards import Board
+from ..pi.boards import Board
 from .wiring import VIRTUAL, outputs_of
 
 

@@ -52,7 +52,7 @@ def test_conflicts_are_patch_errors(board, outputs, expected):
 
 def test_pwm_chains_share_a_transfer_and_pcm_has_its_own():
     shared = plan(*(chain(output=output) for output in (pwm(18), pwm(21, dma=9), pwm(19))))
-    assert [len(line.chains) for line in shared.lines] == [2, 1]
+    assert [len(transfer.chains) for transfer in shared.transfers] == [2, 1]
     assert "share one PWM transfer" in shared.notes[-1]
 
 
@@ -61,8 +61,8 @@ def test_a_refused_rate_comes_with_a_rate_and_a_length_that_are_just_right(outpu
     with pytest.raises(PatchError) as caught:
         plan(chain(pixels=1024, fps=44, output=output))
     top, longest = re.search(r"is ([\d.]+) fps.* to (\d+) pixels", str(caught.value)).groups()
-    assert plan(chain(pixels=1024, fps=top, output=output)).lines[0].top_fps >= 30
-    assert plan(chain(pixels=longest, fps=44, output=output)).lines[0].interval == 1 / 44
+    assert plan(chain(pixels=1024, fps=top, output=output)).transfers[0].top_fps >= 30
+    assert plan(chain(pixels=longest, fps=44, output=output)).transfers[0].interval == 1 / 44
     with pytest.raises(PatchError):
         plan(chain(pixels=int(longest) + 1, fps=44, output=output))
 
@@ -82,7 +82,7 @@ def test_a_patchs_own_chip_sets_timing_order_and_current():
         chain(chip="Slow", output=spi("0.0")),
         chips={"slow": slow | {"reset_us": 400, "emitter_ma": 60}},
     )
-    [line] = own.lines
-    assert min(line.output.waveform.margins(own.chains[0].chip).values()) > 0
-    assert line.output.reset_gap >= 500e-6
+    [transfer] = own.transfers
+    assert min(transfer.output.waveform.margins(own.chains[0].chip).values()) > 0
+    assert transfer.output.reset_gap >= 500e-6
     assert (own.chains[0].segments[0].order, own.chains[0].worst_case_ma) == ("BRG", 181)

@@ -10,8 +10,8 @@ from ..network.listener import wanted_endpoints
 from ..network.ports import Port, open_web_port
 from ..outputs import DRIVERS
 from ..outputs.base import Unsuitable
-from ..patch.plan import LinePlan, Plan
-from .host import Host
+from ..patch.plan import Plan, TransferPlan
+from ..pi.host import Host
 
 UNIT = "/etc/systemd/system/pixelbridge.service"
 SERVICE_GROUP = "/sys/fs/cgroup/system.slice/pixelbridge.service/cgroup.procs"
@@ -21,9 +21,9 @@ Finding = tuple[str, list[Fault]]
 
 def examine(plan: Plan, host: Host) -> Iterator[Finding]:
     """Each thing checked, with its faults."""
-    for line in plan.lines:
-        names = " and ".join(chain.name for chain in line.chains)
-        yield f"chain {names} ({line.output.title})", _output_faults(line, host)
+    for transfer in plan.transfers:
+        names = " and ".join(chain.name for chain in transfer.chains)
+        yield f"chain {names} ({transfer.output.title})", _output_faults(transfer, host)
     if host.path(UNIT).exists():
         yield "service", list(_service_faults(plan, host))
     if host.read(SERVICE_GROUP):
@@ -40,10 +40,10 @@ def examine(plan: Plan, host: Host) -> Iterator[Finding]:
         yield "power", [low] if host.under_voltage() else []
 
 
-def _output_faults(line: LinePlan, host: Host) -> list[Fault]:
-    driver = DRIVERS[line.chains[0].settings.output.driver]
+def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:
+    driver = DRIVERS[transfer.chains[0].settings.output.driver]
     try:
-        return list(driver(line.output.strands, host.board).diagnose(host))
+        return list(driver(transfer.output.strands, host.board).diagnose(host))
     except Unsuitable as error:
         problem, _, fix = str(error).partition("; ")
         return [Fault(problem, fix)]

@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 from universes.receiver import Receiver
 from universes.terms import NEVER, SLOTS
 
-from ..colour.renderer import Renderer
 from ..patch.plan import Plan
 from ..patch.reception import master_slot
 from .chain import Chain, Line
 from .patterns import Override
+from .renderer import Renderer
 from .supply import Supply
 
 
@@ -38,7 +38,7 @@ class Show:
         self.plan = plan
         places = {
             chain: (line, lane)
-            for line, line_plan in zip(lines, plan.lines, strict=True)
+            for line, line_plan in zip(lines, plan.transfers, strict=True)
             for lane, chain in enumerate(line_plan.chains)
         }
         self.chains = [

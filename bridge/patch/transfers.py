@@ -8,22 +8,24 @@ from ..errors import quoted
 from ..outputs import DRIVERS
 from ..outputs.base import Output, Unsuitable
 from ..pi.boards import Board
-from .plan import ChainPlan, LinePlan
+from .plan import ChainPlan, TransferPlan
 
 SMOOTH_FPS = 30
 DITHER_FPS = 100
 
 
-def plan_lines(chains: list[ChainPlan], board: Board | None, report: Report) -> list[LinePlan]:
+def plan_transfers(
+    chains: list[ChainPlan], board: Board | None, report: Report
+) -> list[TransferPlan]:
     owners: dict[str, ChainPlan] = {}
-    transfers: dict[str | int, list[ChainPlan]] = {}
+    groups: dict[str | int, list[ChainPlan]] = {}
     for chain in chains:
         settings = chain.settings.output
         if _claim(settings.claims(board), chain, owners, report):
-            transfers.setdefault(settings.shared_transfer or chain.index, []).append(chain)
-    lines = []
+            groups.setdefault(settings.shared_transfer or chain.index, []).append(chain)
+    transfers = []
     counts = Counter[str]()
-    for sharing in transfers.values():
+    for sharing in groups.values():
         driver, path = sharing[0].settings.output.driver, ("chains", sharing[-1].index, "output")
         try:
             output = DRIVERS[driver]([chain.strand for chain in sharing], board)
@@ -34,9 +36,9 @@ def plan_lines(chains: list[ChainPlan], board: Board | None, report: Report) -> 
         if output.most and counts[driver] > output.most:
             report.error(path, f"at most {output.most} chains can use {driver}; move this one")
         _claim(output.claims(), sharing[0], owners, report)
-        lines.append(LinePlan(output, tuple(sharing)))
-        _remark(lines[-1], report)
-    return lines
+        transfers.append(TransferPlan(output, tuple(sharing)))
+        _remark(transfers[-1], report)
+    return transfers
 
 
 def _claim(
@@ -60,17 +62,17 @@ def longest_chain(output: Output, chain: ChainPlan, fps: float) -> int:
     return max(0, size - size % output.word_size) // len(chain.chip.order)
 
 
-def _remark(line: LinePlan, report: Report) -> None:
-    output = line.output
-    top = line.top_fps
-    names = " and ".join(quoted(chain.name) for chain in line.chains)
+def _remark(transfer: TransferPlan, report: Report) -> None:
+    output = transfer.output
+    top = transfer.top_fps
+    names = " and ".join(quoted(chain.name) for chain in transfer.chains)
     report.warnings.extend(f"{names}: {warning}" for warning in output.warnings())
-    if len(line.chains) > 1:
+    if len(transfer.chains) > 1:
         report.notes.append(
             f"{names} share one PWM transfer, so both run at the slower one's rate, "
-            f"{1 / line.interval:.1f} fps at most"
+            f"{1 / transfer.interval:.1f} fps at most"
         )
-    for chain in line.chains:
+    for chain in transfer.chains:
         fps, name = chain.settings.fps, quoted(chain.name)
         if fps and fps * output.period > 1:
             report.error(
@@ -83,10 +85,11 @@ def _remark(line: LinePlan, report: Report) -> None:
                 f"{name} is too long for {SMOOTH_FPS} fps and will run at {top} fps; "
                 f"{longest_chain(output, chain, SMOOTH_FPS)} pixels or fewer would reach it"
             )
-        if chain.settings.dither and line.interval > 1 / DITHER_FPS:
+        if chain.settings.dither and transfer.interval > 1 / DITHER_FPS:
             report.warnings.append(
-                f"{name} dithers at only {1 / line.interval:.0f} fps, which may flicker; it needs "
-                f"{DITHER_FPS} fps, so {longest_chain(output, chain, DITHER_FPS)} pixels at most"
+                f"{name} dithers at only {1 / transfer.interval:.0f} fps, which may flicker; "
+                f"it needs {DITHER_FPS} fps, so {longest_chain(output, chain, DITHER_FPS)} pixels "
+                "at most"
             )
         margins = output.waveform.margins(chain.chip) if output.waveform else {}
         outside = [f"{pulse} by {-m * 1000:.0f} ns" for pulse, m in margins.items() if m < -1e-6]

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import quoted, suggest
+from .errors import quoted, suggest
 
 _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
 _BLANK = object()

@@ -1,10 +1,10 @@
 """The outputs that each board offers, best first."""
 
-from .boards import Board
+from ..pi.boards import Board
 
-Output = dict[str, str | int]
+OutputKeys = dict[str, str | int]
 
-VIRTUAL: tuple[Output, str] = ({"driver": "virtual"}, "no hardware")
+VIRTUAL: tuple[OutputKeys, str] = ({"driver": "virtual"}, "no hardware")
 
 _PIO_PINS = (18, 19, 12, 13)
 # With the PIO pins taken, these buses still have all four of theirs.
@@ -12,15 +12,15 @@ _PI5_BUSES = (0, 2, 3)
 _HEADER_PINS = {2: 3, 6: 31, 10: 19, 12: 32, 13: 33, 18: 12, 19: 35}
 
 
-def outputs_of(board: Board) -> list[tuple[Output, str]]:
+def outputs_of(board: Board) -> list[tuple[OutputKeys, str]]:
     """Outputs that can all be used at once, each with where to connect the data wire."""
     buses = dict(board.spi_buses)
-    spi: list[tuple[Output, int]] = [
+    spi: list[tuple[OutputKeys, int]] = [
         ({"driver": "spi", "device": f"/dev/spidev{bus}.0"}, buses[bus])
         for bus in (_PI5_BUSES if board.has_pio else (0,))
     ]
     if board.has_pio:
-        others: list[tuple[Output, int]] = [
+        others: list[tuple[OutputKeys, int]] = [
             ({"driver": "pio", "device": f"/dev/leds{index}", "gpio": pin}, pin)
             for index, pin in enumerate(_PIO_PINS)
         ]
