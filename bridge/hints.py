@@ -21,16 +21,16 @@ def spans(numbers: Iterable[int]) -> str:
 
 def address_hints(show: Show) -> dict[Protocol, str]:
     """Data that misses the patch. Others' traffic is normal, so only while a chain has none."""
-    table = show.receiver.table
+    receiver = show.receiver
     silent = [
-        n for n, universe in table.universes.items() if not universe.streams and show.readers[n]
+        n for n, universe in receiver.universes.items() if not universe.streams and show.readers[n]
     ]
     if not silent:
         return {}
     hints = {}
     for protocol in Protocol:
         if strays := [
-            stray for stray in table.ledger.strays.values() if stray.protocol is protocol
+            stray for stray in receiver.ledger.strays.values() if stray.protocol is protocol
         ]:
             hints[protocol] = _address_hint(
                 show, min(strays, key=lambda stray: stray.number), silent
@@ -58,7 +58,7 @@ def _address_hint(show: Show, stray: Stray, silent: list[int]) -> str:
 
 
 def show_hints(show: Show, recent_drops: set[Drop]) -> Iterator[str]:
-    universes = show.receiver.table.universes
+    universes = show.receiver.universes
     misses = address_hints(show)
     yield from misses.values()
     silent = [number for number, universe in universes.items() if not universe.streams]

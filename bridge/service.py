@@ -43,7 +43,7 @@ class Bridge:
         self._reloading = asyncio.Lock()
         self._closed = False
         self._hinted: set[Protocol] = set()
-        self._drop_counts = Counter[tuple[Protocol, Drop]]()
+        self._drop_counts = Counter[tuple[str, Drop]]()
         self._dropped_at: dict[Drop, float] = {}
         self._kernel_drops = 0
         self.overrun_at = -NEVER
@@ -157,7 +157,7 @@ class Bridge:
         self._log_news()
 
     def _note_drops(self, now: float) -> None:
-        counts = self.show.receiver.table.ledger.drops
+        counts = self.show.receiver.ledger.drops
         if counts != self._drop_counts:
             self._dropped_at.update({drop: now for _, drop in counts - self._drop_counts})
             self._drop_counts = Counter(counts)
@@ -167,11 +167,11 @@ class Bridge:
             self._kernel_drops, self.overrun_at = lost, now
 
     def _log_news(self) -> None:
-        ledger = self.show.receiver.table.ledger
+        ledger = self.show.receiver.ledger
         while ledger.events:
             event = ledger.events.popleft()
             name = f" '{printable(event.name)}'" if event.name else ""
-            source = f"{event.source.protocol.title_name} source{name} at {event.source.address}"
+            source = f"{event.source.kind.title} source{name} at {event.source.address}"
             log.info("%s %s", source, event.change)
         hints = address_hints(self.show) if ledger.strays else {}
         for protocol in hints.keys() - self._hinted:

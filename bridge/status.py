@@ -17,7 +17,6 @@ from .show.show import Show
 
 def snapshot(bridge: Bridge) -> Json:
     show, now = bridge.show, time.monotonic()
-    table = show.receiver.table
     hints = [*bridge.pump.listener.problems, *show_hints(show, bridge.recent_drops(now))]
     if now - bridge.overrun_at < RECENT:
         hints.append("Packets came faster than they were read. Send this Pi fewer universes.")
@@ -43,7 +42,9 @@ def snapshot(bridge: Bridge) -> Json:
             }
             for supply in show.supplies
         ],
-        "universes": [_universe(table.universes[n], show, now) for n in show.plan.layout.universes],
+        "universes": [
+            _universe(show.receiver.universes[n], show, now) for n in show.plan.layout.universes
+        ],
     }
 
 
@@ -92,14 +93,14 @@ def _override(show: Show, now: float) -> Json | None:
 
 
 def _inputs(bridge: Bridge) -> Json:
-    pump, drops = bridge.pump, bridge.show.receiver.table.ledger.drops
+    pump, drops = bridge.pump, bridge.show.receiver.ledger.drops
     ports, overruns = pump.listener.port_numbers(), pump.listener.kernel_drops()
     return {
         protocol.value: {
             "port": ports.get(protocol),
             "packets": pump.packets[protocol],
             "kernel_drops": overruns[protocol],
-            "drops": {why.value: count for (of, why), count in drops.items() if of is protocol},
+            "drops": {why.value: count for (of, why), count in drops.items() if of == protocol},
         }
         for protocol in Protocol
     }
@@ -108,25 +109,24 @@ def _inputs(bridge: Bridge) -> Json:
 def _universe(universe: Universe, show: Show, now: float) -> Json:
     return {
         "universe": universe.number,
-        "sources": [_source(stream, show, now) for stream in universe.streams],
+        "sources": [_source(stream, universe, show, now) for stream in universe.streams],
         "drops": {why.value: count for why, count in universe.drops.items()},
     }
 
 
-def _source(stream: Stream, show: Show, now: float) -> Json:
-    source = stream.sender.source
+def _source(stream: Stream, universe: Universe, show: Show, now: float) -> Json:
+    source, standing = stream.sender.source, universe.standing(stream)
     stream.measure_rate(now)
     return {
         "name": stream.name,
         "address": source.address,
-        "protocol": source.protocol.value,
+        "protocol": source.kind.name,
         "cid": source.cid.hex() or None,
-        "priority": stream.priority,
-        "per_address_priority": source.protocol is Protocol.SACN
-        and stream.slot_priorities is not None,
+        "priority": standing.priority,
+        "per_address_priority": standing.per_address,
         "rate": round(stream.rate, 1),
         "packets": stream.packets,
         "silent_s": round(now - stream.last_seen, 1),
-        "winning": stream in stream.universe.winners,
+        "winning": standing.winning,
         "sync": show.receiver.sync_state(stream),
     }

@@ -17,6 +17,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Pin locks and Art-Net's reply port are the whole machine's, so their tests take turns."""
+    for item in items:
+        if {"shim", "controller"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group("machine"))
+
+
 @pytest.hookimpl
 def pytest_asyncio_loop_factories(config, item):
     return {"uvloop": uvloop.new_event_loop}

@@ -3,6 +3,24 @@
 A frame closes when every streaming part has come, when one repeats, or when the sender has been
 quiet for longer than its packets usually spread. Order is never assumed. Sequence numbers only
 settle what timing cannot: whether a packet after a pause ends this frame or begins the next.
+
+Three universes at 40 fps, with times in ms. `_expected` starts as A, B and C.
+
+      0.0  A   opens a frame: `_arrived` is A
+      0.1  B
+      0.2  C   `_arrived` covers `_expected`, so the frame is committed at once
+     25.0  A   opens the next; `_period` learns 25, which caps any wait at 20
+     25.1  B   C is lost
+     45.1      `deadline`: A and B are committed, and `_timed_out` remembers them
+     50.0  A   is in `_timed_out`, so it is no straggler, and opens a frame
+     50.1  B
+     65.0  C   late, but this frame's: `_spread` rises to 15, and later frames wait for it
+
+The wait is 8 ms plus twice `_spread`, which starts at 6 ms and decays while packets keep together.
+Had C come at 46, just after the deadline, it would have been a straggler: committed as the rest
+of its own frame, and not taken for the start of the next. After four frames without C (`_misses`),
+it leaves `_expected`, and A and B close a frame alone. It returns once it has come in two frames
+close together (`_unexpected_at`).
 """
 
 from collections.abc import Callable, Iterator

@@ -33,12 +33,13 @@ class Stray:
 
 class Ledger:
     def __init__(self) -> None:
-        self.drops: Counter[tuple[Protocol, Drop]] = Counter()
+        # By the name of the kind of source.
+        self.drops: Counter[tuple[str, Drop]] = Counter()
         self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self.strays: dict[tuple[Protocol, int], Stray] = {}
 
-    def drop(self, protocol: Protocol, reason: Drop, universe: Universe | None = None) -> None:
-        self.drops[protocol, reason] += 1
+    def drop(self, kind: str, reason: Drop, universe: Universe | None = None) -> None:
+        self.drops[kind, reason] += 1
         if universe is not None:
             universe.drops[reason] += 1
 

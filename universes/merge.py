@@ -3,129 +3,259 @@
 In each slot the highest priority wins, and ties take the highest level. A source that times out
 stays in the merge until every other one has been heard since: sources behind one pulled cable
 time out one after another, and none of their looks should flash on the way.
+
+Most frames change nothing but levels, and skip the full merge. Everything else that it depends on
+is private to this file, so only this file decides when the shortcut holds.
 """
 
 from collections import Counter
+from collections.abc import KeysView
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .sources import UNDRIVEN, Stream
-from .terms import NEVER, SLOTS, Drop, Protocol
+from .sources import SourceKind, Stream
+from .terms import NEVER, SLOTS, Drop
+
+UNDRIVEN = -1
+
+
+class Terms(NamedTuple):
+    """How a stream takes part in the merge."""
+
+    priority: int
+    # Among streams with this set, each slot follows whichever changed it last.
+    latest_wins: bool = False
+    # Slots, from 0, that it leaves to others.
+    spared: tuple[int, ...] = ()
+
+
+class Standing(NamedTuple):
+    priority: int
+    per_address: bool
+    winning: bool
+
+
+class _Layer:
+    """One stream's part in the merge."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.terms = Terms(0)
+        # As long as the packet was. Empty is a packet with no slots, and None is no packet yet.
+        self.levels: bytes | None = None
+        self.slot_priorities: NDArray[np.int16] | None = None
+        self.priorities_until = NEVER
+        # A newcomer stays out of the merge until its per-address priorities have had time to come.
+        self.waits_until = NEVER
+        # The slots that it changed last, where the latest wins.
+        self.claims: NDArray[np.bool_] | None = None
+        self.lost_at = NEVER
+
+    @property
+    def is_even(self) -> bool:
+        """Whether it has one priority in every slot."""
+        return self.slot_priorities is None and self.claims is None and not self.terms.spared
+
+    def priorities(self) -> NDArray[np.int16]:
+        row = np.full(SLOTS, self.terms.priority, np.int16)
+        if self.slot_priorities is not None:
+            row[:] = self.slot_priorities
+        if self.claims is not None:
+            row[~self.claims] = UNDRIVEN
+        if self.terms.spared:
+            row[list(self.terms.spared)] = UNDRIVEN
+        return row
 
 
 class Universe:
     def __init__(self, number: int) -> None:
         self.number = number
-        self.group: tuple[int, ...] = ()
         self.levels = memoryview(bytearray(SLOTS))
-        self.streams: list[Stream] = []
-        self.fading: list[Stream] = []
-        self.winners: list[Stream] = []
-        # True while the winners drive every slot, and nothing but their levels can change.
-        self.steady = False
         self.drops: Counter[Drop] = Counter()
         # When the last source said goodbye, which is a loss with no timeout.
         self.ended_at: float | None = None
-        self.cancel_merge = False
-        self.exclusive: Stream | None = None
+        self._layers: dict[Stream, _Layer] = {}
+        self._fading: list[_Layer] = []
+        self._winners: list[_Layer] = []
+        # True while the winners drive every slot, and nothing but their levels can change.
+        self._steady = False
         self._last_heard = -NEVER
 
     @property
+    def streams(self) -> KeysView[Stream]:
+        return self._layers.keys()
+
+    @property
+    def winners(self) -> list[Stream]:
+        return [layer.stream for layer in self._winners]
+
+    @property
     def last_heard(self) -> float:
-        return max([self._last_heard, *(s.last_seen for s in self.streams if s.packets)])
+        heard = self._last_heard
+        for stream in self._layers:
+            if stream.last_seen > heard and stream.packets:
+                heard = stream.last_seen
+        return heard
 
-    def streams_of(self, protocol: Protocol) -> list[Stream]:
-        return [stream for stream in self.streams if stream.protocol is protocol]
+    def streams_of(self, kind: SourceKind) -> list[Stream]:
+        return [stream for stream in self._layers if stream.kind is kind]
 
-    def drives(self, slot: int) -> bool:
-        return any(
-            s.slot_priorities is None or s.slot_priorities[slot] != UNDRIVEN for s in self.winners
-        )
+    def standing(self, stream: Stream) -> Standing:
+        layer = self._layers[stream]
+        per_address = layer.slot_priorities is not None
+        return Standing(layer.terms.priority, per_address, layer in self._winners)
 
-    def join(self, stream: Stream) -> None:
-        for old in self.fading:
-            if (old.sender.source, old.physical) == (stream.sender.source, stream.physical):
-                stream.levels, stream.slot_priorities = old.levels, old.slot_priorities
-                stream.priorities_until = old.priorities_until
-                self.fading.remove(old)
+    def drivers(self, slot: int) -> list[Stream]:
+        """The streams that give a slot its level. A packet that ends sooner gives it none."""
+        ranks = [
+            layer.terms.priority if layer.is_even else int(layer.priorities()[slot])
+            for layer in self._winners
+        ]
+        top = max([0, *ranks])
+        return [
+            layer.stream
+            for layer, rank in zip(self._winners, ranks, strict=True)
+            if rank == top and slot < len(layer.levels or b"")
+        ]
+
+    def join(self, stream: Stream, waits_until: float = NEVER) -> None:
+        """A source that has only just timed out carries on from where it was, with no wait."""
+        layer = self._layers[stream] = _Layer(stream)
+        layer.waits_until = waits_until
+        identity = stream.sender.source, stream.physical
+        for old in self._fading:
+            if (old.stream.sender.source, old.stream.physical) == identity:
+                layer.levels, layer.slot_priorities = old.levels, old.slot_priorities
+                layer.priorities_until, layer.waits_until = old.priorities_until, NEVER
+                self._fading.remove(old)
                 break
-        self.streams.append(stream)
-        self.steady = False
+        self._steady = False
         self.ended_at = None
 
-    def leave(self, stream: Stream, *, timed_out_at: float | None) -> None:
+    def leave(
+        self, stream: Stream, *, timed_out_at: float | None = None, ended_at: float | None = None
+    ) -> None:
         self._last_heard = self.last_heard
-        self.streams.remove(stream)
-        self.steady = False
-        if self.exclusive is stream:
-            self.exclusive = None
-        if not self.streams:
-            self.fading, self.winners = [], []
-        elif timed_out_at is not None and stream.levels and stream.waits_until == NEVER:
+        layer = self._layers.pop(stream)
+        self._steady = False
+        if not self._layers:
+            self._fading, self._winners, self.ended_at = [], [], ended_at
+        elif timed_out_at is not None and layer.levels is not None and layer.waits_until == NEVER:
             # Sources that fell silent together leave together.
-            earlier = [old.lost_at for old in self.fading if old.lost_at > stream.last_seen]
-            stream.lost_at = min(earlier, default=timed_out_at)
-            self.fading.append(stream)
+            earlier = [old.lost_at for old in self._fading if old.lost_at > stream.last_seen]
+            layer.lost_at = min(earlier, default=timed_out_at)
+            self._fading.append(layer)
 
-    def claim(self, stream: Stream, levels: bytes) -> None:
-        """Latest takes precedence: give a stream the slots that it has just changed."""
+    def set_terms(self, stream: Stream, terms: Terms) -> None:
+        """They count from the next frame."""
+        layer = self._layers[stream]
+        if terms != layer.terms:
+            layer.terms, self._steady = terms, False
+            if not terms.latest_wins:
+                layer.claims = None
+
+    def set_slot_priorities(
+        self, stream: Stream, priorities: NDArray[np.int16], until: float
+    ) -> None:
+        layer = self._layers[stream]
+        layer.slot_priorities, layer.priorities_until, layer.waits_until = priorities, until, NEVER
+        self._steady = False
+
+    def lapse(self, stream: Stream, now: float) -> bool:
+        """End a stream's wait, or its per-address priorities, if their time is up."""
+        layer = self._layers[stream]
+        waited = layer.waits_until <= now
+        # A source that has gone quiet altogether keeps its priorities until it is lost.
+        expired = layer.priorities_until <= stream.last_seen
+        if waited:
+            layer.waits_until, self._steady = NEVER, False
+        if expired:
+            layer.priorities_until, layer.slot_priorities, self._steady = NEVER, None, False
+        return waited or expired
+
+    def next_lapse(self, stream: Stream, now: float) -> float:
+        layer = self._layers[stream]
+        return min(layer.waits_until, max(layer.priorities_until, now))
+
+    def take(self, stream: Stream, levels: bytes) -> bool:
+        """Merge a stream's new levels. False if it lost the merge and the winners are the same."""
+        layer = self._layers[stream]
+        if self._steady:
+            layer.levels = levels
+            if layer not in self._winners:
+                return False
+            if len(self._winners) == 1:
+                self.levels[:] = levels.ljust(SLOTS, b"\0")
+            else:
+                self._take_highest()
+            return True
+        if layer.terms.latest_wins:
+            self._claim(layer, levels)
+        layer.levels = levels
+        before = self._winners
+        return self._merge(stream) and (layer in self._winners or before != self._winners)
+
+    def merge_again(self) -> bool:
+        """Merge in full with no new levels. True if the result is another."""
+        before = bytes(self.levels), self._winners
+        self._merge(None)
+        return (bytes(self.levels), self._winners) != before
+
+    def _claim(self, layer: _Layer, levels: bytes) -> None:
+        """Latest takes precedence: give a layer the slots that it has just changed."""
         changed = np.ones(SLOTS, np.bool_)
-        if stream.levels is not None:
-            changed = _array(levels) != _array(stream.levels)
-        for other in self.streams_of(Protocol.ARTNET):
-            if other is not stream and other.levels is not None:
+        if layer.levels is not None:
+            changed = _array(levels) != _array(layer.levels)
+        for other in self._layers.values():
+            if other is not layer and other.terms.latest_wins and other.levels is not None:
                 other.claims = ~changed if other.claims is None else other.claims & ~changed
-                stream.claims = ~other.claims
+                layer.claims = ~other.claims
 
-    def merge(self, cause: Stream | None = None) -> bool:
-        """Recompute the levels. True unless `cause` lost the merge and the winners are the same."""
-        streams = self._contenders(cause)
-        if not streams:
+    def _merge(self, cause: Stream | None) -> bool:
+        self._steady = False
+        layers = self._contenders(cause)
+        if not layers:
             return False
-        before = self.winners
-        if all(s.slot_priorities is None and s.claims is None for s in streams):
-            top = max(stream.priority for stream in streams)
-            self.winners = [stream for stream in streams if stream.priority == top]
-            self.steady = len(streams) == len(self.streams) and not self.fading
-            self.take_highest()
+        if all(layer.is_even for layer in layers):
+            top = max(layer.terms.priority for layer in layers)
+            self._winners = [layer for layer in layers if layer.terms.priority == top]
+            self._steady = len(layers) == len(self._layers) and not self._fading
+            self._take_highest()
         else:
-            self._merge_slots(streams)
-        return cause is None or cause in self.winners or before != self.winners
+            self._merge_slots(layers)
+        return True
 
-    def _contenders(self, cause: Stream | None) -> list[Stream]:
-        if self.fading:
-            quietest = min((s.last_seen for s in self.streams if s is not cause), default=NEVER)
-            self.fading = [stream for stream in self.fading if stream.lost_at > quietest]
-        heard = [stream for stream in self.streams if stream.levels is not None]
-        ready = [stream for stream in heard if stream.waits_until == NEVER] + self.fading
+    def _contenders(self, cause: Stream | None) -> list[_Layer]:
+        if self._fading:
+            quietest = min((s.last_seen for s in self._layers if s is not cause), default=NEVER)
+            self._fading = [layer for layer in self._fading if layer.lost_at > quietest]
+        heard = [layer for layer in self._layers.values() if layer.levels is not None]
+        ready = [layer for layer in heard if layer.waits_until == NEVER] + self._fading
         if not ready:
-            for stream in heard:
-                stream.waits_until = NEVER
+            for layer in heard:
+                layer.waits_until = NEVER
             ready = heard
-        claiming = [stream for stream in ready if stream.claims is not None]
+        claiming = [layer for layer in ready if layer.claims is not None]
         if len(claiming) == 1:
             claiming[0].claims = None
         return ready
 
-    def take_highest(self) -> None:
-        first, *rest = self.winners
+    def _take_highest(self) -> None:
+        first, *rest = self._winners
         levels = _array(first.levels)
-        for stream in rest:
-            levels = np.maximum(levels, _array(stream.levels))
+        for layer in rest:
+            levels = np.maximum(levels, _array(layer.levels))
         self.levels[:] = levels.data
 
-    def _merge_slots(self, streams: list[Stream]) -> None:
-        priorities = np.empty((len(streams), SLOTS), np.int16)
-        for row, stream in zip(priorities, streams, strict=True):
-            row[:] = stream.priority if stream.slot_priorities is None else stream.slot_priorities
-            if stream.claims is not None:
-                row[~stream.claims] = UNDRIVEN
+    def _merge_slots(self, layers: list[_Layer]) -> None:
+        priorities = np.array([layer.priorities() for layer in layers])
         wins = priorities == np.maximum(priorities.max(axis=0), 0)
-        levels = _array(b"".join([s.levels or b"" for s in streams])).reshape(-1, SLOTS)
+        levels = np.array([_array(layer.levels) for layer in layers])
         self.levels[:] = (levels * wins).max(axis=0).data
-        self.winners = [s for s, won in zip(streams, wins.any(axis=1), strict=True) if won]
+        self._winners = [each for each, won in zip(layers, wins.any(axis=1), strict=True) if won]
 
 
 def _array(levels: bytes | None) -> NDArray[np.uint8]:
-    return np.frombuffer(levels or b"", np.uint8)
+    return np.frombuffer((levels or b"").ljust(SLOTS, b"\0"), np.uint8)

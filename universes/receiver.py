@@ -1,50 +1,76 @@
-"""The three protocols behind one object.
+"""Every source behind one object.
 
-Feed packets to `sacn`, `artnet` and `ddp`, and call `advance` at `deadline`. After either,
-`take_changed` names the universes that have a new frame in `table.levels`.
+Give it packets with `receive`, or whole frames with `submit`, and call `advance` at `deadline`.
+After any of them, each reader from `watch` names the universes with a new frame in `levels`.
 """
 
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import artnet, ddp
+from .batch import Batch
 from .inputs.artnet import ArtnetInput
 from .inputs.ddp import DdpInput
 from .inputs.sacn import SacnInput
+from .merge import Universe
 from .settings import Layout, Rules
-from .sources import Stream
-from .table import Table
+from .sources import DDP, Stream
+from .table import Changes, Table
 from .terms import Protocol
+
+Request = artnet.ArtPoll | artnet.ArtAddress | ddp.Query
 
 
 class Receiver:
     def __init__(self, layout: Layout, rules: Rules) -> None:
-        self.table = Table(layout, rules)
-        self.sacn = SacnInput(self.table)
-        self.artnet = ArtnetInput(self.table)
-        self.ddp = DdpInput(self.table)
+        self._table = table = Table(layout, rules)
+        self.sacn, self.artnet, self._ddp = SacnInput(table), ArtnetInput(table), DdpInput(table)
+        self._inputs: dict[Protocol, Callable[[Batch, float], Sequence[Request]]] = {
+            Protocol.SACN: self.sacn.receive,
+            Protocol.ARTNET: self.artnet.receive,
+            Protocol.DDP: self._ddp.receive,
+        }
+        self.ledger = table.ledger
+        self.universes: Mapping[int, Universe] = table.universes
+        self.configure = table.configure
+        self.submit = table.submit
 
-    def configure(self, layout: Layout, rules: Rules) -> None:
-        self.table.configure(layout, rules)
-        self.ddp.remap()
+    @property
+    def levels(self) -> NDArray[np.uint8]:
+        """The patched universes, end to end. `configure` makes a new array."""
+        return self._table.levels
+
+    @property
+    def is_mid_frame(self) -> bool:
+        return bool(self._table.waiting)
 
     @property
     def deadline(self) -> float:
-        deadline = self.table.sweep_at
-        for assembler in self.table.waiting:
+        deadline = self._table.sweep_at
+        for assembler in self._table.waiting:
             deadline = min(deadline, assembler.deadline)
         return deadline
 
-    def advance(self, now: float) -> None:
-        for assembler in [a for a in self.table.waiting if a.deadline <= now]:
-            assembler.time_out()
-        if self.table.sweep_at <= now:
-            # First, because showing held data can start streams that the table must then time.
-            self.ddp.show_unpushed(now)
-            self.table.sweep(now)
-            self.table.sweep_by(self.ddp.deadline)
+    def watch(self) -> Changes:
+        return self._table.watch()
 
-    def take_changed(self) -> set[int]:
-        changed, self.table.changed = self.table.changed, set()
-        return changed
+    def receive(self, protocol: Protocol, batch: Batch, now: float) -> Sequence[Request]:
+        """Apply packets, and return those that call for a reply."""
+        return self._inputs[protocol](batch, now)
+
+    def advance(self, now: float) -> None:
+        table = self._table
+        for assembler in [a for a in table.waiting if a.deadline <= now]:
+            assembler.time_out()
+        if table.sweep_at <= now:
+            # First, because showing held data can start streams that the table must then time.
+            self._ddp.show_unpushed(now)
+            table.sweep(now)
+            table.sweep_by(self._ddp.deadline)
 
     def sync_state(self, stream: Stream) -> str:
-        if stream.protocol is Protocol.DDP and self.ddp.is_pushing(stream.sender.source.address):
+        if stream.kind is DDP and self._ddp.is_pushing(stream.sender.source.address):
             return "synced"
         return stream.sync_state

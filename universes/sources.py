@@ -1,28 +1,30 @@
 """Who is sending: a sender is one program on one host, and a stream is one of its universes."""
 
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from .assembly import Assembler, Part
 from .sync import Gate
-from .terms import NEVER, Protocol
+from .terms import Protocol
 
-if TYPE_CHECKING:
-    from .merge import Universe
 
-SOURCE_TIMEOUT = {Protocol.SACN: 2.5, Protocol.ARTNET: 10.0, Protocol.DDP: 2.5}
-UNDRIVEN = -1
+class SourceKind(NamedTuple):
+    """Any kind of source may merge. Those that come from a socket are named for its protocol."""
 
-# The sender's address, and the header bytes before and after the sequence number.
-Header = tuple[str, bytes, bytes]
+    name: str
+    title: str
+    # Seconds of silence after which a source of this kind is lost.
+    timeout: float
+
+
+SACN = SourceKind(Protocol.SACN.value, Protocol.SACN.title_name, 2.5)
+ARTNET = SourceKind(Protocol.ARTNET.value, Protocol.ARTNET.title_name, 10.0)
+DDP = SourceKind(Protocol.DDP.value, Protocol.DDP.title_name, 2.5)
 
 
 class Source(NamedTuple):
     """xLights and FPP use one CID on every machine, so the address is part of the identity."""
 
-    protocol: Protocol
+    kind: SourceKind
     address: str
     cid: bytes = b""
 
@@ -40,61 +42,42 @@ class Sender:
 
 
 class Stream(Part):
+    """How one universe's packets arrive. What its levels count for is the merge's business."""
+
     __slots__ = (
+        "_rate_sample",
         "assembler",
-        "claims",
-        "end",
         "gate",
-        "header",
-        "levels",
-        "lost_at",
         "name",
+        "number",
         "packets",
         "physical",
-        "priorities_until",
-        "priority",
         "rate",
-        "rate_sample",
         "sender",
-        "slot_priorities",
         "sync_address",
-        "universe",
-        "waits_until",
     )
     assembler: Assembler["Stream"]
 
-    def __init__(self, sender: Sender, universe: "Universe", physical: int, now: float) -> None:
+    def __init__(self, sender: Sender, number: int, physical: int, now: float) -> None:
         super().__init__(0, now)
-        self.sender = sender
-        self.universe = universe
-        self.physical = physical
+        self.sender, self.number, self.physical = sender, number, physical
         self.name = ""
-        self.priority = 0
-        self.levels: bytes | None = None
-        self.slot_priorities: NDArray[np.int16] | None = None
-        self.priorities_until = NEVER
-        # A newcomer stays out of the merge until its per-address priorities have had time to come.
-        self.waits_until = NEVER
-        # The slots that this stream changed last, in an Art-Net LTP merge.
-        self.claims: NDArray[np.bool_] | None = None
         self.sync_address = 0
         self.gate: Gate[Stream] | None = None
-        self.header: Header | None = None
-        self.end = 0
-        self.lost_at = NEVER
         self.packets = 0
         self.rate = 0.0
-        self.rate_sample = (now, 1)
+        self._rate_sample = (now, 1)
 
     @property
-    def protocol(self) -> Protocol:
-        return self.sender.source.protocol
+    def kind(self) -> SourceKind:
+        return self.sender.source.kind
 
     @property
     def sync_state(self) -> str:
         return self.gate.state(self) if self.gate else "free"
 
     def deliver(self, levels: bytes, now: float) -> None:
+        """Add a packet's levels to the frame that is being held or assembled."""
         gate = self.gate
         if gate is None or not gate.hold(self, levels):
             self.assembler.add(self, levels, now)
@@ -108,7 +91,7 @@ class Stream(Part):
         self.gate = gate
 
     def measure_rate(self, now: float) -> None:
-        since, packets = self.rate_sample
+        since, packets = self._rate_sample
         if now - since >= 0.9:
             self.rate = max(0, self.packets - packets) / (now - since)
-            self.rate_sample = (now, self.packets)
+            self._rate_sample = (now, self.packets)

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from . import artnet, ddp, e131
-from .sources import Source
+from .sources import ARTNET, DDP, SACN, Source
 from .terms import Drop, Protocol, Rejected
 
 MAX_ROWS = 4096
@@ -45,12 +45,12 @@ class Survey:
                 self._sacn(e131.decode(packet), address, now)
             elif protocol is Protocol.ARTNET:
                 if isinstance(dmx := artnet.decode(packet), artnet.ArtDmx):
-                    row = self._row(Source(protocol, address), dmx.port_address, now)
+                    row = self._row(Source(ARTNET, address), dmx.port_address, now)
                     if dmx.sequence:
                         row.errors += dmx.sequence != row.sequence and _is_stale(dmx.sequence, row)
                     row.sequence = dmx.sequence or None
             elif isinstance(ddp.decode(packet), ddp.Write):
-                self._row(Source(protocol, address), None, now)
+                self._row(Source(DDP, address), None, now)
         except Rejected as rejection:
             self.drops[protocol, rejection.reason] += 1
 
@@ -72,7 +72,7 @@ class Survey:
                 if universe in self._advertised or len(self._advertised) < MAX_ADVERTISED:
                     self._advertised[universe] = now
         elif isinstance(message, e131.Data):
-            row = self._row(Source(Protocol.SACN, address, message.cid), message.universe, now)
+            row = self._row(Source(SACN, address, message.cid), message.universe, now)
             row.name, row.priority = message.name, message.priority
             row.errors += _is_stale(message.sequence, row)
             row.sequence = message.sequence

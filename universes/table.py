@@ -3,6 +3,7 @@
 Levels change only when a whole frame is committed, so a caller may read them at any time.
 """
 
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import Any
@@ -10,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from .assembly import Assembler
-from .ledger import MAX_STRAYS, Event, Ledger, Stray
-from .merge import Universe
+from .ledger import Event, Ledger, Stray
+from .merge import Terms, Universe
 from .settings import Layout, Rules
-from .sources import SOURCE_TIMEOUT, Header, Sender, Source, Stream
+from .sources import Sender, Source, Stream
 from .sync import Gate
 from .terms import NEVER, SLOTS, Drop, Protocol
 
@@ -23,27 +24,52 @@ MAX_GATES_A_SENDER = 64
 SWEEP_SLACK = 0.02
 
 
+class Observer:
+    """Whatever keeps facts drawn from the table hears here when they go out of date."""
+
+    def stream_left(self, stream: Stream) -> None: ...
+
+    def strays_stopped(self) -> None: ...
+
+    def configured(self) -> None: ...
+
+
+class Changes:
+    """One reader's list of the universes that have had a commit since it last looked."""
+
+    def __init__(self) -> None:
+        self.numbers: set[int] = set()
+
+    def take(self) -> set[int]:
+        numbers, self.numbers = self.numbers, set()
+        return numbers
+
+
 class Table:
     def __init__(self, layout: Layout, rules: Rules) -> None:
         self.ledger = Ledger()
         self.universes: dict[int, Universe] = {}
         self.senders: dict[Source, Sender] = {}
-        # Headers that have passed every check, so that a repeat needs none.
-        self.known: dict[Header, Stream] = {}
-        # Likewise for unpatched universes, which a broadcasting console sends by the hundred.
-        self.ignored: dict[Header, Stray] = {}
-        self.changed: set[int] = set()
         self.waiting: set[Assembler[Any]] = set()
         self.sweep_at = NEVER
+        self._readers: list[Changes] = []
+        self._observers: list[Observer] = []
         self.configure(layout, rules)
+
+    def observe(self, observer: Observer) -> None:
+        self._observers.append(observer)
+
+    def watch(self) -> Changes:
+        self._readers.append(Changes())
+        return self._readers[-1]
 
     def configure(self, layout: Layout, rules: Rules) -> None:
         """Take a new layout. Universes that stay keep their levels and sources."""
-        self.layout, self.rules = layout, rules
         for number in self.universes.keys() - set(layout.universes):
             for stream in list(self.universes[number].streams):
                 self.remove(stream)
             del self.universes[number]
+        self.layout, self.rules = layout, rules
         memory = memoryview(bytearray(layout.dark + 1))
         self.levels = np.frombuffer(memory, np.uint8)
         for index, number in enumerate(layout.universes):
@@ -51,18 +77,17 @@ class Table:
             place = memory[index * SLOTS : (index + 1) * SLOTS]
             place[:] = universe.levels
             universe.levels = place
-        for group in layout.groups:
-            for number in group:
-                self.universes[number].group = group
-        self.known.clear()
-        self.ignored.clear()
+        self._groups = {number: group for group in layout.groups for number in group}
         self.ledger.strays.clear()
         for sender in self.senders.values():
             for group in sender.assemblers.keys() - set(layout.groups):
                 sender.assemblers.pop(group).close()
             for stream in sender.streams.values():
                 self._attach(stream)
-        self.changed &= self.universes.keys()
+        for reader in self._readers:
+            reader.numbers &= self.universes.keys()
+        for observer in self._observers:
+            observer.configured()
 
     def allows(self, protocol: Protocol, address: str) -> bool:
         if self.rules.allow and not _is_listed(address, self.rules.allow):
@@ -70,22 +95,22 @@ class Table:
             return False
         return True
 
-    def find(self, source: Source, universe: Universe, physical: int = 0) -> Stream | None:
+    def find(self, source: Source, number: int, physical: int = 0) -> Stream | None:
         sender = self.senders.get(source)
-        return sender.streams.get((universe.number, physical)) if sender else None
+        return sender.streams.get((number, physical)) if sender else None
 
     def admit(
-        self, source: Source, universe: Universe, now: float, physical: int = 0
+        self, source: Source, universe: Universe, now: float, physical: int = 0, wait: float = NEVER
     ) -> Stream | None:
         """Start a stream. A full universe refuses the newcomer, and never evicts."""
         if len(universe.streams) >= self.rules.max_sources:
-            self.ledger.drop(source.protocol, Drop.SOURCE_LIMIT, universe)
+            self.ledger.drop(source.kind.name, Drop.SOURCE_LIMIT, universe)
             return None
-        sender = self.senders.setdefault(source, Sender(source))
-        stream = sender.streams[universe.number, physical] = Stream(sender, universe, physical, now)
+        sender, number = self.senders.setdefault(source, Sender(source)), universe.number
+        stream = sender.streams[number, physical] = Stream(sender, number, physical, now)
         self._attach(stream)
-        universe.join(stream)
-        self.sweep_by(now + 1)
+        universe.join(stream, now + wait)
+        self.sweep_by(now + min(1, source.kind.timeout))
         return stream
 
     def announce(self, stream: Stream) -> None:
@@ -93,27 +118,15 @@ class Table:
         if len(stream.sender.streams) == 1:
             self.ledger.events.append(Event("started", stream.sender.source, stream.name))
 
-    def remember(self, stream: Stream, header: Header, end: int) -> None:
-        self.forget_header(stream)
-        stream.header, stream.end = header, end
-        self.known[header] = stream
-
-    def ignore(self, protocol: Protocol, number: int, header: Header, now: float) -> None:
-        stray = self.ledger.stray(protocol, number, now)
-        if len(self.ignored) < MAX_STRAYS:
-            self.ignored[header] = stray
+    def note_stray(self, protocol: Protocol, number: int, now: float) -> Stray:
         self.sweep_by(now + 1)
-
-    def forget_header(self, stream: Stream) -> None:
-        if stream.header is not None:
-            self.known.pop(stream.header, None)
-            stream.header = None
+        return self.ledger.stray(protocol, number, now)
 
     def sync_sender(self, source: Source) -> Sender | None:
         """The sender of a sync packet, which may have sent no data yet."""
         if source not in self.senders:
             if sum(not sender.streams for sender in self.senders.values()) >= MAX_SYNC_ONLY_SENDERS:
-                self.ledger.drop(source.protocol, Drop.SOURCE_LIMIT)
+                self.ledger.drop(source.kind.name, Drop.SOURCE_LIMIT)
                 return None
             self.senders[source] = Sender(source)
         return self.senders[source]
@@ -130,51 +143,66 @@ class Table:
         gate.release(until)
         self.sweep_by(until)
 
+    def submit(
+        self,
+        source: Source,
+        frame: Mapping[int, bytes],
+        priority: int,
+        now: float,
+        spared: Collection[int] = (),
+    ) -> None:
+        """Merge a whole frame from any source, as levels by universe.
+
+        `spared` slots (universe * 512 + channel - 1) are left to other sources.
+        """
+        plain, streams = Terms(priority), {}
+        for number, levels in frame.items():
+            if (universe := self.universes.get(number)) is None:
+                continue
+            if (stream := self.find(source, number)) is None:
+                if (stream := self.admit(source, universe, now)) is None:
+                    continue
+                self.announce(stream)
+            own = spared and tuple(slot % SLOTS for slot in spared if slot // SLOTS == number)
+            universe.set_terms(stream, Terms(priority, spared=tuple(own)) if own else plain)
+            stream.last_seen = now
+            stream.packets += 1
+            streams[stream] = levels
+        self.commit(streams)
+
     def commit(self, frame: dict[Stream, bytes]) -> None:
-        changed = self.changed
-        for stream, levels in frame.items():
-            if len(levels) < SLOTS:
-                levels = levels.ljust(SLOTS, b"\0")
-            universe = stream.universe
-            if universe.steady:
-                stream.levels = levels
-                if stream not in universe.winners:
-                    continue
-                if len(universe.winners) == 1:
-                    universe.levels[:] = levels
-                else:
-                    universe.take_highest()
-            else:
-                if self.rules.artnet_ltp and stream.protocol is Protocol.ARTNET:
-                    universe.claim(stream, levels)
-                stream.levels = levels
-                if not universe.merge(stream):
-                    continue
-            changed.add(universe.number)
+        """The one way in for levels."""
+        universes = self.universes
+        changed = [s.number for s, levels in frame.items() if universes[s.number].take(s, levels)]
+        self._tell(changed)
 
     def merge_again(self, universe: Universe) -> None:
-        universe.steady = False
-        before = bytes(universe.levels)
-        universe.merge()
-        if universe.levels != before:
-            self.changed.add(universe.number)
+        if universe.merge_again():
+            self._tell([universe.number])
 
-    def remove(self, stream: Stream, *, timed_out_at: float | None = None) -> None:
+    def _tell(self, changed: list[int]) -> None:
+        for reader in self._readers:
+            reader.numbers.update(changed)
+
+    def remove(
+        self, stream: Stream, *, timed_out_at: float | None = None, ended_at: float | None = None
+    ) -> None:
         stream.assembler.close()
         stream.use_gate(None)
-        self.forget_header(stream)
-        del stream.sender.streams[stream.universe.number, stream.physical]
-        stream.universe.leave(stream, timed_out_at=timed_out_at)
+        del stream.sender.streams[stream.number, stream.physical]
+        self.universes[stream.number].leave(stream, timed_out_at=timed_out_at, ended_at=ended_at)
         # If its sync goes on, it comes back as a sender of sync alone, within that limit.
         if not stream.sender.streams:
             stream.sender.gates.clear()
+        for observer in self._observers:
+            observer.stream_left(stream)
 
     def terminate(self, stream: Stream, now: float) -> None:
-        self.remove(stream)
-        self.merge_again(stream.universe)
-        if not stream.universe.streams:
-            stream.universe.ended_at = now
-            self.changed.add(stream.universe.number)
+        universe = self.universes[stream.number]
+        self.remove(stream, ended_at=now)
+        self.merge_again(universe)
+        if not universe.streams:
+            self._tell([universe.number])
         if not stream.sender.streams:
             self.ledger.events.append(Event("ended its stream", stream.sender.source, stream.name))
             self._tidy(stream.sender)
@@ -185,7 +213,8 @@ class Table:
     def sweep(self, now: float) -> None:
         self.sweep_at = NEVER
         if self.ledger.forget_strays(now):
-            self.ignored.clear()
+            for observer in self._observers:
+                observer.strays_stopped()
         for sender in list(self.senders.values()):
             self._sweep_gates(sender, now)
             self._sweep_streams(sender, now)
@@ -202,7 +231,7 @@ class Table:
             self.sweep_by(gate.deadline)
 
     def _sweep_streams(self, sender: Sender, now: float) -> None:
-        timeout = SOURCE_TIMEOUT[sender.source.protocol]
+        timeout = sender.source.kind.timeout
         soonest = NEVER
         for stream in list(sender.streams.values()):
             if stream.last_seen + timeout <= now:
@@ -212,17 +241,11 @@ class Table:
                 if not sender.streams:
                     self.ledger.events.append(Event("timed out", sender.source, stream.name))
                 continue
-            if stream.waits_until <= now:
-                stream.waits_until = NEVER
-                self.merge_again(stream.universe)
-            # A source that has gone quiet altogether keeps its priorities until it is lost.
-            if stream.priorities_until <= stream.last_seen:
-                stream.priorities_until, stream.slot_priorities = NEVER, None
-                self.merge_again(stream.universe)
+            universe = self.universes[stream.number]
+            if universe.lapse(stream, now):
+                self.merge_again(universe)
             stream.measure_rate(now)
-            soonest = min(soonest, stream.last_seen + timeout, stream.waits_until)
-            if stream.priorities_until < NEVER:
-                soonest = min(soonest, max(stream.priorities_until, now) + SWEEP_SLACK)
+            soonest = min(soonest, stream.last_seen + timeout, universe.next_lapse(stream, now))
         self.sweep_by(soonest)
 
     def _tidy(self, sender: Sender) -> None:
@@ -235,11 +258,11 @@ class Table:
                 del self.senders[sender.source]
 
     def _attach(self, stream: Stream) -> None:
-        group, assemblers = stream.universe.group, stream.sender.assemblers
+        group, assemblers = self._groups[stream.number], stream.sender.assemblers
         if group not in assemblers:
             assemblers[group] = Assembler(len(group), self.commit, self.waiting)
         stream.assembler = assemblers[group]
-        stream.bit = 1 << group.index(stream.universe.number)
+        stream.bit = 1 << group.index(stream.number)
 
 
 @lru_cache(maxsize=1024)

@@ -82,8 +82,8 @@ def _table(survey: Survey) -> Table:
     rows = survey.rows(now)
     for row in rows:
         silence = f"silent {now - row.last_seen:.0f} s" if now - row.last_seen > 2.5 else ""
-        protocol, address, _ = row.source
-        cells = (row.universe, protocol.title_name, row.name or None, address, row.priority)
+        kind, address, _ = row.source
+        cells = (row.universe, kind.title, row.name or None, address, row.priority)
         rest = (f"{row.rate:.0f}/s", row.errors, row.note or silence)
         # Text, because rich would read brackets in a source's name as markup.
         table.add_row(*(Text("-" if cell is None else str(cell)) for cell in (*cells, *rest)))

@@ -34,4 +34,6 @@ def schema() -> None:
         **Patch.model_json_schema(),
         "patternProperties": {f"^{EXTENSION}": {}},
     }
-    click.echo(json.dumps(document, indent=2))
+    text = json.dumps(document, indent=2)
+    # Programs look these definitions up by the names that were released.
+    click.echo(text.replace("ChainSettings", "Chain").replace("SupplySettings", "Supply"))

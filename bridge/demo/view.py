@@ -15,9 +15,9 @@ from ..web.pixels import chain_picture
 
 def figures(chain: Chain, show: Show) -> str:
     status = chain_status(chain, show, time.monotonic())
-    universes = [show.receiver.table.universes[number] for number in chain.plan.universes]
+    universes = [show.receiver.universes[number] for number in chain.plan.universes]
     streams = [stream for universe in universes for stream in universe.streams]
-    protocols = "+".join(sorted({stream.protocol.title_name for stream in streams})) or "no"
+    protocols = "+".join(sorted({stream.kind.title for stream in streams})) or "no"
     return (
         f"{status['name']}: {status['leds']} pixels, {sum(s.packets for s in streams)} {protocols} "
         f"packets, {status['frames']} frames, {status['fps']:.0f} fps, {status['current_ma']} mA"

@@ -18,13 +18,7 @@ _MOST_BATCHES_BEFORE_A_TIMEOUT = 32
 class Pump:
     def __init__(self, show: Show) -> None:
         self._show = show
-        receiver = show.receiver
-        self._table = receiver.table
-        self._receive = {
-            Protocol.SACN: receiver.sacn.receive,
-            Protocol.ARTNET: receiver.artnet.receive,
-            Protocol.DDP: receiver.ddp.receive,
-        }
+        self._receiver = show.receiver
         self.packets = dict.fromkeys(Protocol, 0)
         self.listener = Listener(self._read)
         self.responder = Responder(show, self.listener)
@@ -52,7 +46,7 @@ class Pump:
         # The rest of a frame has often come while its start was read, which saves a wake-up. The
         # limit lets finished frames go out however many packets are queued.
         count = self._take(port)
-        while count < BATCH and self._table.waiting and (more := self._take(port)):
+        while count < BATCH and self._receiver.is_mid_frame and (more := self._take(port)):
             count += more
         self.settle()
 
@@ -61,7 +55,7 @@ class Pump:
         protocol, count = port.endpoint.protocol, 0
         for batch in batches:
             count += len(batch.lengths)
-            for request in self._receive[protocol](batch, now):
+            for request in self._receiver.receive(protocol, batch, now):
                 self.responder.answer(request, port, (batch.address, batch.port), now)
         self.packets[protocol] += count
         return count

@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from universes import artnet, ddp
-from universes.terms import Protocol
+from universes.receiver import Request
+from universes.sources import ARTNET
 
 from .. import __version__
 from ..ratelimit import RateLimit
@@ -45,7 +46,7 @@ class Responder:
 
     def answer(
         self,
-        request: artnet.ArtPoll | artnet.ArtAddress | ddp.Query,
+        request: Request,
         port: Port,
         sender: tuple[str, int],
         now: float,
@@ -166,9 +167,8 @@ class Responder:
 
     def _state(self, port: int) -> tuple[bool, bool]:
         """Whether a port has data, and whether it is merging Art-Net."""
-        table = self._show.receiver.table
-        universe = table.universes[port + table.rules.artnet_offset]
-        return bool(universe.streams), len(universe.streams_of(Protocol.ARTNET)) > 1
+        universe = self._show.receiver.universes[port + self._show.plan.rules.artnet_offset]
+        return bool(universe.streams), len(universe.streams_of(ARTNET)) > 1
 
 
 def _own_address(controller: _Controller) -> str:

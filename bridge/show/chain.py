@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from universes.table import Table
+from universes.receiver import Receiver
 from universes.terms import NEVER
 
 from ..colour import quantise
@@ -27,7 +27,13 @@ class Line(Protocol):
 
 class Chain:
     def __init__(
-        self, plan: ChainPlan, renderer: Renderer, line: Line, lane: int, table: Table, born: float
+        self,
+        plan: ChainPlan,
+        renderer: Renderer,
+        line: Line,
+        lane: int,
+        table: Receiver,
+        born: float,
     ) -> None:
         self.plan, self.renderer, self.line, self.lane = plan, renderer, line, lane
         self._table = table

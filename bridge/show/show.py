@@ -19,6 +19,7 @@ class Show:
         self, plan: Plan, renderers: Sequence[Renderer], lines: Sequence[Line], now: float
     ) -> None:
         self.receiver = Receiver(plan.layout, plan.rules)
+        self._changes = self.receiver.watch()
         self.override: Override | None = None
         # Full until a source drives it, so that a missing master never darkens a show.
         self.master = 1.0
@@ -42,7 +43,7 @@ class Show:
             for lane, chain in enumerate(line_plan.chains)
         }
         self.chains = [
-            Chain(chain, renderer, *places[chain], self.receiver.table, self._born)
+            Chain(chain, renderer, *places[chain], self.receiver, self._born)
             for chain, renderer in zip(plan.chains, renderers, strict=True)
         ]
         self.readers: dict[int, list[Chain]] = {number: [] for number in plan.layout.universes}
@@ -69,10 +70,10 @@ class Show:
 
     def update(self, now: float) -> None:
         """Paint the chains whose universes have a new frame."""
-        if not self.receiver.table.changed:
+        if not self._changes.numbers:
             return
         readers = self.readers
-        chains = {chain for number in self.receiver.take_changed() for chain in readers[number]}
+        chains = {chain for number in self._changes.take() for chain in readers[number]}
         self._paint(self.chains if self._read_master() else chains, now)
 
     def advance(self, now: float) -> None:
@@ -96,8 +97,8 @@ class Show:
         if self._master_slot is None:
             return False
         number, slot = divmod(self._master_slot, SLOTS)
-        universe, before = self.receiver.table.universes[number], self.master
-        if universe.drives(slot):
+        universe, before = self.receiver.universes[number], self.master
+        if universe.drivers(slot):
             self.master = universe.levels[slot] / 255
         return self.master != before
 

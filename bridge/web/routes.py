@@ -145,7 +145,7 @@ class Routes:
 
     async def _levels(self, request: web.Request) -> web.Response:
         number = int(request.match_info["number"])
-        universe = self._bridge.show.receiver.table.universes.get(number)
+        universe = self._bridge.show.receiver.universes.get(number)
         if universe is None:
             return _error(404, f"Universe {number} is not patched.")
         return _json(_dump({"universe": number, "levels": universe.levels.tolist()}))

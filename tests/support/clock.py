@@ -28,7 +28,7 @@ class Clocked:
         self.now = max(self.now, end)
 
     def send(self, protocol, packet, address="10.0.0.1"):
-        getattr(self.receiver, protocol).receive(Batch.of(packet, address), self.now)
+        self.receiver.receive(protocol, Batch.of(packet, address), self.now)
         self.collect()
 
     def _next(self, *key):
@@ -55,7 +55,7 @@ class Clocked:
             self.wait(1 / fps)
 
     def drops(self, reason):
-        return sum(n for (_, why), n in self.receiver.table.ledger.drops.items() if why == reason)
+        return sum(n for (_, why), n in self.receiver.ledger.drops.items() if why == reason)
 
 
 class Net(Clocked):
@@ -65,6 +65,7 @@ class Net(Clocked):
         super().__init__()
         self.universes = tuple(universes)
         self.receiver = Receiver(Layout((self.universes,)), Rules(**rules))
+        self._changes = self.receiver.watch()
         self.frames = []
 
     def deadline(self):
@@ -75,7 +76,7 @@ class Net(Clocked):
         self.collect()
 
     def collect(self):
-        if self.receiver.take_changed():
+        if self._changes.take():
             self.frames.append((self.now, self.look))
 
     @property
@@ -87,7 +88,7 @@ class Net(Clocked):
         return [look for _, look in self.frames]
 
     def levels(self, number=1, count=512):
-        return list(self.receiver.table.universes[number].levels[:count])
+        return list(self.receiver.universes[number].levels[:count])
 
 
 class Wire:

@@ -58,7 +58,7 @@ def _wait(receiver, now, seconds):
 
 def play_script(script):
     receiver, now = Receiver(LAYOUTS[0], _rules(script[0] if script else 0)), 0.0
-    table = receiver.table
+    table, changes = receiver._table, receiver.watch()
     for at in range(1, len(script) - 3, 4):
         kind, a, b, c = script[at] & 15, *script[at + 1 : at + 4]
         now = _wait(receiver, now, WAITS[script[at] >> 4 & 7])
@@ -71,20 +71,20 @@ def play_script(script):
             if kind == 15:
                 protocol, packet = _packet(script[at - 1] % 13, a, b, c)
                 packet = packet[: c % len(packet)]
-            getattr(receiver, protocol).receive(Batch.of(packet, f"10.0.0.{a >> 6}"), now)
-        assert receiver.take_changed() <= table.universes.keys()
+            receiver.receive(protocol, Batch.of(packet, f"10.0.0.{a >> 6}"), now)
+        assert changes.take() <= table.universes.keys()
         assert table.levels[-1] == 0
         for universe in table.universes.values():
             assert len(universe.streams) <= 3
             _check_settled_merge(universe)
     _wait(receiver, now, 25)
-    assert not (table.senders or table.known or table.ignored or table.waiting)
+    assert not (table.senders or table.waiting)
+    for headers in (receiver.sacn.headers, receiver.artnet.headers):
+        assert not (headers.known or headers.ignored)
     assert receiver.deadline == float("inf")
 
 
 def _check_settled_merge(universe):
     """The shortcut for a settled merge must agree with the full one."""
-    if universe.steady:
-        before = bytes(universe.levels)
-        universe.merge()
-        assert bytes(universe.levels) == before
+    if universe._steady:
+        assert not universe.merge_again()

@@ -112,7 +112,7 @@ def test_termination_hands_over_at_once_and_its_slots_are_ignored():
     assert net.look == (10,)
     net.sacn(1, [99], cid="backup", options=packets.TERMINATED)
     assert net.look == (10,)
-    assert not net.receiver.table.senders
+    assert not net.receiver._table.senders
 
 
 def test_per_address_priorities_are_never_levels():
@@ -221,18 +221,18 @@ def test_senders_that_end_their_streams_but_keep_syncing_are_bounded():
         net.sync(9, cid)
         net.sacn(1, [1], cid=cid, options=packets.TERMINATED)
         net.sync(9, cid)
-    assert len(net.receiver.table.senders) <= 64
+    assert len(net.receiver._table.senders) <= 64
 
 
 def test_sacn_discovery_is_neither_data_nor_an_error():
     net = Net()
     net.send("sacn", packets.sacn_discovery([1]))
-    assert not (net.frames or net.receiver.table.ledger.drops)
+    assert not (net.frames or net.receiver.ledger.drops)
 
 
 def test_a_flood_of_newcomers_cannot_push_out_a_live_source_or_grow_the_tables():
     net = Net()
-    table = net.receiver.table
+    table, known = net.receiver._table, net.receiver.sacn.headers.known
     for n in range(4000):
         if n % 10 == 0:
             net.sacn(1, [200], priority=150, sync=n + 1, name=str(n))
@@ -243,8 +243,8 @@ def test_a_flood_of_newcomers_cannot_push_out_a_live_source_or_grow_the_tables()
         assert len(table.senders) <= 8 + 64 + 8
     assert set(net.looks) == {(200,)}
     assert len(table.universes[1].streams) <= 8
-    assert len(table.known) <= 8
+    assert len(known) <= 8
     assert len(table.ledger.strays) <= 1024
     net.wait(15)
-    assert not (table.senders or table.known or table.ledger.strays)
+    assert not (table.senders or known or table.ledger.strays)
     assert net.receiver.deadline == float("inf")

@@ -13,7 +13,7 @@ def test_rows_give_source_priority_rate_and_errors_and_are_forgotten():
     survey.receive(Protocol.SACN, packets.sacn_discovery([700, 701]), "10.0.0.1", 0)
     survey.receive(Protocol.DDP, b"junk", "10.0.0.3", 0)
     node, desk = survey.rows(1.0)
-    assert (node.universe, node.source.protocol) == (0, "artnet")
+    assert (node.universe, node.source.kind.name) == (0, "artnet")
     assert (desk.universe, desk.name, desk.priority, desk.errors) == (5, "desk", 120, 1)
     assert desk.rate == pytest.approx(40)
     assert survey.advertised == {700, 701}

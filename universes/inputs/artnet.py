@@ -6,17 +6,16 @@ from functools import lru_cache
 
 from .. import artnet
 from ..batch import Batch
-from ..merge import Universe
-from ..sources import Header, Source, Stream
-from ..table import Table
+from ..headers import Header, HeaderCache
+from ..merge import Terms, Universe
+from ..sources import ARTNET, Source, Stream
+from ..table import Observer, Table
 from ..terms import SLOTS, Drop, Protocol, Rejected
 
 SYNC_TIMEOUT = 4.0
 MAX_MERGED = 2
 STALE_WINDOW = 20
 STALE_WITHIN = 1.0
-
-Request = artnet.ArtPoll | artnet.ArtAddress
 
 
 @lru_cache
@@ -25,26 +24,37 @@ def _cutter(stride: int) -> struct.Struct:
     return struct.Struct(f"12sB5s512s{stride - artnet.SLOTS_AT - SLOTS}x")
 
 
-class ArtnetInput:
+class ArtnetInput(Observer):
     def __init__(self, table: Table) -> None:
         self._table = table
+        self.headers = HeaderCache(table, Protocol.ARTNET)
+        # Universes whose merge was cancelled: None until the next source sends, then that one.
+        self._exclusive: dict[int, Stream | None] = {}
+        table.observe(self)
 
-    def receive(self, batch: Batch, now: float) -> Sequence[Request]:
+    def stream_left(self, stream: Stream) -> None:
+        number = stream.number
+        if self._exclusive.get(number) is stream or not self._table.universes[number].streams:
+            self._exclusive.pop(number, None)
+
+    def receive(self, batch: Batch, now: float) -> Sequence[artnet.ArtPoll | artnet.ArtAddress]:
         """Apply packets, and return those that call for a reply."""
-        table, requests = self._table, []
+        table, headers, requests = self._table, self.headers, []
         fields = _cutter(batch.stride).iter_unpack(batch.buffer)
         for index, length in enumerate(batch.lengths):
             before, sequence, after, slots = next(fields)
-            stream = table.known.get(header := (batch.address, before, after))
-            if stream is not None and length >= stream.end:
-                self._levels(stream, sequence, slots[: stream.end - artnet.SLOTS_AT], now)
-            elif length >= artnet.SLOTS_AT and (stray := table.ignored.get(header)):
+            stream, end = headers.known.get(header := (batch.address, before, after), (None, 0))
+            if stream is not None and length >= end:
+                self._levels(stream, sequence, slots[: end - artnet.SLOTS_AT], now)
+            elif length >= artnet.SLOTS_AT and (stray := headers.ignored.get(header)):
                 table.ledger.stray_again(stray, now)
             elif request := self._decode(batch.packet(index), header, now):
                 requests.append(request)
         return requests
 
-    def _decode(self, packet: bytes, header: Header, now: float) -> Request | None:
+    def _decode(
+        self, packet: bytes, header: Header, now: float
+    ) -> artnet.ArtPoll | artnet.ArtAddress | None:
         table, address = self._table, header[0]
         if not table.allows(Protocol.ARTNET, address):
             return None
@@ -60,35 +70,31 @@ class ArtnetInput:
         elif not (
             universe := table.universes.get(message.port_address + table.rules.artnet_offset)
         ):
-            table.ignore(Protocol.ARTNET, message.port_address, header, now)
+            self.headers.ignore(message.port_address, header, now)
         elif stream := self._stream(universe, message.physical, address, now):
-            table.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
+            self.headers.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
             self._levels(stream, message.sequence, message.slots, now)
         return None
 
     def cancel_merge(self, number: int) -> None:
         """Give a merging universe to whichever source sends next, until that one is lost."""
-        universe = self._table.universes[number]
-        streams = universe.streams_of(Protocol.ARTNET)
+        streams = self._table.universes[number].streams_of(ARTNET)
         if len(streams) > 1:
-            universe.cancel_merge = True
+            self._exclusive[number] = None
             for stream in streams:
-                self._table.forget_header(stream)
+                self.headers.forget(stream)
 
     def _stream(self, universe: Universe, physical: int, address: str, now: float) -> Stream | None:
-        table = self._table
-        source = Source(Protocol.ARTNET, address)
-        stream = table.find(source, universe, physical) or self._admit(
+        table, source, number = self._table, Source(ARTNET, address), universe.number
+        stream = table.find(source, number, physical) or self._admit(
             source, universe, physical, now
         )
         if stream is None:
             return None
-        stream.priority, universe.steady = table.rules.artnet_priority, False
-        if not table.rules.artnet_ltp:
-            stream.claims = None
-        if universe.cancel_merge:
-            universe.cancel_merge, universe.exclusive = False, stream
-            for other in universe.streams_of(Protocol.ARTNET):
+        universe.set_terms(stream, Terms(table.rules.artnet_priority, table.rules.artnet_ltp))
+        if self._exclusive.get(number, stream) is None:
+            self._exclusive[number] = stream
+            for other in universe.streams_of(ARTNET):
                 if other is not stream:
                     table.remove(other)
         return stream
@@ -97,9 +103,10 @@ class ArtnetInput:
         self, source: Source, universe: Universe, physical: int, now: float
     ) -> Stream | None:
         table = self._table
-        others = universe.streams_of(Protocol.ARTNET)
-        if universe.exclusive is not None or len(others) >= MAX_MERGED:
-            reason = Drop.MERGE_CANCELLED if universe.exclusive else Drop.SOURCE_LIMIT
+        others = universe.streams_of(ARTNET)
+        exclusive = self._exclusive.get(universe.number)
+        if exclusive or len(others) >= MAX_MERGED:
+            reason = Drop.MERGE_CANCELLED if exclusive else Drop.SOURCE_LIMIT
             table.ledger.drop(Protocol.ARTNET, reason, universe)
             return None
         stream = table.admit(source, universe, now, physical)
@@ -124,7 +131,8 @@ class ArtnetInput:
             and stream.step < STALE_WINDOW
             and now - stream.last_seen < STALE_WITHIN
         ):
-            self._table.ledger.drop(Protocol.ARTNET, Drop.SEQUENCE, stream.universe)
+            table = self._table
+            table.ledger.drop(Protocol.ARTNET, Drop.SEQUENCE, table.universes[stream.number])
             return
         else:
             stream.count(sequence, 1 if (stream.sequence, sequence) == (255, 1) else step)
@@ -132,12 +140,12 @@ class ArtnetInput:
 
     def _sync(self, address: str, now: float) -> None:
         table = self._table
-        sender = table.sync_sender(Source(Protocol.ARTNET, address))
+        sender = table.sync_sender(Source(ARTNET, address))
         gate = table.gate(sender, 0) if sender else None
         if sender is None or gate is None:
             return
         for stream in sender.streams.values():
-            if stream.gate is None and len(stream.universe.streams_of(Protocol.ARTNET)) == 1:
+            if stream.gate is None and len(table.universes[stream.number].streams_of(ARTNET)) == 1:
                 stream.assembler.close()
                 stream.use_gate(gate)
         table.synchronise(sender, gate, now + SYNC_TIMEOUT)

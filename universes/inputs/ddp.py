@@ -12,9 +12,9 @@ from .. import ddp
 from ..assembly import Assembler, Part
 from ..batch import Batch
 from ..settings import Layout
-from ..sources import SOURCE_TIMEOUT, UNDRIVEN, Source, Stream
+from ..sources import DDP, Source
 from ..sync import Gate
-from ..table import Table
+from ..table import Observer, Table
 from ..terms import NEVER, SLOTS, Drop, Protocol, Rejected
 
 # Data that no push follows for this long is shown, and its sender is taken to have stopped pushing.
@@ -53,17 +53,15 @@ class _Display:
 
     def __init__(self, table: Table, address: str, spread: _Spread) -> None:
         self._table = table
-        self._source = Source(Protocol.DDP, address)
+        self._source = Source(DDP, address)
         self._spread = spread
         self._buffer = bytearray(spread.size + 1)
         self._pieces: dict[int, _Piece] = {}
-        self._streams: dict[int, Stream] = {}
         self._assembler = self._new_assembler()
         self.gate = Gate[_Piece](self._commit)
         self.last_seen = -NEVER
 
     def remap(self, spread: _Spread) -> None:
-        self._streams.clear()
         old, self._spread = self._spread, spread
         levels, self._buffer = bytes(self._buffer[:-1]), bytearray(spread.size + 1)
         self._store(old.start, levels)
@@ -116,43 +114,22 @@ class _Display:
         rows = np.flatnonzero((spread.first < max(ends)) & (spread.last >= min(starts)))
         index = spread.index if len(rows) == len(spread.index) else spread.index[rows]
         levels = np.frombuffer(self._buffer, np.uint8).take(index).tobytes()
-        universes = {}
-        for row, number in enumerate(spread.numbers[rows].tolist()):
-            stream = self._streams.get(number)
-            if stream is None or stream not in stream.universe.streams:
-                stream = self._stream(number)
-            if stream is not None:
-                stream.last_seen = self.last_seen
-                stream.packets += 1
-                universes[stream] = levels[row * SLOTS : (row + 1) * SLOTS]
-        self._table.commit(universes)
-
-    def _stream(self, number: int) -> Stream | None:
-        table = self._table
-        universe = table.universes[number]
-        stream = table.find(self._source, universe)
-        if stream is None:
-            stream = table.admit(self._source, universe, self.last_seen)
-            if stream is None:
-                return None
-            table.announce(stream)
-        stream.priority, stream.slot_priorities = table.rules.ddp_priority, None
-        for slot in self._spread.spared:
-            if slot // SLOTS == number:
-                stream.slot_priorities = np.full(SLOTS, stream.priority, np.int16)
-                stream.slot_priorities[slot % SLOTS] = UNDRIVEN
-        universe.steady = False
-        self._streams[number] = stream
-        return stream
+        universes = {
+            number: levels[row * SLOTS : (row + 1) * SLOTS]
+            for row, number in enumerate(spread.numbers[rows].tolist())
+        }
+        priority = self._table.rules.ddp_priority
+        self._table.submit(self._source, universes, priority, self.last_seen, spread.spared)
 
 
-class DdpInput:
+class DdpInput(Observer):
     def __init__(self, table: Table) -> None:
         self._table = table
         self._spread = _Spread(table.layout)
         self._displays: dict[str, _Display] = {}
+        table.observe(self)
 
-    def remap(self) -> None:
+    def configured(self) -> None:
         self._spread = _Spread(self._table.layout)
         for display in self._displays.values():
             display.remap(self._spread)
@@ -177,8 +154,7 @@ class DdpInput:
             return message
         at = message.offset - self._spread.start
         if message.channels and not -len(message.channels) < at < self._spread.size:
-            table.ledger.stray(Protocol.DDP, message.offset + 1, now)
-            table.sweep_by(now + 1)
+            table.note_stray(Protocol.DDP, message.offset + 1, now)
             message = ddp.Write(0, b"", message.push and address in self._displays)
         if (message.channels or message.push) and (display := self._display(address, now)):
             display.receive(message, now)
@@ -199,7 +175,7 @@ class DdpInput:
             # A quiet sender keeps its buffer until the room is needed.
             if len(displays) >= MAX_SENDERS:
                 quietest = min(displays, key=lambda other: displays[other].last_seen)
-                if now - displays[quietest].last_seen < SOURCE_TIMEOUT[Protocol.DDP]:
+                if now - displays[quietest].last_seen < DDP.timeout:
                     self._table.ledger.drop(Protocol.DDP, Drop.SOURCE_LIMIT)
                     return None
                 del displays[quietest]

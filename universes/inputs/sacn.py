@@ -9,8 +9,9 @@ import numpy as np
 
 from .. import e131
 from ..batch import Batch
-from ..merge import Universe
-from ..sources import UNDRIVEN, Header, Source, Stream
+from ..headers import Header, HeaderCache
+from ..merge import UNDRIVEN, Terms, Universe
+from ..sources import SACN, Source, Stream
 from ..table import Table
 from ..terms import NEVER, SLOTS, Drop, Protocol, Rejected
 
@@ -31,23 +32,24 @@ def _cutter(stride: int) -> struct.Struct:
 class SacnInput:
     def __init__(self, table: Table) -> None:
         self._table = table
+        self.headers = HeaderCache(table, Protocol.SACN)
         self.news_of_sync_addresses = False
 
     def receive(self, batch: Batch, now: float) -> Sequence[Never]:
         """Nearly every packet repeats a known header with the next sequence number."""
         table, address = self._table, batch.address
-        known = table.known.get
+        known, ignored = self.headers.known.get, self.headers.ignored.get
         fields = _cutter(batch.stride).iter_unpack(batch.buffer)
         for index, length in enumerate(batch.lengths):
             before, sequence, after, slots = next(fields)
-            stream = known(header := (address, before, after))
-            if stream is None:
-                if length >= e131.SLOTS_AT and (stray := table.ignored.get(header)):
-                    table.ledger.stray_again(stray, now)
+            if entry := known(header := (address, before, after)):
+                stream, end = entry
+                if (sequence - stream.sequence) & 255 == 1 == stream.step and length >= end:
+                    stream.sequence = sequence
+                    stream.deliver(slots[: end - e131.SLOTS_AT], now)
                     continue
-            elif (sequence - stream.sequence) & 255 == 1 == stream.step and length >= stream.end:
-                stream.sequence = sequence
-                stream.deliver(slots[: stream.end - e131.SLOTS_AT], now)
+            elif length >= e131.SLOTS_AT and (stray := ignored(header)):
+                table.ledger.stray_again(stray, now)
                 continue
             self._decode(batch.packet(index), header, now)
         return ()
@@ -72,22 +74,22 @@ class SacnInput:
         except Rejected as rejection:
             table.ledger.drop(Protocol.SACN, rejection.reason)
             return
-        source = Source(Protocol.SACN, address, message.cid)
+        source = Source(SACN, address, message.cid)
         if isinstance(message, e131.Sync):
             self._sync(message, source, now)
         elif isinstance(message, e131.Data):
             universe = table.universes.get(message.universe)
             if universe is None:
-                table.ignore(Protocol.SACN, message.universe, header, now)
+                self.headers.ignore(message.universe, header, now)
             elif (stream := self._data(message, source, universe, now)) and not message.draft:
-                table.remember(stream, header, e131.SLOTS_AT + len(message.slots))
+                self.headers.remember(stream, header, e131.SLOTS_AT + len(message.slots))
 
     def _data(
         self, data: e131.Data, source: Source, universe: Universe, now: float
     ) -> Stream | None:
         """Apply a data packet. Returns its stream if it carried levels."""
         table = self._table
-        stream = table.find(source, universe)
+        stream = table.find(source, universe.number)
         if data.preview:
             table.ledger.drop(Protocol.SACN, Drop.PREVIEW, universe)
             return None
@@ -110,10 +112,10 @@ class SacnInput:
         if stream is None:
             return None
         if has_priorities:
-            self._set_slot_priorities(stream, data.slots, now)
+            self._set_slot_priorities(stream, universe, data.slots, now)
             return None
-        universe.steady &= stream.priority == data.priority
-        stream.name, stream.priority = data.name, data.priority
+        universe.set_terms(stream, Terms(data.priority))
+        stream.name = data.name
         self._choose_gate(stream, data)
         stream.deliver(data.slots, now)
         return stream
@@ -123,23 +125,22 @@ class SacnInput:
     ) -> Stream | None:
         table = self._table
         live = any(other.packets for other in universe.streams)
-        stream = table.admit(source, universe, now)
+        waits = live and table.rules.per_address_priority and not data.draft
+        stream = table.admit(source, universe, now, wait=NEWCOMER_WAIT if waits else NEVER)
         if stream is not None:
-            stream.name, stream.priority, stream.sequence = data.name, data.priority, data.sequence
-            returning = stream.levels is not None
-            if live and not returning and table.rules.per_address_priority and not data.draft:
-                stream.waits_until = now + NEWCOMER_WAIT
+            stream.name, stream.sequence = data.name, data.sequence
+            universe.set_terms(stream, Terms(data.priority))
             table.announce(stream)
         return stream
 
-    def _set_slot_priorities(self, stream: Stream, slots: bytes, now: float) -> None:
+    def _set_slot_priorities(
+        self, stream: Stream, universe: Universe, slots: bytes, now: float
+    ) -> None:
         priorities = np.frombuffer(slots.ljust(SLOTS, b"\0"), np.uint8).astype(np.int16)
         priorities = np.where(priorities == 0, UNDRIVEN, priorities.clip(max=e131.MAX_PRIORITY))
-        stream.slot_priorities = priorities
-        stream.priorities_until = now + PRIORITIES_TIMEOUT
-        stream.waits_until = NEVER
-        self._table.sweep_by(stream.priorities_until)
-        self._table.merge_again(stream.universe)
+        universe.set_slot_priorities(stream, priorities, now + PRIORITIES_TIMEOUT)
+        self._table.sweep_by(now + PRIORITIES_TIMEOUT)
+        self._table.merge_again(universe)
 
     def _choose_gate(self, stream: Stream, data: e131.Data) -> None:
         rules = self._table.rules
