@@ -77,8 +77,8 @@ def show_hints(show: Show, recent_drops: set[Drop]) -> Iterator[str]:
         )
     if merged := [number for number, universe in universes.items() if len(universe.winners) > 1]:
         yield f"Several sources are being merged on universe {spans(merged)}."
-    if show.master < 1:
-        yield f"The master dimmer is at {show.master:.0%}."
+    if show.master.level < 1:
+        yield f"The master dimmer is at {show.master.level:.0%}."
     if limited := [chain.plan.name for chain in show.chains if chain.limited]:
         yield f"The current limit is dimming {', '.join(limited[:_MAX_RUNS])}."
     yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent_drops)

@@ -1,102 +1,141 @@
-"""The running bridge: start, reload, housekeeping and a dark, orderly stop."""
+"""The running bridge: a change of patch as one transaction, housekeeping, and a dark stop."""
 
 import asyncio
 import logging
 import time
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import NamedTuple
 
-from universes.terms import NEVER, Drop, Protocol
+from universes.terms import NEVER
 
 from . import systemd
-from .errors import UserError, printable
-from .hints import address_hints
+from .config.problems import Problem, Refused
 from .network.pump import Pump
+from .news import News
+from .patch.load import PatchText
 from .patch.plan import Plan
 from .pi.host import Host
 from .scheduler.rig import Rig
+from .scheduler.runtime import LoopRuntime
 from .show.patterns import Override
 from .show.renderer import Renderer, compile_renderers
 from .show.show import Show
 
 TICK = 1.0
-# How long a drop still counts as news in a hint.
-RECENT = 10.0
 
 log = logging.getLogger(__name__)
 
 
+class Party(ABC):
+    """Something above the bridge that a patch also sets up, such as the web server."""
+
+    @abstractmethod
+    def prepare(self, plan: Plan) -> list[Problem]:
+        """Do all that can fail, and change nothing. What fails is retried if a commit follows."""
+
+    @abstractmethod
+    async def commit(self) -> None: ...
+
+    @abstractmethod
+    def abort(self) -> None:
+        """Release whatever is prepared and not committed."""
+
+
+class Prepared(NamedTuple):
+    plan: Plan
+    commit: Callable[[], Awaitable[None]]
+
+
 class Bridge:
-    """`load` reads the patch afresh each time that it is called."""
-
-    show: Show
-    pump: Pump
-
-    def __init__(self, load: Callable[[], Plan], host: Host) -> None:
-        self._load = load
-        self.host = host
-        self.rig = Rig(host)
+    def __init__(
+        self,
+        read: Callable[[], PatchText],
+        host: Host,
+        adjust: Callable[[Plan], Plan] = lambda plan: plan,
+    ) -> None:
+        """`read` gives the patch as it now is. `adjust` is for commands that run it their way."""
+        self._read, self._adjust, self.host = read, adjust, host
+        self.show = Show()
+        self.receiver = self.show.receiver
+        self.pump = Pump(self.show)
+        self.listener = self.pump.listener
+        self._runtime = LoopRuntime(host, self.pump.settle)
+        self.rig = Rig(self.show, self._runtime)
+        self.news = News(self.show, self.listener)
+        self.parties: list[Party] = []
         self.started = time.monotonic()
-        self.reload_error: str | None = None
+        self.refusal: Refused | None = None
         self.reloads = Counter[str]()
         self.warnings: list[str] = []
-        self._reloading = asyncio.Lock()
+        self._changing = asyncio.Lock()
         self._closed = False
-        self._hinted: set[Protocol] = set()
-        self._drop_counts = Counter[tuple[str, Drop]]()
-        self._dropped_at: dict[Drop, float] = {}
-        self._kernel_drops = 0
-        self.overrun_at = -NEVER
         self._watchdog = systemd.watchdog_time()
+        self._ticker = asyncio.get_running_loop().call_soon(self._tick)
 
     async def start(self, *, keep_going: bool = False) -> None:
         """With `keep_going`, an output that will not open is retried while the others run."""
-        plan, renderers = self._compile()
-        change = self.rig.match(plan.transfers)
-        self.show = Show(plan, renderers, change.writers, time.monotonic())
-        self.pump = Pump(self.show)
+        async with self.prepare(self._read(), starting=True, keep_going=keep_going) as change:
+            await change.commit()
+
+    async def reload(self) -> Refused | None:
+        """Apply the patch as it now is. Returns the refusal if the old one had to stay."""
+        refusal = None
         try:
-            self.pump.listener.configure(plan.patch.inputs, plan.layout.universes)
-            errors = await self.rig.open(change)
-            if errors and not keep_going:
-                raise UserError("\n".join(errors))
-        except UserError:
-            self.pump.close()
-            await self.rig.roll_back(change)
-            raise
-        for error in errors:
-            log.error("%s; retrying", error)
-        await self.rig.commit(change)
-        await self.rig.first_frames()
-        self._settle_in(plan)
-        self._tick()
+            async with self.prepare(await asyncio.to_thread(self._read)) as change:
+                await change.commit()
+            log.info("reloaded %s", change.plan.file)
+        except Refused as error:
+            refusal = error
+            for line in str(error).splitlines():
+                log.error("reload refused, the old patch goes on: %s", line)
+        except Exception as error:
+            message = f"the patch could not be applied: {error!r}; restart pixelbridge"
+            refusal = Refused([Problem(0, "", message)])
+            log.exception("reload failed")
+        self.refusal = refusal and refusal.with_traceback(None)
+        self.reloads["refused" if refusal else "applied"] += 1
+        return refusal
 
-    async def reload(self) -> str | None:
-        """Apply the patch as it now is. Returns the error if the old one had to stay."""
-        async with self._reloading:
+    @asynccontextmanager
+    async def prepare(
+        self, patch: PatchText, *, starting: bool = False, keep_going: bool = False
+    ) -> AsyncIterator[Prepared]:
+        """Do everything that can fail, or raise `Refused`. Leaving with no commit is an abort.
+
+        Neither changes a frame. Do not cancel it: outputs would be left half changed.
+        """
+        async with self._changing:
             if self._closed:
-                return "the bridge is stopping"
+                raise Refused([Problem(0, "", "the bridge is stopping; try again once it runs")])
+            plan, renderers, warnings = await asyncio.to_thread(self._compile, patch)
             try:
-                await self._apply(*await asyncio.to_thread(self._compile))
-            except UserError as error:
-                self.reload_error = str(error)
-                for line in self.reload_error.splitlines():
-                    log.error("reload refused, the old patch goes on: %s", line)
-            except Exception as error:
-                self.reload_error = f"the patch could not be applied: {error!r}"
-                log.exception("reload failed, the old patch goes on")
-            else:
-                self.reload_error = None
-                log.info("reloaded %s", self.show.plan.file)
-            self.reloads["refused" if self.reload_error else "applied"] += 1
-            return self.reload_error
+                # A page that cannot be served is no reason to leave the lights off.
+                others = [problem for party in self.parties for problem in party.prepare(plan)]
+                faults = self.listener.prepare(plan.patch.inputs, plan.layout.universes)
+                inputs = [plan.problem(("inputs", p.value, "port"), f) for p, f in faults.items()]
+                if problems := inputs + ([] if starting else others):
+                    raise Refused(problems)
+                # Last, since only outputs may have to give up a device to try another.
+                others += await self.rig.prepare(plan, renderers, keep_going=keep_going)
+                yield Prepared(plan, lambda: self._commit(others, warnings))
+            finally:
+                self.listener.abort()
+                for party in self.parties:
+                    party.abort()
+                await self.rig.abort()
 
-    async def close(self) -> None:
-        async with self._reloading:
+    async def close(self) -> list[str]:
+        """Returns the chains that could not be darkened."""
+        async with self._changing:
             self._closed = True
             self._ticker.cancel()
             self.pump.close()
-            await self.rig.close()
+            lit = await self.rig.close()
+            self._runtime.close()
+            return lit
 
     def set_override(self, override: Override | None) -> None:
         if override:
@@ -108,36 +147,21 @@ class Bridge:
         self.show.set_override(override, time.monotonic())
         self.pump.settle()
 
-    def is_progressing(self, now: float) -> bool:
-        """A restart darkens every chain, so one stuck output among good ones does not count."""
-        return not all(writer.is_stalled(now) for writer in self.rig.writers)
+    def _compile(self, patch: PatchText) -> tuple[Plan, list[Renderer], list[str]]:
+        plan = self._adjust(patch.plan(self.host.board))
+        faults = (fault for each in plan.transfers for fault in each.output.diagnose(self.host))
+        warnings = dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings])
+        return plan, compile_renderers(plan), list(warnings)
 
-    def recent_drops(self, now: float) -> set[Drop]:
-        return {drop for drop, at in self._dropped_at.items() if now - at < RECENT}
-
-    def _compile(self) -> tuple[Plan, list[Renderer]]:
-        plan = self._load()
-        return plan, compile_renderers(plan)
-
-    async def _apply(self, plan: Plan, renderers: list[Renderer]) -> None:
-        change = self.rig.match(plan.transfers)
-        try:
-            if errors := await self.rig.open(change):
-                raise UserError("\n".join(errors))
-            self.pump.listener.configure(plan.patch.inputs, plan.layout.universes)
-        except Exception:
-            await self.rig.roll_back(change)
-            raise
-        self.show.configure(plan, renderers, change.writers, time.monotonic())
-        await self.rig.commit(change)
-        self._settle_in(plan)
-
-    def _settle_in(self, plan: Plan) -> None:
+    async def _commit(self, put_up_with: list[Problem], warnings: list[str]) -> None:
+        for problem in put_up_with:
+            log.error("%s; retrying", problem.message)
+        for party in self.parties:
+            await party.commit()
+        self.pump.catch_up()
+        self.listener.commit()
+        await self.rig.commit()
         self.pump.join_sync_groups()
-        self.pump.settle()
-        self._hinted.clear()
-        faults = (fault for line in plan.transfers for fault in line.output.diagnose(self.host))
-        warnings = list(dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings]))
         for warning in warnings:
             if warning not in self.warnings:
                 log.warning("%s", warning)
@@ -148,32 +172,8 @@ class Bridge:
         self._ticker = asyncio.get_running_loop().call_later(interval, self._tick)
         now = time.monotonic()
         self.pump.settle()
-        for writer in self.rig.writers:
-            writer.check(now)
-        if self._watchdog and self.is_progressing(now):
+        self.rig.check(now)
+        if self._watchdog and self.rig.is_progressing(now):
             systemd.notify("WATCHDOG=1")
         self.pump.responder.report_changes(now)
-        self._note_drops(now)
-        self._log_news()
-
-    def _note_drops(self, now: float) -> None:
-        counts = self.show.receiver.ledger.drops
-        if counts != self._drop_counts:
-            self._dropped_at.update({drop: now for _, drop in counts - self._drop_counts})
-            self._drop_counts = Counter(counts)
-        if (lost := self.pump.listener.kernel_drops().total()) != self._kernel_drops:
-            if now - self.overrun_at > RECENT:
-                log.warning("the kernel dropped packets: they came faster than they were read")
-            self._kernel_drops, self.overrun_at = lost, now
-
-    def _log_news(self) -> None:
-        ledger = self.show.receiver.ledger
-        while ledger.events:
-            event = ledger.events.popleft()
-            name = f" '{printable(event.name)}'" if event.name else ""
-            source = f"{event.source.kind.title} source{name} at {event.source.address}"
-            log.info("%s %s", source, event.change)
-        hints = address_hints(self.show) if ledger.strays else {}
-        for protocol in hints.keys() - self._hinted:
-            log.warning("%s", hints[protocol])
-        self._hinted = set(hints)
+        self.news.gather(now)

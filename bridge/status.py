@@ -1,26 +1,32 @@
 """Snapshots of a running bridge, as plain data for the page, the API and the metrics."""
 
 import time
+from dataclasses import asdict
 
 from universes.merge import Universe
 from universes.sources import Stream
 from universes.terms import NEVER, Protocol
 
 from . import __version__
+from .config.problems import Refused
 from .hints import show_hints
 from .patch.sheet import Json
-from .scheduler.writer import Writer
-from .service import RECENT, Bridge
+from .service import Bridge
 from .show.chain import Chain
 from .show.show import Show
 
 
 def snapshot(bridge: Bridge) -> Json:
     show, now = bridge.show, time.monotonic()
-    hints = [*bridge.pump.listener.problems, *show_hints(show, bridge.recent_drops(now))]
-    if now - bridge.overrun_at < RECENT:
+    hints = [*bridge.listener.problems, *show_hints(show, bridge.news.recent_drops(now))]
+    if lit := bridge.rig.left_lit():
+        hints.append(
+            f"LEDs that {', '.join(lit)} no longer has may still be lit, and count against its "
+            "limits. Switch their power off and on, then restart pixelbridge."
+        )
+    if bridge.news.is_overrun(now):
         hints.append("Packets came faster than they were read. Send this Pi fewer universes.")
-    chains = {chain: chain_status(chain, show, now) for chain in show.chains}
+    chains = {chain: chain_status(chain, bridge, now) for chain in show.chains}
     return {
         "name": show.plan.name,
         "version": __version__,
@@ -28,17 +34,19 @@ def snapshot(bridge: Bridge) -> Json:
         "healthy": is_healthy(bridge),
         "hints": hints,
         "warnings": bridge.warnings,
-        "reload_error": bridge.reload_error,
+        "reload_error": str(bridge.refusal) if bridge.refusal else None,
+        "reload_problems": problems(bridge.refusal) if bridge.refusal else [],
         "reloads": {result: bridge.reloads[result] for result in ("applied", "refused")},
         "override": _override(show, now),
-        "master": show.master if show.plan.patch.master else None,
+        "master": show.master.level if show.plan.patch.master else None,
         "inputs": _inputs(bridge),
         "chains": list(chains.values()),
         "supplies": [
             {
                 "name": supply.name,
                 "max_current_ma": supply.limit_ma,
-                "current_ma": sum(chains[chain]["current_ma"] for chain in supply.chains),
+                "current_ma": round(supply.former_ma)
+                + sum(chains[chain]["current_ma"] for chain in supply.chains),
             }
             for supply in show.supplies
         ],
@@ -49,14 +57,18 @@ def snapshot(bridge: Bridge) -> Json:
 
 
 def is_healthy(bridge: Bridge) -> bool:
-    now = time.monotonic()
-    return not any(writer.fault or writer.is_stalled(now) for writer in bridge.rig.writers)
+    rig, now = bridge.rig, time.monotonic()
+    return not any(rig.fault_of(writer) or writer.is_stalled(now) for writer in rig.writers)
 
 
-def chain_status(chain: Chain, show: Show, now: float) -> Json:
-    plan, writer = chain.plan, chain.line
-    assert isinstance(writer, Writer)
-    if writer.fault:
+def problems(refusal: Refused) -> list[Json]:
+    return [asdict(problem) for problem in refusal.problems]
+
+
+def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
+    show, plan, transfer = bridge.show, chain.plan, chain.transfer
+    writer = bridge.rig.writer_of(transfer)
+    if fault := bridge.rig.fault_of(writer):
         state = "fault"
     elif show.override and show.override.chain in (None, plan.name):
         state = "override"
@@ -67,20 +79,20 @@ def chain_status(chain: Chain, show: Show, now: float) -> Json:
     return {
         "name": plan.name,
         "chip": plan.chip.name,
-        "output": writer.line.output.title,
+        "output": writer.output.title,
         "leds": plan.leds,
         "universes": plan.universes,
         "state": state,
         "on_loss": plan.settings.on_loss.action,
-        "fps": round(writer.fps, 1),
-        "top_fps": round(1 / writer.pacer.interval, 1),
-        "frames": writer.pacer.frames,
-        "frames_replaced": writer.pacer.replaced[chain.lane],
-        "current_ma": round(plan.idle_ma + chain.draw_ma(chain.frame)),
+        "fps": round(transfer.fps, 1),
+        "top_fps": round(1 / transfer.interval, 1),
+        "frames": transfer.frames,
+        "frames_replaced": transfer.replaced[chain.lane],
+        "current_ma": round(chain.frame.ma),
         "max_current_ma": plan.settings.max_current_ma,
         "supply": plan.settings.supply,
         "limited": chain.limited,
-        "fault": writer.fault,
+        "fault": str(fault) if fault else None,
         "failures": writer.failures,
     }
 
@@ -93,8 +105,8 @@ def _override(show: Show, now: float) -> Json | None:
 
 
 def _inputs(bridge: Bridge) -> Json:
-    pump, drops = bridge.pump, bridge.show.receiver.ledger.drops
-    ports, overruns = pump.listener.port_numbers(), pump.listener.kernel_drops()
+    pump, drops = bridge.pump, bridge.receiver.ledger.drops
+    ports, overruns = bridge.listener.port_numbers(), bridge.listener.kernel_drops()
     return {
         protocol.value: {
             "port": ports.get(protocol),

@@ -47,3 +47,7 @@ class NumberList(click.ParamType[list[int]]):
 
 def say(text: str = "", *, err: bool = False) -> None:
     click.echo(printable(text), err=err)
+
+
+def still_lit(chains: list[str]) -> str:
+    return f"these chains may still be lit: {', '.join(chains)}. Fix: switch their power off"

@@ -14,7 +14,7 @@ from .. import logs
 from ..config.schema import Inputs, Web
 from ..demo import console as demo_console
 from ..demo.view import drawing, figures
-from ..patch.load import load_plan
+from ..patch.load import PatchText
 from ..patch.plan import Plan
 from ..pi.host import Host
 from ..service import Bridge
@@ -33,20 +33,20 @@ def demo(seconds: float | None, port: int) -> None:
     logs.configure(logging.WARNING)
 
     async def show(stop: asyncio.Event) -> None:
-        bridge, token = Bridge(lambda: _demo_plan(port), Host()), secrets.token_urlsafe(12)
-        await bridge.start()
+        bridge = Bridge(_demo_patch, Host(), lambda plan: _on_free_ports(plan, port))
+        token = secrets.token_urlsafe(12)
         server = WebServer(bridge, token)
         await server.start()
-        player = asyncio.create_task(
-            demo_console.play(bridge.show.plan, bridge.pump.listener.port_numbers())
-        )
-        say("sACN and Art-Net packets over loopback drive these virtual chains. Ctrl-C stops.")
-        if server.url:
-            say(f"Web page, with controls: {server.url}#token={token}")
         try:
+            await bridge.start()
+            ports = bridge.listener.port_numbers()
+            player = asyncio.create_task(demo_console.play(bridge.show.plan, ports))
+            say("sACN and Art-Net packets over loopback drive these virtual chains. Ctrl-C stops.")
+            if server.url:
+                say(f"Web page, with controls: {server.url}#token={token}")
             await _watch(bridge, stop)
-        finally:
             player.cancel()
+        finally:
             await bridge.close()
             await server.close()
 
@@ -58,20 +58,23 @@ async def _watch(bridge: Bridge, stop: asyncio.Event) -> None:
     if terminal.is_terminal:
         with Live(console=terminal, auto_refresh=False) as live:
             while not await stopped_within(stop, 1 / 15):
-                live.update(drawing(bridge.show, terminal.width), refresh=True)
+                live.update(drawing(bridge, terminal.width), refresh=True)
         return
     while not stop.is_set():
         await stopped_within(stop, 1.1)
         for chain in bridge.show.chains:
-            say(figures(chain, bridge.show))
+            say(figures(chain, bridge))
 
 
-def _demo_plan(web_port: int) -> Plan:
-    """The bundled patch on free ports, so that it runs beside a real bridge."""
+def _demo_patch() -> PatchText:
     package = Path(demo_console.__file__).parent
     # A wheel carries the patch in the package; a checkout has it in configs/.
     bundled = package / "demo.yaml"
-    plan = load_plan(bundled if bundled.exists() else package.parents[1] / "configs" / "demo.yaml")
+    return PatchText.read(bundled if bundled.exists() else package.parents[1] / "configs/demo.yaml")
+
+
+def _on_free_ports(plan: Plan, web_port: int) -> Plan:
+    """So that it runs beside a real bridge."""
     any_port = {"port": 0}
     inputs = {"bind": "127.0.0.1", "sacn": any_port, "artnet": any_port, "ddp": any_port}
     changes = {"inputs": Inputs.model_validate(inputs), "web": Web(bind="127.0.0.1", port=web_port)}

@@ -14,7 +14,7 @@ import uvloop
 def run_until_stopped(
     job: Callable[[asyncio.Event], Coroutine[None, None, None]], seconds: float | None = None
 ) -> None:
-    """Run a job on uvloop. Its event is set by SIGTERM, Ctrl-C or the time limit."""
+    """Run a job on uvloop. Its event is set by a signal to end, or by the time limit."""
     # An output thread waits this long for a busy event loop; Python's default is 5 ms.
     sys.setswitchinterval(0.0005)
     # Each 20 multicast groups on each interface take a descriptor.
@@ -24,8 +24,11 @@ def run_until_stopped(
 
     async def main() -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT):
             loop.add_signal_handler(number, stop.set)
+        # A closed terminal must not leave LEDs lit. Under nohup, it is no request to stop.
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            loop.add_signal_handler(signal.SIGHUP, stop.set)
         if seconds:
             loop.call_later(seconds, stop.set)
         await job(stop)

@@ -16,7 +16,7 @@ from universes.survey import MAX_ADVERTISED, Survey
 
 from .. import logs
 from ..config.schema import Inputs
-from ..errors import UsageError
+from ..errors import UsageError, UserError
 from ..network.listener import Listener
 from ..network.ports import Port
 from .common import NumberList, seconds_option
@@ -58,7 +58,9 @@ def monitor(
     async def watch(stop: asyncio.Event) -> None:
         listener = Listener(read)
         try:
-            listener.configure(inputs, {*universes, e131.DISCOVERY_UNIVERSE})
+            if faults := listener.prepare(inputs, {*universes, e131.DISCOVERY_UNIVERSE}):
+                raise UserError("\n".join(map(str, faults.values())))
+            listener.commit()
             with Live(console=console, auto_refresh=False, transient=True) as live:
                 while not await stopped_within(stop, 1):
                     listener.join_also(survey.advertised)
@@ -68,6 +70,7 @@ def monitor(
                         console.print(_table(survey))
             console.print(_table(survey))
         finally:
+            listener.abort()
             listener.close()
 
     if not console.is_terminal:

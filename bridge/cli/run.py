@@ -11,11 +11,11 @@ import click
 
 from .. import logs, systemd
 from ..errors import UsageError
-from ..patch.load import load_plan
+from ..patch.load import PatchText
 from ..pi.host import Host
 from ..service import Bridge
 from ..web.server import WebServer
-from .common import FILE, patch_argument
+from .common import FILE, patch_argument, still_lit
 from .loop import run_until_stopped
 
 log = logging.getLogger(__name__)
@@ -34,22 +34,25 @@ def run(patch: Path, token_file: Path | None, keep_going: bool) -> None:
     host = Host()
 
     async def serve(stop: asyncio.Event) -> None:
-        bridge = Bridge(lambda: load_plan(patch, host.board), host)
+        bridge = Bridge(lambda: PatchText.read(patch), host)
         hangup = asyncio.Event()
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
-        await bridge.start(keep_going=keep_going)
         server = WebServer(bridge, token)
-        reloader = asyncio.create_task(_reload_on(hangup, bridge))
+        await server.start()
         try:
-            await server.start()
+            await bridge.start(keep_going=keep_going)
+            reloader = asyncio.create_task(_reload_on(hangup, bridge))
             _announce_ready(bridge, server)
             await stop.wait()
         finally:
             systemd.notify("STOPPING=1")
-            await bridge.close()
-            reloader.cancel()
+            lit = await bridge.close()
             await server.close()
-        log.info("stopped, with the chains dark")
+        reloader.cancel()
+        if lit:
+            log.error("stopped, but %s", still_lit(lit))
+        else:
+            log.info("stopped, with the chains dark")
 
     run_until_stopped(serve)
 
@@ -59,13 +62,13 @@ async def _reload_on(hangup: asyncio.Event, bridge: Bridge) -> None:
         hangup.clear()
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         error = await bridge.reload()
-        status = f"Reload refused: {error.splitlines()[0]}" if error else "Running"
+        status = f"Reload refused: {str(error).splitlines()[0]}" if error else "Running"
         systemd.notify("READY=1", f"STATUS={status}")
 
 
 def _announce_ready(bridge: Bridge, server: WebServer) -> None:
     plan = bridge.show.plan
-    ports = sorted(bridge.pump.listener.port_numbers().items(), reverse=True)
+    ports = sorted(bridge.listener.port_numbers().items(), reverse=True)
     parts = [
         f"{len(plan.chains)} chains",
         f"{len(plan.layout.universes)} universes",

@@ -11,11 +11,12 @@ import click
 from .. import logs
 from ..config.schema import Inputs
 from ..errors import UsageError, UserError, quoted, suggest
-from ..patch.load import load_plan
+from ..patch.load import PatchText
+from ..patch.plan import Plan
 from ..pi.host import Host
 from ..service import Bridge
 from ..show.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
-from .common import patch_argument, say, seconds_option
+from .common import patch_argument, say, seconds_option, still_lit
 from .loop import run_until_stopped, stopped_within
 
 _WHAT_TO_SEE = {
@@ -66,7 +67,8 @@ def test(
     """Prove the wiring with no console."""
     logs.configure(logging.WARNING)
     host = Host()
-    plan = load_plan(patch, host.board)
+    text = PatchText.read(patch)
+    plan = text.plan(host.board)
     names = [each.name for each in plan.chains]
     if chain is not None and chain not in names:
         raise UsageError(f"the patch has no chain {quoted(chain)}; {suggest(chain, names)}")
@@ -75,18 +77,20 @@ def test(
     if pattern:
         steps = list(slots) if pattern == "slots" else [pattern]
     deaf = Inputs.model_validate({"sacn": "off", "artnet": "off", "ddp": "off"})
-    plan = replace(plan, patch=plan.patch.model_copy(update={"inputs": deaf}))
+
+    def without_inputs(plan: Plan) -> Plan:
+        return replace(plan, patch=plan.patch.model_copy(update={"inputs": deaf}))
 
     async def light(stop: asyncio.Event) -> None:
-        bridge = Bridge(lambda: plan, host)
-        await bridge.start()
+        bridge = Bridge(lambda: text, host, without_inputs)
         try:
+            await bridge.start()
             while await _show_each(bridge, stop) and pattern:
                 pass
-            faults = [writer.fault for writer in bridge.rig.writers if writer.fault]
+            faults = [str(writer.fault) for writer in bridge.rig.writers if writer.fault]
         finally:
-            await bridge.close()
-        if faults:
+            lit = await bridge.close()
+        if faults := faults + [still_lit(lit)] * bool(lit):
             raise UserError("\n".join(faults))
 
     async def _show_each(bridge: Bridge, stop: asyncio.Event) -> bool:

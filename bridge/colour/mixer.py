@@ -68,7 +68,7 @@ class Mixer:
             return rgb
         total = np.maximum(rgb.sum(axis=1, keepdims=True), 1e-9)
         shares = np.rint(rgb[:, :2] / total * white.GRID).astype(np.intp)
-        steps = white.nearest_steps(self._span)[shares[:, 0], shares[:, 1]]
+        steps = self._nearest_steps[shares[:, 0], shares[:, 1]]
         light: Levels = self._whites.take(steps, axis=0) * rgb.max(axis=1, keepdims=True)
         return light
 
@@ -84,6 +84,10 @@ class Mixer:
     @cached_property
     def _span(self) -> tuple[float, float]:
         return self.cct_range or white.emitter_range(self.chip.whites)
+
+    @cached_property
+    def _nearest_steps(self) -> NDArray[np.uint8]:
+        return white.nearest_steps(self._span)
 
     @cached_property
     def _whites(self) -> Levels:

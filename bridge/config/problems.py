@@ -1,8 +1,9 @@
 """What is wrong with a patch file, and where."""
 
+import re
 from dataclasses import dataclass, field
 
-from ..errors import UsageError, printable
+from ..errors import UsageError, UserError, printable
 
 MAX_SHOWN = 100
 
@@ -13,20 +14,38 @@ KeyPath = tuple[str | int, ...]
 class Problem:
     line: int
     key: str
+    # The whole of it, fix included.
     message: str
+    fix: str = ""
+
+    def __post_init__(self) -> None:
+        """A patch's messages read "cause; fix", or are a fix alone."""
+        if not self.fix:
+            cause = re.match(r"(?>(?<!\w)'[^']*'|[^;])*; ", self.message)
+            object.__setattr__(self, "fix", self.message[cause.end() if cause else 0 :])
 
     def text(self, file: str) -> str:
         where = f"{file}:{self.line}" if self.line else file
         return printable(": ".join(part for part in (where, self.key, self.message) if part))
 
 
-class PatchError(UsageError):
+class Refused(UserError):
+    """A patch cannot run here."""
+
+    def __init__(self, problems: list[Problem], text: str | None = None) -> None:
+        self.problems = problems
+        super().__init__(text or "\n".join(problem.message for problem in problems))
+
+
+class PatchError(Refused, UsageError):
+    """A patch cannot run anywhere."""
+
     def __init__(self, file: str, problems: list[Problem]) -> None:
-        self.problems = sorted(dict.fromkeys(problems), key=lambda problem: problem.line)
-        lines = [problem.text(file) for problem in self.problems[:MAX_SHOWN]]
-        if len(self.problems) > MAX_SHOWN:
-            lines.append(f"... and {len(self.problems) - MAX_SHOWN} more")
-        super().__init__("\n".join(lines))
+        problems = sorted(dict.fromkeys(problems), key=lambda problem: problem.line)
+        lines = [problem.text(file) for problem in problems[:MAX_SHOWN]]
+        if len(problems) > MAX_SHOWN:
+            lines.append(f"... and {len(problems) - MAX_SHOWN} more")
+        super().__init__(problems[:MAX_SHOWN], "\n".join(lines))
 
 
 class YamlMapping(dict[str, object]):
@@ -41,6 +60,18 @@ class YamlSequence(list[object]):
         self.lines: dict[str | int, int] = {}
 
 
+def locate(root: object, path: KeyPath) -> tuple[int, str]:
+    """A key's line, or that of the nearest one above it that the file has; and its name."""
+    node, line = root, 1
+    for step in path:
+        if not isinstance(node, YamlMapping | YamlSequence) or step not in node.lines:
+            break
+        line = node.lines[step]
+        node = node[str(step)] if isinstance(node, YamlMapping) else node[int(step)]
+    key = "".join(f"[{s}]" if isinstance(s, int) else f".{s[:60]}" for s in path)
+    return line, key.removeprefix(".")
+
+
 @dataclass
 class Report:
     """Collects a file's errors and remarks, so that all are shown at once."""
@@ -52,14 +83,7 @@ class Report:
     notes: list[str] = field(default_factory=list)
 
     def error(self, path: KeyPath, message: str) -> None:
-        node, line = self.root, 1
-        for step in path:
-            if not isinstance(node, YamlMapping | YamlSequence) or step not in node.lines:
-                break
-            line = node.lines[step]
-            node = node[str(step)] if isinstance(node, YamlMapping) else node[int(step)]
-        key = "".join(f"[{s}]" if isinstance(s, int) else f".{s[:60]}" for s in path)
-        self.errors.append(Problem(line, key.removeprefix("."), message))
+        self.errors.append(Problem(*locate(self.root, path), message))
 
     def fatal(self, line: int, message: str) -> PatchError:
         return PatchError(self.file, [*self.errors, Problem(line, "", message)])

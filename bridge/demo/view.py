@@ -7,15 +7,15 @@ from rich.color import Color
 from rich.style import Style
 from rich.text import Text
 
+from ..service import Bridge
 from ..show.chain import Chain
-from ..show.show import Show
 from ..status import chain_status
 from ..web.pixels import chain_picture
 
 
-def figures(chain: Chain, show: Show) -> str:
-    status = chain_status(chain, show, time.monotonic())
-    universes = [show.receiver.universes[number] for number in chain.plan.universes]
+def figures(chain: Chain, bridge: Bridge) -> str:
+    status = chain_status(chain, bridge, time.monotonic())
+    universes = [bridge.receiver.universes[number] for number in chain.plan.universes]
     streams = [stream for universe in universes for stream in universe.streams]
     protocols = "+".join(sorted({stream.kind.title for stream in streams})) or "no"
     return (
@@ -24,10 +24,10 @@ def figures(chain: Chain, show: Show) -> str:
     )
 
 
-def drawing(show: Show, width: int) -> Text:
+def drawing(bridge: Bridge, width: int) -> Text:
     text = Text(no_wrap=True)
-    for chain in show.chains:
-        text.append(f"\n{figures(chain, show)}\n")
+    for chain in bridge.show.chains:
+        text.append(f"\n{figures(chain, bridge)}\n")
         for block in chain_picture(chain)["blocks"]:
             rgb = b64decode(block["rgb"])
             colours = [Color.from_rgb(*rgb[at : at + 3]) for at in range(0, len(rgb), 3)]

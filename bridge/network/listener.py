@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 from universes.terms import Protocol
 
 from ..config.schema import Inputs
-from ..errors import FaultError
+from ..errors import Fault, FaultError
 from .interfaces import Interface, LinkWatcher, list_interfaces
 from .multicast import Membership, Memberships
 from .ports import Endpoint, Port
@@ -29,6 +29,9 @@ class Listener:
         self.changed = asyncio.Event()
         self._inputs: Inputs | None = None
         self._universes: Collection[int] = ()
+        self._next: tuple[Inputs, Collection[int]] | None = None
+        self._prepared: dict[Endpoint, Port] = {}
+        self._failing: dict[Endpoint, Fault] = {}
         self._extra_groups: set[int] = set()
         self._memberships = Memberships()
         # An address in `bind` stands for its interface, even after the address changes.
@@ -37,15 +40,36 @@ class Listener:
         self._retry: asyncio.TimerHandle | None = None
         self._watcher = LinkWatcher(self._refresh)
 
-    def configure(self, inputs: Inputs, universes: Collection[int]) -> None:
-        """Raises FaultError, and goes back to the old settings, if a port will not open."""
-        old = self._inputs, self._universes
-        self._inputs, self._universes = inputs, universes
-        if failures := self._reconcile():
-            self._inputs, self._universes = old
-            self._reconcile()
-            raise failures[0]
-        self._log_problems([])
+    def prepare(self, inputs: Inputs, universes: Collection[int]) -> dict[Protocol, Fault]:
+        """Try the ports that new settings need, and read none of them until `commit`.
+
+        A port that is already being retried is no fault of the new settings.
+        """
+        self._next, faults = (inputs, universes), {}
+        for endpoint in wanted_endpoints(inputs, self._places(inputs)[0]):
+            if endpoint in self.ports or endpoint in self._failing:
+                continue
+            try:
+                port = self._bind(endpoint)
+            except FaultError as error:
+                faults[endpoint.protocol] = error.fault
+                continue
+            # It would take packets from the one in use, which holds the port for it meanwhile.
+            if port.is_shared and any(port.meets(other) for other in self.ports.values()):
+                port.close()
+            else:
+                self._prepared[endpoint] = port
+        return faults
+
+    def commit(self) -> None:
+        assert self._next is not None
+        self._inputs, self._universes = self._next
+        self._refresh()
+
+    def abort(self) -> None:
+        self._next = None
+        while self._prepared:
+            self._prepared.popitem()[1].close()
 
     def join_also(self, universes: set[int]) -> None:
         if universes != self._extra_groups:
@@ -70,15 +94,10 @@ class Listener:
         """The interfaces that are listened on as a whole."""
         if self._inputs is None:
             return []
-        if self._listens_everywhere():
+        if _listens_everywhere(self._inputs):
             return self.interfaces
         names = {self._holders.get(entry, entry) for entry in self._inputs.bind}
         return [interface for interface in self.interfaces if interface.name in names]
-
-    def _listens_everywhere(self) -> bool:
-        return self._inputs is not None and (
-            not self._inputs.bind or "0.0.0.0" in self._inputs.bind
-        )
 
     def _refresh(self) -> None:
         before = self.problems
@@ -92,33 +111,36 @@ class Listener:
         if before and not self.problems:
             log.info("listening on every input again")
 
-    def _reconcile(self) -> list[FaultError]:
+    def _reconcile(self) -> None:
         if self._retry:
             self._retry.cancel()
         self.interfaces = list_interfaces()
         self.changed.set()
-        self.problems = []
-        wanted = wanted_endpoints(self._inputs, self._places()) if self._inputs else []
+        places, self.problems = self._places(self._inputs) if self._inputs else ([], [])
+        wanted = wanted_endpoints(self._inputs, places) if self._inputs else []
         for endpoint in self.ports.keys() - set(wanted):
             port = self.ports.pop(endpoint)
             self._closed_drops[endpoint.protocol] += port.kernel_drops()
             self._loop.remove_reader(port.sock.fileno())
             port.close()
-        failures = []
+        self._failing = {}
         for endpoint in wanted:
             try:
                 self._open(endpoint)
             except FaultError as failure:
-                failures.append(failure)
-        self.problems = list(dict.fromkeys([*self.problems, *map(str, failures)]))
+                self._failing[endpoint] = failure.fault
+        self.problems = list(dict.fromkeys([*self.problems, *map(str, self._failing.values())]))
         self._join()
-        if failures:
+        if self._failing:
             self._retry = self._loop.call_later(_RETRY, self._refresh)
-        return failures
+
+    def _bind(self, endpoint: Endpoint) -> Port:
+        return Port(endpoint, beside=[*self.ports.values(), *self._prepared.values()])
 
     def _open(self, endpoint: Endpoint) -> None:
         if endpoint not in self.ports:
-            port = self.ports[endpoint] = Port(endpoint)
+            prepared = self._prepared.pop(endpoint, None)
+            port = self.ports[endpoint] = prepared or self._bind(endpoint)
             self._loop.add_reader(port.sock.fileno(), self._readable, port)
         if not self.ports[endpoint].size_buffer(len(self._universes)):
             self.problems.append(
@@ -126,12 +148,13 @@ class Listener:
                 "may be lost. Fix: sudo sysctl net.core.rmem_max=16777216"
             )
 
-    def _places(self) -> list[str | Interface]:
-        assert self._inputs is not None
-        if self._listens_everywhere():
-            return ["0.0.0.0"]
+    def _places(self, inputs: Inputs) -> tuple[list[str | Interface], list[str]]:
+        """Where to listen, and what is still awaited."""
+        if _listens_everywhere(inputs):
+            return ["0.0.0.0"], []
         places: list[str | Interface] = []
-        for entry in self._inputs.bind:
+        awaited = []
+        for entry in inputs.bind:
             if entry.startswith("127."):
                 places.append(entry)
                 continue
@@ -143,8 +166,8 @@ class Listener:
             places += found
             if not found:
                 names = ", ".join(interface.name for interface in self.interfaces)
-                self.problems.append(f"waiting for {entry} (inputs.bind); this machine has {names}")
-        return places
+                awaited.append(f"waiting for {entry} (inputs.bind); this machine has {names}")
+        return places, awaited
 
     def _join(self) -> None:
         families = {e.family for e in self.ports if e.protocol is Protocol.SACN}
@@ -157,6 +180,10 @@ class Listener:
             for universe in universes
         }
         self._memberships.set(wanted)
+
+
+def _listens_everywhere(inputs: Inputs) -> bool:
+    return not inputs.bind or "0.0.0.0" in inputs.bind
 
 
 def wanted_endpoints(inputs: Inputs, places: list[str | Interface]) -> list[Endpoint]:

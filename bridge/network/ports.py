@@ -4,7 +4,8 @@ import errno
 import os
 import socket
 import struct
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
 from universes.batch import LEAST_STRIDE
@@ -39,9 +40,15 @@ class Endpoint(NamedTuple):
 class Port:
     """A listening UDP socket."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self.endpoint = endpoint
-        self.sock = _bind(endpoint)
+    def __init__(self, endpoint: Endpoint, beside: Iterable["Port"] = ()) -> None:
+        """`beside` are this process's other sockets, which it may share a port with."""
+        self.endpoint, self.is_shared = endpoint, False
+        try:
+            self.sock = _bind(endpoint, share=False)
+        except FaultError:
+            if not any(self.meets(other) for other in beside):
+                raise
+            self.sock, self.is_shared = _bind(endpoint, share=True), True
         self.reader = BatchReader(
             self.sock,
             _MAX_PACKET[endpoint.protocol],
@@ -51,6 +58,9 @@ class Port:
     @property
     def number(self) -> int:
         return int(self.sock.getsockname()[1])
+
+    def meets(self, other: "Port") -> bool:
+        return (self.endpoint.port, self.endpoint.family) == (other.number, other.endpoint.family)
 
     def size_buffer(self, universes: int) -> bool:
         """Ask for room for a few frames. False if the kernel will not hold even one."""
@@ -70,12 +80,13 @@ class Port:
         self.sock.close()
 
 
-def _bind(endpoint: Endpoint) -> socket.socket:
+def _bind(endpoint: Endpoint, *, share: bool) -> socket.socket:
     sock = None
     try:
         sock = socket.socket(endpoint.family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         if endpoint.family == socket.AF_INET6:
             sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, share)
         if endpoint.device:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, endpoint.device.encode())
         sock.bind((endpoint.address, endpoint.port))
@@ -101,13 +112,33 @@ def _explain(endpoint: Endpoint, error: OSError) -> FaultError:
     return FaultError(f"cannot listen on {what}: {error.strerror}", f"check inputs.bind and {key}")
 
 
-def open_web_port(address: str, port: int) -> socket.socket:
+def open_web_port(address: str, port: int, replacing: socket.socket | None = None) -> socket.socket:
+    """A listening socket. If `replacing` has the same port, it is only bound until that closes."""
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     try:
-        return socket.create_server((address, port), family=family)
+        if replacing is None or replacing.getsockname()[1] != port:
+            return socket.create_server((address, port), family=family)
+        with ExitStack() as undo:
+            sock = undo.enter_context(socket.socket(family))
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if family == socket.AF_INET6:
+                sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+            with _sharing(replacing), _sharing(sock):
+                sock.bind((address, port))
+            undo.pop_all()
+            return sock
     except OSError as error:
         cause = "it is in use" if error.errno == errno.EADDRINUSE else os.strerror(error.errno or 0)
         raise FaultError(
             f"the web page cannot have {address} port {port}: {cause}",
             "change web.port or web.bind",
         ) from None
+
+
+@contextmanager
+def _sharing(sock: socket.socket) -> Iterator[None]:
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+    try:
+        yield
+    finally:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 0)

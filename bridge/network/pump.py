@@ -22,11 +22,14 @@ class Pump:
         self.packets = dict.fromkeys(Protocol, 0)
         self.listener = Listener(self._read)
         self.responder = Responder(show, self.listener)
-        self._alarm = Alarm(self._ring)
+        self._alarm = Alarm(self.catch_up)
+        self._closed = False
         self._joins = RateLimit(per_second=5, burst=5)
 
     def settle(self) -> None:
         """Call after anything that may have changed the show."""
+        if self._closed:
+            return
         show, now = self._show, monotonic()
         show.update(now)
         self._alarm.set(show.deadline, now)
@@ -38,6 +41,7 @@ class Pump:
         self.listener.join_also(self._show.receiver.sacn.sync_addresses() | configured)
 
     def close(self) -> None:
+        self._closed = True
         self._alarm.cancel()
         self.responder.close()
         self.listener.close()
@@ -60,14 +64,12 @@ class Pump:
         self.packets[protocol] += count
         return count
 
-    def _ring(self) -> None:
-        show = self._show
-        # If it was this process that paused, the packets that seem late are already queued.
+    def catch_up(self) -> None:
+        """Act on timeouts. If it was this process that paused, the late packets are queued."""
         now = monotonic()
-        if show.receiver.deadline <= now:
-            for port in self.listener.ports.values():
-                for _ in range(_MOST_BATCHES_BEFORE_A_TIMEOUT):
-                    if self._take(port) < BATCH:
-                        break
-        show.advance(now)
+        for port in self.listener.ports.values():
+            for _ in range(_MOST_BATCHES_BEFORE_A_TIMEOUT):
+                if self._take(port) < BATCH:
+                    break
+        self._show.advance(now)
         self.settle()

@@ -8,7 +8,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 from ..chips import Chip
 from ..errors import Fault, FaultError
@@ -29,6 +29,11 @@ class OutputSettings(Section):
     def place(self) -> str:
         """Where the data leaves, in words."""
         raise NotImplementedError
+
+    @property
+    def data_line(self) -> str:
+        """Equal for all settings that reach the same LEDs. Empty where there are none."""
+        return os.path.abspath(self.place) if self.place else ""
 
     @property
     def shared_transfer(self) -> str | None:
@@ -82,8 +87,8 @@ class Waveform(NamedTuple):
 
 class Output(ABC):
     Settings: ClassVar[type[OutputSettings]]
-    # False where opening the device again while a call is stuck in it could do harm.
-    reopens_while_hung: ClassVar[bool] = True
+    # True where the device must be closed before it is opened again, even if a call is stuck in it.
+    exclusive: ClassVar[bool] = False
 
     # Frames are padded to a multiple of this many bytes.
     word_size: ClassVar[int] = 1
@@ -124,6 +129,10 @@ class Output(ABC):
         places = " and ".join(strand.settings.place for strand in self.strands)
         return f"{self.strands[0].settings.driver} {places}".strip()
 
+    def twin(self) -> Self:
+        """An unopened copy. Each runner has its own, which no later one shares."""
+        return type(self)(self.strands, self.board)
+
     def claims(self) -> set[str]:
         """What the transfer as a whole needs, beyond each chain's own claims."""
         return set()
@@ -144,7 +153,8 @@ class Output(ABC):
                 raise FaultError(fault.problem, fault.fix)
 
     @abstractmethod
-    def open(self, host: Host) -> None: ...
+    def open(self, host: Host) -> None:
+        """Unless it is `exclusive`, this must not disturb another output on the same device."""
 
     @abstractmethod
     def write(self, frames: Sequence[bytes]) -> float:

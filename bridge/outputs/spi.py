@@ -45,6 +45,10 @@ class SpiSettings(OutputSettings):
     def place(self) -> str:
         return self.device
 
+    @property
+    def data_line(self) -> str:
+        return super().data_line if self.bus is None else f"SPI bus {self.bus}"
+
     def claims(self, board: Board | None) -> set[str]:
         return {os.path.normpath(self.device), *bus_claims(self.bus, board)}
 
@@ -130,12 +134,11 @@ class SpiOutput(Output):
 
     def open(self, host: Host) -> None:
         self.refuse_fatal_faults(host)
-        self._host = host
+        self._host, self._speed_set = host, False
         self._fd = os.open(host.path(self._device), os.O_RDWR)
         try:
             fcntl.ioctl(self._fd, _WR_MODE, struct.pack("B", 0))
             fcntl.ioctl(self._fd, _WR_BITS_PER_WORD, struct.pack("B", 8))
-            fcntl.ioctl(self._fd, _WR_MAX_SPEED_HZ, struct.pack("I", self.coding.speed_hz))
         except OSError as error:
             raise FaultError(
                 f"{self._device} refused the SPI settings ({error.strerror})",
@@ -144,6 +147,10 @@ class SpiOutput(Output):
 
     def write(self, frames: Sequence[bytes]) -> float:
         assert self._fd is not None
+        if not self._speed_set:
+            # spidev keeps one speed for all who have it open, so it is not set until it is ours.
+            fcntl.ioctl(self._fd, _WR_MAX_SPEED_HZ, struct.pack("I", self.coding.speed_hz))
+            self._speed_set = True
         transfer = self._encoder.encode(frames[0])
         started = time.monotonic()
         try:

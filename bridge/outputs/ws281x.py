@@ -60,6 +60,10 @@ class Ws281xSettings(OutputSettings):
         return f"GPIO {self.gpio}"
 
     @property
+    def data_line(self) -> str:
+        return "SPI bus 0" if self.gpio == _SPI_GPIO else self.place
+
+    @property
     def shared_transfer(self) -> str | None:
         return "PWM" if self.gpio in _PWM_CHANNELS else None
 
@@ -73,7 +77,7 @@ class Ws281xOutput(Output):
     Settings = Ws281xSettings
     word_size = 4
     # A second instance would program the same registers, and the first would stop them on waking.
-    reopens_while_hung = False
+    exclusive = True
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         super().__init__(strands, board)

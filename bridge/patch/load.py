@@ -1,11 +1,14 @@
 """A patch file to a plan, or to one error that lists everything wrong with it."""
 
 import socket
+from dataclasses import dataclass
 from pathlib import Path
+
+from universes.settings import Layout, Rules
 
 from ..config.document import parse
 from ..config.problems import Report
-from ..config.schema import Patch
+from ..config.schema import Inputs, Patch
 from ..config.text import read_text
 from ..config.validate import validate
 from ..errors import quoted, suggest
@@ -17,14 +20,37 @@ from .reception import plan_layout, plan_rules
 from .transfers import plan_transfers
 
 
+@dataclass(frozen=True)
+class PatchText:
+    text: str
+    # What to call it in messages.
+    file: str = "patch"
+    # From reading it.
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def read(cls, path: Path) -> "PatchText":
+        report = Report(str(path))
+        return cls(read_text(path, report), report.file, tuple(report.warnings))
+
+    def plan(self, board: Board | None = None) -> Plan:
+        """`board` is the one in use, and overrides the one that the patch names."""
+        return _plan(self.text, board, Report(self.file, warnings=list(self.warnings)))
+
+
 def load_plan(path: Path, board: Board | None = None) -> Plan:
-    """`board` is the one in use, and overrides the one that the patch names."""
-    report = Report(str(path))
-    return _plan(read_text(path, report), board, report)
+    return PatchText.read(path).plan(board)
 
 
 def plan_from_text(text: str, file: str = "patch", board: Board | None = None) -> Plan:
-    return _plan(text, board, Report(file))
+    return PatchText(text, file).plan(board)
+
+
+def idle_plan() -> Plan:
+    """No chains, no inputs and no page: what is in force before the first patch."""
+    inputs = Inputs.model_construct(sacn=None, artnet=None, ddp=None)
+    patch = Patch.model_construct(chains=[], inputs=inputs, web=None)
+    return Plan("", socket.gethostname(), patch, None, (), (), Layout(()), Rules(), (), ())
 
 
 def _plan(text: str, board: Board | None, report: Report) -> Plan:
@@ -54,6 +80,7 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
         plan_rules(patch.inputs),
         tuple(report.warnings),
         tuple(report.notes),
+        report.root,
     )
 
 

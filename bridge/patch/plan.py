@@ -11,7 +11,9 @@ from universes.settings import Layout, Rules
 from universes.terms import SLOTS
 
 from ..chips import Chip
+from ..config.problems import KeyPath, Problem, locate
 from ..config.schema import ChainSettings, Patch, Segment
+from ..errors import Fault
 from ..outputs.base import Output, Strand
 from ..pi.boards import Board
 
@@ -50,6 +52,16 @@ class ChainPlan:
     def strand(self) -> Strand:
         return Strand(self.settings.output, self.chip, self.leds)
 
+    @property
+    def transfer_key(self) -> str | int:
+        """Equal for the chains that are sent together."""
+        return self.settings.output.shared_transfer or self.index
+
+    @property
+    def data_line(self) -> str:
+        """Names the LEDs themselves, whichever patch and driver they are under."""
+        return self.settings.output.data_line or f"chain {self.name}"
+
     @cached_property
     def universes(self) -> tuple[int, ...]:
         slots = np.concatenate([segment.slots.ravel() for segment in self.segments])
@@ -73,7 +85,7 @@ class ChainPlan:
 
 @dataclass(frozen=True, eq=False)
 class TransferPlan:
-    """One transfer: a chain, or the two PWM chains."""
+    """The chains that one output sends together."""
 
     output: Output
     chains: tuple[ChainPlan, ...]
@@ -108,6 +120,8 @@ class Plan:
     rules: Rules
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    # The file's tree, which knows the line of each key.
+    root: object = None
 
     @property
     def web_address(self) -> tuple[str, int] | None:
@@ -115,6 +129,10 @@ class Plan:
             return None
         usual = "127.0.0.1" if self.patch.inputs.loopback_only else "0.0.0.0"
         return self.patch.web.bind or usual, self.patch.web.port
+
+    def problem(self, path: KeyPath, fault: Fault) -> Problem:
+        """A fault of the machine, placed at the key that met it."""
+        return Problem(*locate(self.root, path), str(fault), fault.fix)
 
     def transfer_of(self, chain: ChainPlan) -> TransferPlan:
         return next(transfer for transfer in self.transfers if chain in transfer.chains)

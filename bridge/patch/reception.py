@@ -36,7 +36,11 @@ def plan_rules(inputs: Inputs) -> Rules:
 
 
 def plan_layout(patch: Patch, chains: list[ChainPlan], report: Report) -> Layout:
-    readers = [chain.universes for chain in chains]
+    # All that one transfer sends is assembled as one frame.
+    by_transfer: dict[str | int, tuple[int, ...]] = {}
+    for chain in chains:
+        by_transfer[chain.transfer_key] = by_transfer.get(chain.transfer_key, ()) + chain.universes
+    readers = list(by_transfer.values())
     if patch.master:
         readers.append((patch.master.universe,))
     numbers = sorted(set().union(*readers))

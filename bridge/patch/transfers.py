@@ -22,7 +22,7 @@ def plan_transfers(
     for chain in chains:
         settings = chain.settings.output
         if _claim(settings.claims(board), chain, owners, report):
-            groups.setdefault(settings.shared_transfer or chain.index, []).append(chain)
+            groups.setdefault(chain.transfer_key, []).append(chain)
     transfers = []
     counts = Counter[str]()
     for sharing in groups.values():

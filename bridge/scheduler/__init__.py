@@ -1,1 +1,1 @@
-"""Deciding what each chain shows, and when it goes down the wire."""
+"""Sending frames: each output's life, and the change from one patch's outputs to the next's."""

@@ -1,6 +1,6 @@
 """One running chain: the console's picture, the loss look or an override, within its current."""
 
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +10,23 @@ from universes.terms import NEVER
 from ..colour import quantise
 from ..colour.mixer import Levels
 from ..patch.plan import ChainPlan
-from .pacer import Pacer
+from .frame import NOTHING, Frame, Rating
 from .patterns import Override
 from .renderer import Renderer
+from .transfer import Transfer
 
 _FADE_STEP = 1 / 40
 _FASTEST_DITHER = 1 / 400
 
 
-class Line(Protocol):
-    pacer: Pacer
+class Moment(NamedTuple):
+    """What every chain is painted from, beside its levels."""
 
-    def kick(self) -> None:
-        """A frame is waiting."""
+    now: float
+    # Every packet that came before this has been read. Silence after it may be this process's own.
+    read_until: float
+    master: float
+    override: Override | None
 
 
 class Chain:
@@ -30,36 +34,35 @@ class Chain:
         self,
         plan: ChainPlan,
         renderer: Renderer,
-        line: Line,
-        lane: int,
-        table: Receiver,
-        born: float,
+        transfer: Transfer,
+        receiver: Receiver,
+        listening_since: float,
     ) -> None:
-        self.plan, self.renderer, self.line, self.lane = plan, renderer, line, lane
-        self._table = table
-        self._universes = [table.universes[number] for number in plan.universes]
-        self._born = born
+        self.plan, self.renderer, self.transfer = plan, renderer, transfer
+        self.lane = transfer.plan.chains.index(plan)
+        self.strip = transfer.strips[self.lane]
+        self.listening_since = listening_since
+        self._universes = [receiver.universes[number] for number in plan.universes]
+        self._source = receiver.levels
         self._width = len(plan.chip.order)
+        self.size, self.idle_ma = plan.strand.size, plan.idle_ma
+        self._rating = Rating.of(plan)
         settings = plan.settings
         self._on_loss = settings.on_loss
         self._dither = quantise.Dither(plan.leds, self._width) if settings.dither else None
-        self.limit_ma = (settings.max_current_ma or NEVER) - plan.idle_ma
-        self._metered = bool(settings.max_current_ma or settings.supply)
+        self.on_supply = settings.supply is not None
         # Set where a frame can be a plain copy, while nothing overrides or dims it.
-        plain = not (self._metered or self._dither) and self._on_loss.action == "hold"
-        self.direct = renderer.direct if plain else None
-        self.source = table.levels[renderer.origin :]
+        metered = settings.max_current_ma or self.on_supply
+        plain = not (metered or self._dither) and self._on_loss.action == "hold"
+        self._direct = renderer.direct if plain else None
+        self._from_origin = receiver.levels[renderer.origin :]
         self.wake_at = NEVER
-        self.limited = False
-        # Currents here are above idle.
-        self.demand_ma = 0.0
-        self.allowed_ma = NEVER
+        self.limited = self.shows_loss = False
+        # These two currents are above idle.
+        self._limit_ma = (settings.max_current_ma or NEVER) - self.idle_ma
+        self.wanted_ma = 0.0
         self._levels: Levels = np.zeros(0, np.float32)
-        self._wire = b""
-
-    @property
-    def frame(self) -> bytes:
-        return self.line.pacer.latest[self.lane]
+        self._unlimited = self.frame = NOTHING
 
     @property
     def heard(self) -> bool:
@@ -67,53 +70,81 @@ class Chain:
 
     def loss_at(self) -> float:
         """When the chain is, or will be, without data on all of its universes."""
-        timeout = self._on_loss.timeout
-        at = max(
-            universe.last_heard + timeout if universe.ended_at is None else universe.ended_at
-            for universe in self._universes
-        )
-        return at if at > -NEVER else self._born + timeout
+        return max(self._silence())
 
-    def draw_ma(self, frame: bytes) -> float:
-        return int(np.frombuffer(frame, np.uint8).sum()) * self.plan.ma_per_step
-
-    def compose(self, master: float, override: Override | None, now: float) -> None:
-        """Work out the frame that the chain would show with no current limit."""
+    def paint(self, moment: Moment) -> None:
+        """Work out the next frame. It is staged at once, unless a supply must allow it first."""
+        override = moment.override
+        if self._direct is not None and override is None and moment.master == 1:
+            self.wake_at = NEVER
+            self.frame = Frame(self._from_origin.take(self._direct).tobytes(), self._rating)
+            self.transfer.stage(self.lane, self.frame)
+            return
         if override is not None and override.chain in (None, self.plan.name):
-            self._levels, self.wake_at = override.draw(self.renderer, self._width, now)
+            self._levels, self.wake_at = override.draw(self.renderer, self._width, moment.now)
         else:
-            self._levels, self.wake_at = self._look(master, now)
+            self._levels, self.wake_at = self._look(moment)
+        self._unlimited = Frame(self._round(moment.now), self._rating)
+        if self._limit_ma == NEVER and not self.on_supply:
+            self.frame = self._unlimited
+            self.transfer.stage(self.lane, self.frame)
+            return
+        with self.transfer.lock:
+            room = self._limit_ma - self.strip.tail_ma(self.size)
+        self.wanted_ma = max(0.0, min(self._unlimited.lit_ma, room))
+        if not self.on_supply:
+            self.stage(self.within(self.wanted_ma))
+
+    def within(self, allowed_ma: float) -> Frame:
+        """The painted frame, dimmed if it would draw more than this above idle."""
+        self.limited = self._unlimited.lit_ma > allowed_ma
+        if not self.limited:
+            return self._unlimited
+        wire = quantise.fit(self._levels, self._width, allowed_ma / self._rating.step_ma)
+        return Frame(wire.tobytes(), self._rating)
+
+    def stage(self, frame: Frame) -> None:
+        self.frame = frame
+        self.transfer.stage(self.lane, frame)
+
+    def _round(self, now: float) -> bytes:
         if self._dither is None:
-            self._wire = quantise.nearest(self._levels).tobytes()
-        else:
-            self._wire = self._dither.round(self._levels).tobytes()
-            if self._dither.moving:
-                step = max(self.line.pacer.interval, _FASTEST_DITHER)
-                self.wake_at = min(self.wake_at, now + step)
-        if self._metered:
-            self.demand_ma = self.draw_ma(self._wire)
+            return quantise.nearest(self._levels).tobytes()
+        wire = self._dither.round(self._levels).tobytes()
+        if self._dither.moving:
+            self.wake_at = min(self.wake_at, now + max(self.transfer.interval, _FASTEST_DITHER))
+        return wire
 
-    def send(self, allowed_ma: float) -> None:
-        self.allowed_ma = allowed_ma
-        self.limited = self.demand_ma > allowed_ma
-        wire = self._wire
-        if self.limited:
-            steps = allowed_ma / self.plan.ma_per_step
-            wire = quantise.fit(self._levels, self._width, steps).tobytes()
-        self.line.pacer.offer(self.lane, wire)
+    def _silence(self) -> tuple[float, float]:
+        """When the last universe times out, and when the last source said goodbye."""
+        heard = ended = open_heard = -NEVER
+        for universe in self._universes:
+            last = universe.last_heard
+            heard = max(heard, last)
+            if universe.ended_at is None:
+                open_heard = max(open_heard, last)
+            else:
+                ended = max(ended, universe.ended_at)
+        # A universe that has only just been patched has had no chance to be heard.
+        if heard < self.listening_since:
+            open_heard = self.listening_since
+        return open_heard + self._on_loss.timeout, ended
 
-    def _look(self, master: float, now: float) -> tuple[Levels, float]:
-        loss = self._on_loss
-        changes = NEVER if loss.action == "hold" else self.loss_at()
-        if changes <= now:
-            if loss.action == "fade" and now < changes + loss.fade_time:
-                share = np.float32(1 - (now - changes) / loss.fade_time)
-                return self._live(master) * share + self._fallback() * (1 - share), now + _FADE_STEP
-            return self._fallback(), NEVER
-        return self._live(master), changes
+    def _look(self, moment: Moment) -> tuple[Levels, float]:
+        loss, now = self._on_loss, moment.now
+        timed_out, ended = (NEVER, NEVER) if loss.action == "hold" else self._silence()
+        self.shows_loss = timed_out <= moment.read_until
+        if not self.shows_loss:
+            return self._live(moment.master), timed_out
+        lost_for = now - max(timed_out, ended)
+        if loss.action == "fade" and lost_for < loss.fade_time:
+            share = np.float32(1 - lost_for / loss.fade_time)
+            fading = self._live(moment.master) * share + self._fallback() * (1 - share)
+            return fading, now + _FADE_STEP
+        return self._fallback(), NEVER
 
     def _live(self, master: float) -> Levels:
-        levels = self.renderer.render(self._table.levels)
+        levels = self.renderer.render(self._source)
         return levels if master == 1 else levels * np.float32(master)
 
     def _fallback(self) -> Levels:

@@ -1,68 +1,58 @@
-"""The receiver joined to the chains. No I/O and no clock: call `update` after packets, and
-`advance` at `deadline`."""
+"""The receiver joined to the chains. Call `update` after packets, and `advance` at `deadline`
+once every queued packet has been read."""
 
 from collections.abc import Collection, Sequence
 
 from universes.receiver import Receiver
-from universes.terms import NEVER, SLOTS
+from universes.terms import NEVER
 
-from ..patch.plan import Plan
+from ..patch.load import idle_plan
+from ..patch.plan import ChainPlan, Plan
 from ..patch.reception import master_slot
-from .chain import Chain, Line
+from .chain import Chain, Moment
+from .frame import NOTHING
+from .master import Master
 from .patterns import Override
 from .renderer import Renderer
+from .strip import Strips
 from .supply import Supply
+from .transfer import Transfer
 
 
 class Show:
-    def __init__(
-        self, plan: Plan, renderers: Sequence[Renderer], lines: Sequence[Line], now: float
-    ) -> None:
-        self.receiver = Receiver(plan.layout, plan.rules)
-        self._changes = self.receiver.watch()
+    """It starts with no chains: the first patch is a change like any other."""
+
+    def __init__(self) -> None:
+        self.plan = idle_plan()
+        self.receiver = Receiver(self.plan.layout, self.plan.rules)
+        self.strips = Strips()
+        self.master = Master()
         self.override: Override | None = None
-        # Full until a source drives it, so that a missing master never darkens a show.
-        self.master = 1.0
-        self._born = now
-        self._build(plan, renderers, lines, now)
+        self.chains: list[Chain] = []
+        self.supplies: list[Supply] = []
+        self.readers: dict[int, list[Chain]] = {}
+        self._changes = self.receiver.watch()
+        self._patched_at: dict[int, float] = {}
+        self._read_until = -NEVER
+        self._wake_at = NEVER
 
     def configure(
-        self, plan: Plan, renderers: Sequence[Renderer], lines: Sequence[Line], now: float
+        self, plan: Plan, renderers: Sequence[Renderer], transfers: Sequence[Transfer], now: float
     ) -> None:
         """Change patch. Sources and levels carry over, and every chain is painted from them."""
-        self.receiver.configure(plan.layout, plan.rules)
-        self._build(plan, renderers, lines, now)
-
-    def _build(
-        self, plan: Plan, renderers: Sequence[Renderer], lines: Sequence[Line], now: float
-    ) -> None:
         self.plan = plan
-        places = {
-            chain: (line, lane)
-            for line, line_plan in zip(lines, plan.transfers, strict=True)
-            for lane, chain in enumerate(line_plan.chains)
-        }
-        self.chains = [
-            Chain(chain, renderer, *places[chain], self.receiver, self._born)
-            for chain, renderer in zip(plan.chains, renderers, strict=True)
-        ]
-        self.readers: dict[int, list[Chain]] = {number: [] for number in plan.layout.universes}
-        for chain in self.chains:
-            for number in chain.plan.universes:
-                self.readers[number].append(chain)
-        self.supplies = [
-            Supply(name, supply.max_current_ma, fed)
-            for name, supply in plan.patch.supplies.items()
-            if (fed := [chain for chain in self.chains if chain.plan.settings.supply == name])
-        ]
-        self._master_slot = master_slot(plan.patch)
-        if self._master_slot is None:
-            self.master = 1.0
-        self._read_master()
+        self.receiver.configure(plan.layout, plan.rules)
+        self._changes.take()
+        self._patched_at = {n: self._patched_at.get(n, now) for n in plan.layout.universes}
+        self._build_chains(renderers, transfers)
+        self._build_supplies()
+        if (slot := master_slot(plan.patch)) != self.master.slot:
+            self.master = Master(slot)
+        self.master.read(self.receiver.universes)
         if self.override and self.override.chain not in (None, *(c.name for c in plan.chains)):
             self.override = None
         self._wake_at = self.override.until if self.override else NEVER
-        self._paint(self.chains, now)
+        self._paint(self.chains, now, self.supplies)
 
     @property
     def deadline(self) -> float:
@@ -72,18 +62,22 @@ class Show:
         """Paint the chains whose universes have a new frame."""
         if not self._changes.numbers:
             return
-        readers = self.readers
-        chains = {chain for number in self._changes.take() for chain in readers[number]}
-        self._paint(self.chains if self._read_master() else chains, now)
+        changed, readers = self._changes.take(), self.readers
+        if self.master.universe in changed and self.master.read(self.receiver.universes):
+            self._paint(self.chains, now)
+        else:
+            self._paint({chain for number in changed for chain in readers[number]}, now)
 
     def advance(self, now: float) -> None:
+        self._read_until = now
         self.receiver.advance(now)
         self.update(now)
         if self._wake_at > now:
             return
         if self.override and self.override.until <= now:
             self.set_override(None, now)
-        self._paint([chain for chain in self.chains if chain.wake_at <= now], now, timed=True)
+        due = [supply for supply in self.supplies if supply.wake_at <= now]
+        self._paint([chain for chain in self.chains if chain.wake_at <= now], now, due)
         wakes = [each.wake_at for group in (self.chains, self.supplies) for each in group]
         self._wake_at = min([*wakes, self.override.until if self.override else NEVER])
 
@@ -93,34 +87,60 @@ class Show:
             self._wake_at = min(self._wake_at, override.until)
         self._paint(self.chains, now)
 
-    def _read_master(self) -> bool:
-        if self._master_slot is None:
-            return False
-        number, slot = divmod(self._master_slot, SLOTS)
-        universe, before = self.receiver.universes[number], self.master
-        if universe.drivers(slot):
-            self.master = universe.levels[slot] / 255
-        return self.master != before
+    def repaint(self, transfers: Collection[Transfer], now: float) -> None:
+        """Call when what strips may be showing has changed other than by a frame."""
+        self._paint([c for c in self.chains if c.transfer in transfers], now, self.supplies)
 
-    def _paint(self, chains: Collection[Chain], now: float, *, timed: bool = False) -> None:
-        master, override = self.master, self.override
-        untouched = master == 1 and override is None
-        sent = []
+    def _build_chains(self, renderers: Sequence[Renderer], transfers: Sequence[Transfer]) -> None:
+        before = {chain.strip: chain for chain in self.chains}
+        transfer_of = {chain: transfer for transfer in transfers for chain in transfer.plan.chains}
+        self.chains = []
+        self.readers = {number: [] for number in self.plan.layout.universes}
+        for plan, renderer in zip(self.plan.chains, renderers, strict=True):
+            transfer = transfer_of[plan]
+            strip = transfer.strips[transfer.plan.chains.index(plan)]
+            since = self._listening_since(plan, before.pop(strip, None))
+            self.chains.append(chain := Chain(plan, renderer, transfer, self.receiver, since))
+            strip.name = plan.name
+            for number in plan.universes:
+                self.readers[number].append(chain)
+        with self.strips.lock:
+            for strip in before:
+                strip.offered = NOTHING
+
+    def _listening_since(self, plan: ChainPlan, old: Chain | None) -> float:
+        """A chain that already shows its loss look keeps it, and does not flash old levels."""
+        if old and old.shows_loss and old.plan.settings.on_loss == plan.settings.on_loss:
+            return old.listening_since
+        return max(self._patched_at[number] for number in plan.universes)
+
+    def _build_supplies(self) -> None:
+        names = {supply.name: supply.names for supply in self.supplies}
+        fed: dict[str, list[Chain]] = {}
+        for chain in self.chains:
+            if name := chain.plan.settings.supply:
+                fed.setdefault(name, []).append(chain)
+        # A new supply may be an old one renamed, so it answers for those that have gone.
+        gone = set[str]().union(*(names[name] for name in names.keys() - fed.keys()))
+        self.supplies = [
+            Supply(
+                name, each.max_current_ma, fed[name], self.strips, names.get(name, {name} | gone)
+            )
+            for name, each in self.plan.patch.supplies.items()
+            if name in fed
+        ]
+
+    def _paint(self, chains: Collection[Chain], now: float, due: Collection[Supply] = ()) -> None:
+        moment = Moment(now, self._read_until, self.master.level, self.override)
+        touched, painted = list(chains), set(chains) if self.supplies else set()
         for chain in chains:
-            if untouched and chain.direct is not None:
-                chain.wake_at = NEVER
-                chain.line.pacer.offer(chain.lane, chain.source.take(chain.direct).tobytes())
-                sent.append(chain)
-                continue
-            chain.compose(master, override, now)
-            self._wake_at = min(self._wake_at, chain.wake_at)
-            if chain.plan.settings.supply is None:
-                chain.send(chain.limit_ma)
-                sent.append(chain)
+            chain.paint(moment)
+            if chain.wake_at < self._wake_at:
+                self._wake_at = chain.wake_at
         for supply in self.supplies:
-            if (timed and supply.wake_at <= now) or any(c in chains for c in supply.chains):
-                sent += supply.share(chains, now)
+            if supply in due or not painted.isdisjoint(supply.chains):
+                supply.share(painted, now)
                 self._wake_at = min(self._wake_at, supply.wake_at)
-        # Only now, so that two chains on one transfer go out in the same one.
-        for chain in sent:
-            chain.line.kick()
+                touched += supply.chains
+        for chain in touched:
+            chain.transfer.commit()

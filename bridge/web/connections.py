@@ -4,7 +4,8 @@ import asyncio
 import socket
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 MAX_CLIENTS = 64
 # A connection that goes this long without a finished request, or without reading, is dropped.
@@ -16,6 +17,8 @@ class Connections:
         self._handler = handler
         # When each was last served, oldest first.
         self._served: dict[asyncio.Transport, float] = {}
+        self._busy: set[asyncio.Transport | None] = set()
+        self._retired: set[asyncio.Transport] = set()
         self._sweep: asyncio.TimerHandle | None = None
 
     def __len__(self) -> int:
@@ -31,13 +34,29 @@ class Connections:
         self._served[transport] = time.monotonic()
         self._sweep = self._sweep or asyncio.get_running_loop().call_later(1, self._drop_slow)
 
-    def served(self, transport: asyncio.Transport | None) -> None:
+    @contextmanager
+    def serving(self, transport: asyncio.Transport | None) -> Iterator[None]:
+        self._busy.add(transport)
+        try:
+            yield
+        finally:
+            self._busy.discard(transport)
         if transport in self._served and not transport.get_write_buffer_size():
             del self._served[transport]
             self._served[transport] = time.monotonic()
 
+    def retire(self) -> None:
+        """End every connection. One may be waiting for the answer to the reload that did this."""
+        self._retired.update(self._served)
+        for transport in self._served.keys() - self._busy:
+            self._drop(transport)
+
+    def is_current(self, transport: asyncio.Transport | None) -> bool:
+        return transport in self._served and transport not in self._retired
+
     def closed(self, transport: asyncio.Transport) -> None:
         self._served.pop(transport, None)
+        self._retired.discard(transport)
 
     def close(self) -> None:
         if self._sweep:

@@ -8,7 +8,7 @@ from ..show.chain import Chain
 
 def chain_picture(chain: Chain) -> Json:
     """The chain in blocks: a strip in wire order, or a matrix in rows as its input has them."""
-    colours = chain.renderer.preview(chain.frame)
+    colours = chain.renderer.preview(chain.frame.wire)
     blocks: list[tuple[int | None, list[bytes]]] = []
     for segment in chain.plan.segments:
         own = colours[segment.leds]

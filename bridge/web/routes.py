@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from importlib.resources import files
 
 from aiohttp import web
@@ -16,16 +17,16 @@ from ..patch.sheet import Json
 from ..service import Bridge
 from ..show.chain import Chain
 from ..show.patterns import DEFAULT_LEVEL, PATTERNS, Override
-from ..status import is_healthy, snapshot
+from ..status import is_healthy, problems, snapshot
 from .access import refusal
+from .connections import Connections
 from .metrics import exposition
 from .pixels import chain_picture
+from .ration import Ration
 
 MAX_BODY = 4096
 TEST_TIME, LONGEST_OVERRIDE = 60.0, 3600.0
 _FRESH = 0.08
-# However many clients ask, snapshots take no more than about a tenth of the event loop's time.
-_REST = 10
 _MAX_CACHED = 1024
 _SPACING, _LONGEST_QUEUE = 0.002, 1.0
 
@@ -45,10 +46,9 @@ _HEADERS = {
 
 
 class Routes:
-    def __init__(
-        self, bridge: Bridge, token: str | None, served: Callable[[asyncio.Transport | None], None]
-    ) -> None:
-        self._bridge, self._token, self._served = bridge, token, served
+    def __init__(self, bridge: Bridge, token: str | None, connections: Connections) -> None:
+        self._bridge, self._token, self._connections = bridge, token, connections
+        self._ration = Ration()
         self._cache: dict[Hashable, tuple[float, bytes]] = {}
         self._next_turn = 0.0
         folder = files(__package__) / "static"
@@ -73,23 +73,45 @@ class Routes:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        response: web.StreamResponse
-        if not await self._wait_for_turn():
-            response = _error(503, "Too many requests; try again.")
-        elif request.method not in ("GET", "HEAD") and (refused := refusal(request, self._token)):
+        with self._connections.serving(request.transport):
+            if not await self._wait_for_turn():
+                return self._dress(request, _error(503, "Too many requests; try again."))
+            if request.method not in ("GET", "HEAD") or request.path in (*_STATIC, "/healthz"):
+                return self._dress(request, await self._answer(request, handler))
+            return await self._ration.charged(self._send_snapshot(request, handler))
+
+    async def _send_snapshot(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        await self._ration.turn()
+        response = self._dress(request, await self._answer(request, handler))
+        # Sent here, since sending a large one is much of its cost.
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            await response.write_eof()
+        return response
+
+    async def _answer(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        changes = request.method not in ("GET", "HEAD")
+        if changes and (refused := refusal(request, self._token)):
             response = _error(*refused)
             response.headers["WWW-Authenticate"] = "Bearer"
-        elif (request.content_length or 0) > MAX_BODY:
-            response = _error(413, f"The body is over the limit of {MAX_BODY} bytes.")
-        else:
-            try:
-                response = await handler(request)
-            except web.HTTPException as error:
-                response = _error(error.status, error.text or error.reason)
-        if request.can_read_body:
+            return response
+        if (request.content_length or 0) > MAX_BODY:
+            return _error(413, f"The body is over the limit of {MAX_BODY} bytes.")
+        try:
+            if changes:
+                await request.read()
+            if not self._connections.is_current(request.transport):
+                return _error(503, "The page has moved, or been turned off.")
+            return await handler(request)
+        except web.HTTPException as error:
+            return _error(error.status, error.text or error.reason)
+        except web.RequestPayloadError as error:
+            return _error(400, f"Bad request: {error}")
+
+    def _dress(self, request: web.Request, response: web.StreamResponse) -> web.StreamResponse:
+        if request.can_read_body or not self._connections.is_current(request.transport):
             response.force_close()
         response.headers.update(_HEADERS)
-        self._served(request.transport)
         return response
 
     async def _wait_for_turn(self) -> bool:
@@ -110,7 +132,7 @@ class Routes:
             if len(self._cache) >= _MAX_CACHED:
                 self._cache.clear()
             body = build()
-            self._cache[key] = (began + max(_FRESH, _REST * (time.monotonic() - began)), body)
+            self._cache[key] = (began + _FRESH, body)
         return body
 
     async def _static(self, request: web.Request) -> web.Response:
@@ -137,7 +159,7 @@ class Routes:
             if wanted is None or chain.plan.name in wanted:
                 pictures.append(self._picture(chain))
                 # One chain a turn, so that packets are read in between.
-                await asyncio.sleep(0)
+                await self._ration.turn()
         return _json(b'{"chains":[%b]}' % b",".join(pictures))
 
     def _picture(self, chain: Chain) -> bytes:
@@ -145,21 +167,23 @@ class Routes:
 
     async def _levels(self, request: web.Request) -> web.Response:
         number = int(request.match_info["number"])
-        universe = self._bridge.show.receiver.universes.get(number)
+        universe = self._bridge.receiver.universes.get(number)
         if universe is None:
             return _error(404, f"Universe {number} is not patched.")
         return _json(_dump({"universe": number, "levels": universe.levels.tolist()}))
 
     async def _reload(self, request: web.Request) -> web.Response:
         # A client that hangs up must not leave the outputs half changed.
-        error = await asyncio.shield(self._bridge.reload())
+        refused = await asyncio.shield(self._bridge.reload())
         self._cache.clear()
-        return _error(422, error) if error else _json(_dump({"ok": True}))
+        if refused:
+            return _json(_dump({"error": str(refused), "problems": problems(refused)}), 422)
+        return _json(_dump({"ok": True}))
 
     async def _override(self, request: web.Request) -> web.Response:
         try:
             override = self._read_override(json.loads(await request.read()))
-        except (ValueError, RecursionError, web.RequestPayloadError) as error:
+        except (ValueError, RecursionError) as error:
             return _error(400, f"Bad request: {error}")
         return self._apply(override)
 

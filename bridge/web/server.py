@@ -8,9 +8,11 @@ from contextlib import suppress
 from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 
+from ..config.problems import Problem
 from ..errors import FaultError
 from ..network.ports import open_web_port
-from ..service import Bridge
+from ..patch.plan import Plan
+from ..service import Bridge, Party
 from .announce import Announcement, announce
 from .connections import Connections
 from .routes import Routes
@@ -30,17 +32,19 @@ def _not_the_clients_fault(record: logging.LogRecord) -> bool:
 logging.getLogger("aiohttp.server").addFilter(_not_the_clients_fault)
 
 
-class WebServer:
+class WebServer(Party):
     def __init__(self, bridge: Bridge, token: str | None) -> None:
         self._bridge = bridge
         self._connections = Connections(self._handler)
-        app = Routes(bridge, token, self._connections.served).application()
+        app = Routes(bridge, token, self._connections).application()
         self._runner = web.AppRunner(
             app, access_log=None, shutdown_timeout=0.2, lingering_time=1, auto_decompress=False
         )
         self._server: asyncio.Server | None = None
+        self._socket: socket.socket | None = None
         self._place: tuple[str, int] | None = None
-        self._problem: str | None = None
+        self._next_place: tuple[str, int] | None = None
+        self._prepared: socket.socket | None = None
         self._announced: Announcement | None = None
         self._announcer: asyncio.Task[None] | None = None
 
@@ -57,8 +61,9 @@ class WebServer:
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
 
     async def start(self) -> None:
+        """Call before the bridge starts. It listens once a patch says where."""
         await self._runner.setup()
-        await self._follow_patch()
+        self._bridge.parties.append(self)
         self._watcher = asyncio.create_task(self._watch())
 
     async def close(self) -> None:
@@ -69,11 +74,30 @@ class WebServer:
         self._connections.close()
         await self._runner.cleanup()
 
-    async def _follow_patch(self) -> None:
-        place = self._bridge.show.plan.web_address
-        if place != self._place or (place and not self._server):
-            await self._listen(place)
-        await self._announce(self._announcement())
+    def prepare(self, plan: Plan) -> list[Problem]:
+        self._next_place = place = plan.web_address
+        if place and place != self._place:
+            try:
+                self._prepared = open_web_port(*place, replacing=self._socket)
+            except FaultError as error:
+                return [plan.problem(("web", "port"), error.fault)]
+        return []
+
+    async def commit(self) -> None:
+        if self._next_place == self._place:
+            return
+        if self._server:
+            self._server.close()
+        self._connections.retire()
+        self._server, self._socket, self._place = None, None, self._next_place
+        if sock := self._prepared:
+            self._prepared = None
+            await self._serve(sock)
+
+    def abort(self) -> None:
+        if self._prepared:
+            self._prepared.close()
+            self._prepared = None
 
     def _handler(self) -> asyncio.Protocol:
         assert self._runner.server is not None
@@ -81,31 +105,26 @@ class WebServer:
 
     async def _watch(self) -> None:
         """Follow each reload and change of address, and retry a port that was in use."""
-        changed = self._bridge.pump.listener.changed
+        changed = self._bridge.listener.changed
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(changed.wait(), _RETRY if self._problem else None)
+                waits = self._place and not self._socket
+                await asyncio.wait_for(changed.wait(), _RETRY if waits else None)
             changed.clear()
-            await self._follow_patch()
+            if self._place and not self._socket:
+                with suppress(FaultError):
+                    await self._serve(open_web_port(*self._place))
+            await self._announce(self._announcement())
 
-    async def _listen(self, place: tuple[str, int] | None) -> None:
-        if self._server:
-            self._server.close()
-        self._server, self._place = None, place
-        if place is None:
-            self._problem = None
-            return
-        try:
-            sock = open_web_port(*place)
-        except FaultError as error:
-            if str(error) != self._problem:
-                log.error("%s", error)
-            self._problem = str(error)
-            return
+    async def _serve(self, sock: socket.socket) -> None:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
-        loop = asyncio.get_running_loop()
-        self._server = await loop.create_server(self._connections.protocol, sock=sock)
-        self._problem = None
+        loop, self._socket = asyncio.get_running_loop(), sock
+        try:
+            self._server = await loop.create_server(self._connections.protocol, sock=sock)
+        except OSError as error:
+            log.error("the web page cannot listen: %s; retrying", error.strerror)
+            sock.close()
+            self._socket = None
 
     def _announcement(self) -> Announcement | None:
         plan, port = self._bridge.show.plan, self.port
@@ -116,7 +135,7 @@ class WebServer:
             return None
         addresses = tuple(
             address
-            for interface in self._bridge.pump.listener.interfaces
+            for interface in self._bridge.listener.interfaces
             for address in interface.addresses
             if interface.up
             and not address.startswith("127.")

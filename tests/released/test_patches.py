@@ -11,7 +11,7 @@ import pytest
 
 from bridge.patch.load import load_plan, plan_from_text
 from bridge.patch.sheet import sheet
-from tests.support.clock import Stage
+from tests.support.stage import Stage
 
 PATCHES = sorted(Path(__file__).parent.glob("*/*.yaml"))
 each_patch = pytest.mark.parametrize("path", PATCHES, ids=lambda p: f"{p.parent.name}/{p.stem}")

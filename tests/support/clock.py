@@ -1,10 +1,7 @@
-"""The receiver, and the whole show, on a clock that tests move."""
+"""The receiver on a clock that tests move."""
 
 from collections import Counter
 
-from bridge.show.pacer import Pacer
-from bridge.show.renderer import compile_renderers
-from bridge.show.show import Show
 from tests.support import packets
 from universes.batch import Batch
 from universes.receiver import Receiver
@@ -89,52 +86,3 @@ class Net(Clocked):
 
     def levels(self, number=1, count=512):
         return list(self.receiver.universes[number].levels[:count])
-
-
-class Wire:
-    def __init__(self, line):
-        self.pacer = Pacer([c.strand.size for c in line.chains], line.output.period, line.interval)
-        self.sent = []
-
-    def kick(self):
-        """The stage looks at every wire after each step."""
-
-
-class Stage(Clocked):
-    """A show with ideal wires."""
-
-    def __init__(self, plan):
-        super().__init__()
-        self.wires = [Wire(line) for line in plan.transfers]
-        self.show = Show(plan, compile_renderers(plan), self.wires, self.now)
-        self.receiver = self.show.receiver
-        self.collect()
-        self.wait(0.2)
-
-    def deadline(self):
-        return min(self.show.deadline, *(wire.pacer.due for wire in self.wires))
-
-    def advance(self):
-        self.show.advance(self.now)
-        self.collect()
-
-    def collect(self):
-        self.show.update(self.now)
-        for wire in self.wires:
-            if wire.pacer.due <= self.now:
-                wire.sent.append((self.now, wire.pacer.take()))
-                wire.pacer.sent(self.now)
-
-    def frames(self, index=0, since=0.0):
-        chain = self.show.chains[index]
-        return [(at, frames[chain.lane]) for at, frames in chain.line.sent if at >= since]
-
-    def shown(self, index=0):
-        return self.frames(index)[-1][1]
-
-    def play(self, levels, size=510, first=1):
-        """Send one frame of channels, and return what the first chain then shows."""
-        for universe, slots in packets.split(bytes(levels), size, first):
-            self.sacn(universe, slots)
-        self.wait(0.1)
-        return self.shown()

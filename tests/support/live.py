@@ -8,7 +8,7 @@ import time
 import aiohttp
 import pytest
 
-from bridge.patch.load import load_plan
+from bridge.patch.load import PatchText
 from bridge.pi.host import Host
 from bridge.service import Bridge
 from bridge.web.server import WebServer
@@ -54,20 +54,20 @@ class Live:
 
     async def start(self, *chains, token=TOKEN, keep_going=False, **top):
         self.write(*chains, **top)
-        bridge = Bridge(lambda: load_plan(self.path), Host())
-        await bridge.start(keep_going=keep_going)
-        self.bridge, self.server = bridge, WebServer(bridge, token)
+        self.bridge = Bridge(lambda: PatchText.read(self.path), Host())
+        self.server = WebServer(self.bridge, token)
         await self.server.start()
         self.http = aiohttp.ClientSession()
+        await self.bridge.start(keep_going=keep_going)
 
     def port(self, protocol):
-        return self.bridge.pump.listener.port_numbers()[protocol]
+        return self.bridge.listener.port_numbers()[protocol]
 
     def send(self, protocol, packet):
         self.sock.sendto(packet, ("127.0.0.1", self.port(protocol)))
 
     def frame(self, index=0):
-        return self.bridge.show.chains[index].frame
+        return self.bridge.show.chains[index].frame.wire
 
     async def request(self, method, path, token=None, headers=None, **options):
         headers = (headers or {}) | ({"Authorization": f"Bearer {token}"} if token else {})

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bridge.show.patterns import PATTERNS, Override
-from tests.support.clock import Stage
 from tests.support.patches import chain, plan
+from tests.support.stage import Stage
 
 
 def milliamps(wire, width=3, each=13):

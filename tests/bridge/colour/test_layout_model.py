@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from bridge.colour.quantise import nearest
 from bridge.show.renderer import compile_renderers
-from tests.support.clock import Stage
 from tests.support.patches import chain, plan
+from tests.support.stage import Stage
 
 WIDTHS = {"rgb": 3, "rgbw": 4, "rgb16": 6, "dimmer": 1}
 

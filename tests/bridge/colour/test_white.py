@@ -5,8 +5,8 @@ import pytest
 
 from bridge.chips import CHIPS
 from bridge.colour.mixer import Mixer
-from tests.support.clock import Stage
 from tests.support.patches import chain, plan
+from tests.support.stage import Stage
 
 WWA = CHIPS["skc6812-wwa"]
 EMITTERS = [(0.3135, 0.3181, 1537.5), (0.4452, 0.4078, 1537.5), (0.5689, 0.4235, 345)]

@@ -115,7 +115,7 @@ async def test_xlights_gets_a_ddp_status_and_no_config(live):
 
 async def test_kernel_drops_are_counted(live):
     await live.start(chain())
-    for port in live.bridge.pump.listener.ports.values():
+    for port in live.bridge.listener.ports.values():
         port.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
     for number in range(200):
         live.send("sacn", packets.sacn(1, [1] * 512, number))

@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from tests.support.clock import Stage
 from tests.support.packets import grb
 from tests.support.patches import chain, plan
+from tests.support.stage import Stage
 
 XLIGHTS_PUSH = bytes.fromhex("41008001000000000000")
 

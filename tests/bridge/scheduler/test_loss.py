@@ -2,8 +2,8 @@ import pytest
 
 from bridge.show.patterns import Override
 from tests.support import packets
-from tests.support.clock import Stage
 from tests.support.patches import chain, plan
+from tests.support.stage import Stage
 
 LIT, DARK = bytes([200] * 3), bytes(3)
 

@@ -4,9 +4,9 @@ from itertools import pairwise
 import pytest
 
 from bridge.chips import CHIPS
-from tests.support.clock import Stage
 from tests.support.packets import grb, split
 from tests.support.patches import chain, plan
+from tests.support.stage import Stage
 
 OUTPUTS = [
     ("pi3", {"driver": "ws281x", "gpio": 18}),
@@ -59,8 +59,10 @@ def test_two_pwm_chains_go_out_in_one_transfer():
     outputs = [{"driver": "ws281x", "gpio": gpio} for gpio in (18, 13)]
     stage = Stage(plan(*(chain(output=output) for output in outputs)))
     stage.play([1, 2, 3])
-    [wire] = stage.wires
-    assert [frames for _, frames in wire.sent] == [(bytes(3),) * 2, (bytes([2, 1, 3]),) * 2]
+    assert [write.frames for write in stage.bench.writes] == [
+        (bytes(3),) * 2,
+        (bytes([2, 1, 3]),) * 2,
+    ]
 
 
 def test_fps_caps_the_rate():

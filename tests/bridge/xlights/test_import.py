@@ -5,11 +5,11 @@ import yaml
 
 from bridge.patch.load import plan_from_text
 from tests.support import packets
-from tests.support.clock import Stage
 from tests.support.live import eventually
 from tests.support.needs import reference
 from tests.support.process import cli
 from tests.support.shows import controller, model, network, node, write_show
+from tests.support.stage import Stage
 
 CHANNELS = random.Random(0).randbytes(10240)
 # Port: pixels, first channel, and the wire order and brightness that the show asks for.

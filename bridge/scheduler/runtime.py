@@ -1,0 +1,68 @@
+"""Everything that the rig takes from the real world, so that tests can run it on another clock."""
+
+import asyncio
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+
+from ..pi.host import Host
+from .alarm import Alarm
+from .locks import PinLocks
+from .loop_runner import LoopRunner, Timetable
+from .thread_runner import ThreadRunner
+from .writer import Writer
+
+
+class Runtime(ABC):
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    async def pause(self) -> None:
+        """Let a moment pass."""
+
+    @abstractmethod
+    def start(self, writer: Writer, shift: int) -> Callable[[], None]:
+        """Start a runner on a device of its own. Returns the function that wakes it."""
+
+    @abstractmethod
+    def soon(self, change: Callable[[], None]) -> None:
+        """From any thread: make a change to the show, and then reset its timer."""
+
+    @abstractmethod
+    def hold(self, claims: set[str]) -> None:
+        """Keep other processes off exactly these pins and buses, or raise FaultError."""
+
+
+class LoopRuntime(Runtime):
+    def __init__(self, host: Host, settle: Callable[[], None]) -> None:
+        self._host, self._settle = host, settle
+        self._loop = asyncio.get_running_loop()
+        self._locks = PinLocks()
+        self._alarm = Alarm(lambda: self._timetable.ring())
+        self._timetable: Timetable = Timetable(time.monotonic, self._alarm.set)
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    async def pause(self) -> None:
+        await asyncio.sleep(0.002)
+
+    def start(self, writer: Writer, shift: int) -> Callable[[], None]:
+        device = writer.output.twin()
+        if device.blocks:
+            return ThreadRunner(writer, shift, device, self._host).wake
+        return LoopRunner(writer, shift, device, self._host, self._timetable).wake
+
+    def soon(self, change: Callable[[], None]) -> None:
+        # A hung call may return after the loop has closed.
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(change)
+            self._loop.call_soon_threadsafe(self._settle)
+
+    def hold(self, claims: set[str]) -> None:
+        self._locks.hold(claims)
+
+    def close(self) -> None:
+        self._alarm.cancel()

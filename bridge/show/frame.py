@@ -1,0 +1,66 @@
+"""One chain's wire bytes, with the current that they draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..patch.plan import ChainPlan
+
+
+class Rating(NamedTuple):
+    """What a wire byte draws, in mA, and from where, by the patch that it was painted under."""
+
+    idle_ma: float
+    step_ma: float
+    supplies: frozenset[str]
+
+    @classmethod
+    def of(cls, chain: ChainPlan) -> "Rating":
+        supplies = frozenset(filter(None, [chain.settings.supply]))
+        return cls(chain.chip.idle_ma / len(chain.chip.order), chain.ma_per_step, supplies)
+
+    def __or__(self, other: "Rating") -> "Rating":
+        idle, step = max(self.idle_ma, other.idle_ma), max(self.step_ma, other.step_ma)
+        return Rating(idle, step, self.supplies | other.supplies)
+
+
+class Frame:
+    __slots__ = ("_steps", "rating", "wire")
+
+    def __init__(self, wire: bytes, rating: Rating) -> None:
+        self.wire, self.rating = wire, rating
+        self._steps: int | None = None
+
+    @property
+    def lit_ma(self) -> float:
+        """The current above idle. It is added up once, and only if someone asks."""
+        if self._steps is None:
+            self._steps = _add_up(self.wire)
+        return self._steps * self.rating.step_ma
+
+    @property
+    def ma(self) -> float:
+        return self.lit_ma + len(self.wire) * self.rating.idle_ma
+
+    def ma_past(self, size: int) -> float:
+        """What the LEDs beyond the first `size` bytes draw."""
+        return Frame(self.wire[size:], self.rating).ma if size else self.ma
+
+    def over(self, old: "Frame") -> "Frame":
+        """What shows once this has followed `old`: LEDs past its end keep what they had."""
+        if tail := old.wire[len(self.wire) :].rstrip(b"\0"):
+            return Frame(self.wire + tail, self.rating | old.rating)
+        return self
+
+    def or_else(self, other: "Frame") -> "Frame":
+        """The most that can show when each LED has one of the two."""
+        size = max(len(self.wire), len(other.wire))
+        both = (np.frombuffer(frame.wire.ljust(size, b"\0"), np.uint8) for frame in (self, other))
+        return Frame(np.maximum(*both).tobytes(), self.rating | other.rating)
+
+
+NOTHING = Frame(b"", Rating(0, 0, frozenset()))
+
+
+def _add_up(wire: bytes) -> int:
+    return int(np.add.reduce(np.frombuffer(wire, np.uint8), dtype=np.uint32))

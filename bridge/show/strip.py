@@ -1,0 +1,112 @@
+"""What the LEDs on one data line may be showing. It outlasts patches, chains and outputs.
+
+LEDs keep their last frame, so current is only given back once a dimmer frame is known to have
+latched. Until then every frame that may be on them counts:
+
+    offered    the newest frame, which a writer may take at any moment
+    flying     frames inside a call to the device, a hung one included
+    showing    the last frame sent, and any lit LEDs beyond its end
+    before     the frame that `showing` replaces, until that has latched
+
+A write that failed may have reached any number of LEDs, and two that overlapped may have landed
+in either order. `showing` is then the brighter of the two at each LED, until a clean write.
+"""
+
+import threading
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from universes.terms import NEVER
+
+from .frame import NOTHING, Frame
+
+
+class Load(NamedTuple):
+    """A strip's current in mA, idle included."""
+
+    # The most that it may be drawing, now or with no further offer.
+    most: float
+    # What it has already been sent, and so may go on drawing without taking any more.
+    sent: float
+    # The part that is beyond the end of its chain, where no frame reaches.
+    tail: float
+
+
+class Strip:
+    """Hold `Strips.lock` for every use: output threads call `begin` and `end`."""
+
+    def __init__(self, name: str) -> None:
+        # Of the chain that last had it.
+        self.name = name
+        self.offered = self.showing = self._before = NOTHING
+        self._flying: list[Frame] = []
+        self._writes = 0
+        # When the last write has latched, and its reset gap has passed.
+        self.free_at = -NEVER
+        # True when its current cannot be counted on to come down.
+        self.in_doubt = False
+
+    def begin(self, frame: Frame) -> int:
+        """Returns the mark to give to `end`."""
+        self._flying.append(frame)
+        return self._writes
+
+    def end(self, frame: Frame, mark: int, free_at: float, *, whole: bool) -> None:
+        self._flying.remove(frame)
+        if whole and mark == self._writes:
+            self._before, self.showing = self.showing, frame.over(self.showing)
+            self.in_doubt = self.showing is not frame or bool(self._flying)
+        else:
+            self.showing, self.in_doubt = frame.or_else(self.showing), True
+        self._writes += 1
+        if free_at > self.free_at:
+            self.free_at = free_at
+
+    def load(self, size: int, now: float) -> Load:
+        """`size` is the length of its chain's frames."""
+        sent = [self.showing, *self._flying]
+        frames = [*sent, self.offered, self._before if now < self.free_at else NOTHING]
+        return Load(_most(frames, 0), _most(sent, 0), _most(frames, size))
+
+    def tail_ma(self, size: int) -> float:
+        return _most([self.showing, *self._flying], size)
+
+    def lit_from(self, supplies: Collection[str], now: float) -> float:
+        """The most that it may still draw from supplies that an earlier patch put it on."""
+        frames = [self.showing, *self._flying, self._before if now < self.free_at else NOTHING]
+        return _most([f for f in frames if f.lit_ma and f.rating.supplies & {*supplies}], 0)
+
+    def may_be_lit(self, past: int = 0) -> bool:
+        return any(frame.wire[past:].strip(b"\0") for frame in (self.showing, *self._flying))
+
+
+def _most(frames: list[Frame], size: int) -> float:
+    """The most that LEDs past `size` bytes can draw, whichever frames land in whichever order."""
+    most, longest = 0.0, max([0, *(len(frame.wire) for frame in frames)])
+    for frame in frames:
+        if (end := len(frame.wire)) > size:
+            most = max(most, frame.ma_past(size) + (_most(frames, end) if end < longest else 0))
+    return most
+
+
+class Strips:
+    """Every strip that a chain has, or that may still be lit."""
+
+    def __init__(self) -> None:
+        # One lock for strips, transfers and writers. Nothing waits for a device while holding it.
+        self.lock = threading.Lock()
+        self._strips: dict[str, Strip] = {}
+
+    def __iter__(self) -> Iterator[Strip]:
+        return iter(self._strips.values())
+
+    def on(self, data_line: str, name: str) -> Strip:
+        return self._strips.setdefault(data_line, Strip(name))
+
+    def forget_dark(self, used: Collection[Strip], now: float) -> None:
+        with self.lock:
+            self._strips = {
+                data_line: strip
+                for data_line, strip in self._strips.items()
+                if strip in used or strip.may_be_lit() or now < strip.free_at
+            }

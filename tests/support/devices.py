@@ -1,0 +1,94 @@
+"""Devices and LEDs for the clocked stage. They share no code with the bridge's own accounting.
+
+A line's LEDs latch a frame once its bits and the chip's reset have passed. LEDs beyond its end keep
+what they had.
+"""
+
+import errno
+from collections import defaultdict
+from typing import NamedTuple
+
+from universes.terms import NEVER
+
+BIT, RESET = 1.2e-6, 80e-6
+
+
+class Write(NamedTuple):
+    began: float
+    lines: tuple
+    frames: tuple
+    whole: bool
+
+
+class Leds:
+    def __init__(self):
+        self.latched = b""
+        self.coming = None
+        self.quiet_at = -NEVER
+        self.sent = []
+
+    def send(self, frame, now, *, late):
+        """The kernel keeps a late call apart from others, which nothing in a process can."""
+        assert late or now >= self.quiet_at - 1e-9, "a reset gap was cut short"
+        self.latch(NEVER)
+        self.quiet_at = now + len(frame) * 8 * BIT + RESET
+        self.coming = frame
+        self.sent.append((now, frame))
+
+    def latch(self, now):
+        if self.coming is not None and now >= self.quiet_at:
+            self.latched = self.coming + self.latched[len(self.coming) :]
+            self.coming = None
+
+
+def line_of(chain):
+    output = chain.settings.output
+    return getattr(output, "gpio", None) or output.place or chain.name
+
+
+class Bench:
+    def __init__(self):
+        self.leds = defaultdict(Leds)
+        self.writes = []
+        self.open_devices = []
+        # By line: "absent" fails opens and writes, "fail" writes, "hang" blocks every call, and
+        # "half" and "late" fail a write after sending half of it, or all.
+        self.trouble = {}
+
+
+class Device:
+    def __init__(self, bench, plan, clock):
+        self._bench, self._clock, self.plan = bench, clock, plan
+        self.lines = tuple(map(line_of, plan.chains))
+        self.late = False
+
+    @property
+    def trouble(self):
+        return next(filter(None, map(self._bench.trouble.get, self.lines)), None)
+
+    def open(self, host):
+        for other in self._bench.open_devices:
+            both_ws281x = {d.plan.chains[0].settings.output.driver for d in (self, other)}
+            assert both_ws281x != {"ws281x"} or not other.plan.claims & self.plan.claims, (
+                "two library instances on one device"
+            )
+        if self.trouble == "absent":
+            raise OSError(errno.ENOENT, "No such file or directory")
+        self._bench.open_devices.append(self)
+
+    def write(self, frames):
+        assert self in self._bench.open_devices
+        assert [len(frame) for frame in frames] == [c.strand.size for c in self.plan.chains]
+        now, trouble = self._clock(), self.trouble
+        if trouble not in ("absent", "fail"):
+            self._bench.writes.append(Write(now, self.lines, tuple(frames), trouble != "half"))
+            for line, frame in zip(self.lines, frames, strict=True):
+                part = frame[: len(frame) // 2] if trouble == "half" else frame
+                self._bench.leds[line].send(part, now, late=self.late)
+        if trouble:
+            raise OSError(errno.EIO, "Input/output error")
+        return now
+
+    def close(self):
+        if self in self._bench.open_devices:
+            self._bench.open_devices.remove(self)

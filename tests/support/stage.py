@@ -1,0 +1,188 @@
+"""The real show, rig and writers on a clock that tests move. Threads and devices are played."""
+
+import types
+
+from bridge.config.problems import Refused
+from bridge.scheduler.loop_runner import LoopRunner, Timetable
+from bridge.scheduler.rig import Rig
+from bridge.scheduler.runtime import Runtime
+from bridge.scheduler.writer import Call
+from bridge.show.renderer import compile_renderers
+from bridge.show.show import Show
+from tests.support import packets
+from tests.support.clock import Clocked
+from tests.support.devices import Bench, Device, line_of
+from universes.terms import NEVER
+
+
+class PlayedThread:
+    """Runs when the stage gives it a turn. An SPI write blocks for its wire time."""
+
+    def __init__(self, writer, shift, device):
+        self._writer, self._shift, self._device = writer, shift, device
+        self._blocks = writer.output.strands[0].settings.driver == "spi"
+        self.at, self.ended = -NEVER, False
+        self.call = self._outcome = None
+
+    def wake(self):
+        if self.call is None and not self.ended:
+            self.at = -NEVER
+
+    @property
+    def is_stuck(self):
+        return self.call is not None and self._outcome is None
+
+    @property
+    def deadline(self):
+        return -NEVER if self.is_stuck and self._device.trouble != "hang" else self.at
+
+    def turn(self, now):
+        if self.call is None:
+            step = self._writer.next_call(self._shift, now)
+            if not isinstance(step, Call):
+                self.at, self.ended = NEVER if step is None else step, step is None
+                if self.ended:
+                    self._device.close()
+                return
+            self.call, self._device.late = step, False
+        if self._outcome is None:
+            if self._device.trouble == "hang":
+                self.at, self._device.late = NEVER, True
+                return
+            self._outcome = self.call.make(self._device, None)
+            if isinstance(self._outcome, AssertionError):
+                raise self._outcome
+            self.at = now + self._writer.output.period * (self._blocks and bool(self.call.frames))
+        if self.at <= now:
+            call, outcome, self.call, self._outcome = self.call, self._outcome, None, None
+            self._writer.finish(call, outcome, now)
+
+
+class ClockedRuntime(Runtime):
+    def __init__(self, stage):
+        self._stage = stage
+        self.threads, self.changes, self.pins = [], [], set()
+        self.alarm = NEVER
+        self.timetable = Timetable(self.now, self._set_alarm)
+
+    def _set_alarm(self, at, now):
+        self.alarm = min(self.alarm, at)
+
+    def now(self):
+        return self._stage.now
+
+    @types.coroutine
+    def pause(self):
+        yield
+
+    def start(self, writer, shift):
+        device = Device(self._stage.bench, writer.transfer.plan, self.now)
+        if not writer.output.blocks:
+            return LoopRunner(writer, shift, device, None, self.timetable).wake
+        self.threads.append(PlayedThread(writer, shift, device))
+        return self.threads[-1].wake
+
+    def soon(self, change):
+        self.changes.append(change)
+
+    def hold(self, claims):
+        self.pins = claims
+
+
+class Stage(Clocked):
+    def __init__(self, plan, *, keep_going=False, trouble=()):
+        super().__init__()
+        self.bench, self.show, self.runtime = Bench(), Show(), ClockedRuntime(self)
+        self.bench.trouble.update(trouble)
+        self.receiver, self.rig = self.show.receiver, Rig(self.show, self.runtime)
+        self._tick_at = 1.0
+        # Called whenever anything may have changed.
+        self.watch = lambda: None
+        assert self.reload(plan, keep_going=keep_going) is None
+        self.until(max(self.now, 0.2))
+
+    def reload(self, plan, *, keep_going=False, abort=False, meanwhile=None, on_commit=None):
+        """Returns the refusal, if there is one."""
+
+        async def change():
+            try:
+                await self.rig.prepare(plan, compile_renderers(plan), keep_going=keep_going)
+                if not abort:
+                    self.show.advance(self.now)
+                    if on_commit:
+                        on_commit()
+                    await self.rig.commit()
+            except Refused as refusal:
+                return refusal
+            finally:
+                await self.rig.abort()
+
+        return self._run(change(), meanwhile)
+
+    def close(self):
+        """Returns the chains that the rig says may be lit."""
+        return self._run(self.rig.close())
+
+    def _run(self, job, meanwhile=None):
+        for _ in range(20_000):
+            try:
+                job.send(None)
+            except StopIteration as done:
+                self.collect()
+                return done.value
+            if meanwhile:
+                meanwhile()
+            self.wait(0.002)
+        raise AssertionError("it never ends")
+
+    def deadline(self):
+        runtime = self.runtime
+        latches = (leds.quiet_at for leds in self.bench.leds.values() if leds.coming is not None)
+        return min(
+            -NEVER if runtime.changes else self.show.deadline,
+            runtime.alarm,
+            self._tick_at,
+            *(thread.deadline for thread in runtime.threads),
+            *latches,
+        )
+
+    def advance(self):
+        if self.show.deadline <= self.now:
+            self.show.advance(self.now)
+        if self.runtime.alarm <= self.now:
+            self.runtime.alarm = NEVER
+            self.runtime.timetable.ring()
+        if self._tick_at <= self.now:
+            self._tick_at += 1
+            self.rig.check(self.now)
+        self.collect()
+
+    def collect(self):
+        runtime = self.runtime
+        self.show.update(self.now)
+        while runtime.changes:
+            runtime.changes.pop(0)()
+        for leds in self.bench.leds.values():
+            leds.latch(self.now)
+        self.watch()
+        for thread in list(runtime.threads):
+            while thread.deadline <= self.now:
+                thread.turn(self.now)
+                self.watch()
+        runtime.threads = [thread for thread in runtime.threads if not thread.ended]
+
+    def leds(self, index=0):
+        return self.bench.leds[line_of(self.show.plan.chains[index])]
+
+    def frames(self, index=0, since=0.0):
+        return [(at, frame) for at, frame in self.leds(index).sent if at >= since]
+
+    def shown(self, index=0):
+        return self.frames(index)[-1][1]
+
+    def play(self, levels, size=510, first=1):
+        """Send one frame of channels, and return what the first chain then shows."""
+        for universe, slots in packets.split(bytes(levels), size, first):
+            self.sacn(universe, slots)
+        self.wait(0.1)
+        return self.shown()
