@@ -1,6 +1,7 @@
 """`pixelbridge chips` and `pixelbridge schema`."""
 
 import json
+import re
 
 import click
 
@@ -36,4 +37,4 @@ def schema() -> None:
     }
     text = json.dumps(document, indent=2)
     # Programs look these definitions up by the names that were released.
-    click.echo(text.replace("ChainSettings", "Chain").replace("SupplySettings", "Supply"))
+    click.echo(re.sub("(Chain|Master|Supply)Settings", r"\1", text))

@@ -137,7 +137,7 @@ Milliamps = Annotated[int, whole(1, 10_000_000)]
 Microseconds = Annotated[float, number(0.05, 20)]
 Span = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
 Order = Annotated[str, Reader(_order, {"type": "string", "pattern": "^[RGBWCArgbwca]{3,4}$"})]
-Interface = Annotated[str, Reader(_interface, _TEXT)]
+BindEntry = Annotated[str, Reader(_interface, _TEXT)]
 Network = Annotated[str, Reader(_network, _TEXT)]
 
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ class Ddp(Section):
 
 
 class Inputs(Section):
-    bind: Annotated[tuple[Interface, ...], one_or_more(Interface)] = ()
+    bind: Annotated[tuple[BindEntry, ...], one_or_more(BindEntry)] = ()
     allow: Annotated[tuple[Network, ...], one_or_more(Network)] = ()
     max_sources: Annotated[int, whole(1, 32)] = 8
     sacn: Annotated[Sacn | None, switch(Sacn)] = Field(default_factory=Sacn)
@@ -191,7 +191,7 @@ class Web(Section):
     mdns: Flag = True
 
 
-class Master(Section):
+class MasterSettings(Section):
     universe: UniverseNumber
     channel: Channel = 1
 
@@ -282,7 +282,7 @@ class Patch(Section):
         BeforeValidator(lambda v: {} if v is None else v, json_schema_input_type=Inputs | None),
     ] = Field(default_factory=Inputs)
     web: Annotated[Web | None, switch(Web)] = Field(default_factory=Web)
-    master: Master | None = None
+    master: MasterSettings | None = None
     supplies: dict[Name, SupplySettings] = Field(default_factory=dict)
     chips: dict[Name, ChipDefinition] = Field(default_factory=dict)
     chains: Annotated[list[ChainSettings], Field(min_length=1)]

@@ -47,6 +47,7 @@ class Chain:
         self._width = len(plan.chip.order)
         self.size, self.idle_ma = plan.strand.size, plan.idle_ma
         self._rating = Rating.of(plan)
+        self.dark = Frame(bytes(self.size), self._rating)
         settings = plan.settings
         self._on_loss = settings.on_loss
         self._dither = quantise.Dither(plan.leds, self._width) if settings.dither else None

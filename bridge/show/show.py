@@ -107,6 +107,8 @@ class Show:
         with self.strips.lock:
             for strip in before:
                 strip.offered = NOTHING
+            for chain in self.chains:
+                chain.strip.offered = chain.transfer.latest[chain.lane]
 
     def _listening_since(self, plan: ChainPlan, old: Chain | None) -> float:
         """A chain that already shows its loss look keeps it, and does not flash old levels."""

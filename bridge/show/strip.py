@@ -28,7 +28,7 @@ class Load(NamedTuple):
     most: float
     # What it has already been sent, and so may go on drawing without taking any more.
     sent: float
-    # The part that is beyond the end of its chain, where no frame reaches.
+    # The part that no new frame can replace.
     tail: float
 
 
@@ -62,14 +62,23 @@ class Strip:
         if free_at > self.free_at:
             self.free_at = free_at
 
-    def load(self, size: int, now: float) -> Load:
-        """`size` is the length of its chain's frames."""
-        sent = [self.showing, *self._flying]
-        frames = [*sent, self.offered, self._before if now < self.free_at else NOTHING]
-        return Load(_most(frames, 0), _most(sent, 0), _most(frames, size))
+    def load(self, dark: Frame, now: float) -> Load:
+        """`dark` is a black frame of its chain's length."""
+        sent = [dark, self.showing, *self._flying]
+        sent_ma = most = _most(sent, 0)
+        tail = self.tail_ma(len(dark.wire))
+        if now < self.free_at:
+            most = _most([*sent, self._before], 0)
+            tail = max(tail, _most([self._before], len(dark.wire)))
+        return Load(max(most, self.offered.ma + tail), sent_ma, tail)
 
     def tail_ma(self, size: int) -> float:
-        return _most([self.showing, *self._flying], size)
+        """What may be lit beside a frame of this size: LEDs past its end, or a shorter frame
+        that is still in a call, and lands on top of it."""
+        if not self._flying and len(self.showing.wire) <= size:
+            return 0.0
+        shorter = sum(frame.lit_ma for frame in self._flying if len(frame.wire) < size)
+        return _most([self.showing, *self._flying], size) + shorter
 
     def lit_from(self, supplies: Collection[str], now: float) -> float:
         """The most that it may still draw from supplies that an earlier patch put it on."""

@@ -18,7 +18,7 @@ from .strip import Strips
 _RETRY, _RETRY_IN_DOUBT = 0.004, 0.05
 # A smaller gain than this would delay the next frame for nothing, so it waits for a quiet spell.
 _WORTH_A_FRAME, _QUIET = 1.02, 0.1
-_ROUNDING = 1e-6
+_ROUNDING = 1e-4
 
 
 class Supply:
@@ -43,17 +43,17 @@ class Supply:
         """Stage the chains that have just been painted, and any whose share has changed."""
         chains = self.chains
         with self._lock:
-            loads = [chain.strip.load(chain.size, now) for chain in chains]
+            loads = [chain.strip.load(chain.dark, now) for chain in chains]
             doubts = [chain.strip.in_doubt for chain in chains]
             former = {s: ma for s in self._former if (ma := s.lit_from(self.names, now))}
             stuck_ma = sum(ma for strip, ma in former.items() if strip.in_doubt)
         self._former, self.former_ma = list(former), sum(former.values())
-        held = [max(load.most, chain.idle_ma) for chain, load in zip(chains, loads, strict=True)]
+        held = [load.most for load in loads]
         shares = self._shares(held, doubts, stuck_ma)
         spare = self.limit_ma - self.former_ma - sum(held)
         self.is_short, self.wake_at = spare < -_ROUNDING, NEVER
         for index, (chain, load) in enumerate(zip(chains, loads, strict=True)):
-            most = max(held[index] + spare, 0 if doubts[index] else load.sent)
+            most = max(held[index] + spare, 0 if doubts[index] else load.sent + _ROUNDING)
             free = max(0.0, most - load.tail - chain.idle_ma)
             short = free < shares[index] - _ROUNDING
             self.is_short |= short

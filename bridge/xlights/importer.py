@@ -16,7 +16,7 @@ DEFAULT_CHIP, DEFAULT_RGBW_CHIP = "sk6812-mini-e", "sk6812-rgbw"
 
 
 @dataclass(frozen=True)
-class Port:
+class PixelPort:
     number: int
     chip: Chip
     segments: list[Keys]
@@ -31,7 +31,7 @@ class Imported:
     controller: Controller
     # The ports that were asked for, or None for all.
     choice: list[int] | None
-    ports: list[Port]
+    ports: list[PixelPort]
     sync_universe: int
     notes: list[str]
 
@@ -57,7 +57,7 @@ def import_show(
         if choice is None or number in choice:
             own = (chips_in_use or {}).get(number) or chip or _default_chip(number, on_port, notes)
             if segments := port_segments(on_port, controller, own, notes):
-                ports.append(Port(number, own, segments))
+                ports.append(PixelPort(number, own, segments))
     if not ports:
         reason = f"nothing can be imported for {quoted(controller.name)}; ports in use: {used}"
         raise UsageError("\n".join([*notes, reason]))

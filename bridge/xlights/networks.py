@@ -11,7 +11,7 @@ MAX_OUTPUTS = 100_000
 
 
 @dataclass(frozen=True)
-class Output:
+class ShowOutput:
     protocol: str
     address: str
     universe: int
@@ -29,7 +29,7 @@ class Output:
 class Controller:
     name: str
     element: Element
-    outputs: list[Output] = field(default_factory=list)
+    outputs: list[ShowOutput] = field(default_factory=list)
 
     @property
     def protocol(self) -> str:
@@ -39,7 +39,7 @@ class Controller:
     def address(self) -> str:
         return self.outputs[0].address
 
-    def output_at(self, channel: int) -> Output | None:
+    def output_at(self, channel: int) -> ShowOutput | None:
         return next(
             (output for output in self.outputs if output.first <= channel < output.end), None
         )
@@ -47,7 +47,7 @@ class Controller:
 
 class Networks:
     def __init__(self, root: Element) -> None:
-        self.outputs: list[Output] = []
+        self.outputs: list[ShowOutput] = []
         # Where each `network` element starts, by number and by description, for old start channels.
         self.numbered: list[int] = []
         self.described: dict[str, int] = {}
@@ -96,6 +96,8 @@ class Networks:
         )
         address = attribute(network, "ComPort") or attribute(controller.element, "IP")
         for index in range(max(count, 1)):
-            output = Output(protocol, address, universe + index, first + index * size, size, keeps)
+            output = ShowOutput(
+                protocol, address, universe + index, first + index * size, size, keeps
+            )
             self.outputs.append(output)
             controller.outputs.append(output)

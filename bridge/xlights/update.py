@@ -11,7 +11,7 @@ from ..config.writing import comment, flow
 from ..errors import UsageError, quoted
 from ..patch.load import plan_from_text
 from ..patch.plan import ChainPlan
-from .importer import Imported, Port, import_show
+from .importer import Imported, PixelPort, import_show
 from .ports import port_order
 from .segments import OWNED_KEYS, Keys
 from .writer import NOTE, ORIGIN_KEY, chain_lines, choose_outputs, note_lines, origin
@@ -92,7 +92,7 @@ class Update:
         lines[header:header] = note_lines(imported)
         return "\n".join(lines) + "\n"
 
-    def _additions(self, chains: yaml.Node, ports: list[Port]) -> Iterator[_Edit]:
+    def _additions(self, chains: yaml.Node, ports: list[PixelPort]) -> Iterator[_Edit]:
         board = self._plan.board
         outputs = choose_outputs(len(ports), board, [each.claims for each in self._plan.transfers])
         for port, output in zip(ports, outputs, strict=True):
@@ -105,7 +105,7 @@ class Update:
             )
             yield _Edit(at, at, order, chain_lines(port, *output, " " * chains.start_mark.column))
 
-    def _refresh(self, node: yaml.Node, chain: ChainPlan, port: Port) -> _Edit:
+    def _refresh(self, node: yaml.Node, chain: ChainPlan, port: PixelPort) -> _Edit:
         segments = self._block_list(_value(node, "segments"), f"'segments' of {quoted(chain.name)}")
         indent = " " * segments.start_mark.column
         # Comments above the first segment belong to it, and move with it.

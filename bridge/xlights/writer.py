@@ -5,7 +5,7 @@ from ..errors import UsageError
 from ..outputs import DRIVERS
 from ..pi.boards import Board
 from ..setup.wiring import VIRTUAL, OutputKeys, outputs_of
-from .importer import Imported, Port
+from .importer import Imported, PixelPort
 
 # Where a patch remembers what it was imported from.
 ORIGIN_KEY = "x-xlights"
@@ -39,7 +39,7 @@ def origin(imported: Imported) -> str:
     return flow({"controller": imported.controller.name, **choice})
 
 
-def chain_lines(port: Port, output: OutputKeys, pin: str, indent: str) -> list[str]:
+def chain_lines(port: PixelPort, output: OutputKeys, pin: str, indent: str) -> list[str]:
     lines = [
         f"- name: {port.name}",
         f"  xlights_port: {port.number}",

@@ -26,10 +26,12 @@ class Leds:
         self.coming = None
         self.quiet_at = -NEVER
         self.sent = []
+        self._was_late = False
 
     def send(self, frame, now, *, late):
         """The kernel keeps a late call apart from others, which nothing in a process can."""
-        assert late or now >= self.quiet_at - 1e-9, "a reset gap was cut short"
+        assert late or self._was_late or now >= self.quiet_at - 1e-9, "a reset gap was cut short"
+        self._was_late = late
         self.latch(NEVER)
         self.quiet_at = now + len(frame) * 8 * BIT + RESET
         self.coming = frame

@@ -18,6 +18,8 @@ class Dma:
             file.truncate(1 << 30)
             self._words = memoryview(mmap.mmap(file.fileno(), 1 << 30)).cast("I")
         self.transfers = {channel: [] for channel in channels}
+        # While paused, a transfer that has started does not end.
+        self.paused = False
         self._running = True
         self._thread = threading.Thread(target=self._run)
 
@@ -29,6 +31,9 @@ class Dma:
         self._running = False
         self._thread.join()
 
+    def is_active(self, channel):
+        return self._words[_status(channel)] & _ACTIVE
+
     def _run(self):
         words = self._words
         while self._running:
@@ -39,12 +44,16 @@ class Dma:
             if not words[_PCM_STATUS // 4] & _FIFO_EMPTY:
                 words[_PCM_STATUS // 4] |= _FIFO_EMPTY
             for channel, transfers in self.transfers.items():
-                status = (_PERIPHERALS + 0x7000 + channel * 0x100) // 4
-                if words[status] & _ACTIVE:
+                status = _status(channel)
+                if self.is_active(channel) and not self.paused:
                     block = (words[status + 1] & 0x3FFFFFFF) // 4
                     source, length = (words[block + 1] & 0x3FFFFFFF) // 4, words[block + 3] // 4
                     transfers.append(words[source : source + length].tolist())
                     words[status] = 0
+
+
+def _status(channel):
+    return (_PERIPHERALS + 0x7000 + channel * 0x100) // 4
 
 
 def serialised(words):

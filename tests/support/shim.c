@@ -24,7 +24,13 @@
 #define MAX_FD 1024
 
 enum kind { PLAIN, SPI, PIO, MAILBOX };
-static struct device { enum kind kind; uint32_t speed; size_t position, limit; char path[512]; } fds[MAX_FD];
+static struct device { enum kind kind; size_t position, limit; char path[512]; } fds[MAX_FD];
+
+/* As in spidev, a device has one speed for all who have it open. */
+static uint32_t *speed_of(struct device *spi) {
+    static uint32_t speeds[10];
+    return &speeds[(strrchr(spi->path, 'v')[1] - '0') % 10];
+}
 
 static int starts(const char *text, const char *prefix) { return !strncmp(text, prefix, strlen(prefix)); }
 
@@ -78,8 +84,8 @@ static ssize_t spi_transfer(int fd, const void *data, size_t length) {
     while (exists(spi->path, ".hang")) usleep(10000);
     if (exists(spi->path, ".fail")) return fail(EIO);
     if (length > spi->limit) return fail(EMSGSIZE);
-    double start = now(), end = start + length * 8.0 / spi->speed;
-    record(fd, start, spi->speed, data, length);
+    double start = now(), end = start + length * 8.0 / *speed_of(spi);
+    record(fd, start, *speed_of(spi), data, length);
     struct timespec until = {end, (end - (long)end) * 1e9};
     while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == EINTR) {}
     return length;
@@ -155,7 +161,7 @@ int ioctl(int fd, unsigned long request, ...) {
     switch ((uint32_t)request) {
     case SPI_IOC_WR_MODE: return *(uint8_t *)words == 0 ? 0 : fail(EINVAL);
     case SPI_IOC_WR_BITS_PER_WORD: return *(uint8_t *)words == 8 ? 0 : fail(EINVAL);
-    case SPI_IOC_WR_MAX_SPEED_HZ: fds[fd].speed = *words; return 0;
+    case SPI_IOC_WR_MAX_SPEED_HZ: *speed_of(&fds[fd]) = *words; return 0;
     case SPI_IOC_RD_MODE: case SPI_IOC_RD_BITS_PER_WORD: case SPI_IOC_RD_MAX_SPEED_HZ: return 0;
     case SPI_IOC_MESSAGE(1): {
         struct spi_ioc_transfer *transfer = (void *)words;

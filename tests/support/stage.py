@@ -19,7 +19,7 @@ class PlayedThread:
     """Runs when the stage gives it a turn. An SPI write blocks for its wire time."""
 
     def __init__(self, writer, shift, device):
-        self._writer, self._shift, self._device = writer, shift, device
+        self._writer, self._shift, self.device = writer, shift, device
         self._blocks = writer.output.strands[0].settings.driver == "spi"
         self.at, self.ended = -NEVER, False
         self.call = self._outcome = None
@@ -34,7 +34,7 @@ class PlayedThread:
 
     @property
     def deadline(self):
-        return -NEVER if self.is_stuck and self._device.trouble != "hang" else self.at
+        return -NEVER if self.is_stuck and self.device.trouble != "hang" else self.at
 
     def turn(self, now):
         if self.call is None:
@@ -42,14 +42,14 @@ class PlayedThread:
             if not isinstance(step, Call):
                 self.at, self.ended = NEVER if step is None else step, step is None
                 if self.ended:
-                    self._device.close()
+                    self.device.close()
                 return
-            self.call, self._device.late = step, False
+            self.call, self.device.late = step, False
         if self._outcome is None:
-            if self._device.trouble == "hang":
-                self.at, self._device.late = NEVER, True
+            if self.device.trouble == "hang":
+                self.at, self.device.late = NEVER, True
                 return
-            self._outcome = self.call.make(self._device, None)
+            self._outcome = self.call.make(self.device, None)
             if isinstance(self._outcome, AssertionError):
                 raise self._outcome
             self.at = now + self._writer.output.period * (self._blocks and bool(self.call.frames))

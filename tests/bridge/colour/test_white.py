@@ -111,3 +111,12 @@ def test_a_patch_can_set_the_emitter_figures():
     chips = {"bin": {"like": "skc6812-wwa", "warm": {"kelvin": 3500, "mcd": 900}}}
     keys = {"chip": "bin", "input": "cct", "cct_range": [3500, 6000], "cct_mode": "constant"}
     assert list(Stage(plan(chain(**keys), chips=chips)).play([255, 0])) == [0, 0, 255]
+
+
+def test_no_table_is_built_for_a_frame_however_many_ranges_there_are(monkeypatch):
+    segments = [{"pixels": 1, "cct_range": [2000 + n, 6000]} for n in range(65)]
+    keys = {"chip": "skc6812-wwa", "input": "rgb", "universe": 1}
+    stage = Stage(plan(chain(segments=segments, **keys)))
+    for table in ("nearest_steps", "wwa_table", "rgb_table"):
+        monkeypatch.delattr(f"bridge.colour.white.{table}")
+    assert any(stage.play([255] * 3))

@@ -6,15 +6,19 @@ import random
 import signal
 import subprocess
 import sys
+import time
 from itertools import pairwise
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from tests.support import packets
 from tests.support.chain_model import latch, spi_step_ns
 from tests.support.dma import STEP_NS, Dma, serialised
+from tests.support.live import record
 from tests.support.needs import missing
-from tests.support.patches import chain
+from tests.support.patches import chain, on_loopback, patch_text, plan
 from tests.support.process import wait_for
 from tests.support.standin import BUFSIZ, CONFIG
 
@@ -174,6 +178,49 @@ def test_ws281x_drives_both_pwm_channels_and_pcm_by_dma(launch, shim, standin, w
         assert len(pwm[-1]) / 2 * 32 * STEP_NS < 31e6, "the transfer is too long for 30 fps"
         assert bridge.stop() == 0
     assert library_latch(serialised(pwm[-1][0::2])) == bytes(3072)
+
+
+def test_ws281x_leaves_a_running_transfer_alone(launch, shim, standin, ws281x):
+    pi = standin("pi3")
+    with Dma(pi.root / "dev/mem") as dma:
+        keys = {"pixels": 1024, "output": {"driver": "ws281x"}}
+        bridge = launch.bridge(chain(**keys), env=pi.env(shim)).ready()
+        pwm = dma.transfers[10]
+        wait_for(lambda: pwm)
+        dma.paused = True
+        play(bridge, b"\1" * 3072)
+        wait_for(lambda: dma.is_active(10))
+        play(bridge, b"\2" * 3072)
+        time.sleep(0.2)
+        count, dma.paused = len(pwm), False
+        wait_for(lambda: len(pwm) >= count + 2)
+        assert [library_latch(serialised(t[0::2]))[0] for t in pwm[count : count + 2]] == [1, 2]
+
+
+def test_ws281x_reports_a_start_no_earlier_than_the_librarys():
+    """The scheduler counts the wire time and the reset gap from that moment."""
+    output = plan(chain(output={"driver": "ws281x"})).transfers[0].output
+    rendered = []
+
+    def render(_):
+        rendered.append(time.monotonic())
+        return 0
+
+    output._library = SimpleNamespace(ws2811_wait=lambda _: 0, ws2811_render=render)
+    output._swig = SimpleNamespace(ws2811_t_render_wait_time_set=lambda *_: None)
+    output._pointer, output._leds = None, [np.zeros((1, 4), np.uint8)]
+    assert output.write([bytes(3)]) >= rendered[0]
+
+
+def test_spi_keeps_its_clock_when_a_reload_to_another_is_refused(launch, shim, standin, tmp_path):
+    pi = standin("pi4")
+    bridge = launch.bridge(chain(output=SPI), env=pi.env(shim)).ready()
+    chains = chain(output=SPI, chip="ws2812b"), chain(output=record(tmp_path / "no/tape"))
+    launch.patch.write_text(patch_text(*chains, **on_loopback()))
+    bridge.popen.send_signal(signal.SIGHUP)
+    wait_for(lambda: "refused" in bridge.log)
+    bridge.stop()
+    assert {transfer.speed for transfer in pi.transfers()} == {6_250_000}
 
 
 def test_ws281x_survives_a_failed_init(launch, shim, standin, ws281x):
