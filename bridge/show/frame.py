@@ -52,6 +52,12 @@ class Frame:
             return Frame(self.wire + tail, self.rating | old.rating)
         return self
 
+    def trimmed(self, size: int) -> "Frame":
+        """Less any dark LEDs at its end that are past `size`: no chain has them any more."""
+        if len(self.wire) <= size:
+            return self
+        return Frame(self.wire[:size] + self.wire[size:].rstrip(b"\0"), self.rating)
+
     def or_else(self, other: "Frame") -> "Frame":
         """The most that can show when each LED has one of the two."""
         size = max(len(self.wire), len(other.wire))

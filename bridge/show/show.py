@@ -124,13 +124,13 @@ class Show:
                 fed.setdefault(name, []).append(chain)
         # A new supply may be an old one renamed, so it answers for those that have gone.
         gone = set[str]().union(*(names[name] for name in names.keys() - fed.keys()))
-        self.supplies = [
-            Supply(
-                name, each.max_current_ma, fed[name], self.strips, names.get(name, {name} | gone)
-            )
-            for name, each in self.plan.patch.supplies.items()
-            if name in fed
-        ]
+        self.supplies = []
+        for name, settings in self.plan.patch.supplies.items():
+            if name in fed:
+                own = names.get(name, gone) - fed.keys() | {name}
+                self.supplies.append(
+                    Supply(name, settings.max_current_ma, fed[name], self.strips, own)
+                )
 
     def _paint(self, chains: Collection[Chain], now: float, due: Collection[Supply] = ()) -> None:
         moment = Moment(now, self._read_until, self.master.level, self.override)

@@ -64,12 +64,13 @@ class Strip:
 
     def load(self, dark: Frame, now: float) -> Load:
         """`dark` is a black frame of its chain's length."""
-        sent = [dark, self.showing, *self._flying]
+        size = len(dark.wire)
+        sent = [dark, *self._sent(size)]
         sent_ma = most = _most(sent, 0)
-        tail = self.tail_ma(len(dark.wire))
+        tail = self.tail_ma(size)
         if now < self.free_at:
-            most = _most([*sent, self._before], 0)
-            tail = max(tail, _most([self._before], len(dark.wire)))
+            before = self._before.trimmed(size)
+            most, tail = _most([*sent, before], 0), max(tail, _most([before], size))
         return Load(max(most, self.offered.ma + tail), sent_ma, tail)
 
     def tail_ma(self, size: int) -> float:
@@ -78,7 +79,10 @@ class Strip:
         if not self._flying and len(self.showing.wire) <= size:
             return 0.0
         shorter = sum(frame.lit_ma for frame in self._flying if len(frame.wire) < size)
-        return _most([self.showing, *self._flying], size) + shorter
+        return _most(self._sent(size), size) + shorter
+
+    def _sent(self, size: int) -> list[Frame]:
+        return [frame.trimmed(size) for frame in (self.showing, *self._flying)]
 
     def lit_from(self, supplies: Collection[str], now: float) -> float:
         """The most that it may still draw from supplies that an earlier patch put it on."""

@@ -52,7 +52,7 @@ class Bench:
     def __init__(self):
         self.leds = defaultdict(Leds)
         self.writes = []
-        self.open_devices = []
+        self.open_devices, self.opened = [], []
         # By line: "absent" fails opens and writes, "fail" writes, "hang" blocks every call, and
         # "half" and "late" fail a write after sending half of it, or all.
         self.trouble = {}
@@ -77,6 +77,7 @@ class Device:
         if self.trouble == "absent":
             raise OSError(errno.ENOENT, "No such file or directory")
         self._bench.open_devices.append(self)
+        self._bench.opened.append(self.lines)
 
     def write(self, frames):
         assert self in self._bench.open_devices

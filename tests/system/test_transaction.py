@@ -9,7 +9,7 @@ import time
 import pytest
 
 from tests.support import packets
-from tests.support.live import PATIENCE, TOKEN, last_frame, record, recording
+from tests.support.live import PATIENCE, TOKEN, eventually, last_frame, record, recording
 from tests.support.patches import chain, on_loopback, patch_text
 from tests.support.process import wait_for
 
@@ -116,21 +116,17 @@ def test_own_sockets_never_collide(lan, launch, tmp_path):
         wait_for(lambda step=step: last_frame(tape) == bytes([step + 1, step + 1, 0]))
 
 
-def test_a_pause_of_the_process_is_not_taken_for_a_loss(launch, tmp_path):
-    tape = tmp_path / "tape"
-    loss = {"action": "blackout", "timeout": 0.5}
-    bridge = launch.bridge(chain(output=record(tape), on_loss=loss)).ready()
-    bridge.send("Art-Net", packets.artdmx(1, [9] * 3))
-    wait_for(lambda: any(last_frame(tape)))
-    bridge.popen.send_signal(signal.SIGSTOP)
-    lit_from = len(recording(tape))
-    time.sleep(0.7)
+async def test_a_pause_of_the_process_is_not_taken_for_a_loss(live):
+    await live.start(chain(on_loss={"action": "blackout", "timeout": 0.5}))
+    live.send("artnet", packets.artdmx(1, [9] * 3))
+    await eventually(lambda: any(live.frame()))
+    transfer, staged = live.bridge.show.chains[0].transfer, []
+    transfer.wake = lambda: staged.append(transfer.latest[0].wire)
     # More than one read's worth comes first, so the timer rings before the chain's packet is read.
     for universe in [2] * 300 + [1]:
-        bridge.send("Art-Net", packets.artdmx(universe, [7] * 3))
-    bridge.popen.send_signal(signal.SIGCONT)
-    wires = wait_for(lambda: [wire for _, wire in recording(tape)[lit_from:]])
-    assert wires[0] == b"\7" * 3
+        live.send("artnet", packets.artdmx(universe, [7] * 3))
+    time.sleep(0.7)
+    assert (await eventually(lambda: staged))[0] == b"\7" * 3
 
 
 @pytest.mark.parametrize("mended", [True, False])

@@ -2,7 +2,9 @@
 
 import pytest
 
+from bridge.show.frame import Frame, Rating
 from bridge.show.patterns import Override
+from bridge.show.strip import Strip
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
 
@@ -75,6 +77,15 @@ def test_a_renamed_supply_still_counts_a_removed_chain():
     assert 9000 < peak[0] <= 9700
 
 
+def test_a_name_that_comes_back_is_a_supply_of_its_own_again():
+    stage = lit_stage(long(), short(), supplies=PSU)
+    both = PSU | {"main": PSU["psu"]}
+    stage.reload(plan(long(supply="main"), short(supply="main"), supplies=both))
+    stage.reload(plan(long(supply="main"), short(), supplies=both))
+    stage.wait(0.5)
+    assert lit_ma(stage) > 18_000
+
+
 def test_a_lowered_limit_dims_every_chain_and_blinks_none():
     stage = lit_stage(long(), short(), supplies=PSU)
     began = stage.now
@@ -84,12 +95,13 @@ def test_a_lowered_limit_dims_every_chain_and_blinks_none():
     assert all(all(frame) for index in (0, 1) for _, frame in stage.frames(index, began))
 
 
-def test_a_chain_that_grows_starts_at_its_final_level():
+@pytest.mark.parametrize("pixels", [100, 500])
+def test_a_resized_chain_starts_at_its_final_level(pixels):
     stage = lit_stage(long(), short(), supplies=PSU)
     began = stage.now
-    stage.reload(plan(long(), short(pixels=500), supplies=PSU))
+    stage.reload(plan(long(), short(pixels=pixels), supplies=PSU))
     stage.wait(0.5)
-    assert len({frame for _, frame in stage.frames(1, began)}) == 1
+    assert len({frame for _, frame in stage.frames(1, began) if len(frame) == 3 * pixels}) == 1
 
 
 def test_a_chain_on_a_supply_keeps_its_own_limit_too():
@@ -165,6 +177,7 @@ def test_a_refused_reload_changes_no_frame(output, trouble):
         ("chains[1].output", 9 if output is PWM0 else 8, True)
     ]
     assert {frame for _, frame in stage.frames(since=began)} == {b"\xff" * 510}
+    assert output is SPI or stage.bench.opened.count((18,)) == 1, "it was shut for nothing"
 
 
 def test_an_output_shut_for_a_reload_that_is_then_refused_starts_again():
@@ -187,6 +200,34 @@ def test_a_reload_just_into_a_ws281x_hang_is_refused(removed_first):
     stage.bench.trouble.clear()
     stage.wait(0.1)
     assert stage.reload(plan(chain(pixels=2, output=PWM0))) is None
+
+
+def test_a_new_output_keeps_the_reset_after_the_old_ones_failed_last_frame():
+    stage = lit_stage(chain(pixels=1000, output=tape("a")))
+    stage.bench.trouble["/a"], began = "late", stage.now
+    stage.reload(plan(chain(pixels=10, output=tape("a"))))
+    (last, _), (first, _) = stage.frames(since=began)[-2:]
+    assert first - last == pytest.approx(0.0303)
+
+
+def test_of_two_writes_that_overlap_either_may_have_landed_last():
+    rating = Rating(0, 1, frozenset())
+    strip, lit, dark = Strip("roof"), Frame(b"\xff", rating), Frame(b"\0", rating)
+    marks = strip.begin(lit), strip.begin(dark)
+    for frame, mark in zip((lit, dark), marks, strict=True):
+        strip.end(frame, mark, 1.0, whole=True)
+    assert strip.load(dark, 2.0).most == 255
+    strip.end(dark, strip.begin(dark), 3.0, whole=True)
+    assert [strip.load(dark, now).most for now in (2.9, 3.0)] == [255, 0]
+
+
+@pytest.mark.parametrize("inputs", [{"artnet": {"universe_offset": 1}}, {"allow": "10.9.9.9"}])
+def test_new_input_rules_apply_to_a_stream_that_is_already_running(inputs):
+    stage = Stage(plan(chain()))
+    stage.stream(0.2, lambda: stage.artnet(1, [9] * 3))
+    stage.reload(plan(chain(), inputs=inputs))
+    stage.stream(0.2, lambda: stage.artnet(1, [200] * 3))
+    assert stage.shown() == bytes([9] * 3)
 
 
 def test_a_new_rate_reaches_an_output_that_stays_open():
