@@ -81,6 +81,8 @@ class Universe:
         self._winners: list[_Layer] = []
         # True while the winners drive every slot, and nothing but their levels can change.
         self._steady = False
+        # While steady, the winner if there is only one.
+        self._sole: _Layer | None = None
         self._last_heard = -NEVER
 
     @property
@@ -181,16 +183,16 @@ class Universe:
 
     def take(self, stream: Stream, levels: bytes) -> bool:
         """Merge a stream's new levels. False if it lost the merge and the winners are the same."""
+        if self._steady and (sole := self._sole) is not None and sole.stream is stream:
+            sole.levels = levels
+            self.levels[:] = levels.ljust(SLOTS, b"\0")
+            return True
         layer = self._layers[stream]
         if self._steady:
             layer.levels = levels
-            if layer not in self._winners:
-                return False
-            if len(self._winners) == 1:
-                self.levels[:] = levels.ljust(SLOTS, b"\0")
-            else:
+            if wins := layer in self._winners:
                 self._take_highest()
-            return True
+            return wins
         if layer.terms.latest_wins:
             self._claim(layer, levels)
         layer.levels = levels
@@ -222,6 +224,7 @@ class Universe:
             top = max(layer.terms.priority for layer in layers)
             self._winners = [layer for layer in layers if layer.terms.priority == top]
             self._steady = len(layers) == len(self._layers) and not self._fading
+            self._sole = self._winners[0] if len(self._winners) == 1 else None
             self._take_highest()
         else:
             self._merge_slots(layers)

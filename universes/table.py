@@ -173,16 +173,18 @@ class Table:
     def commit(self, frame: dict[Stream, bytes]) -> None:
         """The one way in for levels."""
         universes = self.universes
-        changed = [s.number for s, levels in frame.items() if universes[s.number].take(s, levels)]
-        self._tell(changed)
+        for stream, levels in frame.items():
+            if universes[number := stream.number].take(stream, levels):
+                for reader in self._readers:
+                    reader.numbers.add(number)
 
     def merge_again(self, universe: Universe) -> None:
         if universe.merge_again():
-            self._tell([universe.number])
+            self._tell(universe.number)
 
-    def _tell(self, changed: list[int]) -> None:
+    def _tell(self, number: int) -> None:
         for reader in self._readers:
-            reader.numbers.update(changed)
+            reader.numbers.add(number)
 
     def remove(
         self, stream: Stream, *, timed_out_at: float | None = None, ended_at: float | None = None
@@ -202,7 +204,7 @@ class Table:
         self.remove(stream, ended_at=now)
         self.merge_again(universe)
         if not universe.streams:
-            self._tell([universe.number])
+            self._tell(universe.number)
         if not stream.sender.streams:
             self.ledger.events.append(Event("ended its stream", stream.sender.source, stream.name))
             self._tidy(stream.sender)

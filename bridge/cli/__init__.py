@@ -16,7 +16,7 @@ _COMMANDS = {
     "check": "check",
     "test": "wiring_test",
     "monitor": "monitor",
-    "doctor": "machine",
+    "doctor": "doctor",
     "init": "machine",
     "boot-config": "machine",
     "import": "importing",

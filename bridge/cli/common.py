@@ -8,6 +8,7 @@ import click
 from ..errors import printable
 from ..pi.boards import BOARDS
 
+INSTALLED_PATCH = "/etc/pixelbridge/patch.yaml"
 FILE = click.Path(path_type=Path, readable=False)
 BOARD = click.Choice(list(BOARDS), case_sensitive=False)
 

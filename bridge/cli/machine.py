@@ -1,4 +1,4 @@
-"""`pixelbridge init`, `doctor` and `boot-config`: commands about the Pi itself."""
+"""`pixelbridge init` and `boot-config`: commands about the Pi itself."""
 
 import difflib
 from pathlib import Path
@@ -12,11 +12,8 @@ from ..patch.load import load_plan, plan_from_text
 from ..pi import bootfiles
 from ..pi.boards import BOARDS
 from ..pi.host import Host
-from ..setup.doctor import examine
 from ..setup.starter import starter_patch
 from .common import BOARD, FILE, patch_argument, root_option, say
-
-INSTALLED_PATCH = "/etc/pixelbridge/patch.yaml"
 
 
 @click.command()
@@ -36,28 +33,6 @@ def init(patch: Path, board: str | None, chip: str, pixels: int, force: bool, ro
     write_file(patch, text, overwrite=force)
     where = f"for a {chosen.title}" if chosen else "with a virtual output, as this is not a Pi"
     say(f"Wrote {patch} {where}. Next: pixelbridge doctor {patch}")
-
-
-@click.command()
-@click.argument("patch", type=FILE, required=False)
-@root_option
-def doctor(patch: Path | None, root: Path) -> None:
-    """Check this machine against a patch. The default is the installed one."""
-    host = Host(root)
-    plan = load_plan(patch or host.path(INSTALLED_PATCH))
-    say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")
-    count = 0
-    for subject, faults in examine(plan, host):
-        say(f"{'FAULT' if faults else 'ok':<6}{subject}")
-        for fault in faults:
-            say(f"      {fault.problem}")
-            say(f"      Fix: {fault.fix}")
-        count += len(faults)
-    for warning in plan.warnings:
-        say(f"note  {warning}")
-    if count:
-        raise UserError(f"Faults found: {count}.")
-    say("No faults found.")
 
 
 @click.command("boot-config")

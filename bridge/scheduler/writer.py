@@ -24,8 +24,9 @@ writes every other field. All of it happens under the transfer's lock.
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
+from operator import attrgetter
 
 from universes.terms import NEVER
 
@@ -33,11 +34,13 @@ from ..errors import Fault, FaultError
 from ..outputs.base import Output
 from ..pi.host import Host
 from ..show.frame import Frame
+from ..show.strip import Strip
 from ..show.transfer import Transfer
 
 HUNG_AFTER = 2.0
 FIRST_RETRY, LONGEST_RETRY = 0.25, 8.0
 MAX_ABANDONED = 3
+_WIRE = attrgetter("wire")
 _DOCTOR = "run 'pixelbridge doctor' with this patch"
 
 log = logging.getLogger(__name__)
@@ -51,7 +54,8 @@ class Goal(Enum):
     QUIT = auto()  # Ended, with the LEDs left as they are.
 
 
-# Strings, since a frame makes two moves and an enum's hash is slow.
+# Every frame looks at these, and an enum is slow to look into or to hash.
+_SEND, _DARKEN = Goal.SEND, Goal.DARKEN
 CLOSED, OPENING, IDLE, WRITING = "closed", "opening", "idle", "writing"
 BROKEN, CLOSING, ENDED = "broken", "closing", "ended"
 _MOVES = {
@@ -64,19 +68,20 @@ _MOVES = {
 }
 
 
-class Call(NamedTuple):
+@dataclass(slots=True)
+class Call:
     action: str
     goal: Goal
     shift: int
     began: float
-    frames: tuple[Frame, ...] = ()
-    marks: Sequence[int] = ()
+    frames: tuple[Frame, ...]
+    marks: list[int]
 
     def make(self, device: Output, host: Host) -> float | Exception:
         """Returns when a write began, or what went wrong."""
         try:
             if self.frames:
-                return device.write([frame.wire for frame in self.frames])
+                return device.write(list(map(_WIRE, self.frames)))
             device.open(host) if self.action == "open" else device.close()
         except Exception as error:
             return error
@@ -150,7 +155,7 @@ class Writer:
             state, goal, transfer = self.state, self.goal, self.transfer
             if shift != self._shift or state == ENDED:
                 return None
-            if state == IDLE and goal is Goal.SEND:
+            if state == IDLE and goal is _SEND:
                 due = transfer.due
                 return self._begin("write", now, transfer.take()) if now >= due else due
             if state == IDLE:
@@ -169,8 +174,9 @@ class Writer:
         transfer = self.transfer
         with self._lock:
             started, whole = (now, False) if isinstance(outcome, Exception) else (outcome, True)
-            for strip, frame, mark in zip(transfer.strips, call.frames, call.marks, strict=False):
-                strip.end(frame, mark, started + transfer.period, whole=whole)
+            free_at = started + transfer.period
+            for lane, frame in enumerate(call.frames):
+                transfer.strips[lane].end(frame, call.marks[lane], free_at, whole=whole)
             news = call.shift != self._shift or self.fault is not None
             if call.shift != self._shift:
                 self._abandoned -= 1
@@ -214,7 +220,7 @@ class Writer:
 
     def _begin(self, action: str, now: float, frames: tuple[Frame, ...] = ()) -> Call:
         self.state = _MOVES[self.state][action]
-        marks = [s.begin(frame) for s, frame in zip(self.transfer.strips, frames, strict=False)]
+        marks = list(map(Strip.begin, self.transfer.strips, frames))
         self._call = Call(action, self.goal, self._shift, now, frames, marks)
         return self._call
 
@@ -244,7 +250,7 @@ class Writer:
     def _sent(self, call: Call, started: float) -> None:
         self.transfer.sent(started)
         self._backoff = FIRST_RETRY
-        if call.goal is Goal.DARKEN:
+        if call.goal is _DARKEN:
             self._tried = True
         if self.fault:
             self.hung, self.fault = False, None

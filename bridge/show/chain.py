@@ -1,6 +1,6 @@
 """One running chain: the console's picture, the loss look or an override, within its current."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,8 @@ _FADE_STEP = 1 / 40
 _FASTEST_DITHER = 1 / 400
 
 
-class Moment(NamedTuple):
+@dataclass(slots=True)
+class Moment:
     """What every chain is painted from, beside its levels."""
 
     now: float

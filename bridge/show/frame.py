@@ -48,7 +48,8 @@ class Frame:
 
     def over(self, old: "Frame") -> "Frame":
         """What shows once this has followed `old`: LEDs past its end keep what they had."""
-        if tail := old.wire[len(self.wire) :].rstrip(b"\0"):
+        size = len(self.wire)
+        if len(old.wire) > size and (tail := old.wire[size:].rstrip(b"\0")):
             return Frame(self.wire + tail, self.rating | old.rating)
         return self
 

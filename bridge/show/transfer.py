@@ -46,14 +46,15 @@ class Transfer:
         self._staged[lane] = frame
 
     def commit(self) -> None:
-        if not self._staged:
+        if not (staged := self._staged):
             return
         with self.lock:
-            for lane, frame in self._staged.items():
-                self.replaced[lane] += self._waiting >> lane & 1
+            while staged:
+                lane, frame = staged.popitem()
+                if self._waiting >> lane & 1:
+                    self.replaced[lane] += 1
                 self.latest[lane] = self.strips[lane].offered = frame
                 self._waiting |= 1 << lane
-        self._staged.clear()
         self.wake()
 
     def measure_rate(self, now: float) -> None:

@@ -1,0 +1,33 @@
+"""`pixelbridge doctor`."""
+
+from pathlib import Path
+
+import click
+
+from ..errors import UserError
+from ..patch.load import load_plan
+from ..pi.host import Host
+from ..setup.doctor import examine
+from .common import FILE, INSTALLED_PATCH, root_option, say
+
+
+@click.command()
+@click.argument("patch", type=FILE, required=False)
+@root_option
+def doctor(patch: Path | None, root: Path) -> None:
+    """Check this machine against a patch. The default is the installed one."""
+    host = Host(root)
+    plan = load_plan(patch or host.path(INSTALLED_PATCH))
+    say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")
+    count = 0
+    for subject, faults in examine(plan, host):
+        say(f"{'FAULT' if faults else 'ok':<6}{subject}")
+        for fault in faults:
+            say(f"      {fault.problem}")
+            say(f"      Fix: {fault.fix}")
+        count += len(faults)
+    for warning in plan.warnings:
+        say(f"note  {warning}")
+    if count:
+        raise UserError(f"Faults found: {count}.")
+    say("No faults found.")
