@@ -1,0 +1,94 @@
+"""`pixelbridge verify`."""
+
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from ..errors import UserError, quoted
+from ..files import write_file
+from ..patch.load import load_plan
+from ..patch.plan import Plan
+from ..pi.host import Host
+from ..scheduler.locks import PinLocks
+from ..verify.jumper import joining
+from ..verify.measure import Checkpoint, measure
+from ..verify.report import report_lines, report_path
+from ..verify.subject import Subject, choose_subject, claims_of, obstacles, wired_chains
+from .common import FILE, INSTALLED_PATCH, say
+
+
+@click.command()
+@click.argument("patch", type=FILE, required=False)
+@click.option("--chain", help="Test this chain. Default: the first that has a pin.")
+@click.option(
+    "--report", type=FILE, help="Write the report here. Default: a new pixelbridge-verify*.txt."
+)
+@click.option("--force", is_flag=True, help="Overwrite the report's file.")
+@click.option("--yes", is_flag=True, help="Start without waiting for Enter.")
+def verify(
+    patch: Path | None, chain: str | None, report: Path | None, force: bool, yes: bool
+) -> None:
+    """Measure a data pin's waveform, with one jumper and no LEDs.
+
+    It says which two header pins to join. The default patch is the installed one.
+    """
+    host = Host()
+    plan = load_plan(patch or Path(INSTALLED_PATCH), host.board)
+    subject = choose_subject(plan, chain, host.board)
+    report = report_path(report, force)
+    locks = PinLocks()
+    try:
+        locks.hold(claims_of(plan))
+        faults = obstacles(subject, host)
+        if fatal := [str(fault) for fault in faults if fault.fatal]:
+            raise UserError("\n".join(fatal))
+        _instruct(plan, subject)
+        if not yes and sys.stdin and sys.stdin.isatty():
+            click.prompt("Press Enter to start", "", show_default=False, prompt_suffix=". ")
+        with _stopping_gently() as checkpoint:
+            verdict = measure(subject, host, checkpoint)
+    finally:
+        locks.hold(set())
+    verdict.notes += [str(fault) for fault in faults]
+    lines = report_lines(subject, host, verdict)
+    for line in ("", *lines):
+        say(line)
+    write_file(report, "\n".join(lines) + "\n", overwrite=force)
+    say(f"The report is in {report}. Take the jumper off before you plug the LEDs back in.")
+    if verdict.faults:
+        sys.exit(1)
+
+
+def _instruct(plan: Plan, subject: Subject) -> None:
+    others = [chain.name for chain in wired_chains(plan) if chain is not subject.chain]
+    say(f"Testing {quoted(subject.chain.name)}.")
+    if others:
+        say(f"For another, add --chain: {', '.join(others)}.")
+    say("1. Unplug the LEDs' data wire, and anything else on SPI0.")
+    say(f"2. Join {joining(subject.gpio)} with a short jumper.")
+    say("   Stay on the header: the 5 V after a level shifter would damage the Pi.")
+
+
+@contextmanager
+def _stopping_gently() -> Iterator[Checkpoint]:
+    """A signal only takes effect at a checkpoint, so that none can cut off the dark frame."""
+    caught: list[int] = []
+    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT]
+    # Under nohup, a closed terminal is no request to stop.
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+
+    def checkpoint() -> None:
+        if caught:
+            raise UserError("stopped before the test was done, so there is no report")
+
+    before = [signal.signal(each, lambda number, _: caught.append(number)) for each in numbers]
+    try:
+        yield checkpoint
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)

@@ -1,0 +1,97 @@
+"""What all the captures of one test add up to. Only totals are kept, however many there are."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..chips import Chip, Window
+from ..outputs.base import Output
+from .capture import Capture, Timebase, Times, read_capture
+from .matching import Comparison
+
+# ws281x's zero is up to this much too long, at any setting, and is widely used all the same.
+LONG_ZERO_US = 0.04
+ROUNDING = 1e-6
+# Bits within this share of a capture's usual length count as regular.
+_REGULAR = 0.25
+
+
+@dataclass
+class PulseTally:
+    window: Window
+    designed: float
+    # The window, stretched to take in a zero that is slightly long by design.
+    allowed: Window
+    count: int = 0
+    total: float = 0.0
+    least: float = math.inf
+    most: float = 0.0
+    # Pulses outside by more than their error.
+    strays: int = 0
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.count
+
+    def add(self, times: Times, errors: Times) -> None:
+        self.count += len(times)
+        self.total += float(times.sum())
+        self.least = float(times.min(initial=self.least))
+        self.most = float(times.max(initial=self.most))
+        outside = np.maximum(self.allowed.low - times, times - self.allowed.high)
+        self.strays += int((outside > errors + ROUNDING).sum())
+
+
+class Evidence:
+    def __init__(self, output: Output, chip: Chip, frame: bytes, timebase: Timebase) -> None:
+        assert output.waveform is not None
+        self.chip, self.timebase, self.waveform = chip, timebase, output.waveform
+        # With any idle time that the driver knows its bits to have.
+        self.designed_bit = output.bit_time * 1e6
+        self.tallies = _tallies(chip, self.waveform.pulses())
+        words = -(-len(frame) // output.word_size)
+        self.comparison = Comparison(frame, (words * output.word_size, output.size))
+        self.captures = self.edges = self.regular_bits = self.pauses = 0
+        self.shortest_pause = math.inf
+        self.longest_low = self.longest_high = 0.0
+
+    def add(self, data: bytes) -> None:
+        capture = read_capture(data, self.timebase)
+        self.captures += 1
+        self.edges += capture.edges
+        self.pauses += len(capture.pauses)
+        self.shortest_pause = float(capture.pauses.min(initial=self.shortest_pause))
+        self.longest_low = max(self.longest_low, capture.longest_low)
+        self.longest_high = max(self.longest_high, capture.longest_high)
+        # Half way between the two highs is as far as can be from the error of either.
+        ones = capture.high > (self.waveform.zero_high + self.waveform.one_high) / 2
+        for value, chosen in enumerate((~ones, ones)):
+            inner = chosen & capture.inner
+            self.tallies[f"T{value}H"].add(capture.high[chosen], capture.high_error[chosen])
+            self.tallies[f"T{value}L"].add(capture.low[inner], capture.low_error[inner])
+        self._add_bits(capture)
+        for pulses, opens, closes in capture.bursts:
+            self.comparison.add(ones[pulses].view(np.uint8), opens, closes)
+
+    def _add_bits(self, capture: Capture) -> None:
+        bits = (capture.high + capture.low)[capture.inner]
+        self.tallies["bit"].add(bits, capture.bit_error[capture.inner])
+        if len(bits):
+            self.regular_bits += int((abs(bits / np.median(bits) - 1) <= _REGULAR).sum())
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every byte, and both ends of the frame, have been seen."""
+        comparison = self.comparison
+        ends = bool(comparison.opening) and comparison.saw_end
+        return ends and comparison.bytes_seen == len(comparison.frame)
+
+
+def _tallies(chip: Chip, designed: dict[str, float]) -> dict[str, PulseTally]:
+    windows = {"T0H": chip.t0h, "T0L": chip.t0l, "T1H": chip.t1h, "T1L": chip.t1l}
+    windows["bit"] = Window(chip.min_bit, math.inf)
+    tallies = {name: PulseTally(each, designed[name], each) for name, each in windows.items()}
+    if 0 < designed["T0H"] - chip.t0h.high <= LONG_ZERO_US:
+        tallies["T0H"].allowed = Window(chip.t0h.low, designed["T0H"])
+    return tallies

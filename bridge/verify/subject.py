@@ -1,0 +1,120 @@
+"""The chain under test, and every reason to refuse before anything is sent."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..errors import Fault, FaultError, UsageError, quoted, suggest
+from ..outputs.base import Output, device_faults
+from ..outputs.spi import SpiOutput, bus_claims
+from ..patch.plan import ChainPlan, Plan, TransferPlan
+from ..pi.boards import Board
+from ..pi.host import Host
+from .jumper import SAMPLING_BUS, data_pin
+from .pattern import known_frame
+from .sampler import BUFSIZ, DEVICE
+
+
+@dataclass(frozen=True)
+class Subject:
+    chain: ChainPlan
+    transfer: TransferPlan
+    board: Board
+    gpio: int
+    frame: bytes
+
+    @property
+    def output(self) -> Output:
+        return self.transfer.output
+
+    @property
+    def frames(self) -> list[bytes]:
+        """The transfer's other chains stay dark, so a jumper on the wrong pin cannot pass."""
+        chains = self.transfer.chains
+        return [self.frame if each is self.chain else bytes(each.strand.size) for each in chains]
+
+    @property
+    def on_sampling_bus(self) -> bool:
+        return self.chain.data_line == SAMPLING_BUS
+
+
+def claims_of(plan: Plan) -> set[str]:
+    """Every chain's pins, since a bridge on any of them could be using up the same supply."""
+    wired = (plan.transfer_of(chain).claims for chain in wired_chains(plan))
+    return bus_claims(0, plan.board).union(*wired)
+
+
+def wired_chains(plan: Plan) -> list[ChainPlan]:
+    return [chain for chain in plan.chains if plan.transfer_of(chain).output.waveform]
+
+
+def choose_subject(plan: Plan, name: str | None, board: Board | None) -> Subject:
+    """With no name, the first chain that has a pin."""
+    chains = {chain.name: chain for chain in plan.chains}
+    if name is not None and name not in chains:
+        raise UsageError(f"the patch has no chain {quoted(name)}; {suggest(name, chains)}")
+    wired = wired_chains(plan)
+    chain = (wired or plan.chains)[0] if name is None else chains[name]
+    name = quoted(chain.name)
+    if chain not in wired:
+        raise UsageError(
+            f"{name} has a virtual output, so there is no pin to measure. "
+            "Fix: give it a real driver, or name another chain with --chain"
+        )
+    if board is None:
+        raise FaultError(
+            "this is not a Raspberry Pi, so there is no header to measure",
+            "run verify on the Pi that drives the LEDs",
+        )
+    transfer = plan.transfer_of(chain)
+    if chain.data_line == SAMPLING_BUS and not isinstance(transfer.output, SpiOutput):
+        raise UsageError(
+            f"{name} is on the sampling bus, where only the spi driver's bytes can be read back. "
+            "Fix: set its output to {driver: spi}, which uses the same pin"
+        )
+    _refuse_shared_pins(wired, board)
+    gpio = data_pin(chain.settings.output, board)
+    if gpio is None:
+        raise UsageError(
+            f"the patch does not say which pin {name} uses. Fix: add 'gpio:' to its output, "
+            "or for the spi driver, give 'device' as /dev/spidevN.0"
+        )
+    return Subject(chain, transfer, board, gpio, known_frame(plan, chain))
+
+
+def _refuse_shared_pins(chains: list[ChainPlan], board: Board) -> None:
+    """Any chain counts, since LEDs on the bus's clock pin would take its 25 MHz for data."""
+    for chain in chains:
+        shared = chain.settings.output.claims(board) & bus_claims(0, board)
+        if shared and chain.data_line != SAMPLING_BUS:
+            raise UsageError(
+                f"{quoted(chain.name)} uses {min(shared)}, which the sampling bus, SPI0, needs. "
+                "Fix: unplug that chain, and verify a copy of the patch that has it on another pin"
+            )
+
+
+def obstacles(subject: Subject, host: Host) -> list[Fault]:
+    """What the output and the sampler lack. What they both lack is given once."""
+    own = list(subject.output.diagnose(host))
+    said = {text for fault in own if fault.fatal for text in (fault.problem, fault.fix)}
+    return own + [fault for fault in _sampler_faults(host) if not {fault.problem, fault.fix} & said]
+
+
+def _sampler_faults(host: Host) -> Iterator[Fault]:
+    yield from device_faults(
+        host,
+        DEVICE,
+        host.config_fix("dtparam=spi=on"),
+        "run verify with sudo",
+    )
+    bufsiz = host.read_number("/sys/module/spidev/parameters/bufsiz")
+    if bufsiz is not None and bufsiz < BUFSIZ:
+        yield Fault(
+            f"spidev's buffer is {bufsiz} bytes, and a capture needs {BUFSIZ}",
+            host.cmdline_fix(f"spidev.bufsiz={BUFSIZ}"),
+        )
+    if host.board and host.board.core_freq_min and host.pinned_core_mhz is None:
+        mhz = host.board.spi_source_hz // 1_000_000
+        yield Fault(
+            "the core clock is not pinned, so the samples would be unevenly timed",
+            host.config_fix(f"core_freq={mhz}", f"core_freq_min={mhz}"),
+        )
