@@ -2,9 +2,12 @@
 
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import UsageError, UserError
+
+INSTALLED_PATCH = "/etc/pixelbridge/patch.yaml"
 
 
 def write_file(path: Path, text: str, *, overwrite: bool) -> None:
@@ -13,19 +16,33 @@ def write_file(path: Path, text: str, *, overwrite: bool) -> None:
     if path.exists() and not overwrite:
         raise UsageError(f"{path} already exists; choose another name, or add --force")
     target = path.resolve()
-    scratch = target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        with scratch.open("w", encoding="utf-8", errors="surrogateescape") as file:
-            file.write(text)
+        content = text.encode("utf-8", "surrogateescape")
+        replace_file(target, content, scratch=f".{target.name}.{os.getpid()}")
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}; check the folder") from None
+
+
+def replace_file(path: Path, content: bytes, scratch: str) -> None:
+    """After a power cut at any moment, the file is wholly old or wholly new."""
+    beside = path.with_name(scratch)
+    try:
+        with beside.open("wb") as file:
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
-    except OSError as error:
-        if scratch.exists():
-            scratch.unlink()
-        raise UserError(f"cannot write {path}: {error.strerror}; check the folder") from None
+        if path.exists():
+            shutil.copymode(path, beside)
+        beside.replace(path)
+    except OSError:
+        with suppress(OSError):
+            beside.unlink()
+        raise
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
 
 
 def back_up(path: Path) -> Path:

@@ -59,6 +59,8 @@ def _address_hint(show: Show, stray: Stray, silent: list[int]) -> str:
 
 def show_hints(show: Show, recent_drops: set[Drop]) -> Iterator[str]:
     universes = show.receiver.universes
+    if not universes:
+        return
     misses = address_hints(show)
     yield from misses.values()
     silent = [number for number, universe in universes.items() if not universe.streams]

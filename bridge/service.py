@@ -6,13 +6,15 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import NamedTuple
 
 from universes.terms import NEVER
 
 from . import systemd
-from .config.problems import Problem, Refused
+from .config.problems import PatchError, Problem, Refused
+from .errors import Fault
+from .keeper import Keeper, Origin
 from .network.pump import Pump
 from .news import News
 from .patch.load import PatchText
@@ -23,6 +25,7 @@ from .scheduler.runtime import LoopRuntime
 from .show.patterns import Override
 from .show.renderer import Renderer, compile_renderers
 from .show.show import Show
+from .state import StateFolder
 
 TICK = 1.0
 
@@ -43,6 +46,10 @@ class Party(ABC):
     def abort(self) -> None:
         """Release whatever is prepared and not committed."""
 
+    @abstractmethod
+    def faults(self) -> list[Fault]:
+        """What it is retrying."""
+
 
 class Prepared(NamedTuple):
     plan: Plan
@@ -55,9 +62,11 @@ class Bridge:
         read: Callable[[], PatchText],
         host: Host,
         adjust: Callable[[Plan], Plan] = lambda plan: plan,
+        state: StateFolder | None = None,
     ) -> None:
         """`read` gives the patch as it now is. `adjust` is for commands that run it their way."""
-        self._read, self._adjust, self.host = read, adjust, host
+        self._adjust, self.host = adjust, host
+        self.keeper = Keeper(read, state)
         self.show = Show()
         self.receiver = self.show.receiver
         self.pump = Pump(self.show)
@@ -76,16 +85,31 @@ class Bridge:
         self._ticker = asyncio.get_running_loop().call_soon(self._tick)
 
     async def start(self, *, keep_going: bool = False) -> None:
-        """With `keep_going`, an output that will not open is retried while the others run."""
-        async with self.prepare(self._read(), starting=True, keep_going=keep_going) as change:
-            await change.commit()
+        """With `keep_going`, whatever will not open is retried while the rest runs, and a patch
+        that cannot be used gives way to the last good one, or to the page alone."""
+        try:
+            await self._start_on(self.keeper.read(), "file", keep_going)
+        except PatchError as error:
+            if not keep_going:
+                raise
+            self.refusal = error
+            for patch, origin in self.keeper.fallbacks():
+                with suppress(PatchError):
+                    await self._start_on(patch, origin, keep_going)
+                    break
+            instead = "the last good patch" if self.keeper.origin == "last_good" else "no patch"
+            for line in str(error).splitlines():
+                log.error("running %s, because of this: %s", instead, line)
 
     async def reload(self) -> Refused | None:
         """Apply the patch as it now is. Returns the refusal if the old one had to stay."""
         refusal = None
         try:
-            async with self.prepare(await asyncio.to_thread(self._read)) as change:
+            patch = await asyncio.to_thread(self.keeper.read)
+            # With no patch running, there is nothing that a refusal would spare.
+            async with self.prepare(patch, keep_going=self.keeper.origin == "none") as change:
                 await change.commit()
+            await self.keeper.flush()
             log.info("reloaded %s", change.plan.file)
         except Refused as error:
             refusal = error
@@ -97,11 +121,27 @@ class Bridge:
             log.exception("reload failed")
         self.refusal = refusal and refusal.with_traceback(None)
         self.reloads["refused" if refusal else "applied"] += 1
+        systemd.notify(f"STATUS={self.summary()}")
         return refusal
+
+    def summary(self) -> str:
+        if self.refusal is None:
+            return "Running"
+        leads = {
+            "file": "Reload refused",
+            "last_good": "On the last good patch",
+            "none": "No patch",
+        }
+        return f"{leads[self.keeper.origin]}: {str(self.refusal).splitlines()[0]}"
+
+    def faults(self) -> list[str]:
+        """What is failing beside the outputs, and is stopping only itself."""
+        others = [self.keeper.fault, *(fault for party in self.parties for fault in party.faults())]
+        return [*self.listener.problems, *(str(fault) for fault in others if fault)]
 
     @asynccontextmanager
     async def prepare(
-        self, patch: PatchText, *, starting: bool = False, keep_going: bool = False
+        self, patch: PatchText, *, origin: Origin = "file", keep_going: bool = False
     ) -> AsyncIterator[Prepared]:
         """Do everything that can fail, or raise `Refused`. Leaving with no commit is an abort.
 
@@ -112,15 +152,16 @@ class Bridge:
                 raise Refused([Problem(0, "", "the bridge is stopping; try again once it runs")])
             plan, renderers, warnings = await asyncio.to_thread(self._compile, patch)
             try:
-                # A page that cannot be served is no reason to leave the lights off.
                 others = [problem for party in self.parties for problem in party.prepare(plan)]
                 faults = self.listener.prepare(plan.patch.inputs, plan.layout.universes)
                 inputs = [plan.problem(("inputs", p.value, "port"), f) for p, f in faults.items()]
-                if problems := inputs + ([] if starting else others):
+                # A page that cannot be served is no reason to leave the lights off.
+                problems = inputs + (others if self.show.chains else [])
+                if problems and not keep_going:
                     raise Refused(problems)
                 # Last, since only outputs may have to give up a device to try another.
                 others += await self.rig.prepare(plan, renderers, keep_going=keep_going)
-                yield Prepared(plan, lambda: self._commit(others, warnings))
+                yield Prepared(plan, lambda: self._commit(patch, origin, others, warnings))
             finally:
                 self.listener.abort()
                 for party in self.parties:
@@ -153,7 +194,14 @@ class Bridge:
         warnings = dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings])
         return plan, compile_renderers(plan), list(warnings)
 
-    async def _commit(self, put_up_with: list[Problem], warnings: list[str]) -> None:
+    async def _start_on(self, patch: PatchText, origin: Origin, keep_going: bool) -> None:
+        async with self.prepare(patch, origin=origin, keep_going=keep_going) as change:
+            await change.commit()
+        await self.keeper.flush()
+
+    async def _commit(
+        self, patch: PatchText, origin: Origin, put_up_with: list[Problem], warnings: list[str]
+    ) -> None:
         for problem in put_up_with:
             log.error("%s; retrying", problem.message)
         for party in self.parties:
@@ -161,6 +209,9 @@ class Bridge:
         self.pump.catch_up()
         self.listener.commit()
         await self.rig.commit()
+        self.keeper.committed(patch, origin)
+        if self.rig.is_sending():
+            self.keeper.works()
         self.pump.join_sync_groups()
         for warning in warnings:
             if warning not in self.warnings:
@@ -173,6 +224,8 @@ class Bridge:
         now = time.monotonic()
         self.pump.settle()
         self.rig.check(now)
+        if not self._changing.locked() and self.rig.is_sending():
+            self.keeper.works()
         if self._watchdog and self.rig.is_progressing(now):
             systemd.notify("WATCHDOG=1")
         self.pump.responder.report_changes(now)

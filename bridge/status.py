@@ -18,7 +18,7 @@ from .show.show import Show
 
 def snapshot(bridge: Bridge) -> Json:
     show, now = bridge.show, time.monotonic()
-    hints = [*bridge.listener.problems, *show_hints(show, bridge.news.recent_drops(now))]
+    hints = [*bridge.faults(), *show_hints(show, bridge.news.recent_drops(now))]
     if lit := bridge.rig.left_lit():
         hints.append(
             f"LEDs that {', '.join(lit)} no longer has may still be lit, and count against its "
@@ -32,10 +32,13 @@ def snapshot(bridge: Bridge) -> Json:
         "version": __version__,
         "uptime_s": round(now - bridge.started, 1),
         "healthy": is_healthy(bridge),
+        "patch_source": bridge.keeper.origin,
+        "patch_digest": bridge.keeper.running.digest,
+        "faults": bridge.faults(),
         "hints": hints,
         "warnings": bridge.warnings,
         "reload_error": str(bridge.refusal) if bridge.refusal else None,
-        "reload_problems": problems(bridge.refusal) if bridge.refusal else [],
+        "reload_problems": refusal_json(bridge.refusal)["problems"] if bridge.refusal else [],
         "reloads": {result: bridge.reloads[result] for result in ("applied", "refused")},
         "override": _override(show, now),
         "master": show.master.level if show.plan.patch.master else None,
@@ -58,11 +61,12 @@ def snapshot(bridge: Bridge) -> Json:
 
 def is_healthy(bridge: Bridge) -> bool:
     rig, now = bridge.rig, time.monotonic()
-    return not any(rig.fault_of(writer) or writer.is_stalled(now) for writer in rig.writers)
+    failing = any(rig.fault_of(writer) or writer.is_stalled(now) for writer in rig.writers)
+    return bool(rig.writers) and not failing
 
 
-def problems(refusal: Refused) -> list[Json]:
-    return [asdict(problem) for problem in refusal.problems]
+def refusal_json(refusal: Refused) -> Json:
+    return {"error": str(refusal), "problems": [asdict(problem) for problem in refusal.problems]}
 
 
 def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
@@ -93,6 +97,7 @@ def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
         "supply": plan.settings.supply,
         "limited": chain.limited,
         "fault": str(fault) if fault else None,
+        "unsafe": getattr(fault, "unsafe", False),
         "failures": writer.failures,
     }
 

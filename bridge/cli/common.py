@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from ..errors import printable
+from ..files import INSTALLED_PATCH as INSTALLED_PATCH
 from ..pi.boards import BOARDS
 
-INSTALLED_PATCH = "/etc/pixelbridge/patch.yaml"
 FILE = click.Path(path_type=Path, readable=False)
 BOARD = click.Choice(list(BOARDS), case_sensitive=False)
 

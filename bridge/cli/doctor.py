@@ -4,10 +4,12 @@ from pathlib import Path
 
 import click
 
-from ..errors import UserError
+from ..config.problems import PatchError
+from ..errors import Fault, UserError
 from ..patch.load import load_plan
 from ..pi.host import Host
 from ..setup.doctor import examine
+from ..setup.installed import UNIT, service_faults
 from .common import FILE, INSTALLED_PATCH, root_option, say
 
 
@@ -17,17 +19,26 @@ from .common import FILE, INSTALLED_PATCH, root_option, say
 def doctor(patch: Path | None, root: Path) -> None:
     """Check this machine against a patch. The default is the installed one."""
     host = Host(root)
-    plan = load_plan(patch or host.path(INSTALLED_PATCH))
+    try:
+        plan = load_plan(patch or host.path(INSTALLED_PATCH))
+    except PatchError:
+        if patch is None and host.path(UNIT).exists():
+            _print("service", list(service_faults(None, host)))
+        raise
     say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")
     count = 0
     for subject, faults in examine(plan, host):
-        say(f"{'FAULT' if faults else 'ok':<6}{subject}")
-        for fault in faults:
-            say(f"      {fault.problem}")
-            say(f"      Fix: {fault.fix}")
+        _print(subject, faults)
         count += len(faults)
     for warning in plan.warnings:
         say(f"note  {warning}")
     if count:
         raise UserError(f"Faults found: {count}.")
     say("No faults found.")
+
+
+def _print(subject: str, faults: list[Fault]) -> None:
+    say(f"{'FAULT' if faults else 'ok':<6}{subject}")
+    for fault in faults:
+        say(f"      {fault.problem}")
+        say(f"      Fix: {fault.fix}")

@@ -10,10 +10,12 @@ from pathlib import Path
 import click
 
 from .. import logs, systemd
+from ..control.server import ControlServer
 from ..errors import UsageError
 from ..patch.load import PatchText
 from ..pi.host import Host
 from ..service import Bridge
+from ..state import HostWithState, StateFolder
 from ..web.server import WebServer
 from .common import FILE, patch_argument, still_lit
 from .loop import run_until_stopped
@@ -25,27 +27,43 @@ log = logging.getLogger(__name__)
 @patch_argument
 @click.option("--token-file", type=FILE, help="Turns control on. Or set PIXELBRIDGE_TOKEN.")
 @click.option(
-    "--keep-going", is_flag=True, help="Start even if an output will not open, and retry it."
+    "--keep-going",
+    is_flag=True,
+    help="Start whatever can be started, on the last good patch if need be, and retry the rest.",
 )
-def run(patch: Path, token_file: Path | None, keep_going: bool) -> None:
+@click.option("--state-dir", type=FILE, help="Keep the last patch that worked in this folder.")
+@click.option("--socket", type=FILE, help="Answer `status` and `reload` on this socket.")
+def run(
+    patch: Path,
+    token_file: Path | None,
+    keep_going: bool,
+    state_dir: Path | None,
+    socket: Path | None,
+) -> None:
     """Run the bridge. SIGHUP reloads the patch."""
     logs.configure()
-    token = _read_token(token_file)
-    host = Host()
+    token = _token_or_none(token_file) if keep_going else _read_token(token_file)
+    state = StateFolder(state_dir) if state_dir else None
+    host = HostWithState(state) if state else Host()
 
     async def serve(stop: asyncio.Event) -> None:
-        bridge = Bridge(lambda: PatchText.read(patch), host)
+        bridge = Bridge(lambda: PatchText.read(patch), host, state=state)
+        control = socket and ControlServer(bridge, socket, has_token=bool(token))
         hangup = asyncio.Event()
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
         server = WebServer(bridge, token)
         await server.start()
         try:
             await bridge.start(keep_going=keep_going)
+            if control:
+                await control.start()
             reloader = asyncio.create_task(_reload_on(hangup, bridge))
             _announce_ready(bridge, server)
             await stop.wait()
         finally:
             systemd.notify("STOPPING=1")
+            if control:
+                control.close()
             lit = await bridge.close()
             await server.close()
         reloader.cancel()
@@ -61,9 +79,8 @@ async def _reload_on(hangup: asyncio.Event, bridge: Bridge) -> None:
     while await hangup.wait():
         hangup.clear()
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
-        error = await bridge.reload()
-        status = f"Reload refused: {str(error).splitlines()[0]}" if error else "Running"
-        systemd.notify("READY=1", f"STATUS={status}")
+        await bridge.reload()
+        systemd.notify("READY=1")
 
 
 def _announce_ready(bridge: Bridge, server: WebServer) -> None:
@@ -76,7 +93,18 @@ def _announce_ready(bridge: Bridge, server: WebServer) -> None:
         *([f"page at {server.url}"] if server.url else []),
     ]
     log.info("ready: %s", ", ".join(parts))
-    systemd.notify("READY=1", "STATUS=Running")
+    systemd.notify("READY=1", f"STATUS={bridge.summary()}")
+
+
+def _token_or_none(file: Path | None) -> str | None:
+    try:
+        token = _read_token(file)
+    except UsageError as error:
+        log.error("control is off: %s", error)
+        return None
+    if file and not token:
+        log.error("control is off: the token file is missing or empty; run scripts/install again")
+    return token
 
 
 def _read_token(file: Path | None) -> str | None:

@@ -188,6 +188,7 @@ class Inputs(Section):
 class Web(Section):
     bind: Annotated[str, Reader(_address, _TEXT)] | None = None
     port: PortNumber = 8080
+    also_port: Annotated[int, whole(1, 65535)] | None = None
     mdns: Flag = True
 
 

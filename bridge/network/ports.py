@@ -129,10 +129,10 @@ def open_web_port(address: str, port: int, replacing: socket.socket | None = Non
             return sock
     except OSError as error:
         cause = "it is in use" if error.errno == errno.EADDRINUSE else os.strerror(error.errno or 0)
-        raise FaultError(
-            f"the web page cannot have {address} port {port}: {cause}",
-            "change web.port or web.bind",
-        ) from None
+        fix = "change web.port or web.bind"
+        if error.errno == errno.EACCES:
+            fix = "use a port above 1023, or run scripts/install, whose service may have any"
+        raise FaultError(f"the web page cannot have {address} port {port}: {cause}", fix) from None
 
 
 @contextmanager

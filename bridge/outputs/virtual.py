@@ -3,16 +3,20 @@
 import os
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from io import FileIO
 from typing import Annotated, Literal
 
 from ..errors import Fault, FaultError
 from ..pi.boards import Board
 from ..pi.host import Host
+from ..state import HostWithState
 from ..values import File, word
 from .base import Output, OutputSettings, Strand
 
 NOMINAL_BIT_US = 1.25
+# A recording in the state folder is moved to NAME.1 at this size, so that it cannot fill the card.
+STATE_RECORDING_BYTES = 16 << 20
 _FOLDER_FIX = "set 'record' to a file in a folder that exists and can be written"
 
 
@@ -35,6 +39,7 @@ class VirtualOutput(Output):
         super().__init__(strands, board)
         self._record = strands[0].settings.place
         self._file: FileIO | None = None
+        self._most: int | None = None
 
     @property
     def bit_time(self) -> float:
@@ -49,23 +54,41 @@ class VirtualOutput(Output):
             yield Fault(f"the folder of {self._record} does not exist", _FOLDER_FIX)
 
     def open(self, host: Host) -> None:
-        if self._record:
-            try:
-                self._file = FileIO(self._record, "a")
-            except OSError as error:
-                raise FaultError(
-                    f"cannot open {self._record}: {error.strerror}", _FOLDER_FIX
-                ) from None
+        if not self._record:
+            return
+        if isinstance(host, HostWithState) and host.state.holds(self._record):
+            self._most = STATE_RECORDING_BYTES
+            if os.path.realpath(self._record) == os.path.realpath(host.state.last_good):
+                raise FaultError(f"{self._record} is the last good patch", "record to another file")
+        try:
+            self._file = FileIO(self._record, "a")
+        except OSError as error:
+            raise FaultError(f"cannot open {self._record}: {error.strerror}", _FOLDER_FIX) from None
 
     def write(self, frames: Sequence[bytes]) -> float:
         started = time.monotonic()
         if self._file is not None:
             line = f'{{"t": {started!r}, "wire": "{frames[0].hex()}"}}\n'.encode()
-            while line:
-                line = line[self._file.write(line) :]
+            size = os.fstat(self._file.fileno()).st_size
+            if self._most and size + len(line) > self._most:
+                self._file.close()
+                os.replace(self._record, f"{self._record}.1")
+                self._file, size = FileIO(self._record, "a"), 0
+            _append_whole(self._file, line, size)
         return started
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
             self._file = None
+
+
+def _append_whole(file: FileIO, line: bytes, size: int) -> None:
+    """A full disk must not leave half a line for the next one to run on from."""
+    try:
+        while line:
+            line = line[file.write(line) :]
+    except OSError:
+        with suppress(OSError):
+            file.truncate(size)
+        raise

@@ -1,5 +1,6 @@
 """A patch file to a plan, or to one error that lists everything wrong with it."""
 
+import hashlib
 import socket
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,6 +33,10 @@ class PatchText:
     def read(cls, path: Path) -> "PatchText":
         report = Report(str(path))
         return cls(read_text(path, report), report.file, tuple(report.warnings))
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()[:16]
 
     def plan(self, board: Board | None = None) -> Plan:
         """`board` is the one in use, and overrides the one that the patch names."""

@@ -124,11 +124,12 @@ class Plan:
     root: object = None
 
     @property
-    def web_address(self) -> tuple[str, int] | None:
-        if self.patch.web is None:
-            return None
-        usual = "127.0.0.1" if self.patch.inputs.loopback_only else "0.0.0.0"
-        return self.patch.web.bind or usual, self.patch.web.port
+    def web_places(self) -> list[tuple[str, int]]:
+        """The address and port of the page, then those of `also_port`."""
+        if (web := self.patch.web) is None:
+            return []
+        address = web.bind or ("127.0.0.1" if self.patch.inputs.loopback_only else "0.0.0.0")
+        return [(address, port) for port in dict.fromkeys([web.port, web.also_port or web.port])]
 
     def problem(self, path: KeyPath, fault: Fault) -> Problem:
         """A fault of the machine, placed at the key that met it."""

@@ -41,13 +41,15 @@ class Rig:
         # Of earlier patches, until they have ended: one may hang, or still be trying to darken.
         self._leaving: list[Writer] = []
         self._change: _Changeover | None = None
+        self._locked_out: dict[Writer, Fault] = {}
 
     async def prepare(
         self, plan: Plan, renderers: Sequence[Renderer], *, keep_going: bool = False
     ) -> list[Problem]:
         """Follow it with `commit` or `abort`, even if it raises `Refused`.
 
-        With `keep_going`, outputs that will not open are returned, and retried after the commit.
+        Outputs that are unsafe, or with `keep_going` any that will not open, are returned, and
+        retried after the commit.
         """
         self._change = change = _Changeover(plan, renderers)
         spare = {_identity(writer.transfer.plan): writer for writer in self.writers}
@@ -56,17 +58,21 @@ class Rig:
                 transfer = Transfer(wanted, self._show.strips)
                 change.fresh.append(writer := Writer(transfer, self._runtime.start, self._news))
             change.writers.append(writer)
-        self._take_pins(change)
+        self._take_pins(change.fresh)
         old = [*self.writers, *self._leaving]
         blocked = {w: [each for each in old if _excludes(each, w)] for w in change.fresh}
         for late in (False, True):
-            batch = [writer for writer in change.fresh if bool(blocked[writer]) == late]
+            batch = [w for w in change.fresh if bool(blocked[w]) == late]
+            batch = [writer for writer in batch if writer not in self._locked_out]
             await self._park(change, {each: w for w in batch for each in blocked[w]})
             await self._bring(batch, Goal.READY)
-            problems = [
-                _problem(plan, writer, writer.fault) for writer in change.fresh if writer.fault
-            ]
-            if problems and not keep_going:
+            faults = {w: f for w in change.fresh if (f := self._locked_out.get(w, w.fault))}
+            problems = [_problem(plan, writer, fault) for writer, fault in faults.items()]
+            # A patch that once loaded is never refused for a danger found since: only that output.
+            fatal = len(faults) == len(change.writers) or not all(
+                getattr(f, "unsafe", False) for f in faults.values()
+            )
+            if problems and fatal and not keep_going:
                 raise Refused(problems)
         return problems
 
@@ -117,10 +123,11 @@ class Rig:
             writer.check(now)
             writer.transfer.measure_rate(now)
         if self._change is None:
+            self._locked_out = {w: f for w, f in self._locked_out.items() if w in everyone}
+            self._take_pins(list(self._locked_out))
             for writer in everyone:
                 if writer.goal is Goal.SHUT and not self._is_blocked(writer):
                     writer.aim(Goal.SEND if writer in self.writers else Goal.DARKEN)
-            self._runtime.hold(_pins(everyone))
         strips = {strip for writer in everyone for strip in writer.transfer.strips}
         self._show.strips.forget_dark(strips, now)
 
@@ -132,7 +139,12 @@ class Rig:
         return next(writer for writer in self.writers if writer.transfer is transfer)
 
     def fault_of(self, writer: Writer) -> Fault | None:
-        return _hangs(writer) if self._change is None and self._is_blocked(writer) else writer.fault
+        if self._change is None and self._is_blocked(writer):
+            return self._locked_out.get(writer) or _hangs(writer)
+        return writer.fault
+
+    def is_sending(self) -> bool:
+        return all(writer.transfer.frames and not writer.fault for writer in self.writers)
 
     def left_lit(self) -> list[str]:
         """The chains with LEDs that may be lit, and that no frame of this patch reaches."""
@@ -153,19 +165,27 @@ class Rig:
         return list(dict.fromkeys([*self.writers, *self._leaving, *fresh]))
 
     def _is_blocked(self, writer: Writer) -> bool:
-        """Whether it is shut, and an output that has gone still has its device."""
+        """Whether it is shut, and another process or an output that has gone has its device."""
+        if writer in self._locked_out:
+            return True
         others = (each for each in self._leaving if each is not writer)
         return writer.goal is Goal.SHUT and any(
             _excludes(each, writer) and each.state not in (CLOSED, ENDED) for each in others
         )
 
-    def _take_pins(self, change: _Changeover) -> None:
-        held = _pins([*self.writers, *self._leaving])
-        for writer in change.fresh:
+    def _take_pins(self, writers: list[Writer]) -> None:
+        """Those whose pins another process has are locked out, and stay shut."""
+        others = (w for w in self._everyone() if w not in writers and w not in self._locked_out)
+        self._runtime.hold(held := _pins(others))
+        for writer in writers:
             try:
-                self._runtime.hold(held := held | _pins([writer]))
+                self._runtime.hold(wanted := held | _pins([writer]))
             except FaultError as error:
-                raise Refused([_problem(change.plan, writer, error.fault)]) from None
+                self._locked_out[writer] = error.fault
+                self._runtime.hold(held)
+            else:
+                held = wanted
+                self._locked_out.pop(writer, None)
 
     async def _park(self, change: _Changeover, heirs: dict[Writer, Writer]) -> None:
         """Shut old outputs that stand in new ones' way."""

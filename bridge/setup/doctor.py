@@ -12,8 +12,8 @@ from ..outputs import DRIVERS
 from ..outputs.base import Unsuitable
 from ..patch.plan import Plan, TransferPlan
 from ..pi.host import Host
+from .installed import UNIT, service_faults
 
-UNIT = "/etc/systemd/system/pixelbridge.service"
 SERVICE_GROUP = "/sys/fs/cgroup/system.slice/pixelbridge.service/cgroup.procs"
 
 Finding = tuple[str, list[Fault]]
@@ -25,7 +25,7 @@ def examine(plan: Plan, host: Host) -> Iterator[Finding]:
         names = " and ".join(chain.name for chain in transfer.chains)
         yield f"chain {names} ({transfer.output.title})", _output_faults(transfer, host)
     if host.path(UNIT).exists():
-        yield "service", list(_service_faults(plan, host))
+        yield "service", list(service_faults(plan, host))
     if host.read(SERVICE_GROUP):
         yield "ports (held by the running pixelbridge service)", []
     else:
@@ -49,23 +49,13 @@ def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:
         return [Fault(problem, fix)]
 
 
-def _service_faults(plan: Plan, host: Host) -> Iterator[Fault]:
-    """Under sudo every device is open to this process, but the service has a user of its own."""
-    needs_root = any(chain.settings.output.driver == "ws281x" for chain in plan.chains)
-    if needs_root and not host.path(f"{UNIT}.d/ws281x.conf").exists():
-        yield Fault(
-            "the service lacks the root access that ws281x needs", "run scripts/install again"
-        )
-
-
 def _port_faults(plan: Plan) -> Iterator[Fault]:
     inputs = plan.patch.inputs
     addresses = dict.fromkeys(b if b.startswith("127.") else "0.0.0.0" for b in inputs.bind or [""])
     openers: list[Callable[[], Port | socket.socket]] = [
         partial(Port, endpoint) for endpoint in wanted_endpoints(inputs, [*addresses])
     ]
-    if plan.web_address:
-        openers.append(partial(open_web_port, *plan.web_address))
+    openers += [partial(open_web_port, *place) for place in plan.web_places]
     for opener in openers:
         try:
             opener().close()

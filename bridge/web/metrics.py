@@ -36,6 +36,11 @@ class _Snapshot(Collector):
         yield GaugeMetricFamily(
             "pixelbridge_override", "1 while the console is overridden.", bool(status["override"])
         )
+        yield GaugeMetricFamily(
+            "pixelbridge_patch_fallback",
+            "1 while the patch file is bad, and the last good one or none is running.",
+            status["patch_source"] != "file",
+        )
         yield _counter("reloads", "Reloads of the patch.", "result", status["reloads"])
         for name, text, key in (
             ("packets", "Packets read.", "packets"),

@@ -17,7 +17,7 @@ from ..patch.sheet import Json
 from ..service import Bridge
 from ..show.chain import Chain
 from ..show.patterns import DEFAULT_LEVEL, PATTERNS, Override
-from ..status import is_healthy, problems, snapshot
+from ..status import is_healthy, refusal_json, snapshot
 from .access import refusal
 from .connections import Connections
 from .metrics import exposition
@@ -142,7 +142,8 @@ class Routes:
     async def _health(self, request: web.Request) -> web.Response:
         if is_healthy(self._bridge):
             return web.Response(text="ok\n")
-        return web.Response(status=503, text="an output is failing; see /api/status\n")
+        cause = "an output is failing" if self._bridge.show.chains else "no patch is running"
+        return web.Response(status=503, text=f"{cause}; see /api/status\n")
 
     async def _metrics(self, request: web.Request) -> web.Response:
         body = self._cached("metrics", lambda: exposition(snapshot(self._bridge)))
@@ -177,7 +178,7 @@ class Routes:
         refused = await asyncio.shield(self._bridge.reload())
         self._cache.clear()
         if refused:
-            return _json(_dump({"error": str(refused), "problems": problems(refused)}), 422)
+            return _json(_dump(refusal_json(refused)), 422)
         return _json(_dump({"ok": True}))
 
     async def _override(self, request: web.Request) -> web.Response:

@@ -9,19 +9,15 @@ from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 
 from ..config.problems import Problem
-from ..errors import FaultError
-from ..network.ports import open_web_port
+from ..errors import Fault
 from ..patch.plan import Plan
 from ..service import Bridge, Party
 from .announce import Announcement, announce
 from .connections import Connections
 from .routes import Routes
+from .sites import Sites
 
-# Small reads keep the parsing of any one client short.
-_RECEIVE_BUFFER = 8192
 _RETRY = 2.0
-
-log = logging.getLogger(__name__)
 
 
 def _not_the_clients_fault(record: logging.LogRecord) -> bool:
@@ -40,25 +36,20 @@ class WebServer(Party):
         self._runner = web.AppRunner(
             app, access_log=None, shutdown_timeout=0.2, lingering_time=1, auto_decompress=False
         )
-        self._server: asyncio.Server | None = None
-        self._socket: socket.socket | None = None
-        self._place: tuple[str, int] | None = None
-        self._next_place: tuple[str, int] | None = None
-        self._prepared: socket.socket | None = None
+        self._sites = Sites(self._connections.protocol)
         self._announced: Announcement | None = None
         self._announcer: asyncio.Task[None] | None = None
 
     @property
     def port(self) -> int | None:
-        return int(self._server.sockets[0].getsockname()[1]) if self._server else None
+        return place[1] if (place := self._sites.first()) else None
 
     @property
     def url(self) -> str | None:
-        if self._server is None or self._place is None:
+        if (place := self._sites.first()) is None:
             return None
-        host = self._place[0]
-        host = socket.gethostname() if host in ("0.0.0.0", "::") else host
-        return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
+        host = socket.gethostname() if place[0] in ("0.0.0.0", "::") else place[0]
+        return f"http://{f'[{host}]' if ':' in host else host}:{place[1]}/"
 
     async def start(self) -> None:
         """Call before the bridge starts. It listens once a patch says where."""
@@ -69,35 +60,26 @@ class WebServer(Party):
     async def close(self) -> None:
         self._watcher.cancel()
         await self._announce(None)
-        if self._server:
-            self._server.close()
+        self._sites.close()
         self._connections.close()
         await self._runner.cleanup()
 
     def prepare(self, plan: Plan) -> list[Problem]:
-        self._next_place = place = plan.web_address
-        if place and place != self._place:
-            try:
-                self._prepared = open_web_port(*place, replacing=self._socket)
-            except FaultError as error:
-                return [plan.problem(("web", "port"), error.fault)]
-        return []
+        places = plan.web_places
+        return [
+            plan.problem(("web", "port" if place == places[0] else "also_port"), fault)
+            for place, fault in self._sites.prepare(places).items()
+        ]
 
     async def commit(self) -> None:
-        if self._next_place == self._place:
-            return
-        if self._server:
-            self._server.close()
-        self._connections.retire()
-        self._server, self._socket, self._place = None, None, self._next_place
-        if sock := self._prepared:
-            self._prepared = None
-            await self._serve(sock)
+        if await self._sites.commit():
+            self._connections.retire()
 
     def abort(self) -> None:
-        if self._prepared:
-            self._prepared.close()
-            self._prepared = None
+        self._sites.abort()
+
+    def faults(self) -> list[Fault]:
+        return list(self._sites.faults.values())
 
     def _handler(self) -> asyncio.Protocol:
         assert self._runner.server is not None
@@ -108,28 +90,15 @@ class WebServer(Party):
         changed = self._bridge.listener.changed
         while True:
             with suppress(TimeoutError):
-                waits = self._place and not self._socket
-                await asyncio.wait_for(changed.wait(), _RETRY if waits else None)
+                await asyncio.wait_for(changed.wait(), _RETRY if self._sites.faults else None)
             changed.clear()
-            if self._place and not self._socket:
-                with suppress(FaultError):
-                    await self._serve(open_web_port(*self._place))
+            await self._sites.open_missing()
             await self._announce(self._announcement())
 
-    async def _serve(self, sock: socket.socket) -> None:
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
-        loop, self._socket = asyncio.get_running_loop(), sock
-        try:
-            self._server = await loop.create_server(self._connections.protocol, sock=sock)
-        except OSError as error:
-            log.error("the web page cannot listen: %s; retrying", error.strerror)
-            sock.close()
-            self._socket = None
-
     def _announcement(self) -> Announcement | None:
-        plan, port = self._bridge.show.plan, self.port
+        plan, place = self._bridge.show.plan, self._sites.first()
         settings = plan.patch.web
-        if not (port and self._place and settings and settings.mdns):
+        if not (place and settings and settings.mdns):
             return None
         if plan.patch.inputs.loopback_only:
             return None
@@ -137,11 +106,9 @@ class WebServer(Party):
             address
             for interface in self._bridge.listener.interfaces
             for address in interface.addresses
-            if interface.up
-            and not address.startswith("127.")
-            and self._place[0] in ("0.0.0.0", address)
+            if interface.up and not address.startswith("127.") and place[0] in ("0.0.0.0", address)
         )
-        return Announcement(plan.name, port, addresses) if addresses else None
+        return Announcement(plan.name, place[1], addresses) if addresses else None
 
     async def _announce(self, what: Announcement | None) -> None:
         if what == self._announced:

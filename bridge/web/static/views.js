@@ -7,6 +7,11 @@ const STATES = {
   live: ["Live", "good"], waiting: ["No data yet", "warn"], lost: ["Signal lost", "warn"],
   override: ["Overridden", "warn"], fault: ["Output fault", "bad"],
 };
+const PATCH_SOURCES = {
+  file: [null, "The new patch was refused, and the old one goes on."],
+  last_good: [["Last good patch", "warn"], "The patch file is bad, so the last one that worked is running."],
+  none: [["No patch", "bad"], "The patch file is bad, and no patch is running."],
+};
 const SYNC = { free: "no sync", synced: "in sync", frozen: "frozen: sync lost" };
 const LEVELS_A_ROW = 12;
 
@@ -76,11 +81,12 @@ export function showStatus(status) {
 
 function showVerdict(status) {
   const faults = status.chains.filter(chain => chain.fault).map(chain => `${chain.name}: ${chain.fault}`);
-  if (status.reload_error) faults.push(`The new patch was refused, and the old one goes on.\n${status.reload_error}`);
+  const [fallback, refusal] = PATCH_SOURCES[status.patch_source];
+  if (status.reload_error) faults.push(`${refusal}\n${status.reload_error}`);
   const hints = [...faults.map(text => [text, "bad"]), ...status.hints.map(text => [text, "warn"])];
   list($("#hints"), hints, ([text]) => text, () => make("li"), (li, [text, tone]) => put(li, text, tone));
   const worst = ["fault", "override", "lost", "waiting"].find(state => status.chains.some(c => c.state === state));
-  const [text, tone] = worst ? STATES[worst] : ["All chains live", "good"];
+  const [text, tone] = fallback && worst !== "fault" ? fallback : worst ? STATES[worst] : ["All chains live", "good"];
   put($("#verdict"), text, `badge ${tone}`);
 }
 

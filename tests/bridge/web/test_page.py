@@ -92,6 +92,13 @@ async def test_with_no_token_set_the_controls_are_off(live, page):
     await expect(page.get_by_role("button", name="Blackout")).to_be_disabled()
 
 
+async def test_with_no_patch_the_page_shows_the_error(live, page):
+    await live.start(chain(pixles=1), keep_going=True)
+    await page.goto(live.server.url)
+    await expect(page.locator("#verdict")).to_have_text("No patch")
+    await expect(page.locator("#hints")).to_contain_text("did you mean 'pixels'")
+
+
 async def test_names_with_html_are_plain_text(live, page):
     name = "<img src=x onerror=alert(1)><b>desk</b>"
     await live.start(chain(name=name), name=name)

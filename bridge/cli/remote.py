@@ -1,0 +1,103 @@
+"""`pixelbridge status` and `reload`: commands to a bridge that is running."""
+
+import json
+import urllib.request
+from collections.abc import Iterator
+from http.client import HTTPException
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..control.client import LONGEST_ANSWER, SOCKET, ask
+from ..errors import FaultError, UsageError, UserError
+from .common import FILE, say
+
+_USUAL_PAGE = "http://127.0.0.1:8080/"
+_SOURCES = {
+    "last_good": "The patch file is bad, so the last one that worked is running.",
+    "none": "The patch file is bad, and no patch is running.",
+}
+
+socket_option = click.option(
+    "--socket", type=FILE, help=f"The bridge's control socket. Default: {SOCKET}."
+)
+
+
+@click.command()
+@socket_option
+@click.option("--url", help="Ask the bridge whose page is here.")
+@click.option("--json", "as_json", is_flag=True, help="Print the state as JSON.")
+def status(socket: Path | None, url: str | None, as_json: bool) -> None:
+    """Print the state of the running bridge."""
+    if not url and (socket or Path(SOCKET).exists()):
+        state = ask(socket or Path(SOCKET), "status")
+    else:
+        state = _fetch(url or _USUAL_PAGE)
+    try:
+        lines = list(_describe(state))
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise UserError("the answer is not a pixelbridge's. Fix: check --url") from None
+    if as_json:
+        click.echo(json.dumps(state, indent=2))
+        return
+    for line in lines:
+        say(line)
+
+
+@click.command()
+@socket_option
+def reload(socket: Path | None) -> None:
+    """Reload the running bridge's patch, and say if it is refused."""
+    answer = ask(socket or Path(SOCKET), "reload", patience=80)
+    if "problems" in answer:
+        raise UsageError(f"{answer['error']}\nThe reload was refused, and nothing has changed.")
+    if "error" in answer:
+        raise UserError(answer["error"])
+    say("Reloaded.")
+
+
+def _fetch(url: str) -> Any:
+    page = url if url.startswith(("http://", "https://")) else f"http://{url}"
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with direct.open(f"{page.partition('#')[0].rstrip('/')}/api/status", timeout=15) as answer:
+            return json.loads(answer.read(LONGEST_ANSWER))
+    except (OSError, ValueError, HTTPException, RecursionError) as error:
+        raise FaultError(
+            f"no bridge answers at {page} ({getattr(error, 'reason', error)})",
+            "see 'systemctl status pixelbridge', or give the page's address with --url",
+        ) from None
+
+
+def _describe(state: dict[str, Any]) -> Iterator[str]:
+    """Fields that the first release lacked are optional, since it may be the one asked."""
+    hours, minutes = divmod(int(state["uptime_s"]) // 60, 60)
+    health = "outputs working" if state["healthy"] else "NOT HEALTHY"
+    yield f"{state['name']}: pixelbridge {state['version']}, up {hours} h {minutes} min, {health}"
+    if state["reload_error"]:
+        yield _SOURCES.get(state.get("patch_source", ""), "The last reload was refused.")
+        yield from (f"  {line}" for line in state["reload_error"].splitlines())
+    width = max((len(chain["name"]) for chain in state["chains"]), default=0)
+    for chain in state["chains"]:
+        figures = f"{chain['fps']:3.0f} fps {chain['current_ma'] / 1000:6.2f} A"
+        limited = " (limited)" if chain["limited"] else ""
+        name = f"{chain['name']:<{width}}"
+        yield f"  {name}  {chain['state']:<8} {figures}{limited}  {chain['output']}"
+        if chain["fault"]:
+            yield f"    {chain['fault']}"
+    for supply in state["supplies"]:
+        used, limit = supply["current_ma"] / 1000, supply["max_current_ma"] / 1000
+        yield f"Supply {supply['name']}: {used:.2f} A of {limit:.2f} A"
+    sources = {
+        f"{source['protocol']} from {source['address']} {source['name']}".strip(): None
+        for universe in state["universes"]
+        for source in universe["sources"]
+    }
+    yield from (f"Source: {source}" for source in sources)
+    if override := state["override"]:
+        yield f"Override: {override['pattern']} on {override['chain'] or 'all chains'}"
+    if not state["control"]:
+        yield "Control from the page is off, because there is no token."
+    yield from (f"hint: {hint}" for hint in state["hints"])
+    yield from (f"warning: {warning}" for warning in state["warnings"])

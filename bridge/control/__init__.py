@@ -1,0 +1,1 @@
+"""A socket on which commands on this machine reach the running bridge, page or no page."""

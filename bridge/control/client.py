@@ -1,0 +1,27 @@
+"""Asking a running bridge. It imports little, since `systemctl reload` waits for it."""
+
+import json
+import socket
+from pathlib import Path
+from typing import Any
+
+from ..errors import FaultError
+
+SOCKET = "/run/pixelbridge/control"
+LONGEST_ANSWER = 64 << 20
+
+
+def ask(path: Path, request: str, patience: float = 30.0) -> dict[str, Any]:
+    """A request is a word on a line, and its answer is a line of JSON."""
+    try:
+        with socket.socket(socket.AF_UNIX) as sock:
+            sock.settimeout(patience)
+            sock.connect(str(path))
+            sock.sendall(f"{request}\n".encode())
+            with sock.makefile("rb") as lines:
+                return dict(json.loads(lines.readline(LONGEST_ANSWER)))
+    except (OSError, ValueError, TypeError) as error:
+        cause = getattr(error, "strerror", None) or "no answer"
+        raise FaultError(
+            f"no bridge answers at {path} ({cause})", "see 'systemctl status pixelbridge'"
+        ) from None

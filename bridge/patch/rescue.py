@@ -1,0 +1,29 @@
+"""A plan with no chains, which serves the page where a broken patch seems to want it."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+from ..config.problems import PatchError
+from ..config.schema import Web
+from ..pi.boards import Board
+from .load import PatchText, idle_plan, plan_from_text
+from .plan import Plan
+
+_STAND_IN = "\nchains: [{chip: ws2811, output: virtual, pixels: 1, universe: 1}]\n"
+
+
+class Rescue(PatchText):
+    def plan(self, board: Board | None = None) -> Plan:
+        """Each top-level key is read alone, so that a mistake elsewhere does not hide it."""
+        plan = idle_plan()
+        changes: dict[str, object] = {"web": Web()}
+        for key in ("web", "inputs", "name"):
+            if block := re.search(rf"^{key}:.*(\n([ \t#].*)?$)*", self.text, re.M):
+                with suppress(PatchError):
+                    changes[key] = getattr(plan_from_text(block[0] + _STAND_IN).patch, key)
+        patch = plan.patch.model_copy(update=changes)
+        # Only its `bind` is wanted, which may keep the page to loopback.
+        deaf = plan.patch.inputs.model_copy(update={"bind": patch.inputs.bind})
+        patch = patch.model_copy(update={"inputs": deaf})
+        return replace(plan, file=self.file, name=patch.name or plan.name, patch=patch)

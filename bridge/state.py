@@ -1,0 +1,42 @@
+"""The state folder: what the bridge keeps across a power cut. Its calls wait for the disk."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from .errors import Fault
+from .files import replace_file
+from .pi.host import Host
+
+LAST_GOOD = "last-good.yaml"
+
+
+class StateFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.last_good = self.path / LAST_GOOD
+
+    def holds(self, file: str) -> bool:
+        return Path(file).resolve().is_relative_to(self.path.resolve())
+
+    def keep(self, text: str) -> Fault | None:
+        """Keep a patch that works. An SD card is not written to for one that it already has."""
+        wanted = text.encode()
+        with suppress(OSError):
+            if self.last_good.read_bytes() == wanted:
+                return None
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            replace_file(self.last_good, wanted, scratch=f".{LAST_GOOD}.new")
+        except OSError as error:
+            return Fault(
+                f"the patch runs, but no copy could be kept in {self.path} ({error.strerror})",
+                "free some space or make it writable, and reload",
+                fatal=False,
+            )
+        return None
+
+
+class HostWithState(Host):
+    def __init__(self, state: StateFolder) -> None:
+        super().__init__()
+        self.state = state
