@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from bridge.patch.load import load_plan
 from tests.support.needs import ROOT, program
 from tests.support.patches import chain, patch_text
 from tests.support.standin import CMDLINE, CONFIG
@@ -64,6 +65,7 @@ def test_install_repeat_upgrade_and_uninstall(standin, checkout, tmp_path):
     assert "+core_freq_min=500" in output
     assert (root / CONFIG).read_text() == "dtparam=audio=on\n"
     assert "spidev0.0" in patch.read_text()
+    assert [port for _, port in load_plan(patch).web_places] == [8080, 80]
     assert not (root / AS_ROOT).exists()
     assert run(root / "usr/local/bin/pixelbridge", "check", patch).returncode == 0
     verify_unit(root, tmp_path / "plain")
@@ -94,6 +96,17 @@ def test_install_repeat_upgrade_and_uninstall(standin, checkout, tmp_path):
     assert not left
     assert not (root / "opt/pixelbridge").exists()
     assert (patch.read_text(), token.read_text().strip()) == (own, secret)
+
+
+@pytest.mark.parametrize("script", ["install", "pixelbridge"])
+def test_a_32_bit_system_is_refused_plainly(checkout, tmp_path, script):
+    getconf = tmp_path / "getconf"
+    getconf.write_text("#!/bin/sh\necho 32\n")
+    getconf.chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    result = run(checkout / "scripts" / script, "--root", tmp_path, env=env)
+    assert (result.returncode, "32-bit" in result.stderr, "Zero 2 W" in result.stderr) == (1, 1, 1)
+    assert not (tmp_path / "opt").exists()
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
