@@ -106,6 +106,7 @@ def test_with_no_good_copy_the_page_comes_up_where_the_broken_patch_wants_it(ser
     assert ("not valid YAML" in status["reload_error"], status["hints"]) == (True, [])
     with pytest.raises(urllib.error.HTTPError, match="503"):
         get(bridge, "healthz")
+    assert (service.copy.read_text() if service.copy.exists() else None) == copy
     service.patch.write_text(good)
     assert service.ask("reload").exit_code == 0
     assert service.status()["chains"][0]["name"] == "roof"
@@ -157,6 +158,18 @@ def test_a_read_only_or_full_disk_never_stops_the_show(service, lan, disk):
     assert service.ask("reload").exit_code == 0
     assert "no copy could be kept" in service.status()["faults"][0]
     assert bridge.log.count("no copy could be kept") == 1
+
+
+def test_a_recording_that_fills_its_disk_keeps_whole_lines(service):
+    limited = [program("prlimit"), "--fsize=4000"]
+    service.write(chain(pixels=170, output=record(service.tape)), chain())
+    bridge = service.start(prefix=limited)
+    for level in range(8):
+        bridge.send("sACN", packets.sacn(1, [level] * 510, level))
+        service.status()
+    recorder, other = service.status()["chains"]
+    assert ("too large" in recorder["fault"], other["fault"]) == (True, None)
+    assert service.tape.read_text().endswith("\n")
 
 
 def test_a_busy_port_and_a_missing_token_stop_only_themselves(service):
