@@ -18,6 +18,7 @@ from tests.support.standin import Transfer
 SOURCE_HZ = {"pi3": 250_000_000, "pi4": 500_000_000, "pi5": 200_000_000}
 MOSI = "the bus's own data pin"
 CALL_SECONDS = 150e-6
+FIFO_BYTES, STALLED_UNTIL_NS = 64, 40_000
 
 
 def build_miso(folder):
@@ -83,7 +84,7 @@ class Miso(socketserver.UnixStreamServer):
         self.name = f"miso-{uuid.uuid4()}"
         super().__init__(f"\0{self.name}", _Message)
         self.source_hz, self.wire = source_hz, wire
-        self.idle_clocks, self.inverted, self.error = 0, False, 0
+        self.idle_clocks = self.error = 0
         # What went out on MOSI meanwhile.
         self.transfers = []
         # Called before each answer, which holds the reader at that point for as long as it takes.
@@ -98,11 +99,14 @@ class Miso(socketserver.UnixStreamServer):
         if self.wire is MOSI:
             return seconds, sent
         if self.wire is None:
-            return seconds, bytes([255 * self.inverted]) * len(sent)
+            return seconds, bytes(len(sent))
         # It looks a little into the past, where every frame has been recorded.
         begin = (start - seconds - 0.002) * 1e9
-        edges = self.wire.edges(begin, begin + seconds * 1e9)
-        return seconds, sampled(edges, begin, len(sent), step, self.idle_clocks, self.inverted)
+        edges = self.wire.edges(begin, begin + seconds * 1e9 + STALLED_UNTIL_NS)
+        # The clock stalls once the FIFO is full, until the receiving DMA has started.
+        head = sampled(edges, begin, FIFO_BYTES, step, self.idle_clocks)
+        rest = sampled(edges, begin + STALLED_UNTIL_NS, len(sent), step, self.idle_clocks)
+        return seconds, (head + rest)[: len(sent)]
 
 
 class _Message(socketserver.StreamRequestHandler):

@@ -135,7 +135,7 @@ def test_one_stretched_pulse_fails_though_the_bytes_are_right(driver):
     bench = Bench(driver, frame=b"\xff\x00\x55" * 40)
 
     def stretch(edges):
-        edges[1] = edges[0] + 1090
+        edges[1] = edges[0] + 1080
         return edges
 
     verdict = bench.verdict(bench.line(spoil=stretch))

@@ -146,6 +146,17 @@ def test_pio_is_measured_dimly_and_left_dark(pio_desk, pixels, idle_clocks):
     assert report.endswith("Result: PASS\n")
 
 
+def test_captures_go_on_until_one_holds_the_frame(pio_desk):
+    desk = pio_desk()
+    wire, misses = desk.miso.wire, [None] * 12
+
+    def fall_between_frames():
+        desk.miso.wire = misses.pop() if misses and desk.pi.transfers("leds0") else wire
+
+    desk.miso.on_read = fall_between_frames
+    assert measured(desk.run(0), "Method") > 12
+
+
 def test_another_spi_bus_is_sampled(desk):
     desk = desk("pi5", chain(pixels=100, output=SPI | {"device": "/dev/spidev2.0"}))
     desk.pi.put("dev/spidev2.0")
