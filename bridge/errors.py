@@ -20,14 +20,16 @@ class Fault:
     problem: str
     fix: str
     fatal: bool = True
+    # Fatal to its own output alone, since the patch may have loaded before the danger was known.
+    unsafe: bool = False
 
     def __str__(self) -> str:
         return f"{self.problem}. Fix: {self.fix}"
 
 
 class FaultError(UserError):
-    def __init__(self, problem: str, fix: str) -> None:
-        self.fault = Fault(problem, fix)
+    def __init__(self, problem: str, fix: str, *, unsafe: bool = False) -> None:
+        self.fault = Fault(problem, fix, unsafe=unsafe)
         super().__init__(str(self.fault))
 
 

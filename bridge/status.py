@@ -97,7 +97,7 @@ def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
         "supply": plan.settings.supply,
         "limited": chain.limited,
         "fault": str(fault) if fault else None,
-        "unsafe": getattr(fault, "unsafe", False),
+        "unsafe": bool(fault and fault.unsafe),
         "failures": writer.failures,
     }
 

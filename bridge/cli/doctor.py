@@ -1,5 +1,6 @@
 """`pixelbridge doctor`."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -25,6 +26,9 @@ def doctor(patch: Path | None, root: Path) -> None:
         if patch is None and host.path(UNIT).exists():
             _print("service", list(service_faults(None, host)))
         raise
+    # Where it suits this board, judge it as this board would. Where not, that is the finding.
+    with suppress(PatchError):
+        plan = load_plan(Path(plan.file), host.board)
     say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")
     count = 0
     for subject, faults in examine(plan, host):

@@ -1,6 +1,7 @@
 """`pixelbridge init` and `boot-config`: commands about the Pi itself."""
 
 import difflib
+from functools import partial
 from pathlib import Path
 
 import click
@@ -43,10 +44,21 @@ def boot_config(patch: Path, apply: bool, root: Path) -> None:
     """Show the boot-file changes that a patch needs."""
     host = Host(root)
     plan = load_plan(patch, host.board)
-    needs = bootfiles.combine(each.output.boot_needs(host) for each in plan.transfers)
+    outputs = [transfer.output for transfer in plan.transfers]
+    for output in outputs:
+        for hazard in output.hazards:
+            say(f"Left out, {output.title}: {hazard}")
+    needs = bootfiles.combine(output.boot_needs(host) for output in outputs if not output.hazards)
+    # A patch may name its board where the files are not on one.
+    own = (
+        host.filters
+        if host.board
+        else bootfiles.model_filters(plan.board.title if plan.board else "")
+    )
+    config = partial(bootfiles.updated_config, model_filter=own[0] if own else "all")
     changes = {}
     for name, update, needed in (
-        ("config.txt", bootfiles.updated_config, needs.config),
+        ("config.txt", config, needs.config),
         ("cmdline.txt", bootfiles.updated_cmdline, needs.cmdline),
     ):
         path = host.path(f"{host.boot_folder}/{name}")

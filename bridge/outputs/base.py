@@ -6,7 +6,7 @@ Making an output touches no hardware: it works out the timing, or raises `Unsuit
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -95,12 +95,16 @@ class Output(ABC):
     # How many of these one board can run.
     most: ClassVar[int | None] = None
 
+    # Of a Pi 5's DMA channels.
+    rp1_channels: ClassVar[int] = 0
+
     # None where there is no wire.
     waveform: Waveform | None = None
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         self.strands = tuple(strands)
         self.board = board
+        self.hazards: list[Fault] = []
         self.size = -(-max(strand.size for strand in strands) // self.word_size) * self.word_size
         # Seconds of low line between frames.
         self.reset_gap = max(strand.chip.reset_gap for strand in strands) * 1e-6
@@ -129,9 +133,24 @@ class Output(ABC):
         places = " and ".join(strand.settings.place for strand in self.strands)
         return f"{self.strands[0].settings.driver} {places}".strip()
 
+    @property
+    def released_period(self) -> float:
+        """The period that the first release reckoned. No `fps` that it allowed is refused."""
+        return self.period
+
     def twin(self) -> Self:
         """An unopened copy. Each runner has its own, which no later one shares."""
-        return type(self)(self.strands, self.board)
+        twin = type(self)(self.strands, self.board)
+        twin.hazards = self.hazards
+        return twin
+
+    def bar(self, problem: str, fix: str) -> None:
+        """Keep it from opening, for a danger in the patch itself. `check` gives a warning."""
+        self.hazards.append(Fault(problem, fix, unsafe=True))
+
+    def late_claims(self) -> set[str]:
+        """Claims that the first release did not make. A clash bars the output, and is no error."""
+        return set()
 
     def claims(self) -> set[str]:
         """What the transfer as a whole needs, beyond each chain's own claims."""
@@ -147,10 +166,13 @@ class Output(ABC):
         """What stands in the way on this machine, found without opening anything."""
         return iter(())
 
+    def faults(self, host: Host) -> list[Fault]:
+        """A barred output is not set up, so nothing else about it matters yet."""
+        return self.hazards or list(self.diagnose(host))
+
     def refuse_fatal_faults(self, host: Host) -> None:
-        for fault in self.diagnose(host):
-            if fault.fatal:
-                raise FaultError(fault.problem, fault.fix)
+        if fatal := [fault for fault in self.faults(host) if fault.fatal]:
+            raise FaultError(fatal[0].problem, fatal[0].fix, unsafe=fatal[0].unsafe)
 
     @abstractmethod
     def open(self, host: Host) -> None:
@@ -165,9 +187,10 @@ class Output(ABC):
         """Release the device. Safe after a failed open, and twice."""
 
 
-def device_faults(host: Host, device: str, missing_fix: str, access_fix: str) -> Iterator[Fault]:
+def device_faults(host: Host, device: str, missing: Iterable[Fault], fix: str) -> Iterator[Fault]:
+    """`missing` says why the device is not there, and `fix` how to get leave to write to it."""
     path = host.path(device)
     if not os.access(path, os.F_OK):
-        yield Fault(f"{device} does not exist", missing_fix)
+        yield from missing
     elif not os.access(path, os.W_OK):
-        yield Fault(f"this user has no permission to write to {device}", access_fix)
+        yield Fault(f"this user has no permission to write to {device}", fix)

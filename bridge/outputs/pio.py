@@ -12,18 +12,21 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ..errors import Fault, FaultError
+from ..errors import Fault, FaultError, UsageError
 from ..pi import bootfiles
 from ..pi.boards import Board
+from ..pi.dma import RP1_CHANNELS, rp1_channels_held
 from ..pi.host import Host
+from ..pi.pins import clashes
 from ..values import File, whole, word
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
+from .pio_overlay import PioSetup, configured_setup, running_setup, running_setups
 
 MAX_CHAINS = 4
 # A write only queues the frame for a kernel worker, and nothing there keeps the reset.
 RESET_GAP = 0.001
 LAST_KERNEL_WITHOUT_PASS_THROUGH = (6, 12, 55)
-_OVERLAY_DEFAULTS = {"gpio": "4", "num_leds": "60", "brightness": "255", "rgbw": "off"}
+_NAME_A_PIN = "add 'gpio:' to its output"
 
 
 class PioSettings(OutputSettings):
@@ -44,6 +47,7 @@ class PioOutput(Output):
     Settings = PioSettings
     waveform = Waveform(0.375, 0.875, 1.25)
     most = MAX_CHAINS
+    rp1_channels = 1
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         super().__init__(strands, board)
@@ -56,59 +60,85 @@ class PioOutput(Output):
         self.reset_gap = max(self.reset_gap, RESET_GAP)
         self._words = np.zeros((self._leds, 4), np.uint8)
 
-    def _overlay_line(self, host: Host) -> str:
-        gpio = (self._overlay(host) or {}).get("gpio", "18") if self._gpio is None else self._gpio
+    def _overlay_line(self, host: Host) -> str | None:
+        """None where nothing says which pin it is on. Two chains on one would be one device."""
+        known = configured_setup(host, self._device) or running_setup(host, self._device)
+        gpio = (known and known.gpio) if self._gpio is None else self._gpio
+        if gpio is None:
+            return None
         rgbw = ",rgbw" if self._slots == 4 else ""
         name = os.path.basename(self._device)
         parameters = f"gpio={gpio},num_leds={self._leds}{rgbw},brightness=0,dev_name={name}"
         return f"dtoverlay=ws2812-pio,{parameters}"
 
-    def _overlay(self, host: Host) -> dict[str, str] | None:
-        """The parameters that config.txt gives this device."""
-        for index, overlay in enumerate(bootfiles.overlays(host.config, "ws2812-pio")):
-            name = overlay.get("dev_name", "leds%d").replace("%d", str(index))
-            if name == os.path.basename(self._device):
-                return _OVERLAY_DEFAULTS | overlay
-        return None
-
-    def _running_length(self, host: Host) -> int | None:
-        """From the live device tree, which differs from config.txt until a reboot."""
-        for length in host.path("/proc/device-tree").glob("*/rpi,num-leds"):
-            name = host.read(f"/proc/device-tree/{length.parent.name}/dev-name")
-            if name == os.path.basename(self._device):
-                return int.from_bytes(length.read_bytes())
-        return None
+    def _fix(self, host: Host) -> str:
+        configured = configured_setup(host, self._device)
+        if configured and not any(self._differences(configured)):
+            return "reboot, since config.txt is already right"
+        line = self._overlay_line(host)
+        return host.config_fix(line) if line else _NAME_A_PIN
 
     def boot_needs(self, host: Host) -> bootfiles.BootNeeds:
-        return bootfiles.BootNeeds((self._overlay_line(host),))
+        if (line := self._overlay_line(host)) is None:
+            raise UsageError(
+                f"the patch does not say which pin {self._device} is on; {_NAME_A_PIN}"
+            )
+        return bootfiles.BootNeeds((line,))
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
-        fix = host.config_fix(self._overlay_line(host))
+        running, configured = (f(host, self._device) for f in (running_setup, configured_setup))
         access_fix = "run scripts/install, whose udev rule opens it to the spi group, or use sudo"
-        yield from device_faults(host, self._device, fix, access_fix)
-        overlay, running = self._overlay(host), self._running_length(host)
-        if running not in (None, self._leds):
-            yield Fault(
-                f"the kernel set {self._device} up for {running} LEDs, not {self._leds}", fix
-            )
-        if overlay is None:
+        missing = self._why_missing(host, running, configured)
+        yield from device_faults(host, self._device, missing, access_fix)
+        if (setup := running or configured) is None:
             return
-        if (length := overlay["num_leds"]) != str(self._leds):
-            yield Fault(f"the overlay's num_leds is {length}, but the chain has {self._leds}", fix)
-        if (overlay["rgbw"] in ("", "on", "true", "yes", "1")) != (self._slots == 4):
-            yield Fault("the overlay's rgbw setting does not match the chip", fix)
-        if self._gpio is not None and overlay["gpio"] != str(self._gpio):
-            yield Fault(f"the overlay drives GPIO {overlay['gpio']}, not {self._gpio}", fix)
-        passes_through = overlay["brightness"] == "0"
-        if not passes_through:
-            problem = "the overlay is not in pass-through, so the kernel adds a gamma of its own"
-            yield Fault(problem, fix, fatal=False)
+        whose = "the running kernel" if running else "the overlay"
+        for difference, fatal in self._differences(setup):
+            yield Fault(f"{whose} {difference}", self._fix(host), fatal=fatal)
+        if running and configured and not any(self._differences(running)):
+            for difference, _ in self._differences(configured):
+                yield Fault(f"from the next boot, the overlay {difference}", self._fix(host), False)
         if host.kernel and host.kernel <= LAST_KERNEL_WITHOUT_PASS_THROUGH:
             yield Fault(
                 f"kernel {'.'.join(map(str, host.kernel))} has no pass-through, and shows "
                 "brightness=0 as black",
                 "run 'sudo apt update && sudo apt full-upgrade' for a kernel after 6.12.55",
-                fatal=passes_through,
+                fatal=setup.passes_through,
+            )
+        # The driver ignores being given no channel, and nothing shows which chain went without.
+        if (wanted := rp1_channels_held(host) + len(running_setups(host))) > RP1_CHANNELS:
+            yield Fault(
+                f"the devices that are turned on need {wanted} of the {RP1_CHANNELS} DMA channels, "
+                "so a pio chain would stay dark",
+                "remove an SPI bus or a sound card from config.txt, then reboot",
+                unsafe=True,
+            )
+
+    def _differences(self, setup: PioSetup) -> Iterator[tuple[str, bool]]:
+        """Each way in which a set-up is not this chain's, and whether it is fatal."""
+        if setup.leds != str(self._leds):
+            yield f"has {self._device} set up for {setup.leds} LEDs, not {self._leds}", True
+        if setup.rgbw != (self._slots == 4):
+            yield "has an rgbw setting that does not match the chip", True
+        if self._gpio is not None and setup.gpio not in (None, str(self._gpio)):
+            yield f"drives GPIO {setup.gpio}, not {self._gpio}", True
+        if not setup.passes_through:
+            yield "is not in pass-through, so it adds a gamma of its own", False
+
+    def _why_missing(
+        self, host: Host, running: PioSetup | None, configured: PioSetup | None
+    ) -> Iterator[Fault]:
+        problem, setup = f"{self._device} does not exist", running or configured
+        pins = [int(setup.gpio)] if setup and setup.gpio and setup.gpio.isdecimal() else []
+        if clash := next(clashes(host, pins, own=[setup and setup.node]), None):
+            yield Fault(f"{problem}: {clash.problem}", clash.fix)
+        elif setup is None:
+            yield Fault(problem, self._fix(host))
+        else:
+            yield Fault(
+                f"{problem}, though it is set up",
+                f"{'' if running else 'reboot; if it is still missing, '}update the EEPROM with "
+                "'sudo rpi-eeprom-update -a', since PIO needs recent firmware, or see 'sudo dmesg'",
             )
 
     def open(self, host: Host) -> None:
@@ -130,7 +160,7 @@ class PioOutput(Output):
                 raise
             raise FaultError(
                 f"{self._device} holds fewer than {self._leds} LEDs",
-                self._host.config_fix(self._overlay_line(self._host)),
+                self._fix(self._host),
             ) from None
         finally:
             os.close(fd)

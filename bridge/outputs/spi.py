@@ -12,24 +12,22 @@ from typing import Annotated, Literal
 from ..errors import Fault, FaultError
 from ..pi.boards import BOARDS, Board
 from ..pi.bootfiles import BootNeeds
+from ..pi.clock import core_clock_faults, pinning_lines
 from ..pi.host import Host
 from ..values import File, word
 from .base import Output, OutputSettings, Strand, Unsuitable, device_faults
+from .spi_buses import (
+    BUFSIZ_FILE,
+    BUFSIZ_SETTING,
+    bus_claims,
+    enable_line,
+    second_select,
+    why_missing,
+)
 from .spi_coding import MAX_TRANSFER, Coding, Encoder, best_coding
 
 DEFAULT_BUFSIZ = 4096
-_BUFSIZ = "spidev.bufsiz=65536"
 _WR_MODE, _WR_BITS_PER_WORD, _WR_MAX_SPEED_HZ = 0x40016B01, 0x40016B03, 0x40046B04
-
-
-def bus_claims(bus: int | None, board: Board | None) -> set[str]:
-    """A bus takes its chip-select, input and clock pins as well as its data pin."""
-    if bus is None:
-        return set()
-    pins = {dict(b.spi_buses).get(bus) for b in ([board] if board else BOARDS.values())} - {None}
-    mosi = pins.pop() if len(pins) == 1 else None
-    taken = range(mosi - 2, mosi + 2) if mosi else ()
-    return {f"SPI bus {bus}", *(f"GPIO {pin}" for pin in taken)}
 
 
 class SpiSettings(OutputSettings):
@@ -40,6 +38,10 @@ class SpiSettings(OutputSettings):
     def bus(self) -> int | None:
         named = re.search(r"spidev([0-9]{1,3})\.[0-9]+$", self.device)
         return int(named[1]) if named else None
+
+    @property
+    def select(self) -> int:
+        return 0 if self.bus is None else int(self.device.rpartition(".")[2][:3])
 
     @property
     def place(self) -> str:
@@ -55,82 +57,93 @@ class SpiSettings(OutputSettings):
 
 class SpiOutput(Output):
     Settings = SpiSettings
-    # A Pi 5 has DMA channels for four.
     most = 4
+    rp1_channels = 2
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         super().__init__(strands, board)
         settings, chip = strands[0].settings, strands[0].chip
         assert isinstance(settings, SpiSettings)
-        self._device, self._bus = settings.device, settings.bus
+        self._device, self._bus, self._select = settings.device, settings.bus, settings.select
         if board and self._bus is not None and self._bus not in dict(board.spi_buses):
             usable = ", ".join(f"/dev/spidev{bus}.0 (GPIO {pin})" for bus, pin in board.spi_buses)
             raise Unsuitable(f"a {board.title} cannot drive pixels on SPI{self._bus}; use {usable}")
         self.coding = self._choose_coding()
-        self.waveform = self.coding.waveform
         self.transfer_size = self.coding.transfer_size(self.size, chip)
-        self.reset_gap = self.transfer_size * 8e-6 * self.coding.step_us - self.wire_time
+        self._released_size = self.coding.released_size(self.size, chip)
+        # With no DMA, the controller idles for one clock after each byte.
+        self._lacks_dma = bool(board and board.name == "pi4" and self._bus)
+        self._byte_time = (8 + self._lacks_dma) * 1e-6 * self.coding.step_us
+        self.waveform = self.coding.waveform
+        if self._lacks_dma and self.coding.steps == 8:
+            self.waveform = self.waveform._replace(bit=self._byte_time * 1e6)
+        self.reset_gap = self.transfer_size * self._byte_time - self.wire_time
         self._encoder = Encoder(self.coding, self.size, chip)
         self._fd: int | None = None
+
+    @property
+    def bit_time(self) -> float:
+        return self._byte_time * self.coding.steps / 8
+
+    @property
+    def released_period(self) -> float:
+        return self._released_size * 8e-6 * self.coding.step_us
 
     def _choose_coding(self) -> Coding:
         chip = self.strands[0].chip
         source_hz = (self.board or BOARDS["pi5"]).spi_source_hz
-        longest = None
-        for steps in (8, 4):
-            if coding := best_coding(chip, source_hz, steps):
-                if coding.transfer_size(self.size, chip) <= MAX_TRANSFER:
-                    return coding
-                longest = (MAX_TRANSFER - coding.transfer_size(0, chip)) // steps // len(chip.order)
-        if longest is None:
+        codings = list(filter(None, (best_coding(chip, source_hz, steps) for steps in (8, 4))))
+        if not codings:
             raise Unsuitable(f"no SPI clock meets the timing of {chip.name}; check its figures")
-        raise Unsuitable(f"one SPI transfer carries at most {longest} LEDs; split the chain")
+        for coding in codings:
+            if coding.transfer_size(self.size, chip) <= MAX_TRANSFER:
+                return coding
+        longest = (MAX_TRANSFER - coding.transfer_size(0, chip)) // coding.steps // len(chip.order)
+        problem = f"one SPI transfer carries at most {longest} LEDs"
+        if coding.released_size(self.size, chip) > MAX_TRANSFER:
+            raise Unsuitable(f"{problem}; split the chain")
+        self.bar(problem, "split the chain")
+        return coding
+
+    def late_claims(self) -> set[str]:
+        pin = second_select(self._bus, self.board) if self._select and self._bus is not None else 0
+        return {f"GPIO {pin}"} if pin else set()
 
     def warnings(self) -> Iterator[str]:
-        if self.board and self.board.name == "pi4" and self._bus:
-            yield f"DMA on a Pi 4's SPI{self._bus} is unconfirmed; without it, frames may break up"
+        if self._lacks_dma:
+            yield (
+                f"a Pi 4's SPI{self._bus} has no DMA, so it is slower, and a late interrupt shows "
+                "half a frame; use another output"
+            )
 
     def boot_needs(self, host: Host) -> BootNeeds:
-        cmdline = (_BUFSIZ,) if self.transfer_size > DEFAULT_BUFSIZ else ()
-        return BootNeeds((self._enable_line(), *self._clock_lines()), cmdline)
-
-    def _enable_line(self) -> str:
-        if not self._bus:
-            return "dtparam=spi=on"
-        on_rp1 = self.board and self.board.name == "pi5" and self._bus != 1
-        return f"dtoverlay=spi{self._bus}-1cs{'-pi5' if on_rp1 else ''}"
-
-    def _clock_lines(self) -> tuple[str, ...]:
-        if self.board is None or self.board.core_freq_min is None:
-            return ()
-        mhz = self.board.spi_source_hz // 1_000_000
-        return f"core_freq={mhz}", f"core_freq_min={mhz}"
+        cmdline = (BUFSIZ_SETTING,) if self.transfer_size > DEFAULT_BUFSIZ else ()
+        line = enable_line(self._bus or 0, self.board, self._select)
+        return BootNeeds((line,), cmdline, pinning_lines(self.board))
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
-        yield from device_faults(
-            host,
-            self._device,
-            host.config_fix(self._enable_line()),
-            "run 'sudo usermod -aG spi $USER' and log in again",
-        )
-        bufsiz = host.read_number("/sys/module/spidev/parameters/bufsiz")
+        unnamed = [Fault(f"{self._device} does not exist", "set 'device' as in /dev/spidev0.0")]
+        named = self._bus is not None and self._device.startswith("/dev/")
+        missing = why_missing(host, self._bus or 0, self._select) if named else unnamed
+        access_fix = "run 'sudo usermod -aG spi $USER' and log in again"
+        yield from device_faults(host, self._device, missing, access_fix)
+        bufsiz = host.read_number(BUFSIZ_FILE)
         if bufsiz is not None and bufsiz < self.transfer_size:
             yield Fault(
                 f"spidev's buffer is {bufsiz} bytes, and a frame needs {self.transfer_size}",
-                host.cmdline_fix(_BUFSIZ),
+                host.cmdline_fix(BUFSIZ_SETTING),
+                unsafe=bufsiz >= self._released_size,
             )
+        yield from core_clock_faults(host)
         if host.board is None:
             yield Fault(
                 "this is not a known Raspberry Pi, so the SPI clock may not be the one asked for",
                 f"check with a logic analyser that it runs at {self.coding.speed_hz} Hz",
                 fatal=False,
             )
-        elif self._clock_lines() and host.pinned_core_mhz is None:
-            yield Fault(
-                "the core clock is not pinned, so SPI timing will change with load",
-                host.config_fix(*self._clock_lines()),
-                fatal=False,
-            )
+        elif host.board.spi_source_hz != self.coding.source_hz:
+            problem = "the core clock is not the one that this output was worked out for"
+            yield Fault(problem, "reload the patch", unsafe=True)
 
     def open(self, host: Host) -> None:
         self.refuse_fatal_faults(host)
@@ -160,7 +173,7 @@ class SpiOutput(Output):
                 raise
             raise FaultError(
                 f"spidev's buffer is too small for {len(transfer)} bytes",
-                self._host.cmdline_fix(_BUFSIZ),
+                self._host.cmdline_fix(BUFSIZ_SETTING),
             ) from None
         if written != len(transfer):
             raise OSError(errno.EIO, f"only {written} of {len(transfer)} bytes were sent")

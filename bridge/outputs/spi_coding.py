@@ -14,8 +14,8 @@ from ..chips import Chip
 from .base import Waveform
 
 MAX_TRANSFER = 65532
-# MOSI may idle high before a transfer, and the chips would read that as the start of a bit.
-LEAD_US = 20.0
+# The low line that the first release led with. A chain that fitted then is never refused.
+_RELEASED_LEAD_US = 20.0
 # 1024 pixels make 30 frames a second with bits up to this long.
 _LONGEST_FAST_BIT_US = 1.33
 
@@ -45,7 +45,12 @@ class Coding:
         return math.ceil(microseconds / (8 * self.step_us))
 
     def transfer_size(self, size: int, chip: Chip) -> int:
-        return self.low_bytes(LEAD_US) + size * self.steps + self.low_bytes(chip.reset_gap)
+        """A whole reset leads too: one stray edge before the data would shift every bit."""
+        return size * self.steps + 2 * self.low_bytes(chip.reset_gap)
+
+    def released_size(self, size: int, chip: Chip) -> int:
+        lead = self.low_bytes(_RELEASED_LEAD_US)
+        return lead + size * self.steps + self.low_bytes(chip.reset_gap)
 
 
 @cache
@@ -75,11 +80,11 @@ class Encoder:
         pulses = np.arange(coding.steps) < high[:, :, None]
         # One integer a pixel byte, so that encoding is a single look-up.
         self._table = np.packbits(pulses.reshape(256, -1), axis=1).view(f"u{coding.steps}").ravel()
-        lead = coding.low_bytes(LEAD_US)
+        lead = coding.low_bytes(chip.reset_gap)
         self._transfer = np.zeros(coding.transfer_size(size, chip), np.uint8)
         self._pixels = self._transfer[lead : lead + size * coding.steps]
 
     def encode(self, frame: bytes) -> memoryview:
-        """The whole transfer: a low lead, the pixels and the reset. Valid until the next call."""
+        """The whole transfer: a reset, the pixels and a reset. Valid until the next call."""
         self._pixels[:] = self._table.take(np.frombuffer(frame, np.uint8)).view(np.uint8)
         return self._transfer.data

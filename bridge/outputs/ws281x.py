@@ -10,6 +10,7 @@ import importlib.util
 import os
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -18,10 +19,14 @@ from numpy.typing import NDArray
 from ..errors import Fault, FaultError
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
+from ..pi.clock import core_clock_faults, pinning_lines
+from ..pi.dma import channels_in_use, safe_channels
 from ..pi.host import Host
+from ..pi.pins import clashes
 from ..values import whole, word
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform
-from .spi import bus_claims
+from .spi_buses import BUFSIZ_SETTING, bus_claims, enable_line
+from .ws281x_boards import KNOWN_REVISIONS
 
 _PWM_CHANNELS = {12: 0, 18: 0, 13: 1, 19: 1}
 _PCM_GPIO, _SPI_GPIO = 21, 10
@@ -29,7 +34,8 @@ _FREQUENCY = 800_000
 # Sends a word's bits 16-23, 8-15, 0-7 and 24-31, in that order.
 _STRIP_RGBW = 0x18100800
 _WORD_BYTES = (2, 1, 0, 3)
-_LONGEST_KNOWN = 2700
+# The safe DMA channels move under 64 KiB at once, and the two PWM channels share that.
+_MOST_WORDS = {"PWM": 2728, "PCM": 5459}
 _BLACKLIST = "modprobe.blacklist=snd_bcm2835"
 
 _AS_ROOT = "run as root (for the service, run scripts/install again), or use the spi driver"
@@ -45,7 +51,7 @@ _ERRORS = {
     -10: ("met a DMA error", "stop other programs that use this DMA channel, or change 'dma'"),
     -11: ("cannot use this pin on this board", "use GPIO 18"),
     -12: ("cannot set up PCM", "turn I2S audio off in config.txt"),
-    -13: ("cannot set up SPI", "put dtparam=spi=on in config.txt, or use the spi driver"),
+    -13: ("cannot set up SPI", "put dtoverlay=spi0-1cs in config.txt, or use the spi driver"),
     -14: ("could not make its SPI transfer", "add spidev.bufsiz=65536 to cmdline.txt"),
 }
 
@@ -96,8 +102,23 @@ class Ws281xOutput(Output):
         if self._dma == 5:
             raise Unsuitable("DMA channel 5 can corrupt the SD card's file system; use 10")
         self.waveform = Waveform(step, 2 * step, 3 * step)
+        if self._pins[0] != _SPI_GPIO:
+            self._check_dma()
         self._struct: Any = None
         self._leds: list[NDArray[np.uint8]] = []
+
+    def _check_dma(self) -> None:
+        if self._dma not in (safe := safe_channels(self.board)):
+            self.bar(
+                f"DMA channel {self._dma} is the firmware's or the kernel's, and resetting it can "
+                "corrupt the SD card",
+                f"set 'dma' to {safe[0]}, or for a second output to {safe[1]}",
+            )
+        most = _MOST_WORDS["PCM" if self._pins[0] == _PCM_GPIO else "PWM"]
+        for strand in self.strands:
+            if _words(strand.size) > most:
+                longest = 4 * most // len(strand.chip.order)
+                self.bar(f"its DMA channel would stop after {longest} LEDs", "split the chain")
 
     def claims(self) -> set[str]:
         if self._pins[0] == _SPI_GPIO:
@@ -107,17 +128,17 @@ class Ws281xOutput(Output):
     def warnings(self) -> Iterator[str]:
         if self._pins[0] == _SPI_GPIO:
             yield "ws281x on GPIO 10 goes through spidev with poorer timing; use the spi driver"
-        elif self._dma != 10:
-            yield f"DMA channel {self._dma} may be in use; only 10 is known to be safe"
-        if max(strand.leds for strand in self.strands) > _LONGEST_KNOWN:
-            yield f"rpi_ws281x is known to manage only about {_LONGEST_KNOWN} LEDs on a pin"
+        elif self._dma != 10 and not self.hazards:
+            yield f"the kernel may want DMA channel {self._dma} later; 10 is the least likely"
 
     def boot_needs(self, host: Host) -> bootfiles.BootNeeds:
         if self._pins[0] in _PWM_CHANNELS:
             return bootfiles.BootNeeds(("dtparam=audio=off",), (_BLACKLIST,))
         if self._pins[0] == _PCM_GPIO:
             return bootfiles.BootNeeds(("dtparam=i2s=off",))
-        return bootfiles.BootNeeds(("dtparam=spi=on",), ("spidev.bufsiz=65536",))
+        return bootfiles.BootNeeds(
+            (enable_line(0, self.board),), (BUFSIZ_SETTING,), pinning_lines(self.board)
+        )
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
         if host.board is None:
@@ -129,8 +150,20 @@ class Ws281xOutput(Output):
             yield Fault(
                 "rpi_ws281x is not installed", "run 'pip install \".[pi]\"' in the checkout"
             )
-        if host.board is None or self._pins[0] == _SPI_GPIO:
+        if host.board is None:
             return
+        if host.revision and host.revision not in KNOWN_REVISIONS:
+            problem = f"rpi_ws281x does not know this board (revision {host.revision:x})"
+            yield Fault(problem, "use the spi driver")
+        if self._pins[0] == _SPI_GPIO:
+            yield from core_clock_faults(host)
+            return
+        if self._dma in (used := channels_in_use(host)):
+            free = [channel for channel in safe_channels(host.board) if channel not in used]
+            fix = f"set 'dma' to {free[0]}" if free else "use the spi driver"
+            yield Fault(f"the kernel is using DMA channel {self._dma}", fix, unsafe=True)
+        # The library takes its pins whoever has them.
+        yield from (replace(clash, fatal=False) for clash in clashes(host, self._pins))
         if not os.access(host.path("/dev/mem"), os.W_OK):
             yield Fault("the ws281x driver has no permission to write to /dev/mem", _AS_ROOT)
         if self._pins[0] == _PCM_GPIO:

@@ -7,11 +7,14 @@ from ..config.problems import Report
 from ..errors import quoted
 from ..outputs import DRIVERS
 from ..outputs.base import Output, Unsuitable
+from ..outputs.spi import SpiOutput
 from ..pi.boards import Board
+from ..pi.dma import RP1_CHANNELS
 from .plan import ChainPlan, TransferPlan
 
 SMOOTH_FPS = 30
 DITHER_FPS = 100
+_MOST_BUSES = 3
 
 
 def plan_transfers(
@@ -37,8 +40,29 @@ def plan_transfers(
             report.error(path, f"at most {output.most} chains can use {driver}; move this one")
         _claim(output.claims(), sharing[0], owners, report)
         transfers.append(TransferPlan(output, tuple(sharing)))
-        _remark(transfers[-1], report)
+    _bar_what_cannot_fit(transfers, owners)
+    for transfer in transfers:
+        _remark(transfer, report)
     return transfers
+
+
+def _bar_what_cannot_fit(transfers: list[TransferPlan], owners: dict[str, ChainPlan]) -> None:
+    """Clashes that the first release let through. Earlier chains have the first call."""
+    channels = buses = 0
+    for transfer in transfers:
+        output = transfer.output
+        for claim in sorted(output.late_claims() & owners.keys()):
+            output.bar(f"it needs {claim}, as {quoted(owners[claim].name)} does", "use spidevN.0")
+        if output.board and output.board.has_pio and not output.hazards:
+            is_bus = isinstance(output, SpiOutput)
+            if channels + output.rp1_channels > RP1_CHANNELS or buses + is_bus > _MOST_BUSES:
+                output.bar(
+                    "a Pi 5 has no DMA channel left for it: there are enough for 4 pio and 2 spi "
+                    "chains, or 2 and 3",
+                    "move it to another output",
+                )
+            else:
+                channels, buses = channels + output.rp1_channels, buses + is_bus
 
 
 def _claim(
@@ -67,6 +91,7 @@ def _remark(transfer: TransferPlan, report: Report) -> None:
     top = transfer.top_fps
     names = " and ".join(quoted(chain.name) for chain in transfer.chains)
     report.warnings.extend(f"{names}: {warning}" for warning in output.warnings())
+    report.warnings.extend(f"{names} will not open: {hazard}" for hazard in output.hazards)
     if len(transfer.chains) > 1:
         report.notes.append(
             f"{names} share one PWM transfer, so both run at the slower one's rate, "
@@ -75,11 +100,14 @@ def _remark(transfer: TransferPlan, report: Report) -> None:
     for chain in transfer.chains:
         fps, name = chain.settings.fps, quoted(chain.name)
         if fps and fps * output.period > 1:
-            report.error(
-                ("chains", chain.index, "fps"),
+            too_fast = (
                 f"the wire cannot carry {fps:g} fps: the top rate for {names} is {top} fps; lower "
-                f"it, or shorten the chain to {longest_chain(output, chain, fps)} pixels",
+                f"it, or shorten the chain to {longest_chain(output, chain, fps)} pixels"
             )
+            if fps * output.released_period > 1:
+                report.error(("chains", chain.index, "fps"), too_fast)
+            else:
+                report.warnings.append(too_fast)
         elif not fps and top < SMOOTH_FPS:
             report.warnings.append(
                 f"{name} is too long for {SMOOTH_FPS} fps and will run at {top} fps; "

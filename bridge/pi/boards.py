@@ -4,6 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 BoardName = Literal["zero", "pi3", "pi4", "pi5"]
+# The pin of the 40-pin header for each GPIO, from 0.
+HEADER = (
+    *(27, 28, 3, 5, 7, 29, 31, 26, 24, 21, 19, 23, 32, 33),
+    *(8, 10, 36, 11, 12, 35, 38, 40, 15, 16, 18, 22, 37, 13),
+)
 
 
 @dataclass(frozen=True)

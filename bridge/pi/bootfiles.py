@@ -1,48 +1,71 @@
 """config.txt and cmdline.txt: what they say, and how they would read with a patch's needs met."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import astuple, dataclass
+from itertools import chain
 
 BEGIN, END = "# pixelbridge begin", "# pixelbridge end"
 
-_FILTERS = {
-    "zero": {"pi0", "pi0w", "pi1", "pi2"},
-    "pi3": {"pi3", "pi3+", "pi02"},
-    "pi4": {"pi4"},
-    "pi5": {"pi5"},
-}
-_VARIANTS = {
-    "Compute Module 4": "cm4",
-    "Pi 400": "pi400",
-    "Compute Module 5": "cm5",
-    "Pi 500": "pi500",
-}
+SPI0_ALONE = "dtoverlay=spi0-1cs"
+TRUE = ("", "on", "true", "yes", "1")
+
+# Each model's name, and the filters that it sees. Its own is the first.
+_MODEL_FILTERS = (
+    ("Zero 2", "pi02 pi0w pi0"),
+    ("Zero W", "pi0w pi0"),
+    ("Zero", "pi0"),
+    ("Pi 500", "pi5 pi500"),
+    ("Module 5", "pi5 cm5"),
+    ("Pi 5", "pi5"),
+    ("Pi 400", "pi4 pi400"),
+    ("Module 4S", "pi4 cm4s"),
+    ("Module 4", "pi4 cm4"),
+    ("Pi 4", "pi4"),
+    ("Module 3 Plus", "pi3 pi3+ cm3+"),
+    ("Module 3", "pi3 cm3"),
+    ("Pi 3 Model . Plus", "pi3 pi3+"),
+    ("Pi 3", "pi3"),
+    ("Pi 2", "pi2"),
+    ("Compute Module", "pi1 cm1"),
+    ("Raspberry Pi", "pi1"),
+)
 
 
 @dataclass(frozen=True)
 class BootNeeds:
     config: tuple[str, ...] = ()
     cmdline: tuple[str, ...] = ()
+    # Lines that must not follow the card into another model.
+    clocks: tuple[str, ...] = ()
 
 
 def combine(needs: Iterable[BootNeeds]) -> BootNeeds:
-    needs = list(needs)
-    return BootNeeds(
-        tuple(dict.fromkeys(line for need in needs for line in need.config)),
-        tuple(dict.fromkeys(word for need in needs for word in need.cmdline)),
-    )
+    columns = zip(*map(astuple, needs), strict=True)
+    return BootNeeds(*(tuple(dict.fromkeys(chain(*column))) for column in columns))
 
 
-def active_lines(config: str, board: str, model: str) -> list[str]:
-    """The settings that apply to a board, with other boards' conditional sections left out."""
-    filters = {"all", *_FILTERS[board], *(tag for name, tag in _VARIANTS.items() if name in model)}
-    lines, active = [], True
+def model_filters(model: str) -> list[str]:
+    return next((tags.split() for name, tags in _MODEL_FILTERS if re.search(name, model)), [])
+
+
+def active_lines(config: str, filters: Collection[str]) -> list[str]:
+    """The settings that apply to a board that sees these filters.
+
+    A filter replaces the last of its own kind, and combines with those of other kinds. One that
+    cannot be judged from here, such as a monitor's or a pin's, is taken not to apply.
+    """
+    lines: list[str] = []
+    passed: dict[str, bool] = {}
     for raw in config.splitlines():
         line = raw.partition("#")[0].strip()
-        if line.startswith("["):
-            active = line.strip("[]").lower() in filters
-        elif line and active:
-            lines.append(line)
+        if not line.startswith("["):
+            lines += [line] * bool(line and all(passed.values()))
+        elif (tag := line.strip("[]").lower()) == "all":
+            passed = {}
+        else:
+            kind = "model" if re.match(r"(pi|cm)\d", tag) else re.split(r"[=&<>\d]", tag)[0]
+            passed[kind] = tag in filters
     return lines
 
 
@@ -59,7 +82,7 @@ def dtparam(lines: list[str], name: str) -> bool:
             for parameter in line.removeprefix("dtparam=").split(","):
                 key, _, value = parameter.strip().partition("=")
                 if key == name:
-                    on = value in ("", "on", "true", "yes", "1")
+                    on = value in TRUE
     return on
 
 
@@ -73,7 +96,7 @@ def overlays(lines: list[str], name: str) -> list[dict[str, str]]:
     return found
 
 
-def updated_config(config: str, needs: BootNeeds) -> str:
+def updated_config(config: str, needs: BootNeeds, model_filter: str) -> str:
     """config.txt with this project's block replaced. Other lines are kept, or commented out."""
     lines = config.splitlines()
     if BEGIN in lines and END in lines[lines.index(BEGIN) :]:
@@ -86,7 +109,8 @@ def updated_config(config: str, needs: BootNeeds) -> str:
     if needs.config:
         # The empty dtoverlay stops an earlier overlay from taking the dtparam lines as its own.
         ordered = sorted(needs.config, key=lambda line: line.startswith("dtoverlay"))
-        lines += [BEGIN, "[all]", "dtoverlay=", *ordered, END]
+        clocks = [f"[{model_filter}]", *needs.clocks, "[all]"] if needs.clocks else []
+        lines += [BEGIN, "[all]", "dtoverlay=", *ordered, *clocks, END]
     return "\n".join(lines) + "\n"
 
 

@@ -1,5 +1,6 @@
 """What the running system says about itself. `root` may be a stand-in file tree."""
 
+import os
 import re
 from dataclasses import replace
 from functools import cached_property
@@ -7,6 +8,8 @@ from pathlib import Path
 
 from . import bootfiles
 from .boards import BOARDS, Board
+from .firmware import MAILBOX, CoreClock, ask_core_clock
+from .tree import Node, Tree
 
 # The processor field of a new-style revision code.
 _PROCESSORS = {0: "zero", 1: "zero", 2: "pi3", 3: "pi4", 4: "pi5"}
@@ -21,6 +24,7 @@ _MODELS = (
 class Host:
     def __init__(self, root: Path = Path("/")) -> None:
         self.root = root
+        self._core_clock: CoreClock | None = None
 
     def path(self, name: str) -> Path:
         return self.root / name.lstrip("/") if name.startswith("/") else Path(name)
@@ -31,6 +35,18 @@ class Host:
         except OSError:
             return None
 
+    def read_bytes(self, name: str) -> bytes:
+        try:
+            return self.path(name).read_bytes()
+        except OSError:
+            return b""
+
+    def names_in(self, folder: str) -> list[str]:
+        try:
+            return sorted(os.listdir(self.path(folder)))
+        except OSError:
+            return []
+
     def read_number(self, name: str) -> int | None:
         text = self.read(name)
         return int(text) if text and text.isdecimal() else None
@@ -39,30 +55,55 @@ class Host:
     def model(self) -> str:
         return self.read("/proc/device-tree/model") or ""
 
-    @cached_property
+    @property
     def board(self) -> Board | None:
-        """The board, with its SPI source set to the core clock if config.txt pins that."""
+        """The board, with its SPI source set to the core clock where that is pinned."""
         board = self._family
-        if board and (mhz := self.pinned_core_mhz):
-            return replace(board, spi_source_hz=mhz * 1_000_000)
+        if board and (clock := self.core_clock) and clock.pinned_hz:
+            return replace(board, spi_source_hz=clock.pinned_hz)
         return board
+
+    @cached_property
+    def revision(self) -> int | None:
+        if code := self.read_bytes("/proc/device-tree/system/linux,revision"):
+            return int.from_bytes(code)
+        return self._from_cpuinfo("Revision")
+
+    def _from_cpuinfo(self, name: str) -> int | None:
+        found = re.search(rf"^{name}\s*:\s*([0-9a-f]+)$", self.read("/proc/cpuinfo") or "", re.M)
+        return int(found[1], 16) if found else None
 
     @cached_property
     def _family(self) -> Board | None:
         name = next((name for name, pattern in _MODELS if re.search(pattern, self.model)), None)
-        revision = re.search(
-            r"^Revision\s*:\s*([0-9a-f]+)$", self.read("/proc/cpuinfo") or "", re.M
-        )
-        if name is None and revision and (code := int(revision[1], 16)) & 1 << 23:
-            name = _PROCESSORS.get(code >> 12 & 15)
+        if name is None and self.revision and self.revision & 1 << 23:
+            name = _PROCESSORS.get(self.revision >> 12 & 15)
         return BOARDS[name] if name else None
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree(self.path("/proc/device-tree"))
+
+    @cached_property
+    def pin_users(self) -> dict[int, list[Node]]:
+        return self.tree.pin_users()
+
+    @cached_property
+    def filters(self) -> list[str]:
+        """The config.txt filters that this board sees. The first is its model's."""
+        tags = bootfiles.model_filters(self.model or (self._family.title if self._family else ""))
+        if self.revision:
+            tags.append(f"board-type={self.revision >> 4 & 0xFF:#04x}")
+        if serial := self._from_cpuinfo("Serial"):
+            tags.append(f"{serial & 0xFFFFFFFF:#010x}")
+        return tags
 
     @cached_property
     def boot_folder(self) -> str:
         old = self.path("/boot/config.txt").exists()
         return "/boot" if old and not self.path("/boot/firmware").is_dir() else "/boot/firmware"
 
-    @cached_property
+    @property
     def config(self) -> list[str]:
         """The lines of config.txt, and of the files it includes, that apply to this board."""
         if self._family is None:
@@ -73,18 +114,30 @@ class Host:
             self.read(f"{self.boot_folder}/config.txt") or "",
             flags=re.M,
         )
-        return bootfiles.active_lines(text, self._family.name, self.model)
+        return bootfiles.active_lines(text, self.filters)
 
-    @cached_property
-    def pinned_core_mhz(self) -> int | None:
-        if self._family is None or self._family.core_freq_min is None:
-            return None
-        top = bootfiles.setting(self.config, "core_freq") or ""
-        floor = bootfiles.setting(self.config, "core_freq_min") or str(self._family.core_freq_min)
-        forced = bootfiles.setting(self.config, "force_turbo") == "1"
-        return (
-            int(top) if top.isdecimal() and int(top) >= 100 and (top == floor or forced) else None
+    @property
+    def core_clock(self) -> CoreClock | None:
+        """The range in force, which only a reboot changes. None if it does not matter, or is not
+        known. A file tree has no firmware to ask, so there it is what config.txt will give."""
+        if self._core_clock is None and self._family and self._family.core_freq_min:
+            self._core_clock = ask_core_clock(self.path(MAILBOX))
+            if self._core_clock is None and self.root != Path("/"):
+                return self.configured_core_clock
+        return self._core_clock
+
+    @property
+    def configured_core_clock(self) -> CoreClock:
+        assert self._family and self._family.core_freq_min
+        config = self.config
+        top, floor = (
+            bootfiles.setting(config, key) or "" for key in ("core_freq", "core_freq_min")
         )
+        least = int(floor) if floor.isdecimal() else self._family.core_freq_min
+        if not top.isdecimal() or int(top) < 100:
+            return CoreClock(least * 1_000_000, 0)
+        forced = bootfiles.setting(config, "force_turbo") == "1"
+        return CoreClock((int(top) if forced else least) * 1_000_000, int(top) * 1_000_000)
 
     @cached_property
     def kernel(self) -> tuple[int, ...] | None:

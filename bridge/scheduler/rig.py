@@ -69,9 +69,7 @@ class Rig:
             faults = {w: f for w in change.fresh if (f := self._locked_out.get(w, w.fault))}
             problems = [_problem(plan, writer, fault) for writer, fault in faults.items()]
             # A patch that once loaded is never refused for a danger found since: only that output.
-            fatal = len(faults) == len(change.writers) or not all(
-                getattr(f, "unsafe", False) for f in faults.values()
-            )
+            fatal = len(faults) == len(change.writers) or not all(f.unsafe for f in faults.values())
             if problems and fatal and not keep_going:
                 raise Refused(problems)
         return problems
@@ -254,7 +252,7 @@ class Rig:
 def _identity(plan: TransferPlan) -> object:
     """Equal where an open output can serve both plans."""
     lines = tuple(chain.data_line for chain in plan.chains)
-    return plan.output.strands, plan.output.board, lines
+    return plan.output.strands, plan.output.board, lines, tuple(plan.output.hazards)
 
 
 def _shares_a_strip(one: Writer, other: Writer) -> bool:

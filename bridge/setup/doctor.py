@@ -8,7 +8,6 @@ from ..errors import Fault, FaultError
 from ..network.interfaces import list_interfaces
 from ..network.listener import wanted_endpoints
 from ..network.ports import Port, open_web_port
-from ..outputs import DRIVERS
 from ..outputs.base import Unsuitable
 from ..patch.plan import Plan, TransferPlan
 from ..pi.host import Host
@@ -41,9 +40,9 @@ def examine(plan: Plan, host: Host) -> Iterator[Finding]:
 
 
 def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:
-    driver = DRIVERS[transfer.chains[0].settings.output.driver]
+    output = transfer.output
     try:
-        return list(driver(transfer.output.strands, host.board).diagnose(host))
+        return output.hazards or type(output)(output.strands, host.board).faults(host)
     except Unsuitable as error:
         problem, _, fix = str(error).partition("; ")
         return [Fault(problem, fix)]

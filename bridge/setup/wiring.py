@@ -1,15 +1,14 @@
 """The outputs that each board offers, best first."""
 
-from ..pi.boards import Board
+from ..pi.boards import HEADER, Board
 
 OutputKeys = dict[str, str | int]
 
 VIRTUAL: tuple[OutputKeys, str] = ({"driver": "virtual"}, "no hardware")
 
 _PIO_PINS = (18, 19, 12, 13)
-# With the PIO pins taken, these buses still have all four of theirs.
-_PI5_BUSES = (0, 2, 3)
-_HEADER_PINS = {2: 3, 6: 31, 10: 19, 12: 32, 13: 33, 18: 12, 19: 35}
+# With the PIO pins taken, these buses still have all four of theirs, and the last DMA channels.
+_PI5_BUSES = (0, 2)
 
 
 def outputs_of(board: Board) -> list[tuple[OutputKeys, str]]:
@@ -27,6 +26,6 @@ def outputs_of(board: Board) -> list[tuple[OutputKeys, str]]:
     else:
         others = [({"driver": "ws281x", "gpio": pin}, pin) for pin in (18, 13)]
     return [
-        (output, f"GPIO {pin}, header pin {_HEADER_PINS[pin]}")
+        (output, f"GPIO {pin}, header pin {HEADER[pin]}")
         for output, pin in (spi[0], *others, *spi[1:])
     ]

@@ -3,15 +3,10 @@
 import re
 
 from ..outputs.base import OutputSettings
-from ..pi.boards import Board
+from ..pi.boards import HEADER, Board
 
 MISO = 9
 SAMPLING_BUS = "SPI bus 0"
-# The pin of the 40-pin header for each GPIO, from 0.
-_HEADER = (
-    *(27, 28, 3, 5, 7, 29, 31, 26, 24, 21, 19, 23, 32, 33),
-    *(8, 10, 36, 11, 12, 35, 38, 40, 15, 16, 18, 22, 37, 13),
-)
 
 
 def data_pin(settings: OutputSettings, board: Board) -> int | None:
@@ -25,7 +20,7 @@ def data_pin(settings: OutputSettings, board: Board) -> int | None:
 
 
 def pin_name(gpio: int) -> str:
-    return f"header pin {_HEADER[gpio]} (GPIO {gpio})"
+    return f"header pin {HEADER[gpio]} (GPIO {gpio})"
 
 
 def joining(gpio: int) -> str:

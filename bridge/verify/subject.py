@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from ..errors import Fault, FaultError, UsageError, quoted, suggest
 from ..outputs.base import Output, device_faults
-from ..outputs.spi import SpiOutput, bus_claims
+from ..outputs.spi import SpiOutput
+from ..outputs.spi_buses import BUFSIZ_FILE, bus_claims, why_missing
 from ..patch.plan import ChainPlan, Plan, TransferPlan
 from ..pi.boards import Board
+from ..pi.clock import core_clock_faults
 from ..pi.host import Host
 from .jumper import SAMPLING_BUS, data_pin
 from .pattern import known_frame
@@ -94,7 +96,7 @@ def _refuse_shared_pins(chains: list[ChainPlan], board: Board) -> None:
 
 def obstacles(subject: Subject, host: Host) -> list[Fault]:
     """What the output and the sampler lack. What they both lack is given once."""
-    own = list(subject.output.diagnose(host))
+    own = subject.output.faults(host)
     said = {text for fault in own if fault.fatal for text in (fault.problem, fault.fix)}
     return own + [fault for fault in _sampler_faults(host) if not {fault.problem, fault.fix} & said]
 
@@ -103,18 +105,13 @@ def _sampler_faults(host: Host) -> Iterator[Fault]:
     yield from device_faults(
         host,
         DEVICE,
-        host.config_fix("dtparam=spi=on"),
+        why_missing(host, 0),
         "run verify with sudo",
     )
-    bufsiz = host.read_number("/sys/module/spidev/parameters/bufsiz")
+    bufsiz = host.read_number(BUFSIZ_FILE)
     if bufsiz is not None and bufsiz < BUFSIZ:
         yield Fault(
             f"spidev's buffer is {bufsiz} bytes, and a capture needs {BUFSIZ}",
             host.cmdline_fix(f"spidev.bufsiz={BUFSIZ}"),
         )
-    if host.board and host.board.core_freq_min and host.pinned_core_mhz is None:
-        mhz = host.board.spi_source_hz // 1_000_000
-        yield Fault(
-            "the core clock is not pinned, so the samples would be unevenly timed",
-            host.config_fix(f"core_freq={mhz}", f"core_freq_min={mhz}"),
-        )
+    yield from core_clock_faults(host)

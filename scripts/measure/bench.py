@@ -184,11 +184,11 @@ def latency(seconds: float) -> None:
 
 
 def wire(seconds: float) -> None:
-    """Four SPI chains of 1024 pixels, with gamma and a current limit, fed at 44 fps"""
+    """Three SPI chains of 1024 pixels, with gamma and a current limit, fed at 44 fps"""
     for unpatched in (0, 512):
         with Lab() as lab:
             pi = StandIn(lab.folder / "pi", "pi5")
-            devices = [f"spidev{bus}.0" for bus in range(4)]
+            devices = [f"spidev{bus}.0" for bus in range(3)]
             chains = []
             for index, device in enumerate(devices):
                 pi.put(f"dev/{device}")
@@ -196,7 +196,7 @@ def wire(seconds: float) -> None:
                 keys = {"gamma": 2.2, "max_current_ma": 10_000, "universe": 1 + 7 * index}
                 chains.append(chain(pixels=1024, output=output, **keys))
             lab.bridge(*chains, env=pi.env(build_shim(lab.folder)))
-            times = lab.send(Load(28, 44, seconds, unpatched=unpatched))["times"]
+            times = lab.send(Load(21, 44, seconds, unpatched=unpatched))["times"]
             rates, typical, top = [], [], 0.0
             for device in devices:
                 run = [t for t in pi.transfers(device) if times[2] < t.start < times[-1]]

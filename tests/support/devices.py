@@ -8,6 +8,7 @@ import errno
 from collections import defaultdict
 from typing import NamedTuple
 
+from bridge.errors import FaultError
 from universes.terms import NEVER
 
 BIT, RESET = 1.2e-6, 80e-6
@@ -74,6 +75,8 @@ class Device:
             assert both_ws281x != {"ws281x"} or not other.plan.claims & self.plan.claims, (
                 "two library instances on one device"
             )
+        if self.trouble == "unsafe":
+            raise FaultError("it is unsafe", "make it safe", unsafe=True)
         if self.trouble == "absent":
             raise OSError(errno.ENOENT, "No such file or directory")
         self._bench.open_devices.append(self)

@@ -4,8 +4,10 @@
  * spidev: a write blocks for its wire time, and one over bufsiz fails. DEVICE.fail makes writes
  *         fail, and DEVICE.hang makes them block, for as long as that file exists.
  * leds:   the ws2812-pio write rules, with num_leds read from DEVICE.leds.
- * vcio:   the mailbox calls that hand out DMA memory in the stand-in /dev/mem. */
+ * vcio:   the mailbox calls that hand out DMA memory in the stand-in /dev/mem, and those that
+ *         give the core clock in MHz from vcio.least, vcio.greatest and vcio.turbo. */
 #define _GNU_SOURCE
+#include <dirent.h>
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -36,7 +38,7 @@ static int starts(const char *text, const char *prefix) { return !strncmp(text, 
 
 static const char *redirect(const char *path, char *buffer) {
     static const char *const prefixes[] = {"/dev/", "/proc/cpuinfo", "/proc/device-tree/",
-        "/proc/sys/kernel/osrelease", "/boot/", "/sys/module/spidev/"};
+        "/proc/sys/kernel/osrelease", "/boot/", "/sys/module/spidev/", "/sys/class/dma"};
     if (!strcmp(path, "/dev/null") || !strcmp(path, "/dev/urandom") || starts(path, "/dev/shm/"))
         return path;
     for (size_t i = 0; i < sizeof prefixes / sizeof *prefixes; i++)
@@ -136,6 +138,11 @@ int access(const char *path, int mode) {
     return REAL(access)(redirect(path, buffer), mode);
 }
 
+DIR *opendir(const char *path) {
+    char buffer[512];
+    return REAL(opendir)(redirect(path, buffer));
+}
+
 int mknod(const char *path, mode_t mode, dev_t number) { return fail(EPERM); }
 
 ssize_t write(int fd, const void *data, size_t length) {
@@ -153,8 +160,16 @@ int ioctl(int fd, unsigned long request, ...) {
     va_end(rest);
     if (!device(fd)) return REAL(ioctl)(fd, request, words);
     if (fds[fd].kind == MAILBOX) {
+        if ((uint32_t)request != (uint32_t)_IOWR(100, 0, char *)) return fail(EINVAL);
         /* Tag 0x3000c allocates, and the address serves as the handle that later calls return. */
         if (words[2] == 0x3000c) words[5] = __sync_fetch_and_add(&next_address, 0x100000);
+        if (words[2] == 0x30007 || words[2] == 0x30004) {
+            long mhz = number_in(fds[fd].path, words[2] == 0x30007 ? ".least" : ".greatest");
+            if (words[5] != 4 || mhz < 0) return fail(EINVAL);
+            words[6] = mhz * 1000000;
+        }
+        if (words[2] == 0x30080 && !strcmp((char *)&words[6], "get_config force_turbo"))
+            sprintf((char *)&words[6], "force_turbo=%d", exists(fds[fd].path, ".turbo"));
         return 0;
     }
     if (fds[fd].kind != SPI || _IOC_TYPE(request) != SPI_IOC_MAGIC) return fail(ENOTTY);

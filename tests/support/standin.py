@@ -40,12 +40,33 @@ class StandIn:
         self.put(BUFSIZ, "65536\n")
         for device in ("spidev0.0", "vcio", "mem", "gpiomem"):
             self.put(f"dev/{device}")
+        self.run_core(*[250 if board == "pi3" else 500] * 2)
         # rpi_ws281x maps this at the registers' physical address. The file stays sparse.
         os.truncate(root / "dev/gpiomem", 1 << 32)
 
     def put(self, name, text=""):
         (self.root / name).parent.mkdir(parents=True, exist_ok=True)
-        (self.root / name).write_text(text)
+        (self.root / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+
+    def run_core(self, least, greatest):
+        self.put("dev/vcio.least", str(least))
+        self.put("dev/vcio.greatest", str(greatest))
+
+    def node(self, path, properties):
+        """Add to the live device tree. A list is of cells."""
+        for name, value in properties.items():
+            raw = (
+                struct.pack(f">{len(value)}I", *value) if isinstance(value, list) else f"{value}\0"
+            )
+            self.put(f"proc/device-tree/{path}/{name}", raw)
+
+    def give_pins(self, path, pins, label=None, status="okay"):
+        """Add a device that has header pins."""
+        self.node("__symbols__", {"gpio": "/soc/gpio", **({label: f"/{path}"} if label else {})})
+        self.node("soc/gpio", {"phandle": [1]})
+        phandle = 100 + len(os.listdir(self.root / "proc/device-tree/soc/gpio"))
+        self.node(f"soc/gpio/group{phandle}", {"phandle": [phandle], "brcm,pins": list(pins)})
+        self.node(path, {"pinctrl-0": [phandle], "status": status})
 
     def add_pio(self, leds, parameters="brightness=0"):
         self.put("dev/leds0")

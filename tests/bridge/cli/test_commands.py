@@ -26,7 +26,7 @@ def test_check_prints_addresses_timing_current_and_overlaps(patch):
     for expected in (
         "universe 3 channels 4-510 pixels 1-169",
         "universe 4 channels 1-93 pixels 170-200",
-        "6.21 ms a frame, top rate 153.2 fps",
+        "6.21 ms a frame, top rate 146.9 fps",
         "T0H 320 ns (+80)",
         "worst case 8041 mA",
         "overlaps 'chain-1 1': both read 3 channels, from universe 4 channel 1",

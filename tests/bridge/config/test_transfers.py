@@ -63,8 +63,11 @@ def test_a_refused_rate_comes_with_a_rate_and_a_length_that_are_just_right(outpu
     top, longest = re.search(r"is ([\d.]+) fps.* to (\d+) pixels", str(caught.value)).groups()
     assert plan(chain(pixels=1024, fps=top, output=output)).transfers[0].top_fps >= 30
     assert plan(chain(pixels=longest, fps=44, output=output)).transfers[0].interval == 1 / 44
-    with pytest.raises(PatchError):
-        plan(chain(pixels=int(longest) + 1, fps=44, output=output))
+    try:
+        [complaint] = plan(chain(pixels=int(longest) + 1, fps=44, output=output)).warnings
+    except PatchError as error:
+        complaint = str(error)
+    assert "cannot carry 44 fps" in complaint
 
 
 def test_a_chain_too_long_for_30_fps_is_a_warning():

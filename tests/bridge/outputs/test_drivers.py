@@ -20,7 +20,7 @@ from tests.support.live import record
 from tests.support.needs import missing
 from tests.support.patches import chain, on_loopback, patch_text, plan
 from tests.support.process import wait_for
-from tests.support.standin import BUFSIZ, CONFIG
+from tests.support.standin import BUFSIZ
 
 CHIP = "sk6812-mini-e"
 LEVELS = random.Random(0).randbytes(3072)
@@ -63,17 +63,10 @@ def test_spi_starts_dark_sends_whole_transfers_and_blanks_on_a_signal(launch, sh
 
 def test_spi_derives_its_clock_from_a_core_pinned_elsewhere(launch, shim, standin):
     pi = standin("pi3")
-    pi.put(CONFIG, "core_freq=333\ncore_freq_min=333\n")
+    pi.run_core(333, 333)
     launch.bridge(chain(output=SPI), env=pi.env(shim)).ready()
     [first, *_] = wait_for(pi.transfers)
     assert latch(first.data, spi_step_ns(333_000_000, first.speed), CHIP) == bytes(3)
-
-
-def test_start_up_names_both_lines_for_an_unpinned_core_clock(launch, shim, standin):
-    pi = standin("pi4")
-    pi.put(CONFIG, "core_freq=500\n")
-    bridge = launch.bridge(chain(output=SPI), env=pi.env(shim)).ready()
-    assert "'core_freq=500' and 'core_freq_min=500'" in bridge.log
 
 
 @pytest.mark.parametrize(
@@ -81,7 +74,7 @@ def test_start_up_names_both_lines_for_an_unpinned_core_clock(launch, shim, stan
     [
         ("pi4", {"driver": "spi", "device": "/dev/spidev4.0"}, 1, "dtoverlay=spi4-1cs"),
         ("pi4", SPI, 1, "spidev.bufsiz=65536"),
-        ("pi5", PIO, 1, "dtoverlay=ws2812-pio,gpio=18,num_leds=300,brightness=0"),
+        ("pi5", PIO | {"gpio": 18}, 1, "dtoverlay=ws2812-pio,gpio=18,num_leds=300,brightness=0"),
         ("pi4", PIO, 2, "needs a Pi 5"),
         ("pi5", {"driver": "ws281x"}, 2, "use pio or spi"),
     ],
@@ -225,7 +218,7 @@ def test_spi_keeps_its_clock_when_a_reload_to_another_is_refused(launch, shim, s
 
 def test_ws281x_survives_a_failed_init(launch, shim, standin, ws281x):
     pi = standin("pi3")
-    pi.put("proc/cpuinfo", "Revision\t: ffffff\n")
+    pi.put("proc/cpuinfo")
     bridge = launch.bridge(chain(output={"driver": "ws281x"}), env=pi.env(shim))
     assert bridge.wait() == 1
     assert "does not know this board (error -3). Fix: use the spi driver" in bridge.log

@@ -59,11 +59,11 @@ def test_the_model_rejects_a_wrong_waveform(coding, cut, complaint):
 def test_the_model_rejects_a_pause_inside_a_frame():
     _, data, _ = transfer("sk6812-mini-e", "pi5", 10)
     with pytest.raises(BadWaveform, match="a low time"):
-        latch(data[:100] + bytes(20) + data[100:], 160, "sk6812-mini-e")
+        latch(data[:300] + bytes(20) + data[300:], 160, "sk6812-mini-e")
 
 
 def test_a_chain_too_long_for_one_transfer_is_refused():
-    with pytest.raises(PatchError, match="at most 5450 LEDs"):
+    with pytest.raises(PatchError, match="at most 5441 LEDs"):
         transfer("sk6812-mini-e", "pi4", 5451)
 
 

@@ -69,11 +69,11 @@ def test_a_board_that_is_set_up_well_passes(examine, board, output, files):
             "'core_freq=500' and 'core_freq_min=500'",
         ),
         ("pi4", SPI, {CONFIG: "[cm4]\ncore_freq=500\ncore_freq_min=500"}, "'core_freq_min=500'"),
-        ("pi4", SPI, {"dev/spidev0.0": None}, "'dtparam=spi=on'"),
+        ("pi4", SPI, {"dev/spidev0.0": None, CONFIG: ""}, "'dtoverlay=spi0-1cs'"),
         ("pi5", {"driver": "spi", "device": "/dev/spidev3.0"}, {}, "'dtoverlay=spi3-1cs-pi5'"),
         ("pi5", SPI, {BUFSIZ: "4096"}, "'spidev.bufsiz=65536'"),
         ("pi5", PIO, {"dev/leds0": None, CONFIG: ""}, OVERLAY),
-        ("pi5", PIO, {CONFIG: OVERLAY.replace("300", "60")}, "num_leds is 60"),
+        ("pi5", PIO, {CONFIG: OVERLAY.replace("300", "60")}, "for 60 LEDs"),
         ("pi5", PIO, {CONFIG: OVERLAY.replace("18", "4")}, "drives GPIO 4"),
         (
             "pi5",

@@ -180,6 +180,16 @@ def test_a_refused_reload_changes_no_frame(output, trouble):
     assert output is SPI or stage.bench.opened.count((18,)) == 1, "it was shut for nothing"
 
 
+def test_an_unsafe_output_alone_stays_shut_and_the_rest_of_the_patch_applies():
+    stage = lit_stage(chain())
+    stage.bench.trouble["/new"] = "unsafe"
+    assert "unsafe" in str(stage.reload(plan(chain(output=tape("new")))))
+    assert stage.reload(plan(chain(pixels=2), chain(output=tape("new")))) is None
+    stage.wait(1)
+    assert (stage.shown(), stage.frames(1)) == (b"\xff" * 6, [])
+    assert stage.rig.fault_of(stage.rig.writers[1]).unsafe
+
+
 def test_an_output_shut_for_a_reload_that_is_then_refused_starts_again():
     stage = lit_stage(chain(pixels=170, output=PWM0))
     stage.bench.trouble[13], began = "absent", stage.now

@@ -287,6 +287,7 @@ def test_everything_that_the_sampler_lacks_is_named_at_once(pio_desk):
 def test_an_unpinned_core_clock_is_refused_for_any_driver(desk):
     desk = desk("pi4", chain(output={"driver": "ws281x"}))
     desk.pi.put(CONFIG, "dtparam=spi=on\n")
+    desk.pi.run_core(200, 500)
     assert "core_freq_min=500" in desk.refuses(1)
 
 

@@ -295,7 +295,7 @@ def test_any_name_stays_text(run, name):
     assert result.plan.chains[0].segments[0].name == name.replace("\n", "\\n")
 
 
-@pytest.mark.parametrize(("board", "outputs"), [("pi3", 3), ("pi4", 3), ("pi5", 7)])
+@pytest.mark.parametrize(("board", "outputs"), [("pi3", 3), ("pi4", 3), ("pi5", 6)])
 def test_a_board_assigns_real_outputs_until_the_ports_outnumber_them(run, board, outputs):
     models = [model(str(port), 30 * port, port) for port in range(1, 9)]
     refused = run(*models, options=["--board", board])
