@@ -5,7 +5,6 @@ from pathlib import Path
 
 from .errors import Fault
 from .files import replace_file
-from .pi.host import Host
 
 LAST_GOOD = "last-good.yaml"
 
@@ -34,9 +33,3 @@ class StateFolder:
                 fatal=False,
             )
         return None
-
-
-class HostWithState(Host):
-    def __init__(self, state: StateFolder) -> None:
-        super().__init__()
-        self.state = state

@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from ..errors import printable
-from ..files import INSTALLED_PATCH as INSTALLED_PATCH
 from ..pi.boards import BOARDS
 
 FILE = click.Path(path_type=Path, readable=False)

@@ -7,11 +7,12 @@ import click
 
 from ..config.problems import PatchError
 from ..errors import Fault, UserError
+from ..files import INSTALLED_PATCH
 from ..patch.load import load_plan
 from ..pi.host import Host
 from ..setup.doctor import examine
 from ..setup.installed import UNIT, service_faults
-from .common import FILE, INSTALLED_PATCH, root_option, say
+from .common import FILE, root_option, say
 
 
 @click.command()

@@ -15,7 +15,7 @@ from ..errors import UsageError
 from ..patch.load import PatchText
 from ..pi.host import Host
 from ..service import Bridge
-from ..state import HostWithState, StateFolder
+from ..state import StateFolder
 from ..web.server import WebServer
 from .common import FILE, patch_argument, still_lit
 from .loop import run_until_stopped
@@ -44,7 +44,7 @@ def run(
     logs.configure()
     token = _token_or_none(token_file) if keep_going else _read_token(token_file)
     state = StateFolder(state_dir) if state_dir else None
-    host = HostWithState(state) if state else Host()
+    host = Host(state_dir=state_dir)
 
     async def serve(stop: asyncio.Event) -> None:
         bridge = Bridge(lambda: PatchText.read(patch), host, state=state)

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from ..errors import UserError, quoted
-from ..files import write_file
+from ..files import INSTALLED_PATCH, write_file
 from ..patch.load import load_plan
 from ..patch.plan import Plan
 from ..pi.host import Host
@@ -18,7 +18,7 @@ from ..verify.jumper import joining
 from ..verify.measure import Checkpoint, measure
 from ..verify.report import report_lines, report_path
 from ..verify.subject import Subject, choose_subject, claims_of, obstacles, wired_chains
-from .common import FILE, INSTALLED_PATCH, say
+from .common import FILE, say
 
 
 @click.command()

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from ..errors import Fault, FaultError
 from ..pi.boards import Board
 from ..pi.host import Host
-from ..state import HostWithState
+from ..state import StateFolder
 from ..values import File, word
 from .base import Output, OutputSettings, Strand
 
@@ -56,9 +56,9 @@ class VirtualOutput(Output):
     def open(self, host: Host) -> None:
         if not self._record:
             return
-        if isinstance(host, HostWithState) and host.state.holds(self._record):
+        if host.state_dir and (state := StateFolder(host.state_dir)).holds(self._record):
             self._most = STATE_RECORDING_BYTES
-            if os.path.realpath(self._record) == os.path.realpath(host.state.last_good):
+            if os.path.realpath(self._record) == os.path.realpath(state.last_good):
                 raise FaultError(f"{self._record} is the last good patch", "record to another file")
         try:
             self._file = FileIO(self._record, "a")

@@ -22,8 +22,8 @@ _MODELS = (
 
 
 class Host:
-    def __init__(self, root: Path = Path("/")) -> None:
-        self.root = root
+    def __init__(self, root: Path = Path("/"), state_dir: Path | None = None) -> None:
+        self.root, self.state_dir = root, state_dir
         self._core_clock: CoreClock | None = None
 
     def path(self, name: str) -> Path:

@@ -10,7 +10,8 @@ import urllib.request
 import pytest
 
 from bridge.outputs import virtual
-from bridge.state import HostWithState, StateFolder
+from bridge.pi.host import Host
+from bridge.state import StateFolder
 from tests.support import packets
 from tests.support.live import last_frame, record, recording
 from tests.support.needs import program
@@ -253,7 +254,7 @@ def test_a_recording_in_the_state_folder_is_bounded(tmp_path, monkeypatch, insid
     monkeypatch.setattr(virtual, "STATE_RECORDING_BYTES", 1000)
     state, tape = StateFolder(tmp_path if inside else tmp_path / "state"), tmp_path / "tape"
     output = plan(chain(output=record(tape))).transfers[0].output
-    output.open(HostWithState(state))
+    output.open(Host(state_dir=state.path))
     for level in range(100):
         output.write([bytes([level] * 3)])
     output.close()
