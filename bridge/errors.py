@@ -1,6 +1,6 @@
 """Errors that a user can put right. They print as a message, never as a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -43,6 +43,13 @@ def printable(text: str) -> str:
 def quoted(value: object) -> str:
     text = str(value)
     return f"'{text[:60]}...'" if len(text) > 60 else f"'{text}'"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """A message must stay readable when 24 chains share its cause."""
+    if len(names) > most:
+        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

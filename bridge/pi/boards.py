@@ -23,6 +23,8 @@ class Board:
     pwm_step: float | None
     # Each SPI bus that can drive pixels, and its data (MOSI) pin.
     spi_buses: tuple[tuple[int, int], ...]
+    # The pixel clocks that DPI makes by whole division, and so without jitter.
+    dpi_clocks_hz: tuple[float, ...]
 
     @property
     def has_pio(self) -> bool:
@@ -32,12 +34,17 @@ class Board:
 _PI4_BUSES = ((0, 10), (3, 2), (4, 6), (5, 14), (6, 20))
 _PI5_BUSES = ((0, 10), (1, 20), (2, 2), (3, 6), (5, 14))
 
+_PI3_CLOCKS = tuple(19.2e6 / divisor for divisor in (2, 3, 4))
+_PI4_CLOCKS = tuple(54e6 / divisor for divisor in range(4, 12))
+# RP1 tunes a PLL to any rate.
+_PI5_CLOCKS = (4.8e6, 6.4e6, 8e6, 9.6e6, 12.8e6)
+
 BOARDS: dict[str, Board] = {
     board.name: board
     for board in (
-        Board("zero", "Pi Zero, 1 or 2", 250_000_000, 250, 8 / 19.2, ((0, 10),)),
-        Board("pi3", "Pi 3", 250_000_000, 250, 8 / 19.2, ((0, 10),)),
-        Board("pi4", "Pi 4", 500_000_000, 200, 22 / 54, _PI4_BUSES),
-        Board("pi5", "Pi 5", 200_000_000, None, None, _PI5_BUSES),
+        Board("zero", "Pi Zero, 1 or 2", 250_000_000, 250, 8 / 19.2, ((0, 10),), _PI3_CLOCKS),
+        Board("pi3", "Pi 3", 250_000_000, 250, 8 / 19.2, ((0, 10),), _PI3_CLOCKS),
+        Board("pi4", "Pi 4", 500_000_000, 200, 22 / 54, _PI4_BUSES, _PI4_CLOCKS),
+        Board("pi5", "Pi 5", 200_000_000, None, None, _PI5_BUSES, _PI5_CLOCKS),
     )
 }

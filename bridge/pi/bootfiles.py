@@ -38,6 +38,11 @@ class BootNeeds:
     cmdline: tuple[str, ...] = ()
     # Lines that must not follow the card into another model.
     clocks: tuple[str, ...] = ()
+    # Patterns for the overlays, and the words of cmdline.txt, that must go.
+    unwanted_overlays: tuple[str, ...] = ()
+    unwanted_words: tuple[str, ...] = ()
+    # What the user gives up, to be said before anything is applied.
+    costs: tuple[str, ...] = ()
 
 
 def combine(needs: Iterable[BootNeeds]) -> BootNeeds:
@@ -98,14 +103,13 @@ def overlays(lines: list[str], name: str) -> list[dict[str, str]]:
 
 def updated_config(config: str, needs: BootNeeds, model_filter: str) -> str:
     """config.txt with this project's block replaced. Other lines are kept, or commented out."""
-    lines = config.splitlines()
-    if BEGIN in lines and END in lines[lines.index(BEGIN) :]:
-        del lines[lines.index(BEGIN) : lines.index(END, lines.index(BEGIN)) + 1]
-    elif not needs.config:
+    lines = without_own_block(config)
+    if lines == config.splitlines() and not needs.config:
         return config
     # Overlays add up where other settings override, so a second one would claim the same pins.
-    loaded = {_overlay_name(line) for line in needs.config} - {None}
-    lines = [f"#{line}" if _overlay_name(line) in loaded else line for line in lines]
+    loaded = [re.escape(name) for name in map(_overlay_name, needs.config) if name]
+    unwanted = [*loaded, *needs.unwanted_overlays]
+    lines = [f"#{line}" if _matches(_overlay_name(line), unwanted) else line for line in lines]
     if needs.config:
         # The empty dtoverlay stops an earlier overlay from taking the dtparam lines as its own.
         ordered = sorted(needs.config, key=lambda line: line.startswith("dtoverlay"))
@@ -114,18 +118,31 @@ def updated_config(config: str, needs: BootNeeds, model_filter: str) -> str:
     return "\n".join(lines) + "\n"
 
 
+def without_own_block(config: str) -> list[str]:
+    lines = config.splitlines()
+    if BEGIN in lines and END in lines[lines.index(BEGIN) :]:
+        del lines[lines.index(BEGIN) : lines.index(END, lines.index(BEGIN)) + 1]
+    return lines
+
+
+def _matches(text: str | None, patterns: Iterable[str]) -> bool:
+    return any(re.fullmatch(pattern, text or "") for pattern in patterns)
+
+
 def _overlay_name(line: str) -> str | None:
     key, _, value = line.strip().partition("=")
     return value.partition(",")[0] if key == "dtoverlay" else None
 
 
 def updated_cmdline(cmdline: str, needs: BootNeeds) -> str:
-    words = cmdline.split()
+    words = [word for word in cmdline.split() if not _matches(word, needs.unwanted_words)]
     for needed in needs.cmdline:
         key, _, value = needed.partition("=")
         if value.isdigit():
             given = [w.partition("=")[2] for w in words if w.partition("=")[0] == key]
-            if given and given[-1].isdigit() and int(given[-1]) >= int(value):
+            have, wanted = int(given[-1]) if given and given[-1].isdigit() else -1, int(value)
+            # A size may be larger than asked, but "off" must be off.
+            if have == wanted or have > wanted > 0:
                 continue
             words = [word for word in words if word.partition("=")[0] != key]
         if needed not in words:

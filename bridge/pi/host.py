@@ -106,12 +106,21 @@ class Host:
     @property
     def config(self) -> list[str]:
         """The lines of config.txt, and of the files it includes, that apply to this board."""
+        return self._applying(self.read(f"{self.boot_folder}/config.txt") or "")
+
+    @property
+    def others_config(self) -> list[str]:
+        """The same, less the lines that this project wrote."""
+        text = self.read(f"{self.boot_folder}/config.txt") or ""
+        return self._applying("\n".join(bootfiles.without_own_block(text)))
+
+    def _applying(self, config: str) -> list[str]:
         if self._family is None:
             return []
         text = re.sub(
             r"^include[ \t]+(\S+)",
             lambda match: self.read(f"{self.boot_folder}/{match[1]}") or "",
-            self.read(f"{self.boot_folder}/config.txt") or "",
+            config,
             flags=re.M,
         )
         return bootfiles.active_lines(text, self.filters)

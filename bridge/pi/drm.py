@@ -1,0 +1,147 @@
+"""A display device, through the kernel's mode-setting ioctls (drm_mode.h)."""
+
+import errno
+import fcntl
+import mmap
+import os
+import select
+import struct
+from array import array
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+DPI_CONNECTOR = 17
+# Clocks and lines that show no pixel. vc4 signals a flip from the vertical front porch.
+BLANK_CLOCKS, BLANK_LINES = 1, 3
+
+_AUTH_MAGIC = 0x40046411
+_GET_RESOURCES = 0xA0, "4Q8I"
+_SET_CRTC = 0xA2, "Q7I68s"
+_GET_ENCODER = 0xA6, "5I"
+_GET_CONNECTOR = 0xA7, "4Q12I"
+_ADD_FB = 0xAE, "7I"
+_PAGE_FLIP = 0xB0, "4IQ"
+_CREATE_DUMB = 0xB2, "6IQ"
+_MAP_DUMB = 0xB3, "2IQ"
+_MODE, _EVENT = struct.Struct("I10H3I32s"), struct.Struct("2IQ4I")
+_CONNECTED, _WITH_EVENT, _FLIP_COMPLETE, _USER_MODE = 1, 1, 2, 1 << 5
+_MOST_OBJECTS = 64
+_FLIP_PATIENCE = 1.0
+
+
+class Mode(NamedTuple):
+    clock_hz: float
+    width: int
+    height: int
+
+    @property
+    def period(self) -> float:
+        return (self.width + BLANK_CLOCKS) * (self.height + BLANK_LINES) / self.clock_hz
+
+    def packed(self) -> bytes:
+        width, height = self.width, self.height
+        return _MODE.pack(
+            # Rounded down, or the kernel's divisor would fall just short of a whole number.
+            int(self.clock_hz // 1000),
+            *(width, width, width + BLANK_CLOCKS, width + BLANK_CLOCKS, 0),
+            *(height, height + 1, height + 2, height + BLANK_LINES, 0),
+            *(round(1 / self.period), 0, _USER_MODE, b"pixelbridge"),
+        )
+
+
+class Buffer(NamedTuple):
+    number: int
+    memory: mmap.mmap
+    pitch: int
+
+    def fill(self, image: NDArray[np.uint32]) -> None:
+        """One XRGB8888 word a pixel. The memory is slow to read, or to write out of order."""
+        np.ndarray(image.shape, np.uint32, self.memory, strides=(self.pitch, 4))[:] = image
+
+
+class Card:
+    def __init__(self, path: Path) -> None:
+        self._fd = os.open(path, os.O_RDWR)
+        self._connector = self._crtc = 0
+        self._maps: list[mmap.mmap] = []
+
+    def is_master(self) -> bool:
+        """Only the first to open the device may drive it, and only it may vouch for others."""
+        try:
+            fcntl.ioctl(self._fd, _AUTH_MAGIC, bytes(4))
+        except OSError as error:
+            return error.errno != errno.EACCES
+        return True
+
+    def connect(self, kind: int | None) -> bool:
+        """Choose a connector of this kind, or with None of any, that has a display on it."""
+        crtcs, connectors, encoders = (array("I", [0] * _MOST_OBJECTS) for _ in range(3))
+        lists = (0, _address(crtcs), _address(connectors), 0)
+        self._call(_GET_RESOURCES, *lists, 0, _MOST_OBJECTS, _MOST_OBJECTS, *[0] * 5)
+        scratch = array("B", bytes(_MODE.size))
+
+        def ask(connector: int, modes: int) -> tuple[int, ...]:
+            places = (_address(encoders), _address(scratch), 0, 0)
+            return self._call(
+                _GET_CONNECTOR, *places, modes, 0, _MOST_OBJECTS, 0, connector, *[0] * 7
+            )
+
+        for connector in filter(None, connectors):
+            if kind not in (None, ask(connector, modes=1)[9]):
+                continue
+            # Asking for no modes probes it. Without that, the driver falls back to 18 bits.
+            found = ask(connector, modes=0)
+            if found[11] != _CONNECTED or not found[4]:
+                continue
+            possible = self._call(_GET_ENCODER, encoders[0], 0, 0, 0, 0)[3]
+            for index, crtc in enumerate(crtcs):
+                if crtc and possible >> index & 1:
+                    self._connector, self._crtc = connector, crtc
+                    return True
+        return False
+
+    def new_buffer(self, mode: Mode) -> Buffer:
+        """All zero. Rows start on 64 bytes, which suits any DMA engine."""
+        padded = -(-mode.width // 16) * 16
+        *_, handle, pitch, size = self._call(_CREATE_DUMB, mode.height, padded, 32, 0, 0, 0, 0)
+        number = self._call(_ADD_FB, 0, mode.width, mode.height, pitch, 32, 24, handle)[0]
+        memory = mmap.mmap(self._fd, size, offset=self._call(_MAP_DUMB, handle, 0, 0)[2])
+        self._maps.append(memory)
+        memory[:] = bytes(size)
+        return Buffer(number, memory, pitch)
+
+    def set_mode(self, mode: Mode, buffer: Buffer) -> None:
+        connectors = array("I", [self._connector])
+        target = (_address(connectors), 1, self._crtc, buffer.number)
+        self._call(_SET_CRTC, *target, 0, 0, 0, 1, mode.packed())
+
+    def flip(self, buffer: Buffer) -> float:
+        """Wait until the buffer is on screen. Returns the monotonic time of its first scan."""
+        self._call(_PAGE_FLIP, self._crtc, buffer.number, _WITH_EVENT, 0, 0)
+        poller = select.poll()
+        poller.register(self._fd, select.POLLIN)
+        if not poller.poll(_FLIP_PATIENCE * 1000):
+            raise OSError(errno.ETIMEDOUT, "the display has stopped scanning")
+        kind, _, _, seconds, microseconds, _, _ = _EVENT.unpack(os.read(self._fd, _EVENT.size))
+        if kind != _FLIP_COMPLETE:
+            raise OSError(errno.EIO, "the display sent an unknown event")
+        return float(seconds + microseconds / 1e6)
+
+    def close(self) -> None:
+        # Each mapping holds the device open too.
+        for memory in self._maps:
+            memory.close()
+        os.close(self._fd)
+
+    def _call(self, request: tuple[int, str], *fields: int | bytes) -> tuple[int, ...]:
+        number, layout = request
+        argument = bytearray(struct.pack(layout, *fields))
+        fcntl.ioctl(self._fd, 0xC0006400 | len(argument) << 16 | number, argument)
+        return struct.unpack(layout, argument)
+
+
+def _address(items: "array[int]") -> int:
+    return items.buffer_info()[0]

@@ -1,0 +1,57 @@
+"""Giving pins to the display port and taking them back, with Raspberry Pi's `pinctrl`."""
+
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Collection
+
+from ..errors import FaultError
+from .host import Host
+
+DPI_PINS = range(4, 28)
+# Held by whichever process drives the display port.
+DPI_CLAIM = "the DPI display"
+# The panel that the project's overlay adds to the device tree.
+DPI_PANEL = "/proc/device-tree/pixelbridge-dpi"
+INSTALL = "run 'sudo apt install raspi-utils'"
+ACCESS = "run scripts/install, which puts the service in the gpio and video groups, or use sudo"
+_PATIENCE = 3.0
+
+
+def find_pinctrl(host: Host) -> str | None:
+    folders = (str(host.path(folder)) for folder in os.get_exec_path())
+    return shutil.which("pinctrl", path=os.pathsep.join(folders))
+
+
+def route_to_dpi(host: Host, pins: Collection[int]) -> None:
+    _run(host, "set", ",".join(map(str, pins)), _dpi_function(host))
+
+
+def hold_low(host: Host, pins: Collection[int]) -> None:
+    if pins:
+        _run(host, "set", ",".join(map(str, pins)), "op", "dl")
+
+
+def routed_to_dpi(host: Host) -> list[int]:
+    listing = _run(host, "get", f"{DPI_PINS[0]}-{DPI_PINS[-1]}")
+    return [int(pin) for pin in re.findall(rf"^ *(\d+): {_dpi_function(host)} ", listing, re.M)]
+
+
+def _dpi_function(host: Host) -> str:
+    return "a1" if host.board and host.board.has_pio else "a2"
+
+
+def _run(host: Host, *words: str) -> str:
+    if (program := find_pinctrl(host)) is None:
+        raise FaultError("pinctrl is not installed", INSTALL)
+    try:
+        done = subprocess.run(
+            [program, *words], stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE
+        )
+    except subprocess.TimeoutExpired:
+        raise FaultError("pinctrl hangs", "reboot") from None
+    said = (done.stdout + done.stderr).decode(errors="replace")
+    if done.returncode:
+        raise FaultError(f"pinctrl failed: {said.strip()[:200]}", ACCESS)
+    return said
