@@ -83,7 +83,7 @@ def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
     return {
         "name": plan.name,
         "chip": plan.chip.name,
-        "output": writer.output.title,
+        "output": writer.output.title_of(chain.lane),
         "leds": plan.leds,
         "universes": plan.universes,
         "state": state,

@@ -15,6 +15,7 @@ from ..errors import quoted, suggest
 from ..outputs import DRIVERS
 from ..outputs.base import OutputSettings
 from ..pi.boards import BoardName
+from ..pi.hats import HATS, find_hat
 from ..values import (
     Colour,
     Flag,
@@ -66,6 +67,10 @@ def _chip(name: str, info: ValidationInfo) -> str:
     if name.lower() not in known:
         raise ValueError(f"unknown chip {quoted(name)}; {suggest(name, known)}")
     return name.lower()
+
+
+def _hat(value: object) -> str:
+    return find_hat(text(value)).name
 
 
 def _interface(value: object) -> str:
@@ -278,6 +283,7 @@ class Patch(Section):
     version: Annotated[int, Reader(_version, {"enum": [VERSION, str(VERSION)]})] = VERSION
     name: Name | None = None
     board: Annotated[BoardName, word(BoardName)] | None = None
+    hat: Annotated[str, Reader(_hat, {"anyOf": [{"enum": list(HATS)}, _TEXT]})] | None = None
     inputs: Annotated[
         Inputs,
         BeforeValidator(lambda v: {} if v is None else v, json_schema_input_type=Inputs | None),

@@ -1,6 +1,7 @@
 """Output drivers. To add one, write its module and list it here."""
 
 from .base import Output
+from .dpi import DpiOutput
 from .pio import PioOutput
 from .spi import SpiOutput
 from .virtual import VirtualOutput
@@ -10,5 +11,6 @@ DRIVERS: dict[str, type[Output]] = {
     "ws281x": Ws281xOutput,
     "spi": SpiOutput,
     "pio": PioOutput,
+    "dpi": DpiOutput,
     "virtual": VirtualOutput,
 }

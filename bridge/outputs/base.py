@@ -4,6 +4,7 @@ Making an output touches no hardware: it works out the timing, or raises `Unsuit
 `open`, one thread makes every call.
 """
 
+import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -90,6 +91,8 @@ class Output(ABC):
     # True where the device must be closed before it is opened again, even if a call is stuck in it.
     exclusive: ClassVar[bool] = False
 
+    # True where the wire runs without pause, so that a frame can only start with the next scan.
+    scans: ClassVar[bool] = False
     # Frames are padded to a multiple of this many bytes.
     word_size: ClassVar[int] = 1
     # How many of these one board can run.
@@ -98,7 +101,7 @@ class Output(ABC):
     # Of a Pi 5's DMA channels.
     rp1_channels: ClassVar[int] = 0
 
-    # None where there is no wire.
+    # The first strand's. None where there is no wire.
     waveform: Waveform | None = None
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
@@ -138,6 +141,17 @@ class Output(ABC):
         """The period that the first release reckoned. No `fps` that it allowed is refused."""
         return self.period
 
+    def title_of(self, lane: int) -> str:
+        return self.title
+
+    def waveform_for(self, chip: Chip) -> Waveform | None:
+        return self.waveform
+
+    def most_bytes(self, period: float) -> int:
+        """The longest frame that fits in this time."""
+        size = math.floor((period - self.reset_gap) / (8 * self.bit_time))
+        return max(0, size - size % self.word_size)
+
     def twin(self) -> Self:
         """An unopened copy. Each runner has its own, which no later one shares."""
         twin = type(self)(self.strands, self.board)
@@ -155,6 +169,9 @@ class Output(ABC):
     def claims(self) -> set[str]:
         """What the transfer as a whole needs, beyond each chain's own claims."""
         return set()
+
+    def notes(self) -> Iterator[str]:
+        return iter(())
 
     def warnings(self) -> Iterator[str]:
         return iter(())

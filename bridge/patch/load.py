@@ -16,6 +16,7 @@ from ..errors import quoted, suggest
 from ..pi.boards import BOARDS, Board
 from .chains import plan_chains
 from .custom_chips import known_chips
+from .hat_ports import with_pins
 from .plan import ChainPlan, Plan
 from .reception import plan_layout, plan_rules
 from .transfers import plan_transfers
@@ -69,6 +70,7 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
             f"the patch is written for {patch.board}, and this is a {board.title}"
         )
     board = board or BOARDS.get(patch.board or "")
+    sound = with_pins(sound, patch.hat, report)
     chains = plan_chains(sound, known_chips(patch.chips, report), report)
     layout = plan_layout(patch, chains, report)
     transfers = plan_transfers(chains, board, report)

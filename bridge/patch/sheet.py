@@ -25,6 +25,7 @@ def sheet(plan: Plan) -> Json:
     return {
         "name": plan.name,
         "board": plan.board.name if plan.board else None,
+        "hat": plan.patch.hat,
         "universes": list(plan.layout.universes),
         "artnet_universe_offset": plan.rules.artnet_offset,
         "ddp_channels": int(np.ptp(ddp.offsets)) + 1,
@@ -46,11 +47,11 @@ def sheet(plan: Plan) -> Json:
 def _chain(chain: ChainPlan, transfer: TransferPlan) -> Json:
     output = transfer.output
     timing = None
-    if output.waveform:
-        margins = output.waveform.margins(chain.chip)
+    if waveform := output.waveform_for(chain.chip):
+        margins = waveform.margins(chain.chip)
         timing = {
             pulse: {"ns": round(length * 1000), "margin_ns": round(margins[pulse] * 1000)}
-            for pulse, length in output.waveform.pulses().items()
+            for pulse, length in waveform.pulses().items()
         }
     return {
         "name": chain.name,
@@ -60,6 +61,7 @@ def _chain(chain: ChainPlan, transfer: TransferPlan) -> Json:
         "wire_time_ms": round(output.wire_time * 1000, 3),
         "reset_us": round(output.reset_gap * 1e6),
         "chip_reset_us": chain.chip.reset,
+        "scan_wait_ms": round(output.period * 1000, 3) if output.scans else 0,
         "top_fps": transfer.top_fps,
         "fps": chain.settings.fps,
         "timing": timing,

@@ -1,10 +1,9 @@
 """Chains put on wires: shared transfers, conflicts and frame rates."""
 
-import math
 from collections import Counter
 
 from ..config.problems import Report
-from ..errors import quoted
+from ..errors import listed, quoted
 from ..outputs import DRIVERS
 from ..outputs.base import Output, Unsuitable
 from ..outputs.spi import SpiOutput
@@ -82,21 +81,22 @@ def _claim(
 
 
 def longest_chain(output: Output, chain: ChainPlan, fps: float) -> int:
-    size = math.floor((1 / fps - output.reset_gap) / (8 * output.bit_time))
-    return max(0, size - size % output.word_size) // len(chain.chip.order)
+    return output.most_bytes(1 / fps) // len(chain.chip.order)
 
 
 def _remark(transfer: TransferPlan, report: Report) -> None:
     output = transfer.output
     top = transfer.top_fps
-    names = " and ".join(quoted(chain.name) for chain in transfer.chains)
+    names = listed([quoted(chain.name) for chain in transfer.chains])
     report.warnings.extend(f"{names}: {warning}" for warning in output.warnings())
     report.warnings.extend(f"{names} will not open: {hazard}" for hazard in output.hazards)
     if len(transfer.chains) > 1:
+        pace = "both run at the slower" if len(transfer.chains) == 2 else "all run at the slowest"
         report.notes.append(
-            f"{names} share one PWM transfer, so both run at the slower one's rate, "
+            f"{names} share one {transfer.chains[0].transfer_key} transfer, so {pace} one's rate, "
             f"{1 / transfer.interval:.1f} fps at most"
         )
+    report.notes.extend(output.notes())
     for chain in transfer.chains:
         fps, name = chain.settings.fps, quoted(chain.name)
         if fps and fps * output.period > 1:
@@ -108,7 +108,7 @@ def _remark(transfer: TransferPlan, report: Report) -> None:
                 report.error(("chains", chain.index, "fps"), too_fast)
             else:
                 report.warnings.append(too_fast)
-        elif not fps and top < SMOOTH_FPS:
+        elif not fps and chain.leds > longest_chain(output, chain, SMOOTH_FPS):
             report.warnings.append(
                 f"{name} is too long for {SMOOTH_FPS} fps and will run at {top} fps; "
                 f"{longest_chain(output, chain, SMOOTH_FPS)} pixels or fewer would reach it"
@@ -119,7 +119,8 @@ def _remark(transfer: TransferPlan, report: Report) -> None:
                 f"it needs {DITHER_FPS} fps, so {longest_chain(output, chain, DITHER_FPS)} pixels "
                 "at most"
             )
-        margins = output.waveform.margins(chain.chip) if output.waveform else {}
+        waveform = output.waveform_for(chain.chip)
+        margins = waveform.margins(chain.chip) if waveform else {}
         outside = [f"{pulse} by {-m * 1000:.0f} ns" for pulse, m in margins.items() if m < -1e-6]
         if outside:
             report.warnings.append(

@@ -45,8 +45,9 @@ class PulseTally:
 
 class Evidence:
     def __init__(self, output: Output, chip: Chip, frame: bytes, timebase: Timebase) -> None:
-        assert output.waveform is not None
-        self.chip, self.timebase, self.waveform = chip, timebase, output.waveform
+        waveform = output.waveform_for(chip)
+        assert waveform is not None
+        self.chip, self.timebase, self.waveform = chip, timebase, waveform
         # With any idle time that the driver knows its bits to have.
         self.designed_bit = output.bit_time * 1e6
         self.tallies = _tallies(chip, self.waveform.pulses())

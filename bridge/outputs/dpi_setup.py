@@ -1,0 +1,122 @@
+"""What the display port needs of the system: its overlay, no console, and pins of its own."""
+
+import os
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from ..errors import Fault
+from ..pi import bootfiles, pinctrl
+from ..pi.host import Host
+from ..pi.pins import clashes
+from .base import device_faults
+
+OVERLAY, KMS = "pixelbridge-dpi", "vc4-kms-v3d"
+NO_CONSOLE = "drm_kms_helper.fbdev_emulation=0"
+NO_DESKTOP = (
+    "use Raspberry Pi OS Lite, or run 'sudo systemctl set-default multi-user.target' and reboot"
+)
+_APPLY = "run 'sudo pixelbridge boot-config --apply' on the patch, then reboot"
+_RGB888 = 0x100A
+_SERIAL_CONSOLES = r"console=(serial0|ttyAMA0|ttyS0)(,.*)?"
+
+
+def find_card(host: Host) -> str | None:
+    """By sysfs, since the first process to open a device takes it."""
+    names = (re.fullmatch(r"(card\d+)-DPI-\d+", name) for name in host.names_in("/sys/class/drm"))
+    return next((f"/dev/dri/{name[1]}" for name in names if name), None)
+
+
+def console_faults(host: Host, card: str) -> Iterator[Fault]:
+    """The console takes the screen whenever nobody else has it, and knows no current limit."""
+    if host.names_in(f"/sys/class/drm/{os.path.basename(card)}/device/graphics"):
+        yield Fault(
+            "the text console is on the display, and could reach the LEDs",
+            host.cmdline_fix(NO_CONSOLE),
+            unsafe=True,
+        )
+
+
+def port_faults(host: Host, pins: Collection[int]) -> Iterator[Fault]:
+    if host.board is None:
+        yield Fault(
+            "the dpi driver needs a Raspberry Pi, and this is not one",
+            "run the patch on a Pi, or set 'driver: virtual' to try it here",
+        )
+        return
+    card = find_card(host)
+    # Any other overlay routes the pins from boot, and may drop or move bits.
+    if int.from_bytes(host.read_bytes(f"{pinctrl.DPI_PANEL}/bus-format")) != _RGB888:
+        yield Fault(f"the {OVERLAY} overlay is not loaded", _overlay_fix(host), unsafe=True)
+    elif card is None:
+        fix = f"check that config.txt has 'dtoverlay={KMS}'; if it has, 'sudo dmesg' says why"
+        yield Fault("the kernel has made no DPI display", fix, unsafe=True)
+    else:
+        missing = [Fault(f"{card} does not exist", "reboot")]
+        yield from device_faults(host, card, missing, pinctrl.ACCESS)
+        yield from console_faults(host, card)
+    # pinctrl takes a pin whoever has it.
+    yield from (replace(clash, unsafe=True) for clash in clashes(host, pins))
+    if host.board.has_pio and (vec := host.tree.labelled("vec")) and vec.is_enabled:
+        fix = f"remove 'composite' from the {KMS} line of config.txt, then reboot"
+        yield Fault("composite video is on, and shares the display's clock", fix, unsafe=True)
+    if pinctrl.find_pinctrl(host) is None:
+        yield Fault("pinctrl is not installed", pinctrl.INSTALL)
+    if host.read("/etc/systemd/system/display-manager.service") and _boots_to_a_desktop(host):
+        yield Fault("a desktop starts at boot, and takes the display", NO_DESKTOP, fatal=False)
+
+
+def _boots_to_a_desktop(host: Host) -> bool:
+    return host.path("/etc/systemd/system/default.target").resolve().name != "multi-user.target"
+
+
+def _overlay_fix(host: Host) -> str:
+    if not host.read_bytes(f"{host.boot_folder}/overlays/{OVERLAY}.dtbo"):
+        return "run 'sudo scripts/install --apply-boot', which builds it, then reboot"
+    return "reboot" if bootfiles.overlays(host.config, OVERLAY) else _APPLY
+
+
+def boot_needs(host: Host, pins: Collection[int]) -> bootfiles.BootNeeds:
+    theirs, used = host.others_config, set(pins)
+    config = [f"dtoverlay={OVERLAY}", f"gpio={_ranges(used)}=op,dl"]
+    if not any(line.startswith(f"dtoverlay={KMS}") for line in theirs):
+        config.insert(0, f"dtoverlay={KMS}")
+    overlays, words = ["vc4-fkms-v3d", "vc4-kms-dpi-.*"], ["splash", "video=DPI-.*"]
+    costs = ["The dpi driver costs the HDMI console: the screen stays blank. Use SSH or the page."]
+
+    def turn_off(what: str, parameter: str) -> None:
+        if bootfiles.dtparam(theirs, parameter):
+            config.append(f"dtparam={parameter}=off")
+            costs.append(f"{what} is turned off, since chains are on its pins.")
+
+    if used & {14, 15}:
+        config.append("enable_uart=0")
+        words.append(_SERIAL_CONSOLES)
+        costs.append("There is no serial console, since chains are on its pins.")
+        turn_off("The serial port", "uart0")
+    if used & {8, 9, 10, 11}:
+        overlays.append("spi0-[012]cs")
+        turn_off("SPI", "spi")
+    elif 7 in used and bootfiles.dtparam(theirs, "spi"):
+        config.append(bootfiles.SPI0_ALONE)
+    if used & {18, 19, 20, 21}:
+        turn_off("I2S audio", "i2s")
+    for name in ("w1-gpio", "w1-gpio-pullup"):
+        if any(int(each.get("gpiopin") or 4) in used for each in _numbered(theirs, name)):
+            overlays.append(name)
+            costs.append("1-Wire is turned off, since a chain is on its pin.")
+    return bootfiles.BootNeeds(
+        tuple(config), (NO_CONSOLE,), (), tuple(overlays), tuple(words), tuple(costs)
+    )
+
+
+def _numbered(config: list[str], overlay: str) -> list[dict[str, str]]:
+    uses = bootfiles.overlays(config, overlay)
+    return [each for each in uses if (each.get("gpiopin") or "4").isdecimal()]
+
+
+def _ranges(pins: set[int]) -> str:
+    """The firmware reads only 98 characters of a line."""
+    firsts = sorted(pin for pin in pins if pin - 1 not in pins)
+    lasts = sorted(pin for pin in pins if pin + 1 not in pins)
+    return ",".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
