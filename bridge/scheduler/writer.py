@@ -30,7 +30,7 @@ from operator import attrgetter
 
 from universes.terms import NEVER
 
-from ..errors import Fault, FaultError
+from ..errors import Fault, FaultError, listed
 from ..outputs.base import Output
 from ..pi.host import Host
 from ..show.frame import Frame
@@ -116,7 +116,7 @@ class Writer:
 
     @property
     def names(self) -> str:
-        return " and ".join(chain.name for chain in self.transfer.plan.chains)
+        return listed([chain.name for chain in self.transfer.plan.chains])
 
     def aim(self, goal: Goal) -> None:
         with self._lock:
@@ -156,7 +156,7 @@ class Writer:
             if shift != self._shift or state == ENDED:
                 return None
             if state == IDLE and goal is _SEND:
-                due = transfer.due
+                due = transfer.due_for_scan(now) if transfer.scan else transfer.due
                 return self._begin("write", now, transfer.take()) if now >= due else due
             if state == IDLE:
                 return NEVER if goal is Goal.READY else self._leave(now)

@@ -10,6 +10,7 @@ from universes.terms import NEVER
 
 from ..patch.plan import TransferPlan
 from .frame import Frame, Rating
+from .scan import Scan
 from .strip import Strips
 
 # An unchanged frame is sent again this often, so that a replugged strip recovers.
@@ -34,6 +35,7 @@ class Transfer:
         self._waiting = 0
         self._must_send = True
         self._again: tuple[Frame, ...] | None = None
+        self.scan = Scan(plan.output.period) if plan.output.scans else None
         self.replan(plan)
 
     def replan(self, plan: TransferPlan) -> None:
@@ -71,6 +73,14 @@ class Transfer:
                 due = strip.free_at
         return due
 
+    def due_for_scan(self, now: float) -> float:
+        """In place of `due`: the output itself keeps one frame clear of the next."""
+        assert self.scan is not None
+        if not self.frames:
+            return self.due
+        waiting = bool(self._waiting or self._must_send)
+        return self.scan.slot(self.started + (0 if waiting else REFRESH), now, waiting=waiting)
+
     def take(self) -> tuple[Frame, ...]:
         if frames := self._again:
             self._again = None
@@ -81,11 +91,15 @@ class Transfer:
     def sent(self, started: float) -> None:
         self.started = started
         self.frames += 1
+        if self.scan:
+            self.scan.began(started, self.interval)
 
     def failed(self, frames: tuple[Frame, ...]) -> None:
         """Each different frame that fails adds to what the LEDs may show, and would in the end
         take a whole supply. So on a supply the same one is tried until it is through."""
         self._must_send = True
+        if self.scan:
+            self.scan.stopped()
         current = all(
             frame.rating is latest.rating for frame, latest in zip(frames, self.latest, strict=True)
         )

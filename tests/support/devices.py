@@ -5,6 +5,7 @@ what they had.
 """
 
 import errno
+import math
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -24,7 +25,8 @@ class Write(NamedTuple):
 class Leds:
     def __init__(self):
         self.latched = b""
-        self.coming = None
+        # A scanning device is given its next frame before the last has latched.
+        self._on_the_way = []
         self.quiet_at = -NEVER
         self.sent = []
         self._was_late = False
@@ -33,15 +35,22 @@ class Leds:
         """The kernel keeps a late call apart from others, which nothing in a process can."""
         assert late or self._was_late or now >= self.quiet_at - 1e-9, "a reset gap was cut short"
         self._was_late = late
-        self.latch(NEVER)
         self.quiet_at = now + len(frame) * 8 * BIT + RESET
-        self.coming = frame
+        self._on_the_way.append((self.quiet_at, frame))
         self.sent.append((now, frame))
 
     def latch(self, now):
-        if self.coming is not None and now >= self.quiet_at:
-            self.latched = self.coming + self.latched[len(self.coming) :]
-            self.coming = None
+        while self.latches_at <= now:
+            _, frame = self._on_the_way.pop(0)
+            self.latched = frame + self.latched[len(frame) :]
+
+    @property
+    def coming(self):
+        return [frame for _, frame in self._on_the_way]
+
+    @property
+    def latches_at(self):
+        return self._on_the_way[0][0] if self._on_the_way else NEVER
 
 
 def line_of(chain):
@@ -53,6 +62,8 @@ class Bench:
     def __init__(self):
         self.leds = defaultdict(Leds)
         self.writes = []
+        # Seconds that a scanning device takes to get a frame ready.
+        self.encoding = 0.001
         self.open_devices, self.opened = [], []
         # By line: "absent" fails opens and writes, "fail" writes, "hang" blocks every call, and
         # "half" and "late" fail a write after sending half of it, or all.
@@ -64,6 +75,8 @@ class Device:
         self._bench, self._clock, self.plan = bench, clock, plan
         self.lines = tuple(map(line_of, plan.chains))
         self.late = False
+        scans = plan.chains[0].settings.output.driver == "dpi"
+        self._scan = plan.output.period if scans else None
 
     @property
     def trouble(self):
@@ -71,10 +84,9 @@ class Device:
 
     def open(self, host):
         for other in self._bench.open_devices:
-            both_ws281x = {d.plan.chains[0].settings.output.driver for d in (self, other)}
-            assert both_ws281x != {"ws281x"} or not other.plan.claims & self.plan.claims, (
-                "two library instances on one device"
-            )
+            both = {d.plan.chains[0].settings.output.driver for d in (self, other)}
+            shared = other.plan.claims & self.plan.claims
+            assert not (shared and both in ({"ws281x"}, {"dpi"})), "one device is open twice"
         if self.trouble == "unsafe":
             raise FaultError("it is unsafe", "make it safe", unsafe=True)
         if self.trouble == "absent":
@@ -86,6 +98,8 @@ class Device:
         assert self in self._bench.open_devices
         assert [len(frame) for frame in frames] == [c.strand.size for c in self.plan.chains]
         now, trouble = self._clock(), self.trouble
+        if self._scan:
+            now = (math.floor((now + self._bench.encoding) / self._scan) + 1) * self._scan
         if trouble not in ("absent", "fail"):
             self._bench.writes.append(Write(now, self.lines, tuple(frames), trouble != "half"))
             for line, frame in zip(self.lines, frames, strict=True):

@@ -16,7 +16,8 @@ from universes.terms import NEVER
 
 
 class PlayedThread:
-    """Runs when the stage gives it a turn. An SPI write blocks for its wire time."""
+    """Runs when the stage gives it a turn. An SPI write blocks for its wire time, and one
+    to a display until its scan begins."""
 
     def __init__(self, writer, shift, device):
         self._writer, self._shift, self.device = writer, shift, device
@@ -53,6 +54,8 @@ class PlayedThread:
             if isinstance(self._outcome, AssertionError):
                 raise self._outcome
             self.at = now + self._writer.output.period * (self._blocks and bool(self.call.frames))
+            if isinstance(self._outcome, float):
+                self.at = max(self.at, self._outcome)
         if self.at <= now:
             call, outcome, self.call, self._outcome = self.call, self._outcome, None, None
             self._writer.finish(call, outcome, now)
@@ -137,7 +140,7 @@ class Stage(Clocked):
 
     def deadline(self):
         runtime = self.runtime
-        latches = (leds.quiet_at for leds in self.bench.leds.values() if leds.coming is not None)
+        latches = (leds.latches_at for leds in self.bench.leds.values())
         return min(
             -NEVER if runtime.changes else self.show.deadline,
             runtime.alarm,

@@ -20,6 +20,8 @@ OUTPUTS = {
     18: {"driver": "ws281x", "gpio": 18},
     13: {"driver": "ws281x", "gpio": 13},
     "/dev/spidev0.0": {"driver": "spi"},
+    5: {"driver": "dpi", "gpio": 5},
+    6: {"driver": "dpi", "gpio": 6},
     "/tape": {"driver": "virtual", "record": "/tape"},
     "plain": {"driver": "virtual"},
 }
@@ -221,7 +223,7 @@ class Anything(RuleBasedStateMachine):
         most = {}
         for line in OUTPUTS:
             leds = self.stage.bench.leds[line]
-            frames, states = [leds.coming or b"", *self.stuck_frames(line)], {leds.latched}
+            frames, states = [b"", *leds.coming, *self.stuck_frames(line)], {leds.latched}
             for _ in frames:
                 states |= {frame + state[len(frame) :] for frame in frames for state in states}
             most[line] = max(map(lit_ma, states))
@@ -233,13 +235,14 @@ class Anything(RuleBasedStateMachine):
     def has_caught_up(self, line):
         stage, leds = self.stage, self.stage.bench.leds[line]
         troubled = stage.bench.trouble.get(line) or self.stuck_frames(line) or self.leftover(line)
-        # The two PWM chains fail together.
-        troubled = troubled or (line in (13, 18) and any(map(stage.bench.trouble.get, (13, 18))))
+        # The chains of one transfer fail together.
+        for pair in ((13, 18), (5, 6)):
+            troubled = troubled or (line in pair and any(map(stage.bench.trouble.get, pair)))
         if self.changing or troubled:
             self.unsettled[line] = stage.now
         if line not in self.patch["chains"]:
             return stage.now > self.unsettled[line] + GRACE
-        latched = leds.sent and leds.coming is None
+        latched = leds.sent and not leds.coming
         return latched and leds.sent[-1][0] > self.unsettled[line] + GRACE
 
     def judge(self):
