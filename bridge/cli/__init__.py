@@ -22,8 +22,10 @@ _COMMANDS = {
     "verify": "verify",
     "init": "machine",
     "boot-config": "machine",
+    "release-pins": "pins",
     "import": "importing",
     "chips": "reference",
+    "hats": "reference",
     "schema": "reference",
 }
 

@@ -7,6 +7,7 @@ import click
 
 from ..errors import printable
 from ..pi.boards import BOARDS
+from ..pi.hats import find_hat
 
 FILE = click.Path(path_type=Path, readable=False)
 BOARD = click.Choice(list(BOARDS), case_sensitive=False)
@@ -14,6 +15,9 @@ BOARD = click.Choice(list(BOARDS), case_sensitive=False)
 patch_argument = click.argument("patch", type=FILE)
 seconds_option = click.option(
     "--seconds", type=click.FloatRange(0, 1e9, min_open=True), help="Stop after this long."
+)
+hat_option = click.option(
+    "--hat", type=find_hat, metavar="HAT", help="Use its ports. `pixelbridge hats` lists them."
 )
 root_option = click.option(
     "--root",

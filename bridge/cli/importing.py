@@ -11,10 +11,11 @@ from ..errors import UsageError
 from ..files import back_up, write_file
 from ..patch.load import plan_from_text
 from ..pi.boards import BOARDS
+from ..pi.hats import Hat
 from ..xlights.importer import DEFAULT_CHIP, import_show
 from ..xlights.update import Update
 from ..xlights.writer import patch_text
-from .common import BOARD, FILE, NumberList, say
+from .common import BOARD, FILE, NumberList, hat_option, say
 
 
 @click.group("import")
@@ -32,6 +33,7 @@ def import_() -> None:
     "--chip", type=click.Choice(list(CHIPS), case_sensitive=False), help=f"Default: {DEFAULT_CHIP}."
 )
 @click.option("--board", type=BOARD, help="Assign this board's outputs. Default: virtual ones.")
+@hat_option
 @click.option("--update", type=FILE, metavar="PATCH", help="Refresh this patch's segments.")
 def xlights(
     folder: Path,
@@ -41,14 +43,17 @@ def xlights(
     ports: list[int] | None,
     chip: str | None,
     board: str | None,
+    hat: Hat | None,
     update: Path | None,
 ) -> None:
     """Turn an xLights show folder into a patch."""
     if update is None:
         imported = import_show(folder, controller, ports, CHIPS.get(chip or ""))
-        text = patch_text(imported, BOARDS.get(board or ""))
-    elif board:
-        raise UsageError("--update keeps the patch's outputs; set 'board' in the patch instead")
+        text = patch_text(imported, BOARDS.get(board or ""), hat)
+    elif board or hat:
+        raise UsageError(
+            "--update keeps the patch's outputs; set 'board' or 'hat' in the patch instead"
+        )
     else:
         old = read_text(update, Report(str(update)))
         updater = Update(old, str(update))

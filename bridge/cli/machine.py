@@ -12,9 +12,10 @@ from ..files import back_up, write_file
 from ..patch.load import load_plan, plan_from_text
 from ..pi import bootfiles
 from ..pi.boards import BOARDS
+from ..pi.hats import Hat
 from ..pi.host import Host
 from ..setup.starter import starter_patch
-from .common import BOARD, FILE, patch_argument, root_option, say
+from .common import BOARD, FILE, hat_option, patch_argument, root_option, say
 
 
 @click.command()
@@ -24,15 +25,27 @@ from .common import BOARD, FILE, patch_argument, root_option, say
     "--chip", type=click.Choice(list(CHIPS), case_sensitive=False), default="sk6812-mini-e"
 )
 @click.option("--pixels", type=click.IntRange(1, 1024), default=170, show_default=True)
+@click.option("--chains", type=click.IntRange(1, 24), default=1, show_default=True)
+@hat_option
 @click.option("--force", is_flag=True, help="Overwrite an existing file.")
 @root_option
-def init(patch: Path, board: str | None, chip: str, pixels: int, force: bool, root: Path) -> None:
+def init(
+    patch: Path,
+    board: str | None,
+    chip: str,
+    pixels: int,
+    chains: int,
+    hat: Hat | None,
+    force: bool,
+    root: Path,
+) -> None:
     """Write a first patch that suits the board. The default is patch.yaml."""
     chosen = BOARDS[board] if board else Host(root).board
-    text = starter_patch(chosen, chip, pixels)
+    text = starter_patch(chosen, chip, pixels, chains, hat)
     plan_from_text(text, str(patch))
     write_file(patch, text, overwrite=force)
     where = f"for a {chosen.title}" if chosen else "with a virtual output, as this is not a Pi"
+    where = f"for the {hat.title}" if hat else where
     say(f"Wrote {patch} {where}. Next: pixelbridge doctor {patch}")
 
 
@@ -76,6 +89,8 @@ def boot_config(patch: Path, apply: bool, root: Path) -> None:
                 old.splitlines(), new.splitlines(), str(path), str(path), n=0, lineterm=""
             ):
                 say(line)
+    for cost in needs.costs if changes else ():
+        say(cost)
     if not changes:
         say("The boot files need no change.")
     elif apply:

@@ -1,4 +1,4 @@
-"""`pixelbridge chips` and `pixelbridge schema`."""
+"""`pixelbridge chips`, `hats` and `pixelbridge schema`."""
 
 import json
 import re
@@ -8,6 +8,7 @@ import click
 from ..chips import CHIPS
 from ..config.schema import Patch
 from ..config.validate import EXTENSION
+from ..pi.hats import HATS
 
 _ROW = "{:<14} {:<5} {:<9} {:<9} {:<9} {:<9} {:>5} {:>3} {:>4}  {}"
 
@@ -25,6 +26,15 @@ def chips() -> None:
         click.echo(_ROW.format(chip.name, chip.order, *windows, *figures, mark).rstrip())
     click.echo("\nTimes are in microseconds; mA is for one emitter, and idle for one dark LED.")
     click.echo("* Second-hand figures, not from a datasheet.")
+
+
+@click.command()
+def hats() -> None:
+    """List the known pixel HATs."""
+    click.echo(f"{'hat':<16} ports  GPIO of each, from port 1")
+    for hat in HATS.values():
+        click.echo(f"{hat.name:<16} {len(hat.pins):>5}  {' '.join(map(str, hat.pins))}")
+    click.echo("\nName one as 'hat:' in the patch, with outputs such as {driver: dpi, port: 1}.")
 
 
 @click.command()

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from ..errors import Fault, FaultError
+from ..errors import Fault, FaultError, listed
 from ..network.interfaces import list_interfaces
 from ..network.listener import wanted_endpoints
 from ..network.ports import Port, open_web_port
@@ -21,7 +21,7 @@ Finding = tuple[str, list[Fault]]
 def examine(plan: Plan, host: Host) -> Iterator[Finding]:
     """Each thing checked, with its faults."""
     for transfer in plan.transfers:
-        names = " and ".join(chain.name for chain in transfer.chains)
+        names = listed([chain.name for chain in transfer.chains])
         yield f"chain {names} ({transfer.output.title})", _output_faults(transfer, host)
     if host.path(UNIT).exists():
         yield "service", list(service_faults(plan, host))

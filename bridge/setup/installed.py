@@ -12,6 +12,7 @@ from ..config.problems import PatchError
 from ..control.client import SOCKET, ask
 from ..errors import Fault, FaultError
 from ..files import INSTALLED_PATCH
+from ..outputs.dpi_setup import find_card
 from ..patch.load import PatchText
 from ..patch.plan import Plan
 from ..pi.host import Host
@@ -83,7 +84,10 @@ def _access_faults(plan: Plan | None, host: Host) -> Iterator[Fault]:
     outputs = [chain.settings.output for chain in plan.chains] if plan else []
     if not as_root and any(output.driver == "ws281x" for output in outputs):
         yield Fault("the service lacks the root access that ws281x needs", _REINSTALL)
-    for device in (getattr(output, "device", None) for output in outputs):
+    devices = [getattr(output, "device", None) for output in outputs]
+    if any(output.driver == "dpi" for output in outputs):
+        devices += [find_card(host), "/dev/gpiomem", "/dev/gpiomem0"]
+    for device in devices:
         if device and user is not None and not _may(_WRITE, host, device, user, groups):
             yield Fault(f"the service's user cannot write to {device}", _REINSTALL)
 

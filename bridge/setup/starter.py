@@ -1,28 +1,42 @@
 """A first patch for a board."""
 
+from universes.terms import SLOTS
+
+from ..chips import CHIPS
 from ..config.writing import flow
+from ..errors import UsageError
 from ..pi.boards import Board
-from .wiring import VIRTUAL, outputs_of
+from ..pi.hats import Hat
+from .wiring import free_outputs
 
 
-def starter_patch(board: Board | None, chip: str, pixels: int) -> str:
-    (output, pin), *spares = outputs_of(board) if board else [VIRTUAL]
+def starter_patch(
+    board: Board | None, chip: str, pixels: int, chains: int = 1, hat: Hat | None = None
+) -> str:
+    outputs = free_outputs(chains, board, hat)
+    if hat and chains > len(outputs):
+        raise UsageError(f"the {hat.title} has {len(outputs)} ports; give fewer --chains")
     lines = [
         f"# A first patch for a {board.title}." if board else "# A first patch, with no Pi found.",
         "# After editing it, run `pixelbridge check` and `pixelbridge doctor` on it.",
         "version: 1",
         *([f"board: {board.name}"] if board else []),
+        *([f"hat: {hat.name}"] if hat else []),
         "inputs:",
         "  artnet: {universe_offset: 0}  # 1 if the console counts Art-Net universes from 0",
         "chains:",
-        "  - name: strip",
-        f"    chip: {chip}  # `pixelbridge chips` lists the others",
-        f"    output: {flow(output)}  # {pin}",
-        f"    pixels: {pixels}",
-        "    universe: 1",
-        f"    max_current_ma: {max(2000, 2 * pixels)}  # set this to what the supply can give",
     ]
-    if spares:
+    universes = -(-pixels // (SLOTS // len(CHIPS[chip].order)))
+    for index, (output, pin) in enumerate(outputs[:chains]):
+        lines += [
+            f"  - name: strip{f' {index + 1}' if chains > 1 else ''}",
+            f"    chip: {chip}{'' if index else '  # `pixelbridge chips` lists the others'}",
+            f"    output: {flow(output)}  # {pin}",
+            f"    pixels: {pixels}",
+            f"    universe: {1 + index * universes}",
+            f"    max_current_ma: {max(2000, 2 * pixels)}  # set this to what the supply can give",
+        ]
+    if spares := outputs[chains:]:
         lines.append("# Outputs for more chains:")
         lines += [f"#   output: {flow(output)}  # {pin}" for output, pin in spares]
     return "\n".join(lines) + "\n"

@@ -1,18 +1,27 @@
-"""The outputs that each board offers, best first."""
+"""The outputs that each board and HAT offers, best first."""
 
+from collections.abc import Sequence, Set
+
+from ..errors import UsageError
+from ..outputs import DRIVERS
 from ..pi.boards import HEADER, Board
+from ..pi.hats import Hat
+from ..pi.pinctrl import DPI_CLAIM
 
 OutputKeys = dict[str, str | int]
-
-VIRTUAL: tuple[OutputKeys, str] = ({"driver": "virtual"}, "no hardware")
+# An output, and where to connect the data wire.
+Offer = tuple[OutputKeys, str]
+VIRTUAL: Offer = ({"driver": "virtual"}, "no hardware")
 
 _PIO_PINS = (18, 19, 12, 13)
 # With the PIO pins taken, these buses still have all four of theirs, and the last DMA channels.
 _PI5_BUSES = (0, 2)
+# Those of I2S, 1-Wire, the serial port and SPI come last. `verify` needs SPI's.
+_DPI_PINS = (5, 6, 12, 13, 16, 17, *range(22, 28), *range(18, 22), 4, 7, 14, 15, 8, 9, 10, 11)
 
 
-def outputs_of(board: Board) -> list[tuple[OutputKeys, str]]:
-    """Outputs that can all be used at once, each with where to connect the data wire."""
+def outputs_of(board: Board, taken: Set[str] = frozenset()) -> list[Offer]:
+    """Those with a wire each, which can all be used at once. `taken` holds others' claims."""
     buses = dict(board.spi_buses)
     spi: list[tuple[OutputKeys, int]] = [
         ({"driver": "spi", "device": f"/dev/spidev{bus}.0"}, buses[bus])
@@ -26,6 +35,52 @@ def outputs_of(board: Board) -> list[tuple[OutputKeys, str]]:
     else:
         others = [({"driver": "ws281x", "gpio": pin}, pin) for pin in (18, 13)]
     return [
-        (output, f"GPIO {pin}, header pin {HEADER[pin]}")
+        (output, _place(pin))
         for output, pin in (spi[0], *others, *spi[1:])
+        if taken.isdisjoint(_claims(output, board))
     ]
+
+
+def dpi_outputs(hat: Hat | None, taken: Set[str] = frozenset()) -> list[Offer]:
+    if hat:
+        ports = ((port, pin) for port, pin in enumerate(hat.pins, 1) if f"GPIO {pin}" not in taken)
+        return [({"driver": "dpi", "port": port}, f"GPIO {pin}") for port, pin in ports]
+    pins = (pin for pin in _DPI_PINS if f"GPIO {pin}" not in taken)
+    return [({"driver": "dpi", "gpio": pin}, _place(pin)) for pin in pins]
+
+
+def free_outputs(
+    count: int, board: Board | None, hat: Hat | None, taken: Set[str] = frozenset()
+) -> list[Offer]:
+    """All of the kind that suits this many more chains. dpi costs latency, so it comes second."""
+    if hat or DPI_CLAIM in taken:
+        return dpi_outputs(hat, taken)
+    if board is None:
+        return [VIRTUAL] * count
+    own = outputs_of(board, taken)
+    return own if count <= len(own) else dpi_outputs(None, taken)
+
+
+def choose_outputs(
+    ports: Sequence[int], board: Board | None, hat: Hat | None, taken: Set[str] = frozenset()
+) -> list[Offer]:
+    """One for each of a controller's ports. On a HAT, a port keeps its number where it can."""
+    free = free_outputs(len(ports), board, hat, taken)
+    if len(ports) > len(free):
+        owner = hat or board
+        raise UsageError(
+            f"{len(ports)} ports outnumber the {len(free)} free outputs of a "
+            f"{owner.title if owner else 'Pi'}; choose some with --ports, and put the rest on "
+            "another Pi"
+        )
+    same = {offer[0]["port"]: offer for offer in free if offer[0].get("port") in ports}
+    rest = (offer for offer in free if offer not in same.values())
+    return [same.get(port) or next(rest) for port in ports]
+
+
+def _claims(output: OutputKeys, board: Board) -> set[str]:
+    return DRIVERS[str(output["driver"])].Settings.model_validate(output).claims(board)
+
+
+def _place(pin: int) -> str:
+    return f"GPIO {pin}, header pin {HEADER[pin]}"

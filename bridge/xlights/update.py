@@ -11,10 +11,12 @@ from ..config.writing import comment, flow
 from ..errors import UsageError, quoted
 from ..patch.load import plan_from_text
 from ..patch.plan import ChainPlan
+from ..pi.hats import HATS
+from ..setup.wiring import choose_outputs
 from .importer import Imported, PixelPort, import_show
 from .ports import port_order
 from .segments import OWNED_KEYS, Keys
-from .writer import NOTE, ORIGIN_KEY, chain_lines, choose_outputs, note_lines, origin
+from .writer import NOTE, ORIGIN_KEY, chain_lines, note_lines, origin
 
 
 @dataclass(frozen=True, order=True)
@@ -93,8 +95,10 @@ class Update:
         return "\n".join(lines) + "\n"
 
     def _additions(self, chains: yaml.Node, ports: list[PixelPort]) -> Iterator[_Edit]:
-        board = self._plan.board
-        outputs = choose_outputs(len(ports), board, [each.claims for each in self._plan.transfers])
+        plan = self._plan
+        taken = set[str]().union(*(each.claims for each in plan.transfers))
+        hat = HATS.get(plan.patch.hat or "")
+        outputs = choose_outputs([port.number for port in ports], plan.board, hat, taken)
         for port, output in zip(ports, outputs, strict=True):
             order = port_order(port.number)
             earlier = [c.index for n, c in self._chains.items() if port_order(n) < order]

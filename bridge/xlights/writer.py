@@ -1,10 +1,9 @@
 """An import as the text of a patch."""
 
 from ..config.writing import comment, flow
-from ..errors import UsageError
-from ..outputs import DRIVERS
 from ..pi.boards import Board
-from ..setup.wiring import VIRTUAL, OutputKeys, outputs_of
+from ..pi.hats import Hat
+from ..setup.wiring import OutputKeys, choose_outputs
 from .importer import Imported, PixelPort
 
 # Where a patch remembers what it was imported from.
@@ -12,14 +11,15 @@ ORIGIN_KEY = "x-xlights"
 NOTE = "Import note: "
 
 
-def patch_text(imported: Imported, board: Board | None) -> str:
-    outputs = choose_outputs(len(imported.ports), board, [])
+def patch_text(imported: Imported, board: Board | None, hat: Hat | None = None) -> str:
+    outputs = choose_outputs([port.number for port in imported.ports], board, hat)
     lines = [
         "# Imported from xLights. After the layout changes, refresh the segments with",
         "# `pixelbridge import xlights FOLDER --update THIS_FILE`. Your keys and comments stay.",
         *note_lines(imported),
         "version: 1",
         *([f"board: {board.name}"] if board else []),
+        *([f"hat: {hat.name}"] if hat else []),
         f"{ORIGIN_KEY}: {origin(imported)}",
     ]
     if imported.sync_universe:
@@ -49,26 +49,3 @@ def chain_lines(port: PixelPort, output: OutputKeys, pin: str, indent: str) -> l
         *(f"    - {flow(segment)}" for segment in port.segments),
     ]
     return [indent + line for line in lines]
-
-
-def choose_outputs(
-    count: int, board: Board | None, taken: list[set[str]]
-) -> list[tuple[OutputKeys, str]]:
-    """`taken` holds the claims of the chains that already have an output."""
-    if board is None:
-        return [VIRTUAL] * count
-    free = [
-        (output, pin)
-        for output, pin in outputs_of(board)
-        if all(claims.isdisjoint(_claims(output, board)) for claims in taken)
-    ]
-    if count > len(free):
-        raise UsageError(
-            f"{count} ports outnumber the {len(free)} free outputs of a {board.title}; choose some "
-            "with --ports, and put the rest on another Pi"
-        )
-    return free[:count]
-
-
-def _claims(output: OutputKeys, board: Board) -> set[str]:
-    return DRIVERS[str(output["driver"])].Settings.model_validate(output).claims(board)

@@ -77,6 +77,23 @@ def pwm_wire(dma, channel):
     return Wire(frames, lambda transfer: shifted_edges(transfer.data, STEP_NS))
 
 
+def dpi_wire(screen, gpio, board):
+    """The newest picture, scanned over and over until the present."""
+    sent = []
+
+    def scans():
+        if pictures := [each for each in screen.pictures[-1:] if each.at < time.monotonic()]:
+            [picture] = pictures
+            data = np.packbits(picture.pin(gpio)).tobytes()
+            at = sent[-1].start + picture.period if sent else picture.at - 10 * picture.period
+            while at < time.monotonic():
+                sent.append(Transfer(at, picture.step_ns(board), data))
+                at += picture.period
+        return sent
+
+    return Wire(scans, lambda transfer: shifted_edges(transfer.data, transfer.speed))
+
+
 class Miso(socketserver.UnixStreamServer):
     """`wire` is a Wire, MOSI, or None for no jumper."""
 

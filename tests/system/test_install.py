@@ -44,6 +44,7 @@ def verify_unit(root, folder):
 
 def test_install_repeat_upgrade_and_uninstall(standin, checkout, tmp_path):
     program("cc")
+    program("dtc")
     pi = standin("pi4")
     pi.put(CONFIG, "dtparam=audio=on\n")
     root, env = pi.root, os.environ | {"PYTHON": sys.executable}
@@ -67,6 +68,7 @@ def test_install_repeat_upgrade_and_uninstall(standin, checkout, tmp_path):
     assert "spidev0.0" in patch.read_text()
     assert [port for _, port in load_plan(patch).web_places] == [8080, 80]
     assert not (root / AS_ROOT).exists()
+    assert b"panel-dpi" in (root / "boot/firmware/overlays/pixelbridge-dpi.dtbo").read_bytes()
     assert run(root / "usr/local/bin/pixelbridge", "check", patch).returncode == 0
     verify_unit(root, tmp_path / "plain")
 

@@ -11,12 +11,14 @@ import subprocess
 import pytest
 
 from tests.support.chain_model import latch, spi_step_ns
+from tests.support.display import Display
 from tests.support.dma import STEP_NS, Dma, serialised
 from tests.support.jumper import (
     MOSI,
     SOURCE_HZ,
     Miso,
     build_miso,
+    dpi_wire,
     pio_bytes,
     pio_wire,
     pwm_wire,
@@ -343,3 +345,19 @@ def test_control_characters_stay_text(spi_desk):
     spi_desk.pi.put("proc/device-tree/model", "Raspberry Pi 4 \x1b[2J\nResult: FAIL\0")
     text = spi_desk.run(0) + (spi_desk.folder / REPORT).read_text()
     assert text.count(r"\x1b[2J\nResult: FAIL") == 2
+
+
+def test_a_dpi_chain_is_measured_against_its_own_chip(desk, drm):
+    chains = [
+        chain(name=chip, chip=chip, pixels=pixels, output={"driver": "dpi", "gpio": pin})
+        for chip, pixels, pin in ((CHIP, 300, 5), ("ws2811", 100, 6))
+    ]
+    made = desk("pi5", *chains)
+    screen = Display(made.pi, f"{drm.split()[0]} {made.env['LD_PRELOAD']}")
+    made.env |= screen.env
+    made.miso.wire = dpi_wire(screen, 6, "pi5")
+    text = made.run(0, "--chain", "ws2811")
+    assert "header pin 31 (GPIO 6)" in text
+    assert (measured(text, "T0H"), measured(text, "T1H")) == pytest.approx((312, 938), abs=10)
+    assert screen.pictures[-1].latched(6, "ws2811", "pi5") == bytes(300)
+    assert not screen.routed

@@ -8,24 +8,10 @@ from tests.support import packets
 from tests.support.live import eventually
 from tests.support.needs import reference
 from tests.support.process import cli
-from tests.support.shows import controller, model, network, node, write_show
+from tests.support.shows import HOUSE, controller, house_wire, model, network, node, write_show
 from tests.support.stage import Stage
 
 CHANNELS = random.Random(0).randbytes(10240)
-# Port: pixels, first channel, and the wire order and brightness that the show asks for.
-HOUSE = {
-    1: (291, 1, "GRB", 1),
-    2: (150, 874, "GRB", 0.5),
-    3: (300, 1324, "GRB", 1),
-    4: (300, 2224, "GRB", 1),
-    5: (256, 3124, "GRB", 0.5),
-    8: (740, 3892, "GRB", 1),
-    9: (142, 6112, "GRB", 1),
-    12: (100, 6538, "BRG", 1),
-    13: (120, 6838, "RGB", 1),
-    14: (800, 7198, "GRB", 1),
-    16: (200, 9598, "GRB", 0.4),
-}
 
 
 @pytest.fixture
@@ -60,10 +46,8 @@ async def test_the_house_show_lights_every_port_from_the_right_channels(live, tm
     for universe, slots in packets.split(CHANNELS, 512):
         live.send("sacn", packets.sacn(universe, slots, cid="xLights"))
     await eventually(lambda: any(live.frame(10)))
-    for index, (pixels, first, order, brightness) in enumerate(HOUSE.values()):
-        starts = range(first - 1, first - 1 + 3 * pixels, 3)
-        expected = [CHANNELS[at + "RGB".index(c)] * brightness for at in starts for c in order]
-        assert list(live.frame(index)) == pytest.approx(expected, abs=0.501)
+    for index, port in enumerate(HOUSE):
+        assert list(live.frame(index)) == pytest.approx(house_wire(CHANNELS, port), abs=0.501)
 
 
 @pytest.mark.parametrize(
@@ -296,14 +280,29 @@ def test_any_name_stays_text(run, name):
 
 
 @pytest.mark.parametrize(("board", "outputs"), [("pi3", 3), ("pi4", 3), ("pi5", 6)])
-def test_a_board_assigns_real_outputs_until_the_ports_outnumber_them(run, board, outputs):
-    models = [model(str(port), 30 * port, port) for port in range(1, 9)]
+def test_a_board_assigns_its_own_outputs_then_dpi_until_the_ports_outnumber_them(
+    run, board, outputs
+):
+    models = [model(str(port), 30 * port, port) for port in range(1, 26)]
     refused = run(*models, options=["--board", board])
     assert refused.exit_code == 2
-    assert f"8 ports outnumber the {outputs} free outputs" in refused.stderr
+    assert "25 ports outnumber the 24 free outputs" in refused.stderr
+    for count in (outputs + 1, 24):
+        plan = run(*models, options=["--board", board, "--ports", f"1-{count}"]).plan
+        assert [chain.settings.output.driver for chain in plan.chains] == ["dpi"] * count
     result = run(*models, options=["--board", board, "--ports", f"2-{outputs + 1}"])
     assert list(result.ports) == list(range(2, outputs + 2))
     assert "virtual" not in result.stdout
+    assert "dpi" not in result.stdout
+
+
+def test_on_a_hat_a_port_keeps_its_number_where_it_can(run):
+    models = [model(str(port), 30 * port, port) for port in (2, 4, 17)]
+    plan = run(*models, options=["--hat", "rPi-28D"]).plan
+    assert [chain.settings.output.port for chain in plan.chains] == [2, 4, 1]
+    assert (
+        "outnumber the 2 free outputs of a PiHat" in run(*models, options=["--hat", "pihat"]).stderr
+    )
 
 
 @pytest.mark.parametrize("starts", [(">b:1", "@a:1"), (">a:1", "1")])

@@ -1,0 +1,25 @@
+"""`pixelbridge release-pins`. It imports little, since every stop of the service waits for it."""
+
+import click
+
+from ..errors import FaultError
+from ..pi import pinctrl
+from ..pi.host import Host
+from ..scheduler.locks import PinLocks
+
+
+@click.command("release-pins")
+def release_pins() -> None:
+    """Return the dpi driver's pins low, after a crash."""
+    host, locks = Host(), PinLocks()
+    # Without the overlay, routed pins would be a real screen's.
+    if not host.names_in(pinctrl.DPI_PANEL):
+        return
+    try:
+        locks.hold({pinctrl.DPI_CLAIM})
+    except FaultError:
+        click.echo("A pixelbridge is driving the pins, so they were left alone.")
+        return
+    if pins := pinctrl.routed_to_dpi(host):
+        pinctrl.hold_low(host, pins)
+        click.echo(f"GPIO {', '.join(map(str, pins))} are low again.")
