@@ -17,9 +17,10 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
+from tests.support.display import Display, build_drm
 from tests.support.live import record, recording
 from tests.support.namespaces import Node
-from tests.support.patches import chain
+from tests.support.patches import chain, plan
 from tests.support.process import Process, wait_for
 from tests.support.standin import StandIn, build_shim
 
@@ -214,6 +215,39 @@ def wire(seconds: float) -> None:
             )
 
 
+def parallel(seconds: float) -> None:
+    """24 dpi chains of 1024 pixels, with gamma and a current limit, fed at 40 fps"""
+    keys = {"pixels": 1024, "gamma": 2.2, "max_current_ma": 10_000}
+    chains = [
+        chain(output={"driver": "dpi", "gpio": 4 + lane}, universe=1 + 7 * lane, **keys)
+        for lane in range(24)
+    ]
+    for board in ("pi3", "pi4"):
+        output = plan(*chains, board=board).transfers[0].output
+        picture, frames = output.new_picture(), [os.urandom(3072) for _ in chains]
+        screen = picture.draw(frames).copy()
+        took = []
+        for _ in range(200):
+            # Between frames the caches go cold, as they do in use.
+            time.sleep(0.005)
+            began = time.thread_time()
+            screen[:] = picture.draw(frames)
+            took.append(time.thread_time() - began)
+        report(f"{board}'s picture: {np.median(took) * 1000:.2f} ms to encode and copy")
+    with Lab() as lab:
+        libraries = f"{build_drm(lab.folder)} {build_shim(lab.folder)}"
+        display = Display(StandIn(lab.folder / "pi", "pi4"), libraries)
+        display.set("quiet")
+        lab.bridge(*chains, env=display.env)
+        times = lab.send(Load(168, 40, 2 * seconds))["times"]
+        flips = [each for each in display.log if times[2] < each.at < times[-1]]
+        rate, top = (len(flips) - 1) / (flips[-1].at - flips[0].at), 1 / flips[0].period
+        report(
+            f"{rate:.2f} fps, {rate / top:.1%} of a Pi 4's {top:.2f} scans a second",
+            rate >= max(30, 0.98 * top) and all(c["limited"] for c in lab.status()["chains"]),
+        )
+
+
 def idle(seconds: float) -> None:
     """Start-up, idle CPU and memory, with four chains and the web page on"""
     with Lab() as lab:
@@ -262,7 +296,9 @@ def processor_ticks() -> NDArray[np.int64]:
     return np.array(Path("/proc/stat").read_text().split()[1:9], np.int64)
 
 
-BENCHMARKS = {each.__name__: each for each in (cost, protocols, scaling, latency, wire, idle, sync)}
+BENCHMARKS = {
+    each.__name__: each for each in (cost, protocols, scaling, latency, wire, parallel, idle, sync)
+}
 
 
 @click.command()

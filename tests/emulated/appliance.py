@@ -40,9 +40,9 @@ class Appliance(Guest):
         self.write(PATCH, patch)
         self.run("systemctl reload pixelbridge")
 
-    def switch_on(self, *options):
+    def switch_on(self):
         """Boot, and wait for the service to start by itself."""
-        self.boot(*options)
+        self.boot()
         until(lambda: self.unit("ActiveState") == "active", "the service to start at boot")
 
     def request(self, path, method="GET", port=8080, token=None):

@@ -13,6 +13,7 @@ PACKAGES = (
     "busybox-static",
     "ca-certificates",
     "dbus",
+    "device-tree-compiler",
     "gcc",
     "iproute2",
     "kmod",

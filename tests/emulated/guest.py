@@ -9,6 +9,8 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from tests.emulated import pins
 from tests.emulated.debian import output
 
@@ -17,6 +19,7 @@ CONSOLE, ADDRESS = "10.77.0.1", "10.77.0.2"
 PATIENCE = 300
 _MACHINE = ("qemu-system-aarch64", "-M", "virt", "-cpu", "cortex-a53", "-m", "1024", "-nodefaults")
 _CMDLINE = "console=ttyAMA0 net.ifnames=0 panic=-1 quiet spidev.bufsiz=65536"
+_CMDLINE += " drm_kms_helper.fbdev_emulation=0"
 # Hardening and self-tests are slow to emulate, and code at a new address is translated again.
 _CMDLINE += " mitigations=off init_on_alloc=0 cryptomgr.notests audit=0 nokaslr norandmaps"
 
@@ -40,8 +43,7 @@ class Guest:
         console.ip("route add 224.0.0.0/4 dev tap0")
         self._make_device_tree()
 
-    def boot(self, *options):
-        """Switch on, with any more of QEMU's options, such as `-device bochs-display`."""
+    def boot(self):
         agent, monitor = self._channel(), self._channel()
         command = [
             # QEMU must not outlive a test run that is killed.
@@ -55,7 +57,7 @@ class Guest:
             *("-chardev", f"socket,id=agent,fd={agent[1].fileno()}"),
             *("-device", "virtio-serial-pci", "-device", "virtserialport,chardev=agent"),
             *("-chardev", f"socket,id=monitor,fd={monitor[1].fileno()}"),
-            *("-mon", "monitor,mode=control", *options),
+            *("-mon", "monitor,mode=control", "-device", "bochs-display,romfile="),
         ]
         with agent[1], monitor[1]:
             ends = agent[1].fileno(), monitor[1].fileno()
@@ -100,9 +102,13 @@ class Guest:
         return answer["return"]
 
     def screendump(self):
-        """The display as a PPM file, whose rows may be padded to four bytes."""
+        """The display, as one XRGB word a pixel."""
         self.qmp("screendump", filename="screen.ppm")
-        return (self.folder / "screen.ppm").read_bytes()
+        _, size, _, data = (self.folder / "screen.ppm").read_bytes().split(b"\n", 3)
+        width, height = map(int, size.split())
+        # Rows may be padded to four bytes.
+        rows = np.frombuffer(data, np.uint8).reshape(height, -1)[:, : 3 * width]
+        return rows.reshape(height, width, 3).astype(np.uint32) @ np.uint32([1 << 16, 1 << 8, 1])
 
     @contextmanager
     def probe(self):
