@@ -69,6 +69,37 @@ def kind_of(order: str) -> str | None:
 # No datasheet was at hand for these, so their currents are set high.
 _SECOND_HAND = Chip("", t0h=Window(0.22, 0.38), reset=280, emitter_ma=20, source="second-hand")
 
+_EVEN_ONE = replace(_SECOND_HAND, t0l=Window(0.58, 1.0), t1l=Window(0.58, 1.0))
+_LONG_ONE = replace(
+    _SECOND_HAND, t0l=Window(0.58, 1.6), t1h=Window(0.58, 1.6), t1l=Window(0.22, 0.42)
+)
+_QUARTER, _THREE_QUARTERS = Window(0.21, 0.41), Window(0.84, 1.04)
+# A patch may already define a chip by one of these names, and then keeps its own.
+LATER_CHIPS = (
+    replace(_LONG_ONE, name="ws2813"),
+    replace(_EVEN_ONE, name="ws2814", order="WRGB", idle_ma=2.5),
+    replace(_LONG_ONE, name="ws2815", idle_ma=2.5),
+    # Only the 1:3 ratio is known; the windows assume 0.1 either side.
+    replace(
+        _SECOND_HAND,
+        name="gs8208",
+        order="RGB",
+        t0h=_QUARTER,
+        t0l=_THREE_QUARTERS,
+        t1h=_THREE_QUARTERS,
+        t1l=_QUARTER,
+        reset=300,
+        idle_ma=2.5,
+    ),
+)
+# Patterns for the names of chips that people ask for, and why not.
+UNSERVED = {
+    "apa102|sk9822|ws280[13]|lpd[68]80|hd10[78]|p9813": "it needs a clock wire",
+    "tm1814|tm1829|tm1914": "its data line is inverted",
+    "ucs890[34]|ws2816|ucs7604": "it takes 16 bits a colour",
+    "ws2805|fw1906": "it has more than four channels",
+}
+
 CHIPS = {
     chip.name: chip
     for chip in (
@@ -80,15 +111,8 @@ CHIPS = {
         ),
         Chip("sk6812-mini-e"),
         Chip("skc6812-wwa", order="CAW", idle_ma=0.65),
-        replace(_SECOND_HAND, name="ws2812b", t0l=Window(0.58, 1.0), t1l=Window(0.58, 1.0)),
-        replace(
-            _SECOND_HAND,
-            name="ws2811",
-            order="RGB",
-            t0l=Window(0.58, 1.6),
-            t1h=Window(0.58, 1.6),
-            t1l=Window(0.22, 0.42),
-        ),
+        replace(_EVEN_ONE, name="ws2812b"),
+        replace(_LONG_ONE, name="ws2811", order="RGB"),
         # Only typical times are known; the windows assume 0.15 either side.
         replace(
             _SECOND_HAND,
@@ -100,5 +124,6 @@ CHIPS = {
             t1l=Window(0.45, 0.75),
             reset=80,
         ),
+        *LATER_CHIPS,
     )
 }

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, get_args
 from unicodedata import category
 
@@ -19,6 +20,15 @@ _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
 _BLANK = object()
 _MAY_BE_BLANK = ("inputs", "sacn", "artnet", "ddp", "web")
 _NUMBER = re.compile(r"[+-]?(\d{1,15}\.?\d{0,20}|\.\d{1,20})(e[+-]?\d{1,2})?", re.ASCII | re.I)
+_WITH_UNIT = re.compile(r"([a-z]*)\s*([+-]?[0-9.,]+)\s*([a-zµ°]*)")
+# What each unit is in the key's own.
+Units = Mapping[str, float]
+MILLIAMPS: Units = {"ma": 1, "a": 1000, "amp": 1000, "amps": 1000}
+SECONDS: Units = {"ms": 0.001, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "min": 60, "h": 3600}
+MICROSECONDS: Units = {"ns": 0.001, "us": 1, "µs": 1, "ms": 1000}
+KELVIN: Units = {"k": 1, "°k": 1}
+HERTZ: Units = {"fps": 1, "hz": 1}
+GPIO: Units = {"gpio": 1, "bcm": 1}
 _COLOURS = {
     "black": "000000",
     "white": "ffffff",
@@ -38,6 +48,8 @@ class Section(BaseModel):
         """A half-typed `max_current_ma:` must fail, and not pass for "no limit"."""
         if not isinstance(keys, dict):
             return keys
+        if "color" in keys and "colour" in cls.model_fields and "colour" not in keys:
+            keys = {"colour" if key == "color" else key: value for key, value in keys.items()}
         return {k: _BLANK if v is None and k not in _MAY_BE_BLANK else v for k, v in keys.items()}
 
 
@@ -71,7 +83,14 @@ def _parse_number(value: object, wanted: str) -> float:
     return float(typed)
 
 
-def _ranged(low: float, high: float, kind: str, *, off: bool = False) -> Reader:
+def _without_unit(value: object, units: Units) -> tuple[str, float]:
+    parts = _WITH_UNIT.fullmatch(text(value).lower())
+    if parts and (unit := parts[1] + parts[3]) in units:
+        return parts[2], units[unit]
+    return text(value), 1
+
+
+def _ranged(low: float, high: float, kind: str, units: Units, *, off: bool = False) -> Reader:
     wanted = (
         f"{'a whole number' if kind == 'integer' else 'a number'} from {low:.10g} to {high:.10g}"
     )
@@ -79,9 +98,11 @@ def _ranged(low: float, high: float, kind: str, *, off: bool = False) -> Reader:
     def read(value: object) -> float:
         if off and text(value).lower() in _FALSE:
             return 0
-        parsed = _parse_number(value, wanted)
+        digits, scale = _without_unit(value, units)
+        parsed = _parse_number(digits, wanted)
+        parsed = parsed if scale == 1 else round(parsed * scale, 9)
         # "4.000" may be four thousand, so a whole number takes one decimal zero at most.
-        fractional = parsed != math.floor(parsed) or re.search(r"\.\d{3}$", text(value))
+        fractional = parsed != math.floor(parsed) or (scale == 1 and re.search(r"\.\d{3}$", digits))
         if not low <= parsed <= high or (kind == "integer" and fractional):
             raise ValueError(f"{quoted(value)} will not do; give {wanted}")
         return parsed
@@ -90,16 +111,18 @@ def _ranged(low: float, high: float, kind: str, *, off: bool = False) -> Reader:
         {"type": kind, "minimum": low, "maximum": high},
         {"type": "string", "pattern": r"^\s*-?[0-9.]+\s*$"},
     ]
+    if units:
+        forms.append({"type": "string", "pattern": r"^\s*[A-Za-z]*\s*[0-9.]+\s*[A-Za-zµ°]*\s*$"})
     return Reader(read, {"anyOf": [*forms, {"enum": [False, *_FALSE]}] if off else forms})
 
 
-def whole(low: int, high: int, *, off: bool = False) -> Reader:
+def whole(low: int, high: int, units: Units | None = None, *, off: bool = False) -> Reader:
     """With `off`, false stands for 0."""
-    return _ranged(low, high, "integer", off=off)
+    return _ranged(low, high, "integer", units or {}, off=off)
 
 
-def number(low: float, high: float) -> Reader:
-    return _ranged(low, high, "number")
+def number(low: float, high: float, units: Units | None = None) -> Reader:
+    return _ranged(low, high, "number", units or {})
 
 
 def word(literal: Any) -> Reader:
@@ -107,7 +130,7 @@ def word(literal: Any) -> Reader:
     words = get_args(literal)
 
     def read(value: object) -> str:
-        if (typed := text(value).lower()) not in words:
+        if (typed := text(value).lower().replace("color", "colour")) not in words:
             raise ValueError(f"{quoted(value)} is not known; {suggest(typed, words)}")
         return typed
 

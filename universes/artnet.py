@@ -4,12 +4,14 @@ import struct
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from .terms import SLOTS, Drop, Rejected, encode_name
+from .terms import SLOTS, Drop, Quirk, Rejected, encode_name, quirks_of
 
 PORT = 6454
 MAX_PORT_ADDRESS = 0x7FFF
 SLOTS_AT = 18
 CANCEL_MERGE, LED_NORMAL, LED_MUTE, LED_LOCATE = 1, 2, 3, 4
+# What a port does when its data stops.
+HOLD, ALL_ZERO, SCENE = 0, 1, 3
 
 _ID = b"Art-Net\0"
 _VERSION = 14
@@ -24,6 +26,7 @@ class ArtDmx:
     slots: bytes
     sequence: int = 0
     physical: int = 0
+    quirks: tuple[Quirk, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +63,7 @@ class ArtPollReply:
     ltp: bool = False
     locating: bool = False
     refresh_rate: int = 44
+    failsafe: int = HOLD
 
 
 def decode(packet: bytes) -> ArtDmx | ArtSync | ArtPoll | ArtAddress:
@@ -69,23 +73,29 @@ def decode(packet: bytes) -> ArtDmx | ArtSync | ArtPoll | ArtAddress:
     opcode = packet[8] | packet[9] << 8
     if opcode not in (_OP_DMX, _OP_SYNC, _OP_POLL, _OP_ADDRESS):
         raise Rejected(Drop.UNSUPPORTED)
-    if packet[10] << 8 | packet[11] < _VERSION:
-        raise Rejected(Drop.UNSUPPORTED)
     if opcode == _OP_DMX:
-        _need(packet, SLOTS_AT)
-        port_address, length = packet[14] | packet[15] << 8, packet[16] << 8 | packet[17]
-        if port_address > MAX_PORT_ADDRESS or not 1 <= length <= SLOTS:
-            raise Rejected(Drop.MALFORMED)
-        _need(packet, SLOTS_AT + length)
-        return ArtDmx(port_address, packet[SLOTS_AT : SLOTS_AT + length], packet[12], packet[13])
+        return _decode_dmx(packet)
     if opcode == _OP_SYNC:
         return ArtSync()
     if opcode == _OP_POLL:
         flags, top, bottom = struct.unpack_from("!BxHH", packet.ljust(18, b"\0"), 12)
         targets = range(bottom, top + 1) if flags & 0x20 else range(MAX_PORT_ADDRESS + 1)
         return ArtPoll(bool(flags & 0x02), targets)
+    if packet[10] << 8 | packet[11] < _VERSION:
+        raise Rejected(Drop.UNSUPPORTED)
     _need(packet, 107)
     return ArtAddress(packet[13], packet[106])
+
+
+def _decode_dmx(packet: bytes) -> ArtDmx:
+    """Where the length cannot be right, the bytes that came are used."""
+    if len(packet) <= SLOTS_AT:
+        raise Rejected(Drop.TRUNCATED, "it holds no channels")
+    port_address, length = packet[14] | packet[15] << 8, packet[16] << 8 | packet[17]
+    slots = packet[SLOTS_AT : SLOTS_AT + min(length or SLOTS, SLOTS)]
+    odd = packet[10] << 8 | packet[11] < _VERSION or port_address > MAX_PORT_ADDRESS
+    quirks = quirks_of(length=len(slots) != length, header=odd)
+    return ArtDmx(port_address, slots, packet[12], packet[13], quirks)
 
 
 def _need(packet: bytes, length: int) -> None:
@@ -123,5 +133,6 @@ def encode_reply(reply: ArtPollReply) -> bytes:
         out[182] = 0x80 * reply.active | 0x08 * reply.merging | 0x02 * reply.ltp
         out[213] = 0xC0  # no RDM, continuous output
     struct.pack_into("!6s4sBB", out, 201, reply.mac, address, reply.bind_index, 0x08)
+    out[217] = reply.failsafe << 6
     struct.pack_into("!H", out, 226, reply.refresh_rate)
     return bytes(out)

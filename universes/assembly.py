@@ -43,16 +43,30 @@ _SHARE_OF_PERIOD = 0.8
 class Part:
     """Something that comes once a frame: a universe, or a DDP packet at one offset."""
 
-    __slots__ = ("bit", "counts_by_one", "freezes", "last_seen", "lost", "sequence", "step")
+    __slots__ = (
+        "bit",
+        "counts_by_one",
+        "freezes",
+        "last_seen",
+        "latest",
+        "lost",
+        "seen_before",
+        "sequence",
+        "step",
+    )
 
     def __init__(self, bit: int, now: float) -> None:
         self.bit = bit
-        self.last_seen = now
+        self.last_seen = self.seen_before = now
+        self.latest = b""
         self.sequence = -1
         self.step = 0
         self.lost = 0
         self.counts_by_one = False
         self.freezes = False
+
+    def hear(self, data: bytes, now: float) -> None:
+        self.seen_before, self.last_seen, self.latest = self.last_seen, now, data
 
     def count(self, sequence: int, step: int) -> None:
         """Note an accepted sequence number, `step` on from the last one."""
@@ -140,7 +154,7 @@ class Assembler(Generic[P]):
                 return
         self._rest = gap
         self._lead = part.lost and self._frames_ahead(part)
-        if part.bit & self._expected and (interval := now - part.last_seen) > 0:
+        if part.bit & self._expected and (interval := now - part.seen_before) > 0:
             # The cap keeps one pause from passing for a slow frame rate.
             interval = min(interval, 0.1)
             self._period += (interval - self._period) / 8 if self._period else interval

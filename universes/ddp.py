@@ -4,14 +4,14 @@ import json
 import struct
 from dataclasses import dataclass
 
-from .terms import Drop, Rejected
+from .terms import Drop, Quirk, Rejected, quirks_of
 
 PORT = 4048
 STATUS = 251
 
 _VERSION_MASK, _VERSION = 0xC0, 0x40
 _TIMECODE, _STORAGE, _REPLY, _QUERY, _PUSH = 0x10, 0x08, 0x04, 0x02, 0x01
-_DISPLAY, _ALL = 1, 255
+_UNSET, _DISPLAY, _FIRST_CONTROL, _ALL = 0, 1, 246, 255
 _HEADER = struct.Struct("!BBBBIH")
 
 
@@ -20,6 +20,8 @@ class Write:
     offset: int
     channels: bytes
     push: bool = False
+    sequence: int = 0
+    quirks: tuple[Quirk, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,19 +33,24 @@ def decode(packet: bytes) -> Write | Query:
     if len(packet) < _HEADER.size:
         raise Rejected(Drop.TRUNCATED)
     # The data type is not checked: senders disagree on it, and the patch says what bytes mean.
-    flags, _, _, destination, offset, length = _HEADER.unpack_from(packet)
-    if flags & _VERSION_MASK != _VERSION:
+    flags, sequence, _, destination, offset, length = _HEADER.unpack_from(packet)
+    start = _HEADER.size + (4 if flags & _TIMECODE else 0)
+    # Little marks a packet as DDP, so one with no version must be right in all else.
+    unmarked = flags <= _PUSH and destination == _DISPLAY and 0 < length == len(packet) - start
+    if flags & _VERSION_MASK != _VERSION and not unmarked:
         raise Rejected(Drop.FOREIGN)
     if flags & (_REPLY | _STORAGE):
         raise Rejected(Drop.UNSUPPORTED)
     if flags & _QUERY:
         return Query(destination)
-    if destination not in (_DISPLAY, _ALL):
-        raise Rejected(Drop.UNSUPPORTED)
-    start = _HEADER.size + (4 if flags & _TIMECODE else 0)
-    if len(packet) < start + length:
-        raise Rejected(Drop.TRUNCATED)
-    return Write(offset, packet[start : start + length], bool(flags & _PUSH))
+    if destination not in (_UNSET, _DISPLAY, _ALL):
+        detail = f"it is for destination ID {destination}; set the sender's to 1"
+        raise Rejected(Drop.UNSUPPORTED, detail if destination < _FIRST_CONTROL else "")
+    channels = packet[start : start + length]
+    if len(packet) < start or (length and not channels):
+        raise Rejected(Drop.TRUNCATED, "it holds no channels")
+    quirks = quirks_of(length=len(channels) < length, header=unmarked or destination == _UNSET)
+    return Write(offset, channels, bool(flags & _PUSH), sequence & 15, quirks)
 
 
 def encode_status(manufacturer: str, model: str, version: str) -> bytes:

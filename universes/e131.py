@@ -1,12 +1,13 @@
 """E1.31-2018 (sACN) packets, and the data packet of the draft before it.
 
-A data packet's three lengths must agree with its slot count. Bytes after the slots are padding.
+Bytes after a data packet's slots are padding. Where its count of slots cannot be right, the bytes
+that came are used.
 """
 
 import struct
 from dataclasses import dataclass
 
-from .terms import SLOTS, Drop, Rejected, decode_name, encode_name
+from .terms import SLOTS, Drop, Quirk, Rejected, decode_name, encode_name, quirks_of
 
 PORT = 5568
 MAX_UNIVERSE = 63999
@@ -26,7 +27,7 @@ _DMP = b"\x02\xa1\x00\x00\x00\x01"
 _ROOT = struct.Struct("!16sHI16sHI")
 _DATA = struct.Struct("!64sBHBBHH6sHB")
 _DRAFT = struct.Struct("!32sBBHHHHHH")
-_SYNC = struct.Struct("!BHH")
+_SYNC = struct.Struct("!BH")
 _DISCOVERY = struct.Struct("!64s4xHIBB")
 
 
@@ -44,6 +45,7 @@ class Data:
     terminated: bool = False
     force_sync: bool = False
     draft: bool = False
+    quirks: tuple[Quirk, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,12 +66,8 @@ def multicast_group(universe: int, *, ipv6: bool = False) -> str:
     return f"ff18::8300:{universe:x}" if ipv6 else f"239.255.{universe >> 8}.{universe & 255}"
 
 
-def is_stale(sequence: int, last: int) -> bool:
-    return (last - sequence) & 255 < 20
-
-
 def decode(packet: bytes) -> Data | Sync | Discovery:
-    if not _PREAMBLE.startswith(packet[:16]):
+    if not (_PREAMBLE.startswith(packet[:16]) or packet[4:16] == _PREAMBLE[4:]):
         raise Rejected(Drop.FOREIGN)
     try:
         _, root_length, root, cid, framing_length, framing = _ROOT.unpack_from(packet)
@@ -82,7 +80,7 @@ def decode(packet: bytes) -> Data | Sync | Discovery:
         if (root, framing) == (_ROOT_EXTENDED, _FRAMING_DISCOVERY):
             return _decode_discovery(packet, cid)
     except struct.error:
-        raise Rejected(Drop.TRUNCATED) from None
+        raise Rejected(Drop.TRUNCATED, "it is cut short") from None
     raise Rejected(Drop.UNSUPPORTED)
 
 
@@ -90,23 +88,28 @@ def _decode_data(packet: bytes, cid: bytes, root_length: int, framing_length: in
     name, priority, sync_address, sequence, options, universe, dmp_length, dmp, count, code = (
         _DATA.unpack_from(packet, _ROOT.size)
     )
-    end = SLOTS_AT + count - 1
+    if dmp[0] != _DMP[0] or max(int.from_bytes(dmp[2:4]), int.from_bytes(dmp[4:])) > 1:
+        raise Rejected(Drop.MALFORMED, "its slots are not laid out as E1.31's")
     lengths = (root_length + 16, framing_length + 38, dmp_length + 115)
-    if dmp != _DMP or lengths != (_FLAGS + end,) * 3 or sync_address > MAX_UNIVERSE:
-        raise Rejected(Drop.MALFORMED)
-    _check_ranges(universe, priority, count - 1, len(packet) - SLOTS_AT)
+    agree = lengths == (_FLAGS + SLOTS_AT + count - 1,) * 3
+    # The count loses where it is 0, or where the packet's own length outvotes it.
+    outvoted = not count or (not agree and lengths[0] & 0xFFF == len(packet))
+    slots = _slots(packet, SLOTS_AT, len(packet) - SLOTS_AT if outvoted else count - 1, universe)
+    wrong_length = not agree or len(slots) != count - 1
+    odd = dmp != _DMP or sync_address > MAX_UNIVERSE or not packet.startswith(_PREAMBLE)
     return Data(
         cid,
         decode_name(name),
         universe,
-        packet[SLOTS_AT:end],
+        slots,
         sequence,
-        priority,
+        min(priority, MAX_PRIORITY),
         code,
-        sync_address,
+        sync_address if sync_address <= MAX_UNIVERSE else 0,
         preview=bool(options & _PREVIEW),
         terminated=bool(options & _TERMINATED),
         force_sync=bool(options & _FORCE_SYNC),
+        quirks=quirks_of(length=wrong_length, header=odd or _is_odd(universe, priority)),
     )
 
 
@@ -115,22 +118,27 @@ def _decode_draft(packet: bytes, cid: bytes) -> Data:
         packet, _ROOT.size
     )
     if dmp != 0x02A1 or increment != 1:
-        raise Rejected(Drop.MALFORMED)
-    start = _ROOT.size + _DRAFT.size
-    _check_ranges(universe, priority, count, len(packet) - start)
-    slots = packet[start : start + count]
-    return Data(cid, decode_name(name), universe, slots, sequence, priority, code, draft=True)
+        raise Rejected(Drop.MALFORMED, "its slots are not laid out as E1.31's")
+    slots = _slots(packet, _ROOT.size + _DRAFT.size, count, universe)
+    quirks = quirks_of(length=len(slots) != count, header=_is_odd(universe, priority))
+    fields = (universe, slots, sequence, min(priority, MAX_PRIORITY), code)
+    return Data(cid, decode_name(name), *fields, draft=True, quirks=quirks)
 
 
-def _check_ranges(universe: int, priority: int, slots: int, present: int) -> None:
-    if not (1 <= universe <= MAX_UNIVERSE and priority <= MAX_PRIORITY and 0 <= slots <= SLOTS):
-        raise Rejected(Drop.MALFORMED)
-    if present < slots:
-        raise Rejected(Drop.TRUNCATED)
+def _slots(packet: bytes, start: int, count: int, universe: int) -> bytes:
+    if universe > MAX_UNIVERSE:
+        raise Rejected(Drop.MALFORMED, f"its universe, {universe}, is past {MAX_UNIVERSE}")
+    if count and len(packet) == start:
+        raise Rejected(Drop.TRUNCATED, "it holds no channels")
+    return packet[start : start + min(count, SLOTS)]
+
+
+def _is_odd(universe: int, priority: int) -> bool:
+    return universe == 0 or priority > MAX_PRIORITY
 
 
 def _decode_sync(packet: bytes, cid: bytes) -> Sync:
-    sequence, sync_address, _ = _SYNC.unpack_from(packet, _ROOT.size)
+    sequence, sync_address = _SYNC.unpack_from(packet, _ROOT.size)
     if not 1 <= sync_address <= MAX_UNIVERSE:
         raise Rejected(Drop.MALFORMED)
     return Sync(cid, sync_address, sequence)

@@ -27,7 +27,7 @@ class HeaderCache(Observer):
         self.known[header] = stream, end
 
     def ignore(self, number: int, header: Header, now: float) -> None:
-        stray = self._table.note_stray(self._protocol, number, now)
+        stray = self._table.note_stray(self._protocol, number, header[0], now)
         if len(self.ignored) < MAX_STRAYS:
             self.ignored[header] = stray
 

@@ -1,14 +1,17 @@
 """One universe's sources, and the merge of their levels.
 
 In each slot the highest priority wins, and ties take the highest level. A source that times out
-stays in the merge until every other one has been heard since: sources behind one pulled cable
-time out one after another, and none of their looks should flash on the way.
+stays in the merge, fading, until all the others are known to have outlived it: sources behind one
+pulled cable time out one after another, and none of their looks should flash on the way.
+
+One sender heard by two routes is two sources, and their highest levels would mix two frames. So a
+source whose frame, number and all, another has already moved on from is left out until its next.
 
 Most frames change nothing but levels, and skip the full merge. Everything else that it depends on
 is private to this file, so only this file decides when the shortcut holds.
 """
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import KeysView
 from typing import NamedTuple
 
@@ -19,6 +22,7 @@ from .sources import SourceKind, Stream
 from .terms import NEVER, SLOTS, Drop
 
 UNDRIVEN = -1
+_MOST_LAG = 8
 
 
 class Terms(NamedTuple):
@@ -51,7 +55,9 @@ class _Layer:
         self.waits_until = NEVER
         # The slots that it changed last, where the latest wins.
         self.claims: NDArray[np.bool_] | None = None
-        self.lost_at = NEVER
+        # Its last few frames with their sequence numbers, while the universe has other sources.
+        self.recent: deque[tuple[int, bytes]] = deque(maxlen=_MOST_LAG)
+        self.lags = False
 
     @property
     def is_even(self) -> bool:
@@ -122,33 +128,56 @@ class Universe:
             if rank == top and slot < len(layer.levels or b"")
         ]
 
+    def drives_all(self, slots: NDArray[np.intp], last: int) -> bool:
+        """Whether some source gives each of these slots a level. `last` is the highest."""
+        if any(layer.is_even and len(layer.levels or b"") > last for layer in self._winners):
+            return True
+        return bool(self._driven()[slots].all())
+
+    def _driven(self) -> NDArray[np.bool_]:
+        mask = np.zeros(SLOTS, np.bool_)
+        for layer in self._winners:
+            size = len(layer.levels or b"")
+            mask[:size] |= layer.is_even or layer.priorities()[:size] > UNDRIVEN
+        return mask
+
+    @property
+    def longest_packet(self) -> int:
+        return max((len(layer.levels or b"") for layer in self._winners), default=0)
+
     def join(self, stream: Stream, waits_until: float = NEVER) -> None:
         """A source that has only just timed out carries on from where it was, with no wait."""
+        for other in self._layers.values():
+            if other.levels and not other.recent:
+                other.recent.append(_numbered(other.stream, other.levels))
         layer = self._layers[stream] = _Layer(stream)
         layer.waits_until = waits_until
-        identity = stream.sender.source, stream.physical
-        for old in self._fading:
-            if (old.stream.sender.source, old.stream.physical) == identity:
-                layer.levels, layer.slot_priorities = old.levels, old.slot_priorities
-                layer.priorities_until, layer.waits_until = old.priorities_until, NEVER
-                self._fading.remove(old)
-                break
+        if old := self._former_self(stream):
+            layer.slot_priorities = old.slot_priorities
+            layer.priorities_until, layer.waits_until = old.priorities_until, NEVER
         self._steady = False
         self.ended_at = None
 
-    def leave(
-        self, stream: Stream, *, timed_out_at: float | None = None, ended_at: float | None = None
-    ) -> None:
+    def leave(self, stream: Stream, *, fades: bool = False, ended_at: float | None = None) -> None:
+        """Follow a leave that `fades` with `merge_again`."""
         self._last_heard = self.last_heard
         layer = self._layers.pop(stream)
         self._steady = False
-        if not self._layers:
-            self._fading, self._winners, self.ended_at = [], [], ended_at
-        elif timed_out_at is not None and layer.levels is not None and layer.waits_until == NEVER:
-            # Sources that fell silent together leave together.
-            earlier = [old.lost_at for old in self._fading if old.lost_at > stream.last_seen]
-            layer.lost_at = min(earlier, default=timed_out_at)
+        for other in (layer, *self._layers.values()):
+            other.lags = False
+            other.recent.clear()
+        if fades and layer.levels is not None and layer.waits_until == NEVER:
             self._fading.append(layer)
+        if not (self._layers or fades):
+            self._fading, self._winners, self.ended_at = [], [], ended_at
+
+    def forget_the_fading(self) -> None:
+        self._fading, self._steady = [], False
+
+    def _former_self(self, stream: Stream) -> _Layer | None:
+        identity = stream.sender.source, stream.physical
+        same = (f for f in self._fading if (f.stream.sender.source, f.stream.physical) == identity)
+        return next(same, None)
 
     def set_terms(self, stream: Stream, terms: Terms) -> None:
         """They count from the next frame."""
@@ -188,22 +217,49 @@ class Universe:
             self.levels[:] = levels.ljust(SLOTS, b"\0")
             return True
         layer = self._layers[stream]
+        if stream.sequence >= 0 and len(self._layers) > 1:
+            self._spot_lag(layer, levels)
         if self._steady:
             layer.levels = levels
             if wins := layer in self._winners:
                 self._take_highest()
             return wins
+        # Only levels bring a source back: its priorities alone may go on for ever.
+        if self._fading and (old := self._former_self(stream)):
+            self._fading.remove(old)
+            layer.levels = old.levels
         if layer.terms.latest_wins:
             self._claim(layer, levels)
         layer.levels = levels
         before = self._winners
-        return self._merge(stream) and (layer in self._winners or before != self._winners)
+        return self._merge() and (layer in self._winners or before != self._winners)
 
     def merge_again(self) -> bool:
         """Merge in full with no new levels. True if the result is another."""
         before = bytes(self.levels), self._winners
-        self._merge(None)
+        self._merge()
+        if not self._layers:
+            self._fading, self._winners = [], []
+            return bytes(self.levels) != before[0]
         return (bytes(self.levels), self._winners) != before
+
+    def _spot_lag(self, layer: _Layer, levels: bytes) -> None:
+        frame, (kind, _, cid) = _numbered(layer.stream, levels), layer.stream.sender.source
+        layer.recent.append(frame)
+        lags = False
+        for other in self._layers.values():
+            theirs = other.stream.sender.source
+            alike = theirs.cid == cid and theirs.kind is kind and other.terms == layer.terms
+            if other is layer or not (alike and other.recent):
+                continue
+            if other.recent[-1] == frame:
+                continue
+            if frame in other.recent:
+                lags = True
+            elif other.recent[-1] in layer.recent:
+                other.lags, self._steady = True, False
+        if lags or layer.lags:
+            layer.lags, self._steady = lags, False
 
     def _claim(self, layer: _Layer, levels: bytes) -> None:
         """Latest takes precedence: give a layer the slots that it has just changed."""
@@ -215,9 +271,9 @@ class Universe:
                 other.claims = ~changed if other.claims is None else other.claims & ~changed
                 layer.claims = ~other.claims
 
-    def _merge(self, cause: Stream | None) -> bool:
+    def _merge(self) -> bool:
         self._steady = False
-        layers = self._contenders(cause)
+        layers = self._contenders()
         if not layers:
             return False
         if all(layer.is_even for layer in layers):
@@ -230,16 +286,26 @@ class Universe:
             self._merge_slots(layers)
         return True
 
-    def _contenders(self, cause: Stream | None) -> list[_Layer]:
+    def _drop_the_outlived(self) -> None:
+        """Sources that fell silent together leave together."""
+        fading = sorted(self._fading, key=lambda layer: layer.stream.last_seen)
+        live = [stream for stream in self._layers if stream.packets]
+        for count in range(len(fading), 0, -1):
+            rest = live + [layer.stream for layer in fading[count:]]
+            if rest and all(each.outlives(old.stream) for each in rest for old in fading[:count]):
+                self._fading = fading[count:]
+                return
+
+    def _contenders(self) -> list[_Layer]:
         if self._fading:
-            quietest = min((s.last_seen for s in self._layers if s is not cause), default=NEVER)
-            self._fading = [layer for layer in self._fading if layer.lost_at > quietest]
+            self._drop_the_outlived()
         heard = [layer for layer in self._layers.values() if layer.levels is not None]
         ready = [layer for layer in heard if layer.waits_until == NEVER] + self._fading
         if not ready:
             for layer in heard:
                 layer.waits_until = NEVER
             ready = heard
+        ready = [layer for layer in ready if not layer.lags] or ready
         claiming = [layer for layer in ready if layer.claims is not None]
         if len(claiming) == 1:
             claiming[0].claims = None
@@ -258,6 +324,11 @@ class Universe:
         levels = np.array([_array(layer.levels) for layer in layers])
         self.levels[:] = (levels * wins).max(axis=0).data
         self._winners = [each for each, won in zip(layers, wins.any(axis=1), strict=True) if won]
+
+
+def _numbered(stream: Stream, levels: bytes) -> tuple[int, bytes]:
+    """A frame may be committed only as the next one's packet comes."""
+    return (stream.sequence - (levels is not stream.latest) * stream.step) & 255, levels
 
 
 def _array(levels: bytes | None) -> NDArray[np.uint8]:

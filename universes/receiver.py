@@ -18,7 +18,7 @@ from .merge import Universe
 from .settings import Layout, Rules
 from .sources import DDP, Stream
 from .table import Changes, Table
-from .terms import Protocol
+from .terms import Protocol, Quirk
 
 Request = artnet.ArtPoll | artnet.ArtAddress | ddp.Query
 
@@ -51,6 +51,8 @@ class Receiver:
         deadline = self._table.sweep_at
         for assembler in self._table.waiting:
             deadline = min(deadline, assembler.deadline)
+        for gate in self._table.filling:
+            deadline = min(deadline, gate.lull_at)
         return deadline
 
     def watch(self) -> Changes:
@@ -64,6 +66,10 @@ class Receiver:
         table = self._table
         for assembler in [a for a in table.waiting if a.deadline <= now]:
             assembler.time_out()
+        for gate in [gate for gate in table.filling if gate.lull_at <= now]:
+            for part in gate.end_lull():
+                stream = part if isinstance(part, Stream) else None
+                self.ledger.tolerate((stream.kind if stream else DDP).name, Quirk.NO_SYNC, stream)
         if table.sweep_at <= now:
             # First, because showing held data can start streams that the table must then time.
             self._ddp.show_unpushed(now)

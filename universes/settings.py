@@ -1,6 +1,6 @@
 """What a receiver is told: which universes matter, and the rules to apply."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from ipaddress import IPv4Network, IPv6Network
@@ -22,6 +22,9 @@ class Rules:
     artnet_offset: int = 0
     artnet_ltp: bool = False
     ddp_priority: int = 100
+    sacn_sync: bool = True
+    artnet_sync: bool = True
+    ddp_sync: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,8 @@ class Layout:
 
     groups: tuple[tuple[int, ...], ...]
     ddp: DdpMap = field(default_factory=DdpMap)
+    # The silence after which a universe's chains count it lost.
+    lost_after: Mapping[int, float] = field(default_factory=dict)
 
     @cached_property
     def universes(self) -> tuple[int, ...]:

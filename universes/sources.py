@@ -1,10 +1,11 @@
 """Who is sending: a sender is one program on one host, and a stream is one of its universes."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from .assembly import Assembler, Part
 from .sync import Gate
-from .terms import Protocol
+from .terms import NEVER, Protocol, Quirk
 
 
 class SourceKind(NamedTuple):
@@ -15,10 +16,18 @@ class SourceKind(NamedTuple):
     # Seconds of silence after which a source of this kind is lost.
     timeout: float
 
+    @property
+    def repeat(self) -> float:
+        """A working source sends at least twice within its timeout."""
+        return 0.48 * self.timeout
+
 
 SACN = SourceKind(Protocol.SACN.value, Protocol.SACN.title_name, 2.5)
 ARTNET = SourceKind(Protocol.ARTNET.value, Protocol.ARTNET.title_name, 10.0)
 DDP = SourceKind(Protocol.DDP.value, Protocol.DDP.title_name, 2.5)
+
+# Sources that start within this of each other's last packet may be parts of one burst.
+_TOGETHER = 0.05
 
 
 class Source(NamedTuple):
@@ -47,12 +56,17 @@ class Stream(Part):
     __slots__ = (
         "_rate_sample",
         "assembler",
+        "counts_through_zero",
+        "doubted_at",
+        "first_seen",
         "gate",
         "name",
         "number",
         "packets",
         "physical",
+        "quirks",
         "rate",
+        "repeated",
         "sender",
         "sync_address",
     )
@@ -62,6 +76,11 @@ class Stream(Part):
         super().__init__(0, now)
         self.sender, self.number, self.physical = sender, number, physical
         self.name = ""
+        self.first_seen = now
+        self.quirks: Counter[Quirk] = Counter()
+        # When a packet last seemed late; and a sequence number, with how often it has come again.
+        self.doubted_at, self.repeated = -NEVER, (-1, 0)
+        self.counts_through_zero = False
         self.sync_address = 0
         self.gate: Gate[Stream] | None = None
         self.packets = 0
@@ -78,11 +97,19 @@ class Stream(Part):
 
     def deliver(self, levels: bytes, now: float) -> None:
         """Add a packet's levels to the frame that is being held or assembled."""
-        gate = self.gate
-        if gate is None or not gate.hold(self, levels):
-            self.assembler.add(self, levels, now)
-        self.last_seen = now
+        self.seen_before, self.last_seen, self.latest = self.last_seen, now, levels
         self.packets += 1
+        gate = self.gate
+        if gate is None or not gate.hold(self, levels, now):
+            self.assembler.add(self, levels, now)
+
+    def outlives(self, other: "Stream") -> bool:
+        """Whether this was still working once the other had surely stopped."""
+        silent_from = other.last_seen
+        return (
+            self.last_seen > silent_from + other.kind.repeat
+            or self.first_seen > silent_from + _TOGETHER
+        )
 
     def use_gate(self, gate: Gate["Stream"] | None) -> None:
         """Change gates. What the old one held is older than the packet that caused the change."""

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from . import artnet, ddp, e131
+from .sequence import is_behind
 from .sources import ARTNET, DDP, SACN, Source
 from .terms import Drop, Protocol, Rejected
 
@@ -90,4 +91,4 @@ class Survey:
 
 
 def _is_stale(sequence: int, row: Row) -> bool:
-    return row.sequence is not None and e131.is_stale(sequence, row.sequence)
+    return row.sequence is not None and is_behind(sequence, row.sequence)

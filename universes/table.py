@@ -13,15 +13,17 @@ import numpy as np
 from .assembly import Assembler
 from .ledger import Event, Ledger, Stray
 from .merge import Terms, Universe
+from .sequence import Arrival
 from .settings import Layout, Rules
-from .sources import Sender, Source, Stream
+from .sources import SACN, Sender, Source, Stream
 from .sync import Gate
-from .terms import NEVER, SLOTS, Drop, Protocol
+from .terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 
 MAX_SYNC_ONLY_SENDERS = 64
 MAX_GATES_A_SENDER = 64
 # Timeouts run this late, so that the universes of one burst all change in the same frame.
 SWEEP_SLACK = 0.02
+_QUICK_SYNCS = 2
 
 
 class Observer:
@@ -51,6 +53,7 @@ class Table:
         self.universes: dict[int, Universe] = {}
         self.senders: dict[Source, Sender] = {}
         self.waiting: set[Assembler[Any]] = set()
+        self.filling: set[Gate[Any]] = set()
         self.sweep_at = NEVER
         self._readers: list[Changes] = []
         self._observers: list[Observer] = []
@@ -89,9 +92,10 @@ class Table:
         for observer in self._observers:
             observer.configured()
 
-    def allows(self, protocol: Protocol, address: str) -> bool:
+    def allows(self, protocol: Protocol, address: str, now: float) -> bool:
         if self.rules.allow and not _is_listed(address, self.rules.allow):
-            self.ledger.drop(protocol, Drop.NOT_ALLOWED)
+            why = Rejected(Drop.NOT_ALLOWED, "it is not in inputs.allow; add it there")
+            self.ledger.refuse(protocol, address, why, now)
             return False
         return True
 
@@ -99,28 +103,55 @@ class Table:
         sender = self.senders.get(source)
         return sender.streams.get((number, physical)) if sender else None
 
+    def start_afresh_if_lost(self, universe: Universe, now: float) -> None:
+        """Call for a newcomer. Once its chains have given up on a universe, the old looks go."""
+        if now - universe.last_heard >= self.layout.lost_after.get(universe.number, NEVER):
+            for stream in [stream for stream in universe.streams if stream.packets]:
+                self.remove(stream)
+            universe.forget_the_fading()
+
     def admit(
         self, source: Source, universe: Universe, now: float, physical: int = 0, wait: float = NEVER
     ) -> Stream | None:
         """Start a stream. A full universe refuses the newcomer, and never evicts."""
         if len(universe.streams) >= self.rules.max_sources:
-            self.ledger.drop(source.kind.name, Drop.SOURCE_LIMIT, universe)
+            self.crowd_out(source, universe, Drop.SOURCE_LIMIT, now)
             return None
         sender, number = self.senders.setdefault(source, Sender(source)), universe.number
         stream = sender.streams[number, physical] = Stream(sender, number, physical, now)
         self._attach(stream)
         universe.join(stream, now + wait)
-        self.sweep_by(now + min(1, source.kind.timeout))
+        self.sweep_by(now + min(1, source.kind.timeout, wait))
         return stream
 
+    def crowd_out(self, source: Source, universe: Universe, reason: Drop, now: float) -> None:
+        if (name := source.kind.name) in list(Protocol):
+            why = Rejected(reason, f"universe {universe.number} is full; stop another source")
+            self.ledger.refuse(Protocol(name), source.address, why, now, universe)
+        else:
+            self.ledger.drop(name, reason, universe)
+
     def announce(self, stream: Stream) -> None:
-        """Report a sender's first stream only: 512 universes are one piece of news."""
-        if len(stream.sender.streams) == 1:
+        """Call before its first levels. A sender's 512 universes are one piece of news."""
+        if not any(other.packets for other in stream.sender.streams.values()):
             self.ledger.events.append(Event("started", stream.sender.source, stream.name))
 
-    def note_stray(self, protocol: Protocol, number: int, now: float) -> Stray:
+    def accepts(self, stream: Stream, order: Arrival) -> bool:
+        """Count a packet that is out of the usual order."""
+        if order is Arrival.FRESH:
+            return True
+        kind = stream.kind.name
+        if order is not Arrival.STALE:
+            quirk = Quirk.COPY if order is Arrival.COPY else Quirk.SEQUENCE
+            self.ledger.tolerate(kind, quirk, stream)
+        # Only E1.31 calls a copy out of sequence.
+        if order is Arrival.STALE or (order is Arrival.COPY and stream.kind is SACN):
+            self.ledger.drop(kind, Drop.SEQUENCE, self.universes[stream.number])
+        return order is Arrival.FORGIVEN
+
+    def note_stray(self, protocol: Protocol, number: int, address: str, now: float) -> Stray:
         self.sweep_by(now + 1)
-        return self.ledger.stray(protocol, number, now)
+        return self.ledger.stray(protocol, number, address, now)
 
     def sync_sender(self, source: Source) -> Sender | None:
         """The sender of a sync packet, which may have sent no data yet."""
@@ -133,11 +164,15 @@ class Table:
 
     def gate(self, sender: Sender, sync_address: int) -> Gate[Stream] | None:
         if sync_address not in sender.gates and len(sender.gates) < MAX_GATES_A_SENDER:
-            sender.gates[sync_address] = Gate(self.commit)
+            sender.gates[sync_address] = Gate(self.commit, self.filling)
         return sender.gates.get(sync_address)
 
-    def synchronise(self, sender: Sender, gate: Gate[Stream], until: float) -> None:
-        if not gate.holding and any(stream.gate is gate for stream in sender.streams.values()):
+    def synchronise(self, sender: Sender, gate: Gate[Stream], now: float, until: float) -> None:
+        gate.judge(now, _QUICK_SYNCS)
+        if gate.is_early:
+            stream = next(iter(sender.streams.values()), None)
+            self.ledger.tolerate(sender.source.kind.name, Quirk.EARLY_SYNC, stream)
+        elif not gate.holding and any(stream.gate is gate for stream in sender.streams.values()):
             sender.close_frames()
             self.ledger.events.append(Event("is in sync", sender.source))
         gate.release(until)
@@ -160,6 +195,7 @@ class Table:
             if (universe := self.universes.get(number)) is None:
                 continue
             if (stream := self.find(source, number)) is None:
+                self.start_afresh_if_lost(universe, now)
                 if (stream := self.admit(source, universe, now)) is None:
                     continue
                 self.announce(stream)
@@ -186,13 +222,11 @@ class Table:
         for reader in self._readers:
             reader.numbers.add(number)
 
-    def remove(
-        self, stream: Stream, *, timed_out_at: float | None = None, ended_at: float | None = None
-    ) -> None:
+    def remove(self, stream: Stream, *, fades: bool = False, ended_at: float | None = None) -> None:
         stream.assembler.close()
         stream.use_gate(None)
         del stream.sender.streams[stream.number, stream.physical]
-        self.universes[stream.number].leave(stream, timed_out_at=timed_out_at, ended_at=ended_at)
+        self.universes[stream.number].leave(stream, fades=fades, ended_at=ended_at)
         # If its sync goes on, it comes back as a sender of sync alone, within that limit.
         if not stream.sender.streams:
             stream.sender.gates.clear()
@@ -217,30 +251,35 @@ class Table:
         if self.ledger.forget_strays(now):
             for observer in self._observers:
                 observer.strays_stopped()
+        bereft: set[Universe] = set()
         for sender in list(self.senders.values()):
             self._sweep_gates(sender, now)
-            self._sweep_streams(sender, now)
+            self._sweep_streams(sender, bereft, now)
             self._tidy(sender)
+        for universe in bereft:
+            self.merge_again(universe)
         if self.ledger.strays:
             self.sweep_by(now + 1)
 
     def _sweep_gates(self, sender: Sender, now: float) -> None:
         for gate in sender.gates.values():
             if gate.deadline <= now:
+                was_holding = gate.holding
                 gate.time_out()
-                if any(stream.gate is gate for stream in sender.streams.values()):
+                if was_holding and any(stream.gate is gate for stream in sender.streams.values()):
                     self.ledger.events.append(Event("lost sync", sender.source))
             self.sweep_by(gate.deadline)
 
-    def _sweep_streams(self, sender: Sender, now: float) -> None:
+    def _sweep_streams(self, sender: Sender, bereft: set[Universe], now: float) -> None:
         timeout = sender.source.kind.timeout
         soonest = NEVER
         for stream in list(sender.streams.values()):
             if stream.last_seen + timeout <= now:
                 if stream.gate and not stream.freezes and stream in stream.gate.held:
                     self.commit({stream: stream.gate.held[stream]})
-                self.remove(stream, timed_out_at=now)
-                if not sender.streams:
+                self.remove(stream, fades=True)
+                bereft.add(self.universes[stream.number])
+                if stream.packets and not any(each.packets for each in sender.streams.values()):
                     self.ledger.events.append(Event("timed out", sender.source, stream.name))
                 continue
             universe = self.universes[stream.number]

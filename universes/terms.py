@@ -32,11 +32,27 @@ class Drop(StrEnum):
     MERGE_CANCELLED = "merge_cancelled"
 
 
-class Rejected(Exception):
-    """A decoder refused a packet."""
+class Quirk(StrEnum):
+    """A sender's fault that was put up with. The values appear in the status and in metrics."""
 
-    def __init__(self, reason: Drop) -> None:
-        self.reason = reason
+    LENGTH = "length"
+    HEADER = "header"
+    SEQUENCE = "sequence"
+    COPY = "copy"
+    SHORT = "short"
+    EARLY_SYNC = "early_sync"
+    NO_SYNC = "no_sync"
+
+
+def quirks_of(*, length: bool, header: bool) -> tuple[Quirk, ...]:
+    return (Quirk.LENGTH,) * length + (Quirk.HEADER,) * header
+
+
+class Rejected(Exception):
+    """A decoder refused a packet. `detail` is given where it seems meant to light something."""
+
+    def __init__(self, reason: Drop, detail: str = "") -> None:
+        self.reason, self.detail = reason, detail
 
 
 def decode_name(field: bytes) -> str:

@@ -17,6 +17,11 @@ from ..outputs.base import OutputSettings
 from ..pi.boards import BoardName
 from ..pi.hats import HATS, find_hat
 from ..values import (
+    HERTZ,
+    KELVIN,
+    MICROSECONDS,
+    MILLIAMPS,
+    SECONDS,
     Colour,
     Flag,
     Fraction,
@@ -31,6 +36,7 @@ from ..values import (
     whole,
     word,
 )
+from .advice import chip_advice, refuse_address
 
 VERSION = 1
 MAX_CHAINS = 512
@@ -42,6 +48,7 @@ MAX_UNIVERSES = 2048
 InputKind = Literal["rgb", "rgbw", "rgb16", "wwa", "cct", "dimmer"]
 CctMode = Literal["brightest", "constant"]
 LossAction = Literal["hold", "blackout", "fade", "colour"]
+LossScope = Literal["chain", "universe"]
 MergeMode = Literal["htp", "ltp"]
 SyncLoss = Literal["standard", "free"]
 
@@ -65,7 +72,7 @@ def _order(value: object) -> str:
 def _chip(name: str, info: ValidationInfo) -> str:
     known = [*CHIPS, *(info.context or {}).get("chips", ())]
     if name.lower() not in known:
-        raise ValueError(f"unknown chip {quoted(name)}; {suggest(name, known)}")
+        raise ValueError(f"unknown chip {quoted(name)}; {chip_advice(name, known)}")
     return name.lower()
 
 
@@ -122,7 +129,7 @@ def _output(value: object) -> object:
 
 def _on_loss(value: object) -> object:
     if isinstance(value, dict):
-        return {"action": "colour", **value} if "colour" in value else value
+        return {"action": "colour", **value} if {"colour", "color"} & value.keys() else value
     if not isinstance(value, list) and text(value).lower() in ("hold", "blackout", "fade"):
         return {"action": value}
     try:
@@ -134,12 +141,12 @@ def _on_loss(value: object) -> object:
 _TEXT = {"type": "string"}
 PortNumber = Annotated[int, whole(0, 65535)]
 Priority = Annotated[int, whole(0, e131.MAX_PRIORITY)]
-UniverseNumber = Annotated[int, whole(0, e131.MAX_UNIVERSE)]
+UniverseNumber = Annotated[int, whole(0, e131.MAX_UNIVERSE), BeforeValidator(refuse_address)]
 Channel = Annotated[int, whole(1, 512)]
 Count = Annotated[int, whole(1, MAX_CHAIN_LEDS)]
-Kelvin = Annotated[float, number(1000, 15000)]
-Milliamps = Annotated[int, whole(1, 10_000_000)]
-Microseconds = Annotated[float, number(0.05, 20)]
+Kelvin = Annotated[float, number(1000, 15000, KELVIN)]
+Milliamps = Annotated[int, whole(1, 10_000_000, MILLIAMPS)]
+Microseconds = Annotated[float, number(0.05, 20, MICROSECONDS)]
 Span = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
 Order = Annotated[str, Reader(_order, {"type": "string", "pattern": "^[RGBWCArgbwca]{3,4}$"})]
 BindEntry = Annotated[str, Reader(_interface, _TEXT)]
@@ -162,6 +169,7 @@ class Sacn(Section):
     per_address_priority: Flag = True
     sync_universe: Annotated[int, whole(1, e131.MAX_UNIVERSE)] | None = None
     on_sync_loss: Annotated[SyncLoss, word(SyncLoss)] = "standard"
+    sync: Flag = True
 
 
 class Artnet(Section):
@@ -169,12 +177,14 @@ class Artnet(Section):
     universe_offset: Annotated[int, whole(-artnet.MAX_PORT_ADDRESS, e131.MAX_UNIVERSE)] = 0
     priority: Priority = 100
     merge: Annotated[MergeMode, word(MergeMode)] = "htp"
+    sync: Flag = True
 
 
 class Ddp(Section):
     port: PortNumber = ddp.PORT
     first_channel: Annotated[int, whole(1, 2**31)] = 1
     priority: Priority = 100
+    sync: Flag = True
 
 
 class Inputs(Section):
@@ -221,9 +231,9 @@ class ChipDefinition(Section):
     t1h_us: Span | None = None
     t1l_us: Span | None = None
     min_bit_us: Microseconds | None = None
-    reset_us: Annotated[float, number(1, 5000)] | None = None
-    emitter_ma: Annotated[float, number(0.1, 5000)] | None = None
-    idle_ma: Annotated[float, number(0, 100)] | None = None
+    reset_us: Annotated[float, number(1, 5000, MICROSECONDS)] | None = None
+    emitter_ma: Annotated[float, number(0.1, 5000, MILLIAMPS)] | None = None
+    idle_ma: Annotated[float, number(0, 100, MILLIAMPS)] | None = None
     cool: Emitter | None = None
     warm: Emitter | None = None
     amber: Emitter | None = None
@@ -231,9 +241,10 @@ class ChipDefinition(Section):
 
 class OnLoss(Section):
     action: Annotated[LossAction, word(LossAction)] = "hold"
-    timeout: Annotated[float, number(0.1, 86400)] = 5.0
-    fade_time: Annotated[float, number(0.1, 3600)] = 2.0
+    timeout: Annotated[float, number(0.1, 86400, SECONDS)] = 5.0
+    fade_time: Annotated[float, number(0.1, 3600, SECONDS)] = 2.0
     colour: Colour | None = None
+    scope: Annotated[LossScope, word(LossScope)] = "chain"
 
 
 class SegmentKeys(Section):
@@ -266,7 +277,7 @@ class ChainSettings(SegmentKeys):
     name: Name | None = None
     chip: Annotated[Name, AfterValidator(_chip)]
     output: AnyOutput
-    fps: Annotated[float, number(1, 10000)] | None = None
+    fps: Annotated[float, number(1, 10000, HERTZ)] | None = None
     max_current_ma: Milliamps | None = None
     supply: Name | None = None
     dither: Flag = False

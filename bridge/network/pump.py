@@ -2,6 +2,7 @@
 
 from time import monotonic
 
+from universes.e131 import DISCOVERY_UNIVERSE
 from universes.terms import Protocol
 
 from ..ratelimit import RateLimit
@@ -37,7 +38,7 @@ class Pump:
             self.join_sync_groups()
 
     def join_sync_groups(self) -> None:
-        configured = {self._show.plan.rules.sync_universe}
+        configured = {self._show.plan.rules.sync_universe, DISCOVERY_UNIVERSE}
         self.listener.join_also(self._show.receiver.sacn.sync_addresses() | configured)
 
     def close(self) -> None:

@@ -159,8 +159,20 @@ class Responder:
                     merging=merging,
                     ltp=plan.rules.artnet_ltp,
                     locating=self._locating(),
+                    failsafe=artnet.HOLD if port is None else self._failsafe(port),
                 )
             )
+
+    def _failsafe(self, port: int) -> int:
+        readers = self._show.readers[port + self._show.plan.rules.artnet_offset]
+        loss = readers[0].plan.settings.on_loss if readers else None
+        if loss is None or loss.action == "hold":
+            return artnet.HOLD
+        return (
+            artnet.SCENE
+            if loss.action != "blackout" and any(loss.colour or ())
+            else artnet.ALL_ZERO
+        )
 
     def _states(self) -> dict[int, tuple[bool, bool]]:
         return {port: self._state(port) for port in self._bind_indexes()}

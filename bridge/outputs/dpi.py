@@ -24,7 +24,7 @@ from ..pi.bootfiles import BootNeeds
 from ..pi.drm import DPI_CONNECTOR, Buffer, Card
 from ..pi.host import Host
 from ..pi.pinctrl import DPI_CLAIM, DPI_PINS
-from ..values import File, whole, word
+from ..values import GPIO, File, whole, word
 from . import dpi_setup
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
 from .dpi_coding import Lane, Picture, best_highs, best_raster
@@ -39,7 +39,7 @@ _BUFFERS = 3
 
 class DpiSettings(OutputSettings):
     driver: Annotated[Literal["dpi"], word(Literal["dpi"]).schema]
-    gpio: Annotated[int, whole(DPI_PINS[0], DPI_PINS[-1])] | None = None
+    gpio: Annotated[int, whole(DPI_PINS[0], DPI_PINS[-1], GPIO)] | None = None
     port: Annotated[int, whole(1, len(DPI_PINS))] | None = None
     stand_in: File | None = None
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from ..errors import Fault
+from ..errors import Fault, spans
 from ..pi import bootfiles, pinctrl
 from ..pi.host import Host
 from ..pi.pins import clashes
@@ -78,7 +78,9 @@ def _overlay_fix(host: Host) -> str:
 
 def boot_needs(host: Host, pins: Collection[int]) -> bootfiles.BootNeeds:
     theirs, used = host.others_config, set(pins)
-    config = [f"dtoverlay={OVERLAY}", f"gpio={_ranges(used)}=op,dl"]
+    # The firmware reads only 98 characters of a line.
+    ranges = spans(used, most=len(used)).replace(" ", "")
+    config = [f"dtoverlay={OVERLAY}", f"gpio={ranges}=op,dl"]
     if not any(line.startswith(f"dtoverlay={KMS}") for line in theirs):
         config.insert(0, f"dtoverlay={KMS}")
     overlays, words = ["vc4-fkms-v3d", "vc4-kms-dpi-.*"], ["splash", "video=DPI-.*"]
@@ -113,10 +115,3 @@ def boot_needs(host: Host, pins: Collection[int]) -> bootfiles.BootNeeds:
 def _numbered(config: list[str], overlay: str) -> list[dict[str, str]]:
     uses = bootfiles.overlays(config, overlay)
     return [each for each in uses if (each.get("gpiopin") or "4").isdecimal()]
-
-
-def _ranges(pins: set[int]) -> str:
-    """The firmware reads only 98 characters of a line."""
-    firsts = sorted(pin for pin in pins if pin - 1 not in pins)
-    lasts = sorted(pin for pin in pins if pin + 1 not in pins)
-    return ",".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))

@@ -18,7 +18,7 @@ from ..pi.boards import Board
 from ..pi.dma import RP1_CHANNELS, rp1_channels_held
 from ..pi.host import Host
 from ..pi.pins import clashes
-from ..values import File, whole, word
+from ..values import GPIO, File, whole, word
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
 from .pio_overlay import PioSetup, configured_setup, running_setup, running_setups
 
@@ -32,7 +32,7 @@ _NAME_A_PIN = "add 'gpio:' to its output"
 class PioSettings(OutputSettings):
     driver: Annotated[Literal["pio"], word(Literal["pio"]).schema]
     device: File = "/dev/leds0"
-    gpio: Annotated[int, whole(0, 27)] | None = None
+    gpio: Annotated[int, whole(0, 27, GPIO)] | None = None
 
     @property
     def place(self) -> str:

@@ -23,7 +23,7 @@ from ..pi.clock import core_clock_faults, pinning_lines
 from ..pi.dma import channels_in_use, safe_channels
 from ..pi.host import Host
 from ..pi.pins import clashes
-from ..values import whole, word
+from ..values import GPIO, whole, word
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform
 from .spi_buses import BUFSIZ_SETTING, bus_claims, enable_line
 from .ws281x_boards import KNOWN_REVISIONS
@@ -58,7 +58,7 @@ _ERRORS = {
 
 class Ws281xSettings(OutputSettings):
     driver: Annotated[Literal["ws281x"], word(Literal["ws281x"]).schema]
-    gpio: Annotated[int, whole(0, 27)] = 18
+    gpio: Annotated[int, whole(0, 27, GPIO)] = 18
     dma: Annotated[int, whole(0, 14)] = 10
 
     @property

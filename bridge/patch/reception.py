@@ -26,12 +26,15 @@ def plan_rules(inputs: Inputs) -> Rules:
         allow=tuple(map(ip_network, inputs.allow)),
         max_sources=inputs.max_sources,
         per_address_priority=sacn.per_address_priority,
-        sync_universe=sacn.sync_universe or 0,
+        sync_universe=(sacn.sync and sacn.sync_universe) or 0,
         free_run_on_sync_loss=sacn.on_sync_loss == "free",
         artnet_priority=artnet.priority,
         artnet_offset=artnet.universe_offset,
         artnet_ltp=artnet.merge == "ltp",
         ddp_priority=(inputs.ddp or Ddp()).priority,
+        sacn_sync=sacn.sync,
+        artnet_sync=artnet.sync,
+        ddp_sync=(inputs.ddp or Ddp()).sync,
     )
 
 
@@ -50,7 +53,9 @@ def plan_layout(patch: Patch, chains: list[ChainPlan], report: Report) -> Layout
         report.raise_errors()
     _check_inputs(patch.inputs, numbers, report)
     groups = group_universes(readers)
-    return Layout(groups, _map_ddp(patch, chains, Layout(groups), report))
+    timeouts = sorted(chains, key=lambda chain: -chain.settings.on_loss.timeout)
+    lost_after = {n: chain.settings.on_loss.timeout for chain in timeouts for n in chain.universes}
+    return Layout(groups, _map_ddp(patch, chains, Layout(groups), report), lost_after)
 
 
 def _check_inputs(inputs: Inputs, numbers: list[int], report: Report) -> None:
@@ -60,7 +65,9 @@ def _check_inputs(inputs: Inputs, numbers: list[int], report: Report) -> None:
     if any(port and ports.count(port) > 1 for port in ports):
         report.error(("inputs",), "two protocols are set to the same port; give each its own")
     if numbers[:1] == [0] and inputs.sacn:
-        report.notes.append("sACN has no universe 0, so only Art-Net or DDP can drive it")
+        report.notes.append(
+            "sACN has no universe 0, so consoles can drive it only by Art-Net or DDP"
+        )
 
 
 def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Report) -> DdpMap:

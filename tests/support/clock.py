@@ -51,6 +51,9 @@ class Clocked:
                 sender()
             self.wait(1 / fps)
 
+    def tolerated(self, quirk):
+        return sum(n for (_, why), n in self.receiver.ledger.tolerated.items() if why == quirk)
+
     def drops(self, reason):
         return sum(n for (_, why), n in self.receiver.ledger.drops.items() if why == reason)
 

@@ -70,8 +70,8 @@ def artaddress(command, bind_index=1, filler=0):
     return _artnet(0x6000, bytes([filler, bind_index, *[filler] * 92, command]))
 
 
-def ddp(offset, data, push=True, timecode=False):
-    header = bytes([0x40 | push | 0x10 * timecode, 0, 1, 1]) + offset.to_bytes(4)
+def ddp(offset, data, push=True, timecode=False, seq=0):
+    header = bytes([0x40 | push | 0x10 * timecode, seq, 1, 1]) + offset.to_bytes(4)
     return header + len(data).to_bytes(2) + b"TIME" * timecode + bytes(data)
 
 

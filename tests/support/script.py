@@ -12,7 +12,7 @@ def _layout(groups, spared=()):
     slots = np.array(
         [number * 512 + slot for group in groups for number in group for slot in range(3)]
     )
-    return Layout(groups, DdpMap(np.arange(len(slots)) + 2, slots, spared))
+    return Layout(groups, DdpMap(np.arange(len(slots)) + 2, slots, spared), {1: 1.0})
 
 
 LAYOUTS = [_layout(((1, 2), (3,))), _layout(((1,), (2, 3)), (515,)), _layout(((2,),))]
@@ -22,7 +22,16 @@ WAITS = [0, 0.002, 0.015, 0.03, 0.3, 1.2, 2.6, 11]
 def _rules(bits):
     flags = [bool(bits >> n & 1) for n in range(6)]
     return Rules(
-        (), 2 + flags[0], not flags[1], int(flags[2]), flags[3], 100, 0, flags[4], 100 + flags[5]
+        (),
+        2 + flags[0],
+        not flags[1],
+        int(flags[2]),
+        flags[3],
+        100,
+        0,
+        flags[4],
+        100 + flags[5],
+        *[bits < 224] * 3,
     )
 
 
@@ -42,7 +51,7 @@ def _packet(kind, a, b, c):
         return "artnet", packets.artdmx(universe, slots, b, a >> 2 & 1)
     if kind == 9:
         return "artnet", packets.artsync()
-    return "ddp", packets.ddp(b % 14, slots * (c >> 2 & 3), push=bool(a & 1))
+    return "ddp", packets.ddp(b % 14, slots * (c >> 2 & 3), push=bool(a & 1), seq=a >> 1 & 3)
 
 
 def _wait(receiver, now, seconds):
@@ -78,7 +87,7 @@ def play_script(script):
             assert len(universe.streams) <= 3
             _check_settled_merge(universe)
     _wait(receiver, now, 25)
-    assert not (table.senders or table.waiting)
+    assert not (table.senders or table.waiting or table.filling)
     for headers in (receiver.sacn.headers, receiver.artnet.headers):
         assert not (headers.known or headers.ignored)
     assert receiver.deadline == float("inf")

@@ -47,6 +47,19 @@ async def test_pyartnet_lights_1024_pixels(live, tape, protocol, node):
         assert await eventually(lambda: last_frame(tape) == WIRE)
 
 
+@pytest.mark.parametrize(("protocol", "node"), [("artnet", ArtNetNode), ("sacn", SacnNode)])
+async def test_pyartnet_run_twice_ends_on_its_second_look(live, protocol, node):
+    await live.start(chain(order="RGB"))
+    for colour in ([255, 0, 0], [0, 255, 0]):
+        async with node.create("127.0.0.1", live.port(protocol)) as sender:
+            sender.add_universe(1).add_channel(1, 3).set_values(colour)
+            await asyncio.sleep(0.4)
+    await eventually(lambda: live.frame() == b"\0\xff\0")
+    if protocol == "sacn":
+        await eventually(lambda: not live.bridge.receiver.universes[1].streams)
+    assert live.frame() == b"\0\xff\0"
+
+
 async def test_sacn_and_artnet_feed_one_chain_at_once_amid_junk(live, tape):
     for universe, slots in packets.split(LEVELS):
         if universe % 2:

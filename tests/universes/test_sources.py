@@ -149,9 +149,9 @@ def test_a_source_that_falls_silent_keeps_its_undriven_slots_undriven():
 @pytest.mark.parametrize(("per_address", "wait"), [(True, 1.5), (False, 0)])
 def test_a_newcomer_waits_only_as_long_as_priorities_may_come(per_address, wait):
     net = Net(per_address_priority=per_address)
-    net.sacn(1, [1], cid="house")
+    net.stream(1, lambda: net.sacn(1, [1], cid="house"))
     net.stream(2, lambda: net.sacn(1, [2], priority=101), lambda: net.sacn(1, [1], cid="house"))
-    assert next(at for at, look in net.frames if look == (2,)) == pytest.approx(wait, abs=0.05)
+    assert next(at for at, look in net.frames if look == (2,)) == pytest.approx(1 + wait, abs=0.05)
 
 
 def test_the_draft_format_is_shown():

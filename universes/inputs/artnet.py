@@ -8,14 +8,13 @@ from .. import artnet
 from ..batch import Batch
 from ..headers import Header, HeaderCache
 from ..merge import Terms, Universe
+from ..sequence import artnet_order
 from ..sources import ARTNET, Source, Stream
 from ..table import Observer, Table
-from ..terms import SLOTS, Drop, Protocol, Rejected
+from ..terms import SLOTS, Drop, Protocol, Quirk, Rejected
 
 SYNC_TIMEOUT = 4.0
 MAX_MERGED = 2
-STALE_WINDOW = 20
-STALE_WITHIN = 1.0
 
 
 @lru_cache
@@ -56,12 +55,12 @@ class ArtnetInput(Observer):
         self, packet: bytes, header: Header, now: float
     ) -> artnet.ArtPoll | artnet.ArtAddress | None:
         table, address = self._table, header[0]
-        if not table.allows(Protocol.ARTNET, address):
+        if not table.allows(Protocol.ARTNET, address, now):
             return None
         try:
             message = artnet.decode(packet)
         except Rejected as rejection:
-            table.ledger.drop(Protocol.ARTNET, rejection.reason)
+            table.ledger.refuse(Protocol.ARTNET, address, rejection, now)
             return None
         if isinstance(message, artnet.ArtSync):
             self._sync(address, now)
@@ -72,7 +71,10 @@ class ArtnetInput(Observer):
         ):
             self.headers.ignore(message.port_address, header, now)
         elif stream := self._stream(universe, message.physical, address, now):
-            self.headers.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
+            for quirk in message.quirks:
+                table.ledger.tolerate(Protocol.ARTNET, quirk, stream)
+            if not message.quirks:
+                self.headers.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
             self._levels(stream, message.sequence, message.slots, now)
         return None
 
@@ -92,6 +94,8 @@ class ArtnetInput(Observer):
         if stream is None:
             return None
         universe.set_terms(stream, Terms(table.rules.artnet_priority, table.rules.artnet_ltp))
+        if not table.rules.artnet_sync:
+            stream.use_gate(None)
         if self._exclusive.get(number, stream) is None:
             self._exclusive[number] = stream
             for other in universe.streams_of(ARTNET):
@@ -103,11 +107,12 @@ class ArtnetInput(Observer):
         self, source: Source, universe: Universe, physical: int, now: float
     ) -> Stream | None:
         table = self._table
+        table.start_afresh_if_lost(universe, now)
         others = universe.streams_of(ARTNET)
         exclusive = self._exclusive.get(universe.number)
         if exclusive or len(others) >= MAX_MERGED:
             reason = Drop.MERGE_CANCELLED if exclusive else Drop.SOURCE_LIMIT
-            table.ledger.drop(Protocol.ARTNET, reason, universe)
+            table.crowd_out(source, universe, reason, now)
             return None
         stream = table.admit(source, universe, now, physical)
         if stream is not None:
@@ -119,28 +124,32 @@ class ArtnetInput(Observer):
         return stream
 
     def _levels(self, stream: Stream, sequence: int, levels: bytes, now: float) -> None:
+        if short := len(levels) < len(stream.latest):
+            # Art-Net senders may stop at the last channel that has changed.
+            levels += stream.latest[len(levels) :]
+        if sequence - stream.sequence == 1 == stream.step and sequence:
+            stream.sequence = sequence
+        elif not self._count(stream, sequence, levels, now):
+            return
+        if short:
+            self._table.ledger.tolerate(Protocol.ARTNET, Quirk.SHORT, stream)
+        stream.deliver(levels, now)
+
+    def _count(self, stream: Stream, sequence: int, levels: bytes, now: float) -> bool:
+        if not self._table.accepts(stream, artnet_order(stream, sequence, levels, now)):
+            return False
         step = (sequence - stream.sequence) & 255
         if sequence == 0 or stream.sequence < 0:
             # 0 means "not counting", except to xLights, which counts through it.
+            stream.counts_through_zero = stream.sequence == 255
             stream.count(0 if stream.sequence == 255 else sequence or -1, int(step == 1))
-        elif step == 1 == stream.step:
-            stream.sequence = sequence
-        elif (
-            step > 256 - STALE_WINDOW
-            # One counter shared by many universes makes large steps that only look backward.
-            and stream.step < STALE_WINDOW
-            and now - stream.last_seen < STALE_WITHIN
-        ):
-            table = self._table
-            table.ledger.drop(Protocol.ARTNET, Drop.SEQUENCE, table.universes[stream.number])
-            return
         else:
             stream.count(sequence, 1 if (stream.sequence, sequence) == (255, 1) else step)
-        stream.deliver(levels, now)
+        return True
 
     def _sync(self, address: str, now: float) -> None:
         table = self._table
-        sender = table.sync_sender(Source(ARTNET, address))
+        sender = table.sync_sender(Source(ARTNET, address)) if table.rules.artnet_sync else None
         gate = table.gate(sender, 0) if sender else None
         if sender is None or gate is None:
             return
@@ -148,4 +157,4 @@ class ArtnetInput(Observer):
             if stream.gate is None and len(table.universes[stream.number].streams_of(ARTNET)) == 1:
                 stream.assembler.close()
                 stream.use_gate(gate)
-        table.synchronise(sender, gate, now + SYNC_TIMEOUT)
+        table.synchronise(sender, gate, now, now + SYNC_TIMEOUT)

@@ -10,17 +10,18 @@ import numpy as np
 from .. import e131
 from ..batch import Batch
 from ..headers import Header, HeaderCache
+from ..ledger import Listing
 from ..merge import UNDRIVEN, Terms, Universe
+from ..newcomers import Newcomers
+from ..sequence import COPY_WINDOW, RESTART_PAUSE, is_behind, sacn_order
 from ..sources import SACN, Source, Stream
+from ..sync import Gate
 from ..table import Table
-from ..terms import NEVER, SLOTS, Drop, Protocol, Rejected
+from ..terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 
 SYNC_TIMEOUT = 2.5
 PRIORITIES_TIMEOUT = 2.5
-NEWCOMER_WAIT = 1.5
 MAX_SYNC_GROUPS = 64
-# xLights counts from 0 again when its output reopens. No reordered packet is this late.
-RESTART_SILENCE = 0.25
 
 
 @lru_cache
@@ -34,6 +35,8 @@ class SacnInput:
         self._table = table
         self.headers = HeaderCache(table, Protocol.SACN)
         self.news_of_sync_addresses = False
+        self._newcomers = Newcomers()
+        table.observe(self._newcomers)
 
     def receive(self, batch: Batch, now: float) -> Sequence[Never]:
         """Nearly every packet repeats a known header with the next sequence number."""
@@ -67,21 +70,24 @@ class SacnInput:
 
     def _decode(self, packet: bytes, header: Header, now: float) -> None:
         table, address = self._table, header[0]
-        if not table.allows(Protocol.SACN, address):
+        if not table.allows(Protocol.SACN, address, now):
             return
         try:
             message = e131.decode(packet)
         except Rejected as rejection:
-            table.ledger.drop(Protocol.SACN, rejection.reason)
+            table.ledger.refuse(Protocol.SACN, address, rejection, now)
             return
         source = Source(SACN, address, message.cid)
         if isinstance(message, e131.Sync):
             self._sync(message, source, now)
-        elif isinstance(message, e131.Data):
-            universe = table.universes.get(message.universe)
-            if universe is None:
-                self.headers.ignore(message.universe, header, now)
-            elif (stream := self._data(message, source, universe, now)) and not message.draft:
+        elif isinstance(message, e131.Discovery):
+            table.ledger.note_listing(source, Listing(message.name, message.universes, now))
+        elif (universe := table.universes.get(message.universe)) is None:
+            self.headers.ignore(message.universe, header, now)
+        elif stream := self._data(message, source, universe, now):
+            for quirk in message.quirks:
+                table.ledger.tolerate(Protocol.SACN, quirk, stream)
+            if not (message.draft or message.quirks):
                 self.headers.remember(stream, header, e131.SLOTS_AT + len(message.slots))
 
     def _data(
@@ -91,11 +97,12 @@ class SacnInput:
         table = self._table
         stream = table.find(source, universe.number)
         if data.preview:
-            table.ledger.drop(Protocol.SACN, Drop.PREVIEW, universe)
+            why = Rejected(Drop.PREVIEW, "it is preview data; take the console out of blind")
+            table.ledger.refuse(Protocol.SACN, source.address, why, now, universe)
             return None
         if stream is not None:
-            if _is_stale(data.sequence, stream, now):
-                table.ledger.drop(Protocol.SACN, Drop.SEQUENCE, universe)
+            levels = data.slots if data.start_code == e131.LEVELS and not data.terminated else None
+            if not table.accepts(stream, sacn_order(stream, data.sequence, levels, now)):
                 return None
             stream.count(data.sequence, (data.sequence - stream.sequence) & 255)
         if data.terminated:
@@ -106,7 +113,9 @@ class SacnInput:
             data.start_code == e131.PER_ADDRESS_PRIORITY and table.rules.per_address_priority
         )
         if data.start_code != e131.LEVELS and not has_priorities:
-            table.ledger.drop(Protocol.SACN, Drop.START_CODE, universe)
+            detail = "" if stream else f"its start code is {data.start_code}; levels need 0"
+            why = Rejected(Drop.START_CODE, detail)
+            table.ledger.refuse(Protocol.SACN, source.address, why, now, universe)
             return None
         stream = stream or self._admit(data, source, universe, now)
         if stream is None:
@@ -116,6 +125,8 @@ class SacnInput:
             return None
         universe.set_terms(stream, Terms(data.priority))
         stream.name = data.name
+        if not stream.packets:
+            table.announce(stream)
         self._choose_gate(stream, data)
         stream.deliver(data.slots, now)
         return stream
@@ -124,13 +135,15 @@ class SacnInput:
         self, data: e131.Data, source: Source, universe: Universe, now: float
     ) -> Stream | None:
         table = self._table
-        live = any(other.packets for other in universe.streams)
-        waits = live and table.rules.per_address_priority and not data.draft
-        stream = table.admit(source, universe, now, wait=NEWCOMER_WAIT if waits else NEVER)
+        table.start_afresh_if_lost(universe, now)
+        wait, sender = NEVER, table.senders.get(source)
+        if table.rules.per_address_priority and not data.draft:
+            others = sender.streams.values() if sender else ()
+            wait = self._newcomers.wait(source, others, data.priority, universe, now)
+        stream = table.admit(source, universe, now, wait=wait)
         if stream is not None:
             stream.name, stream.sequence = data.name, data.sequence
             universe.set_terms(stream, Terms(data.priority))
-            table.announce(stream)
         return stream
 
     def _set_slot_priorities(
@@ -138,13 +151,14 @@ class SacnInput:
     ) -> None:
         priorities = np.frombuffer(slots.ljust(SLOTS, b"\0"), np.uint8).astype(np.int16)
         priorities = np.where(priorities == 0, UNDRIVEN, priorities.clip(max=e131.MAX_PRIORITY))
+        self._newcomers.heard_priorities(stream.sender.source)
         universe.set_slot_priorities(stream, priorities, now + PRIORITIES_TIMEOUT)
         self._table.sweep_by(now + PRIORITIES_TIMEOUT)
         self._table.merge_again(universe)
 
     def _choose_gate(self, stream: Stream, data: e131.Data) -> None:
         rules = self._table.rules
-        sync_address = data.sync_address or rules.sync_universe
+        sync_address = (data.sync_address or rules.sync_universe) if rules.sacn_sync else 0
         self.news_of_sync_addresses |= sync_address != stream.sync_address
         stream.sync_address = sync_address
         stream.freezes = bool(data.sync_address) and not (
@@ -154,16 +168,18 @@ class SacnInput:
 
     def _sync(self, sync: e131.Sync, source: Source, now: float) -> None:
         table = self._table
-        sender = table.sync_sender(source)
+        sender = table.sync_sender(source) if table.rules.sacn_sync else None
         gate = table.gate(sender, sync.sync_address) if sender else None
         if sender is None or gate is None:
             return
-        restarted = sync.sequence == 0 and now > gate.own_until - SYNC_TIMEOUT + RESTART_SILENCE
-        if now < gate.own_until and e131.is_stale(sync.sequence, gate.sequence) and not restarted:
-            table.ledger.drop(Protocol.SACN, Drop.SEQUENCE)
-            return
+        if now < gate.own_until and is_behind(sync.sequence, gate.sequence):
+            if not _is_forgiven(sync.sequence, gate, now):
+                table.ledger.drop(Protocol.SACN, Drop.SEQUENCE)
+                return
+            table.ledger.tolerate(Protocol.SACN, Quirk.SEQUENCE)
+        gate.counts = now < gate.own_until and sync.sequence != gate.sequence
         gate.sequence, gate.own_until = sync.sequence, now + SYNC_TIMEOUT
-        table.synchronise(sender, gate, now + SYNC_TIMEOUT)
+        table.synchronise(sender, gate, now, now + SYNC_TIMEOUT)
         if sender.streams:
             return
         # A sender of sync alone times everyone who names its address and sends no sync of their
@@ -171,9 +187,13 @@ class SacnInput:
         for other in table.senders.values():
             theirs = other.gates.get(sync.sync_address)
             if theirs is not None and theirs.own_until <= now:
-                table.synchronise(other, theirs, now + SYNC_TIMEOUT)
+                table.synchronise(other, theirs, now, now + SYNC_TIMEOUT)
 
 
-def _is_stale(sequence: int, stream: Stream, now: float) -> bool:
-    restarted = sequence == 0 != stream.sequence and now - stream.last_seen > RESTART_SILENCE
-    return e131.is_stale(sequence, stream.sequence) and not restarted
+def _is_forgiven(sequence: int, gate: Gate[Stream], now: float) -> bool:
+    """A sync from a sender that has restarted, or that has never counted."""
+    pause = now - (gate.own_until - SYNC_TIMEOUT)
+    if sequence == gate.sequence and not gate.counts and pause > COPY_WINDOW:
+        gate.repeats += 1
+        return sequence == 0 or gate.repeats > 1
+    return sequence == 0 and pause > RESTART_PAUSE

@@ -131,3 +131,13 @@ def test_a_port_in_use_gets_a_clear_message(launch):
         bridge = launch.bridge(chain(), inputs={"artnet": {"port": port}})
         assert bridge.wait() == 1
     assert bridge.log.startswith(f"Art-Net port {port} is in use. Fix: stop the other program")
+
+
+@pytest.mark.parametrize(
+    ("on_loss", "state"), [("hold", 0), ("blackout", 1), ("fade", 1), ("red", 3)]
+)
+async def test_a_reply_says_what_happens_on_loss(live, controller, on_loss, state):
+    await live.start(chain(on_loss=on_loss))
+    controller.send(packets.artpoll())
+    [reply] = await controller.replies(1)
+    assert reply[217] == state << 6
