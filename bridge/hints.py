@@ -1,25 +1,39 @@
 """Plain answers to "why are my lights wrong?"."""
 
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterator, Mapping
 
 from universes.ledger import Stray
 from universes.terms import Drop, Protocol
 
+from .errors import listed, quoted, spans
+from .health import Trouble, Why, grouped
+from .show.chain import Chain
 from .show.show import Show
 
-_MAX_RUNS = 6
+_MOST_SENDERS = 4
 
 
-def spans(numbers: Iterable[int]) -> str:
-    """Numbers as "1-4, 9", cut short if there are many runs."""
-    grouped = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
-    runs = [[number for _, number in run] for _, run in grouped]
-    words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return ", ".join(words[:_MAX_RUNS] + ["..."] * (len(words) > _MAX_RUNS))
+def causes(show: Show, now: float) -> dict[object, str]:
+    """Why data that is on the network may not be reaching a chain. A key outlasts its wording."""
+    receiver, ledger = show.receiver, show.receiver.ledger
+    if all(universe.winners for n, universe in receiver.universes.items() if show.readers[n]):
+        return {}
+    found = _address_hints(show)
+    for (protocol, address), notice in list(ledger.refusals(now).items())[:_MOST_SENDERS]:
+        found[protocol, address] = (
+            f"{protocol.title_name} from {address} is being refused ({notice.reason}): "
+            f"{notice.detail}."
+        )
+    for source, listing in list(ledger.listings(now).items())[:_MOST_SENDERS]:
+        if others := set(listing.universes) - receiver.universes.keys():
+            found[source] = (
+                f"{quoted(listing.name)} at {source.address} is sending sACN universe "
+                f"{spans(others)}, and the patch has {spans(receiver.universes)}. Change one."
+            )
+    return found
 
 
-def address_hints(show: Show) -> dict[Protocol, str]:
+def _address_hints(show: Show) -> dict[object, str]:
     """Data that misses the patch. Others' traffic is normal, so only while a chain has none."""
     receiver = show.receiver
     silent = [
@@ -27,14 +41,13 @@ def address_hints(show: Show) -> dict[Protocol, str]:
     ]
     if not silent:
         return {}
-    hints = {}
+    hints: dict[object, str] = {}
     for protocol in Protocol:
         if strays := [
             stray for stray in receiver.ledger.strays.values() if stray.protocol is protocol
         ]:
-            hints[protocol] = _address_hint(
-                show, min(strays, key=lambda stray: stray.number), silent
-            )
+            stray = min(strays, key=lambda stray: stray.number)
+            hints[protocol] = f"{_address_hint(show, stray, silent)} It is from {stray.address}."
     return hints
 
 
@@ -57,33 +70,22 @@ def _address_hint(show: Show, stray: Stray, silent: list[int]) -> str:
     return f"{arriving}, which is not patched, and none on {spans(silent)}. Check {keys}."
 
 
-def show_hints(show: Show, recent_drops: set[Drop]) -> Iterator[str]:
-    universes = show.receiver.universes
-    if not universes:
-        return
-    misses = address_hints(show)
-    yield from misses.values()
-    silent = [number for number, universe in universes.items() if not universe.streams]
-    if len(silent) == len(universes) and not misses:
-        yield (
-            f"No data is arriving. Send sACN, Art-Net or DDP to this address, for universe "
-            f"{spans(silent)}."
-        )
-    elif silent and not misses:
-        yield f"No data is arriving on universe {spans(silent)}."
-    frozen = [n for n, u in universes.items() if any(s.sync_state == "frozen" for s in u.winners)]
-    if frozen:
-        yield (
-            f"Universe {spans(frozen)} is frozen: the console stopped its sync packets. Turn sync "
-            "off there, or set inputs.sacn.on_sync_loss to free."
-        )
+def show_hints(
+    show: Show, troubles: Mapping[Chain, Trouble | None], recent: set[Drop], now: float
+) -> Iterator[str]:
+    """`recent` holds the reasons for which packets have lately been dropped."""
+    universes, known = show.receiver.universes, causes(show, now)
+    yield from known.values()
+    for trouble, names in grouped(troubles.items()):
+        if not (known and trouble.why is Why.WAITING):
+            yield trouble.text(names, data_is_arriving=bool(known))
     if merged := [number for number, universe in universes.items() if len(universe.winners) > 1]:
         yield f"Several sources are being merged on universe {spans(merged)}."
     if show.master.level < 1:
         yield f"The master dimmer is at {show.master.level:.0%}."
     if limited := [chain.plan.name for chain in show.chains if chain.limited]:
-        yield f"The current limit is dimming {', '.join(limited[:_MAX_RUNS])}."
-    yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent_drops)
+        yield f"The current limit is dimming {listed(limited)}."
+    yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent)
 
 
 _DROP_HINTS = {

@@ -9,6 +9,7 @@ from universes.terms import NEVER, Protocol
 
 from . import __version__
 from .config.problems import Refused
+from .health import Trouble, Why, trouble_of
 from .hints import show_hints
 from .patch.sheet import Json
 from .service import Bridge
@@ -18,7 +19,8 @@ from .show.show import Show
 
 def snapshot(bridge: Bridge) -> Json:
     show, now = bridge.show, time.monotonic()
-    hints = [*bridge.faults(), *show_hints(show, bridge.news.recent_drops(now))]
+    troubles = {chain: _trouble(chain, bridge, now) for chain in show.chains}
+    hints = [*bridge.faults(), *show_hints(show, troubles, bridge.news.recent_drops(now), now)]
     if lit := bridge.rig.left_lit():
         hints.append(
             f"LEDs that {', '.join(lit)} no longer has may still be lit, and count against its "
@@ -26,12 +28,16 @@ def snapshot(bridge: Bridge) -> Json:
         )
     if bridge.news.is_overrun(now):
         hints.append("Packets came faster than they were read. Send this Pi fewer universes.")
-    chains = {chain: chain_status(chain, bridge, now) for chain in show.chains}
+    chains = {
+        chain: chain_status(chain, bridge, now) | _health(chain, trouble)
+        for chain, trouble in troubles.items()
+    }
     return {
         "name": show.plan.name,
         "version": __version__,
         "uptime_s": round(now - bridge.started, 1),
         "healthy": is_healthy(bridge),
+        "following": bool(troubles) and not any(troubles.values()),
         "patch_source": bridge.keeper.origin,
         "patch_digest": bridge.keeper.running.digest,
         "faults": bridge.faults(),
@@ -102,6 +108,26 @@ def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
     }
 
 
+def _trouble(chain: Chain, bridge: Bridge, now: float) -> Trouble | None:
+    writer = bridge.rig.writer_of(chain.transfer)
+    if bridge.rig.fault_of(writer) or writer.is_stalled(now):
+        return Trouble(Why.FAULT)
+    return trouble_of(chain, bridge.show, now)
+
+
+def _health(chain: Chain, trouble: Trouble | None) -> Json:
+    return {
+        "following": trouble is None,
+        "partial": bool(trouble and trouble.is_partial),
+        "trouble": trouble
+        and {
+            "reason": trouble.why.value,
+            "universes": trouble.universes,
+            "text": trouble.text([chain.plan.name]),
+        },
+    }
+
+
 def _override(show: Show, now: float) -> Json | None:
     if (override := show.override) is None:
         return None
@@ -110,14 +136,15 @@ def _override(show: Show, now: float) -> Json | None:
 
 
 def _inputs(bridge: Bridge) -> Json:
-    pump, drops = bridge.pump, bridge.receiver.ledger.drops
+    pump, ledger = bridge.pump, bridge.receiver.ledger
     ports, overruns = bridge.listener.port_numbers(), bridge.listener.kernel_drops()
     return {
         protocol.value: {
             "port": ports.get(protocol),
             "packets": pump.packets[protocol],
             "kernel_drops": overruns[protocol],
-            "drops": {why.value: count for (of, why), count in drops.items() if of == protocol},
+            "drops": {why.value: n for (of, why), n in ledger.drops.items() if of == protocol},
+            "tolerated": {q.value: n for (of, q), n in ledger.tolerated.items() if of == protocol},
         }
         for protocol in Protocol
     }
@@ -145,5 +172,6 @@ def _source(stream: Stream, universe: Universe, show: Show, now: float) -> Json:
         "packets": stream.packets,
         "silent_s": round(now - stream.last_seen, 1),
         "winning": standing.winning,
+        "tolerated": {quirk.value: count for quirk, count in stream.quirks.items()},
         "sync": show.receiver.sync_state(stream),
     }

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from contextlib import closing
 
 import click
 from pydantic import ValidationError
@@ -13,12 +14,14 @@ from rich.text import Text
 
 from universes import artnet, ddp, e131
 from universes.survey import MAX_ADVERTISED, Survey
+from universes.terms import Protocol
 
 from .. import logs
 from ..config.schema import Inputs
-from ..errors import UsageError, UserError
+from ..errors import FaultError, UsageError
 from ..network.listener import Listener
 from ..network.ports import Port
+from ..network.tap import Tap
 from .common import NumberList, seconds_option
 from .loop import run_until_stopped, stopped_within
 
@@ -50,28 +53,41 @@ def monitor(
         raise UsageError(f"--bind: {error.errors()[0]['ctx']['error']}") from None
     survey, console = Survey(), Console()
 
+    always = {*universes, e131.DISCOVERY_UNIVERSE}
+
+    def heard(protocol: Protocol, packet: bytes, address: str) -> None:
+        survey.receive(protocol, packet, address, time.monotonic())
+
     def read(port: Port) -> None:
         for batch in port.reader.read():
             for packet in batch.packets():
-                survey.receive(port.endpoint.protocol, packet, batch.address, time.monotonic())
+                heard(port.endpoint.protocol, packet, batch.address)
+
+    def listen() -> Listener | Tap:
+        listener = Listener(read)
+        if not (faults := listener.prepare(inputs, always)):
+            listener.commit()
+            return listener
+        listener.abort()
+        listener.close()
+        numbers = {port: Protocol(option.removesuffix("_port")) for option, port in ports.items()}
+        try:
+            return Tap(numbers, inputs.bind, heard)
+        except PermissionError:
+            problem = "; ".join(fault.problem for fault in faults.values())
+            raise FaultError(problem, "to listen beside the service, use sudo") from None
 
     async def watch(stop: asyncio.Event) -> None:
-        listener = Listener(read)
-        try:
-            if faults := listener.prepare(inputs, {*universes, e131.DISCOVERY_UNIVERSE}):
-                raise UserError("\n".join(map(str, faults.values())))
-            listener.commit()
+        with closing(listen()) as ear:
             with Live(console=console, auto_refresh=False, transient=True) as live:
+                ear.join_also(always)
                 while not await stopped_within(stop, 1):
-                    listener.join_also(survey.advertised)
+                    ear.join_also(always | survey.advertised)
                     if console.is_terminal:
                         live.update(_table(survey), refresh=True)
                     else:
                         console.print(_table(survey))
             console.print(_table(survey))
-        finally:
-            listener.abort()
-            listener.close()
 
     if not console.is_terminal:
         console.width = 200

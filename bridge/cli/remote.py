@@ -75,6 +75,8 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
     hours, minutes = divmod(int(state["uptime_s"]) // 60, 60)
     health = "outputs working" if state["healthy"] else "NOT HEALTHY"
     yield f"{state['name']}: pixelbridge {state['version']}, up {hours} h {minutes} min, {health}"
+    if state["healthy"] and not state.get("following", True):
+        yield "Not every pixel is following a live source."
     if state["reload_error"]:
         yield _SOURCES.get(state.get("patch_source", ""), "The last reload was refused.")
         yield from (f"  {line}" for line in state["reload_error"].splitlines())
@@ -83,7 +85,8 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
         figures = f"{chain['fps']:3.0f} fps {chain['current_ma'] / 1000:6.2f} A"
         limited = " (limited)" if chain["limited"] else ""
         name = f"{chain['name']:<{width}}"
-        yield f"  {name}  {chain['state']:<8} {figures}{limited}  {chain['output']}"
+        word = "partial" if chain.get("partial") else chain["state"]
+        yield f"  {name}  {word:<8} {figures}{limited}  {chain['output']}"
         if chain["fault"]:
             yield f"    {chain['fault']}"
     for supply in state["supplies"]:
@@ -95,6 +98,9 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
         for source in universe["sources"]
     }
     yield from (f"Source: {source}" for source in sources)
+    for protocol, counts in state["inputs"].items():
+        if quirks := counts.get("tolerated"):
+            yield f"Put up with, {protocol}: {', '.join(f'{n} {why}' for why, n in quirks.items())}"
     if override := state["override"]:
         yield f"Override: {override['pattern']} on {override['chain'] or 'all chains'}"
     if not state["control"]:

@@ -67,6 +67,22 @@ class ChainPlan:
         slots = np.concatenate([segment.slots.ravel() for segment in self.segments])
         return tuple(sorted(set((slots // SLOTS).tolist())))
 
+    @cached_property
+    def reads(self) -> list[tuple[NDArray[np.intp], int]]:
+        """For each of `universes`, the slots that it reads there, from 0, and the highest."""
+        slots = np.unique(np.concatenate([segment.slots.ravel() for segment in self.segments]))
+        runs = np.split(slots % SLOTS, np.flatnonzero(np.diff(slots // SLOTS)) + 1)
+        return [(run, int(run[-1])) for run in runs]
+
+    @cached_property
+    def universes_of_leds(self) -> NDArray[np.intp]:
+        """Two rows: the places in `universes` of each LED's first slot, and of its last."""
+        places = np.zeros((2, self.leds), np.intp)
+        for segment in self.segments:
+            ends = segment.slots[segment.sources][:, [0, -1]].T // SLOTS
+            places[:, segment.leds] = np.searchsorted(self.universes, ends)
+        return places
+
     @property
     def idle_ma(self) -> float:
         return self.leds * self.chip.idle_ma

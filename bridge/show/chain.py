@@ -1,9 +1,11 @@
 """One running chain: the console's picture, the loss look or an override, within its current."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from universes.merge import Universe
 from universes.receiver import Receiver
 from universes.terms import NEVER
 
@@ -43,7 +45,7 @@ class Chain:
         self.lane = transfer.plan.chains.index(plan)
         self.strip = transfer.strips[self.lane]
         self.listening_since = listening_since
-        self._universes = [receiver.universes[number] for number in plan.universes]
+        self.universes = [receiver.universes[number] for number in plan.universes]
         self._source = receiver.levels
         self._width = len(plan.chip.order)
         self.size, self.idle_ma = plan.strand.size, plan.idle_ma
@@ -68,11 +70,11 @@ class Chain:
 
     @property
     def heard(self) -> bool:
-        return any(universe.last_heard > -NEVER for universe in self._universes)
+        return any(universe.last_heard > -NEVER for universe in self.universes)
 
     def loss_at(self) -> float:
         """When the chain is, or will be, without data on all of its universes."""
-        return max(self._silence())
+        return max(self._silence(self.universes))
 
     def paint(self, moment: Moment) -> None:
         """Work out the next frame. It is staged at once, unless a supply must allow it first."""
@@ -117,10 +119,10 @@ class Chain:
             self.wake_at = min(self.wake_at, now + max(self.transfer.interval, _FASTEST_DITHER))
         return wire
 
-    def _silence(self) -> tuple[float, float]:
+    def _silence(self, universes: Sequence[Universe]) -> tuple[float, float]:
         """When the last universe times out, and when the last source said goodbye."""
         heard = ended = open_heard = -NEVER
-        for universe in self._universes:
+        for universe in universes:
             last = universe.last_heard
             heard = max(heard, last)
             if universe.ended_at is None:
@@ -133,17 +135,36 @@ class Chain:
         return open_heard + self._on_loss.timeout, ended
 
     def _look(self, moment: Moment) -> tuple[Levels, float]:
-        loss, now = self._on_loss, moment.now
-        timed_out, ended = (NEVER, NEVER) if loss.action == "hold" else self._silence()
-        self.shows_loss = timed_out <= moment.read_until
-        if not self.shows_loss:
-            return self._live(moment.master), timed_out
-        lost_for = now - max(timed_out, ended)
+        if self._on_loss.action == "hold":
+            return self._live(moment.master), NEVER
+        if self._on_loss.scope == "universe":
+            return self._look_by_universe(moment)
+        share, changes_at = self._live_share(self.universes, moment)
+        self.shows_loss = share < 1
+        if share in (0, 1):
+            return self._live(moment.master) if share else self._fallback(), changes_at
+        return self._blend(np.float32(share), moment), changes_at
+
+    def _look_by_universe(self, moment: Moment) -> tuple[Levels, float]:
+        shares, changes = zip(*(self._live_share([u], moment) for u in self.universes), strict=True)
+        self.shows_loss = max(shares) < 1
+        if min(shares) == 1:
+            return self._live(moment.master), min(changes)
+        of_leds = np.array(shares, np.float32)[self.plan.universes_of_leds].min(axis=0)
+        return self._blend(of_leds.repeat(self._width), moment), min(changes)
+
+    def _live_share(self, universes: Sequence[Universe], moment: Moment) -> tuple[float, float]:
+        """From 1 while they are live to 0 once lost; and when that next changes."""
+        loss, (timed_out, ended) = self._on_loss, self._silence(universes)
+        if timed_out > moment.read_until:
+            return 1, timed_out
+        lost_for = max(moment.now - max(timed_out, ended), 1e-9)
         if loss.action == "fade" and lost_for < loss.fade_time:
-            share = np.float32(1 - lost_for / loss.fade_time)
-            fading = self._live(moment.master) * share + self._fallback() * (1 - share)
-            return fading, now + _FADE_STEP
-        return self._fallback(), NEVER
+            return 1 - lost_for / loss.fade_time, moment.now + _FADE_STEP
+        return 0, NEVER
+
+    def _blend(self, share: Levels | np.float32, moment: Moment) -> Levels:
+        return self._live(moment.master) * share + self._fallback() * (1 - share)
 
     def _live(self, master: float) -> Levels:
         levels = self.renderer.render(self._source)

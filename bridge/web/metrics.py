@@ -1,13 +1,15 @@
 """A status snapshot in Prometheus form. Labels come from the patch, never from the network."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 
 from prometheus_client import generate_latest
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from universes.terms import Drop
+from universes.terms import Drop, Quirk
 
+from ..health import Why
 from ..patch.sheet import Json
 
 _CHAIN_GAUGES = (
@@ -16,6 +18,8 @@ _CHAIN_GAUGES = (
     ("chain_limited", "1 while a current limit dims the chain.", lambda c: c["limited"]),
     ("chain_fault", "1 while the output is failing.", lambda c: bool(c["fault"])),
     ("chain_live", "1 while the chain shows live data.", lambda c: c["state"] == "live"),
+    ("chain_following", "1 while every pixel follows a live source.", lambda c: c["following"]),
+    ("chain_partial", "1 while only some pixels have data.", lambda c: c["partial"]),
 )
 _CHAIN_COUNTERS = (
     ("chain_frames", "Frames sent.", "frames"),
@@ -47,13 +51,22 @@ class _Snapshot(Collector):
             ("kernel_drops", "Packets lost in the receive buffer.", "kernel_drops"),
         ):
             yield _counter(name, text, "protocol", {p: each[key] for p, each in inputs.items()})
-        drops = CounterMetricFamily(
-            "pixelbridge_drops", "Packets that reached no pixel.", labels=["protocol", "reason"]
+        for name, text, reasons in (
+            ("drops", "Packets that reached no pixel.", list(Drop)),
+            ("tolerated", "Senders' faults that were put up with.", list(Quirk)),
+        ):
+            counts = CounterMetricFamily(f"pixelbridge_{name}", text, labels=["protocol", "reason"])
+            for protocol, each in inputs.items():
+                for reason in map(str, reasons):
+                    counts.add_metric([protocol, reason], each[name].get(reason, 0))
+            yield counts
+        troubles = GaugeMetricFamily(
+            "pixelbridge_chain_trouble", "Why a chain is not following.", labels=["chain", "reason"]
         )
-        for protocol, each in inputs.items():
-            for reason in Drop:
-                drops.add_metric([protocol, reason.value], each["drops"].get(reason.value, 0))
-        yield drops
+        for chain, why in product(chains, Why):
+            holds = bool(chain["trouble"]) and chain["trouble"]["reason"] == why
+            troubles.add_metric([chain["name"], why.value], holds)
+        yield troubles
         for name, text, read in _CHAIN_GAUGES:
             yield _gauge(name, text, "chain", {chain["name"]: read(chain) for chain in chains})
         for name, text, key in _CHAIN_COUNTERS:

@@ -1,6 +1,6 @@
 // Polls the bridge and sends the controls' requests.
 
-import { $, chainsInView, showLevels, showPixels, showStatus } from "./views.js";
+import { $, chainsInView, showLevels, showOffline, showPixels, showStatus } from "./views.js";
 
 let token = "";
 try { token = localStorage.getItem("token") ?? ""; } catch { /* storage may be blocked */ }
@@ -35,7 +35,7 @@ async function every(milliseconds, job) {
 
 async function refresh() {
   const status = await get("api/status").catch(() => null);
-  $("#offline").hidden = Boolean(status);
+  showOffline(!status);
   if (status) showStatus(status);
 }
 

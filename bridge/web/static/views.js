@@ -6,6 +6,7 @@ const PROTOCOLS = { sacn: "sACN", artnet: "Art-Net", ddp: "DDP" };
 const STATES = {
   live: ["Live", "good"], waiting: ["No data yet", "warn"], lost: ["Signal lost", "warn"],
   override: ["Overridden", "warn"], fault: ["Output fault", "bad"],
+  silent: ["Partly live", "warn"], short: ["Partly live", "warn"], frozen: ["Frozen", "warn"],
 };
 const PATCH_SOURCES = {
   file: [null, "The new patch was refused, and the old one goes on."],
@@ -69,6 +70,7 @@ export function showStatus(status) {
     `${PROTOCOLS[protocol]} ${input.port === null ? "not listening" : `port ${input.port}`}`,
     `${input.packets} packets`,
     drops(input.drops) && `dropped ${drops(input.drops)}`,
+    drops(input.tolerated) && `put up with ${drops(input.tolerated)}`,
     input.kernel_drops && `${input.kernel_drops} lost in the kernel`)).join("\n"));
   $("#control-off").hidden = status.control;
   $("#buttons").disabled = $("#release").disabled = !status.control;
@@ -85,9 +87,18 @@ function showVerdict(status) {
   if (status.reload_error) faults.push(`${refusal}\n${status.reload_error}`);
   const hints = [...faults.map(text => [text, "bad"]), ...status.hints.map(text => [text, "warn"])];
   list($("#hints"), hints, ([text]) => text, () => make("li"), (li, [text, tone]) => put(li, text, tone));
-  const worst = ["fault", "override", "lost", "waiting"].find(state => status.chains.some(c => c.state === state));
+  const worst = ["fault", "override", "lost", "frozen", "silent", "short", "waiting"]
+    .find(reason => status.chains.some(chain => chain.trouble?.reason === reason));
   const [text, tone] = fallback && worst !== "fault" ? fallback : worst ? STATES[worst] : ["All chains live", "good"];
   put($("#verdict"), text, `badge ${tone}`);
+}
+
+export function showOffline(offline) {
+  $("#offline").hidden = !offline;
+  document.body.classList.toggle("stale", offline);
+  if (!offline) return;
+  put($("#verdict"), "No contact", "badge bad");
+  for (const badge of document.querySelectorAll(".chain .badge:last-child")) put(badge, "Unknown", "badge dim");
 }
 
 function showOverride(override) {
@@ -110,7 +121,8 @@ function newChain() {
 }
 
 function showChain(card, chain) {
-  const [state, tone] = STATES[chain.state];
+  const [state, tone] = STATES[chain.trouble?.reason ?? "live"];
+  card.classList.toggle("failed", chain.state === "fault");
   put($("h3", card), chain.name);
   put($(".limit", card), chain.limited ? "Limiting" : "");
   put($(".badge:last-child", card), chain.state === "lost" ? `${state}: ${chain.on_loss}` : state, `badge ${tone}`);
@@ -160,7 +172,7 @@ function showUniverse(row, universe) {
       PROTOCOLS[source.protocol], source.name && source.address,
       source.per_address_priority ? "per-address priority" : `priority ${source.priority}`,
       source.silent_s > 1.5 ? `silent for ${Math.round(source.silent_s)} s` : `${Math.round(source.rate)} Hz`,
-      SYNC[source.sync]))));
+      SYNC[source.sync], drops(source.tolerated) && `put up with ${drops(source.tolerated)}`))));
   if (!lines.length) lines.push(make("div", "warn", "No source"));
   if (drops(universe.drops)) lines.push(make("div", "dim warn", `Dropped: ${drops(universe.drops)}`));
   const place = $("summary > div", row);

@@ -183,3 +183,21 @@ def test_tshark_decodes_our_poll_replies(lan, launch, tmp_path):
     for expected in ("Short Name: porch", "IP Address: 10.77.0.2", "Number of Ports: 1"):
         assert decoded.count(expected) >= 3
     assert all(f"Universe of output port 1: {universe}]" in decoded for universe in (15, 16, 17))
+
+
+def test_the_service_names_other_universes_and_monitor_works_beside_it(lan, launch):
+    lan.cable()
+    bridge = launch.bridge(chain(), prefix=lan.pi.prefix).ready()
+    desk, unicast = Desk(lan), lan.console.udp()
+    wait_for(lambda: desk.multicast(64214, packets.sacn_discovery([700])) or "700" in bridge.log)
+    monitor = launch(*lan.pi.prefix, *COMMAND, "monitor")
+
+    def heard():
+        desk.multicast(64214, packets.sacn_discovery([700]))
+        desk.frame(1, [700])
+        unicast.sendto(packets.artdmx(1, [1]), ("10.77.0.2", 6454))
+        return " 700 " in monitor.log and "Art-Net" in monitor.log
+
+    wait_for(heard)
+    wait_for(lambda: "Art-Net source at 10.77.0.1 started" in bridge.log)
+    assert monitor.stop() == 0

@@ -54,6 +54,22 @@ async def test_sent_colours_and_levels_appear(live, page):
     assert await page.evaluate("document.documentElement.scrollWidth") <= 390
     await live.close()
     await expect(page.locator("#offline")).to_be_visible()
+    await expect(page.locator("#verdict")).to_have_text("No contact")
+    await expect(page.locator(".chain canvas")).to_be_hidden()
+
+
+async def test_a_partial_chain_is_amber_and_a_failed_one_is_not_drawn_lit(live, page):
+    await live.start(chain(pixels=200))
+    await page.goto(live.server.url)
+    live.send("artnet", packets.artdmx(1, [255] * 510))
+    await expect(page.locator("#verdict.warn")).to_have_text("Partly live")
+    await expect(page.locator(".chain .badge.warn").last).to_have_text("Partly live")
+    await live.close()
+    await live.start(chain(output={"driver": "virtual", "record": "/dev/full"}))
+    await page.goto(live.server.url)
+    await expect(page.locator("#verdict")).to_have_text("Output fault")
+    await expect(page.locator(".chain.failed")).to_be_visible()
+    await expect(page.locator(".chain canvas")).to_be_hidden()
 
 
 async def test_a_control_works_only_with_the_token(live, page):
