@@ -5,8 +5,9 @@ from pathlib import Path
 
 import click
 
+from ..config.schema import Segment
 from ..patch.load import load_plan
-from ..patch.sheet import Json, sheet
+from ..patch.sheet import SHAPING_KEYS, Json, sheet
 from ..pi.boards import BOARDS
 from ..pi.host import Host
 from .common import BOARD, patch_argument, say
@@ -56,14 +57,40 @@ def _print_chain(chain: Json) -> None:
     limits += [f"supply {chain['supply']}"] if chain["supply"] else []
     worst = f"worst case {chain['worst_case_ma']} mA, idle {chain['idle_ma']} mA"
     say(f"  current  {worst}, {', '.join(limits) or 'no limit'}")
+    say(f"  on_loss  {_loss(chain['on_loss'])}{'; dither is on' if chain['dither'] else ''}")
     for segment in chain["segments"]:
         last = segment["first_led"] + segment["pixels"] - 1
         say(
             f"  {segment['name']}: LEDs {segment['first_led']}-{last}, {segment['input']} in, "
             f"{segment['order']} out, DDP from channel {segment['ddp_channel']}"
         )
+        if shaping := [
+            _setting(key, segment[key])
+            for key in SHAPING_KEYS
+            if segment[key] != Segment.model_fields[key].default
+        ]:
+            say(f"    {', '.join(shaping)}")
         for run in segment["addresses"]:
             channels = f"{run['first_channel']}-{run['last_channel']}"
             pixels = f"{run['first_pixel']}-{run['last_pixel']}"
             say(f"    universe {run['universe']:<5} channels {channels:<8} pixels {pixels}")
     say()
+
+
+def _loss(loss: Json) -> str:
+    colour = f"#{bytes(loss['colour'] or (0, 0, 0)).hex()}"
+    actions = {
+        "fade": f"fade to {colour} over {loss['fade_time']:g} s",
+        "colour": f"colour {colour}",
+    }
+    scope = ", each universe on its own" if loss["scope"] == "universe" else ""
+    return f"{actions.get(loss['action'], loss['action'])} after {loss['timeout']:g} s{scope}"
+
+
+def _setting(key: str, value: object) -> str:
+    if isinstance(value, bool | str):
+        return key if value is True else f"{key} {value}"
+    if key == "brightness" and isinstance(value, float):
+        return f"{key} {value * 100:g}%"
+    figures = value if isinstance(value, tuple) else (value,)
+    return f"{key} {' '.join(f'{figure:g}' for figure in figures)}"

@@ -14,7 +14,7 @@ from ..pi import bootfiles
 from ..pi.boards import BOARDS
 from ..pi.hats import Hat
 from ..pi.host import Host
-from ..setup.starter import starter_patch
+from ..setup.starter import first_limit, limit_advice, starter_patch
 from .common import BOARD, FILE, hat_option, patch_argument, root_option, say
 
 
@@ -47,6 +47,8 @@ def init(
     where = f"for a {chosen.title}" if chosen else "with a virtual output, as this is not a Pi"
     where = f"for the {hat.title}" if hat else where
     say(f"Wrote {patch} {where}. Next: pixelbridge doctor {patch}")
+    limit, advice = first_limit(pixels, CHIPS[chip]), limit_advice(pixels, CHIPS[chip])
+    say(f"max_current_ma is {limit}: {advice}.")
 
 
 @click.command("boot-config")

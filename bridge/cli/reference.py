@@ -6,6 +6,7 @@ import re
 import click
 
 from ..chips import CHIPS
+from ..config.descriptions import DESCRIPTIONS
 from ..config.schema import Patch
 from ..config.validate import EXTENSION
 from ..pi.hats import HATS
@@ -45,6 +46,12 @@ def schema() -> None:
         **Patch.model_json_schema(),
         "patternProperties": {f"^{EXTENSION}": {}},
     }
+    for title, section in {"Patch": document, **document["$defs"]}.items():
+        for key, field in section["properties"].items():
+            field["description"] = DESCRIPTIONS.get(f"{title}.{key}") or DESCRIPTIONS[key]
+    # A patch may define other chips, so these are offered and not enforced.
+    chip = document["$defs"]["ChainSettings"]["properties"]["chip"]
+    chip["anyOf"] = [{"enum": list(CHIPS)}, {"type": chip.pop("type")}]
     text = json.dumps(document, indent=2)
     # Programs look these definitions up by the names that were released.
     click.echo(re.sub("(Chain|Master|Supply)Settings", r"\1", text))

@@ -5,15 +5,17 @@ errors to the same report.
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ..errors import quoted, suggest
+from ..errors import quoted
 from ..outputs import DRIVERS
+from .advice import key_advice
 from .problems import KeyPath, Report, YamlMapping
-from .schema import MAX_CHAINS, MAX_SEGMENTS, ChainSettings, Patch
+from .schema import MAX_CHAINS, MAX_SEGMENTS, ChainSettings, Inputs, OnLoss, Patch
 
 # Keys with this prefix are ignored at the top level: a place to define anchors.
 EXTENSION = "x-"
@@ -91,10 +93,23 @@ def _message(error: ErrorDetails, path: KeyPath, suggests: bool) -> str:
     kind, key = error["type"], path[-1]
     if kind == "extra_forbidden":
         keys = _keys_at(error["loc"][:-1]) if suggests else []
-        return f"unknown key {quoted(key)}; {suggest(str(key), keys)}"
+        return f"unknown key {quoted(key)}; {key_advice(str(key), keys, _homes())}"
     if kind == "missing":
         return "is missing; give two items" if isinstance(key, int) else f"is missing; add '{key}:'"
     return _MESSAGES.get(kind, error["msg"].removeprefix("Value error, "))
+
+
+@cache
+def _homes() -> dict[str, str]:
+    """Where each key goes. The later of two homes is the likelier."""
+    sections: list[tuple[type[BaseModel], str]] = [
+        (Inputs, "under 'inputs:'"),
+        (Patch, "at the top, with no indent"),
+        (OnLoss, "inside 'on_loss: {...}'"),
+        *((each.Settings, "inside 'output: {driver: ...}'") for each in DRIVERS.values()),
+        (ChainSettings, "on a chain"),
+    ]
+    return {key: home for section, home in sections for key in section.model_fields}
 
 
 def _keys_at(loc: KeyPath) -> list[str]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ..chips import CHIPS, Chip, White, Window
+from ..chips import CHIPS, LATER_CHIPS, Chip, White, Window
 from ..colour.planck import chromaticity, temperature
 from ..config.problems import Report
 from ..config.schema import ChipDefinition, Emitter
@@ -12,7 +12,7 @@ from ..config.schema import ChipDefinition, Emitter
 def known_chips(definitions: dict[str, ChipDefinition], report: Report) -> dict[str, Chip]:
     chips = dict(CHIPS)
     for name, definition in definitions.items():
-        if name.lower() in chips:
+        if name.lower() in chips and not any(chips[name.lower()] is c for c in LATER_CHIPS):
             report.error(("chips", name), f"is taken; choose another name, with 'like: {name}'")
         chip = chips[name.lower()] = _define(name.lower(), definition)
         cool, warm, amber = (temperature(white.x, white.y) for white in chip.whites)

@@ -1,14 +1,16 @@
 """A patch file to a plan, or to one error that lists everything wrong with it."""
 
 import hashlib
+import re
 import socket
 from dataclasses import dataclass
 from pathlib import Path
 
 from universes.settings import Layout, Rules
 
+from ..config import slips
 from ..config.document import parse
-from ..config.problems import Report
+from ..config.problems import PatchError, Problem, Report
 from ..config.schema import Inputs, Patch
 from ..config.text import read_text
 from ..config.validate import validate
@@ -19,6 +21,7 @@ from .custom_chips import known_chips
 from .hat_ports import with_pins
 from .plan import ChainPlan, Plan
 from .reception import plan_layout, plan_rules
+from .remarks import remark_on
 from .transfers import plan_transfers
 
 
@@ -41,7 +44,25 @@ class PatchText:
 
     def plan(self, board: Board | None = None) -> Plan:
         """`board` is the one in use, and overrides the one that the patch names."""
-        return _plan(self.text, board, Report(self.file, warnings=list(self.warnings)))
+        try:
+            return _plan(self.text, board, Report(self.file, warnings=list(self.warnings)))
+        except PatchError as error:
+            if causes := self._causes(error, board):
+                raise PatchError(self.file, causes) from None
+            raise
+
+    def _causes(self, error: PatchError, board: Board | None) -> list[Problem]:
+        """The slips of typing behind an error, if any are, and whatever else is wrong."""
+        mended, found = slips.mend(self.text)
+        misshapen = re.search("not valid YAML|duplicate key|must be a list", str(error))
+        if misshapen and (dash := slips.missing_dash(mended)):
+            return [*found, dash]
+        try:
+            if found:
+                _plan(mended, board, Report(self.file))
+        except PatchError as rest:
+            return [] if rest.problems == error.problems else [*found, *rest.problems]
+        return found
 
 
 def load_plan(path: Path, board: Board | None = None) -> Plan:
@@ -71,11 +92,14 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
         )
     board = board or BOARDS.get(patch.board or "")
     sound = with_pins(sound, patch.hat, report)
-    chains = plan_chains(sound, known_chips(patch.chips, report), report)
+    chips = known_chips(patch.chips, report)
+    chains = plan_chains(sound, chips, report)
     layout = plan_layout(patch, chains, report)
     transfers = plan_transfers(chains, board, report)
     _check_current(patch, chains, report)
     report.raise_errors()
+    remark_on(patch, chains, chips, report)
+    report.warnings += slips.doubts(text)
     return Plan(
         report.file,
         patch.name or socket.gethostname(),

@@ -11,6 +11,19 @@ from .addressing import address_of
 from .plan import ChainPlan, Plan, SegmentPlan, TransferPlan
 
 Json = dict[str, Any]
+# A segment's keys that change the light, beside its address and order.
+SHAPING_KEYS = (
+    "brightness",
+    "gamma",
+    "balance",
+    "kelvin",
+    "cct_range",
+    "cct_mode",
+    "skip",
+    "group",
+    "zigzag",
+    "reverse",
+)
 
 
 def sheet(plan: Plan) -> Json:
@@ -69,6 +82,8 @@ def _chain(chain: ChainPlan, transfer: TransferPlan) -> Json:
         "worst_case_ma": round(chain.worst_case_ma),
         "max_current_ma": chain.settings.max_current_ma,
         "supply": chain.settings.supply,
+        "dither": chain.settings.dither,
+        "on_loss": chain.settings.on_loss.model_dump(),
         "segments": [_segment(segment) for segment in chain.segments],
     }
 
@@ -81,6 +96,7 @@ def _segment(segment: SegmentPlan) -> Json:
         "input": segment.input,
         "channels_per_pixel": segment.slots.shape[1],
         "order": segment.order,
+        **segment.settings.model_dump(include=set(SHAPING_KEYS)),
         "addresses": _runs(segment.slots),
     }
 

@@ -2,12 +2,24 @@
 
 from universes.terms import SLOTS
 
-from ..chips import CHIPS
+from ..chips import CHIPS, Chip
 from ..config.writing import flow
 from ..errors import UsageError
 from ..pi.boards import Board
 from ..pi.hats import Hat
 from .wiring import free_outputs
+
+
+def first_limit(leds: int, chip: Chip) -> int:
+    """Little enough for any supply, until the user says what theirs can give."""
+    return max(2000, round(2 * leds * max(chip.idle_ma, 1)))
+
+
+def limit_advice(leds: int, chip: Chip) -> str:
+    full = leds * len(chip.order) * chip.emitter_ma
+    share = (first_limit(leds, chip) - leds * chip.idle_ma) / full
+    dims = f"this dims full white to {share:.0%}, of {full / 1000:.1f} A; " if share < 1 else ""
+    return f"{dims}set it to what the supply can give"
 
 
 def starter_patch(
@@ -26,6 +38,7 @@ def starter_patch(
         "  artnet: {universe_offset: 0}  # 1 if the console counts Art-Net universes from 0",
         "chains:",
     ]
+    limit, advice = first_limit(pixels, CHIPS[chip]), limit_advice(pixels, CHIPS[chip])
     universes = -(-pixels // (SLOTS // len(CHIPS[chip].order)))
     for index, (output, pin) in enumerate(outputs[:chains]):
         lines += [
@@ -34,7 +47,7 @@ def starter_patch(
             f"    output: {flow(output)}  # {pin}",
             f"    pixels: {pixels}",
             f"    universe: {1 + index * universes}",
-            f"    max_current_ma: {max(2000, 2 * pixels)}  # set this to what the supply can give",
+            f"    max_current_ma: {limit}  # {advice}",
         ]
     if spares := outputs[chains:]:
         lines.append("# Outputs for more chains:")

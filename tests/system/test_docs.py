@@ -7,10 +7,11 @@ import click
 import pytest
 
 from bridge.cli import pixelbridge
+from bridge.health import Why
 from bridge.patch.load import plan_from_text
 from tests.support.needs import ROOT
 from tests.support.process import cli
-from universes.terms import Drop
+from universes.terms import Drop, Quirk
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
@@ -45,4 +46,4 @@ def test_every_patch_key_option_and_drop_reason_is_described():
         p.opts[0] for command in commands for p in command.params if isinstance(p, click.Option)
     }
     described = set(re.findall(r"[\w-]+", " ".join(re.findall("`([^`\n]+)`", MANUAL))))
-    assert not (keys | options | set(Drop)) - described
+    assert not (keys | options | set(Drop) | set(Quirk) | set(Why)) - described

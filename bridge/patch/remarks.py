@@ -1,0 +1,111 @@
+"""Keys that do nothing, and values that are valid and probably not what was meant."""
+
+from collections.abc import Iterator
+
+from universes.terms import SLOTS
+
+from ..chips import Chip
+from ..config.problems import KeyPath, Report, locate
+from ..config.schema import Patch, SegmentKeys
+from ..errors import quoted
+from ..outputs.pio import PioSettings
+from ..outputs.spi import SpiSettings
+from ..outputs.ws281x import Ws281xSettings
+from .plan import ChainPlan, SegmentPlan
+
+Remark = tuple[KeyPath, str]
+_NO_EFFECT = "has no effect"
+
+
+def remark_on(
+    patch: Patch, chains: list[ChainPlan], chips: dict[str, Chip], report: Report
+) -> None:
+    remarks = [*_of_patch(patch, chains, chips)]
+    for chain in chains:
+        own = (*_of_chain(chain), *_of_segments(chain, patch))
+        remarks += [(("chains", chain.index, *path), text) for path, text in own]
+    for path, text in dict.fromkeys(remarks):
+        line, key = locate(report.root, path)
+        report.warnings.append(f"line {line}: {key} {text}")
+
+
+def _of_patch(patch: Patch, chains: list[ChainPlan], chips: dict[str, Chip]) -> Iterator[Remark]:
+    if patch.hat and not any(getattr(chain.settings.output, "port", None) for chain in chains):
+        yield ("hat",), f"{_NO_EFFECT}, since no output is as in {{driver: dpi, port: 1}}"
+    if (sacn := patch.inputs.sacn) and not sacn.sync:
+        for key in sorted({"sync_universe", "on_sync_loss"} & sacn.model_fields_set):
+            yield ("inputs", "sacn", key), f"{_NO_EFFECT} with 'sync: false'"
+    for name, definition in patch.chips.items():
+        if not any(chain.chip.name == name.lower() for chain in chains):
+            yield ("chips", name), f"{_NO_EFFECT}, since no chain has that chip"
+        for key in sorted({"cool", "warm", "amber"} & definition.model_fields_set):
+            emitter = getattr(definition, key)
+            if chips[name.lower()].kind != "wwa":
+                yield ("chips", name, key), f"{_NO_EFFECT}, since the chip is not WWA"
+            elif emitter.kelvin and emitter.x and emitter.y:
+                yield ("chips", name, key, "kelvin"), f"{_NO_EFFECT} beside x and y"
+
+
+def _of_chain(chain: ChainPlan) -> Iterator[Remark]:
+    loss, output = chain.settings.on_loss, chain.settings.output
+    idle = {
+        "colour": loss.action in ("hold", "blackout"),
+        "fade_time": loss.action != "fade",
+        "scope": loss.action == "hold",
+    }
+    for key in (key for key in idle if idle[key] and key in loss.model_fields_set):
+        yield ("on_loss", key), f"{_NO_EFFECT} with 'action: {loss.action}'"
+    if isinstance(output, SpiSettings | PioSettings) and "/" not in output.device:
+        meant = quoted(f"/dev/{output.device}")
+        yield ("output", "device"), f"names a file in the working folder; did you mean {meant}?"
+    if (
+        isinstance(output, Ws281xSettings)
+        and output.gpio == 10
+        and "dma" in output.model_fields_set
+    ):
+        yield ("output", "dma"), f"{_NO_EFFECT} on GPIO 10"
+
+
+def _of_segments(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
+    """A key on the chain is idle only if it is so on every segment that takes it."""
+    listed = chain.settings.segments or []
+    typed = [segment.model_fields_set for segment in listed] or [set()]
+    found = [_of_segment(segment, chain, patch) for segment in chain.segments]
+    for number, (keys, texts) in enumerate(zip(typed, found, strict=True)):
+        yield from ((("segments", number, key), texts[key]) for key in texts if key in keys)
+    for key in (key for key in SegmentKeys.model_fields if key in chain.settings.model_fields_set):
+        takers = [texts for keys, texts in zip(typed, found, strict=True) if key not in keys]
+        if not takers:
+            yield (key,), f"{_NO_EFFECT}, since every segment has its own"
+        elif all(key in texts for texts in takers):
+            yield (key,), takers[0][key]
+        elif key == "pixels" and len(listed) > 1:
+            yield (
+                (key,),
+                f"is the length of each segment that gives none, so the chain has {chain.leds} "
+                "LEDs; if it is the total, give each segment its own",
+            )
+
+
+def _of_segment(segment: SegmentPlan, chain: ChainPlan, patch: Patch) -> dict[str, str]:
+    """What there is to say of each key, if it was given."""
+    settings, kind, texts = segment.settings, segment.input, {}
+    picks_a_white = kind == "cct" or (chain.chip.kind == "wwa" and kind.startswith("rgb"))
+    if kind != "dimmer":
+        texts["kelvin"] = f"{_NO_EFFECT} with 'input: {kind}'; it needs 'input: dimmer'"
+    if not picks_a_white:
+        texts["cct_range"] = f"{_NO_EFFECT} with 'input: {kind}'; it needs 'input: cct'"
+        if not (kind == "dimmer" and settings.kelvin and chain.chip.kind == "wwa"):
+            texts["cct_mode"] = texts["cct_range"]
+    if settings.zigzag == 1 or settings.zigzag >= len(segment.sources):
+        texts["zigzag"] = f"{_NO_EFFECT}; give the LEDs in one run, which is fewer than 'pixels'"
+    if patch.inputs.ddp is None:
+        texts["ddp_channel"] = f"{_NO_EFFECT}, since DDP is off"
+    size, width = settings.universe_size, segment.slots.shape[1]
+    if settings.universe_sizes:
+        texts["universe_size"] = f"{_NO_EFFECT} beside 'universe_sizes'"
+    elif size and width > 1 and size == SLOTS // width:
+        texts["universe_size"] = (
+            f"counts channels, not pixels; for {size} pixels, give {size * width}"
+        )
+    return texts
