@@ -13,6 +13,7 @@ from ..patch.load import plan_from_text
 from ..pi.boards import BOARDS
 from ..pi.hats import Hat
 from ..xlights.importer import DEFAULT_CHIP, import_show
+from ..xlights.showfiles import ShowFiles
 from ..xlights.update import Update
 from ..xlights.writer import patch_text
 from .common import BOARD, FILE, NumberList, hat_option, say
@@ -48,7 +49,7 @@ def xlights(
 ) -> None:
     """Turn an xLights show folder into a patch."""
     if update is None:
-        imported = import_show(folder, controller, ports, CHIPS.get(chip or ""))
+        imported = import_show(ShowFiles.read(folder), controller, ports, CHIPS.get(chip or ""))
         text = patch_text(imported, BOARDS.get(board or ""), hat)
     elif board or hat:
         raise UsageError(
@@ -57,7 +58,9 @@ def xlights(
     else:
         old = read_text(update, Report(str(update)))
         updater = Update(old, str(update))
-        imported = updater.read_show(folder, controller, ports, CHIPS.get(chip or ""))
+        imported = updater.read_show(
+            ShowFiles.read(folder), controller, ports, CHIPS.get(chip or "")
+        )
         text = updater.text(imported)
     for note in imported.notes:
         say(f"note: {note}", err=True)

@@ -15,7 +15,7 @@ from .problems import Problem, Report, YamlMapping, YamlSequence
 MAX_DEPTH = 20
 MAX_VALUES = 100_000
 
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 # A key with one of these values is as if it were left out.
 _NULLS = ("~", "null", "Null", "NULL")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}; check the brackets"
@@ -25,7 +25,7 @@ _TAB = "a tab is used for indentation; YAML needs spaces there"
 def parse(text: str, report: Report) -> object:
     _check_indentation(text, report)
     try:
-        return _Builder(yaml.parse(text, _LOADER), report).document()
+        return _Builder(yaml.parse(text, LOADER), report).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 0
         if "nesting depth" in str(error.problem):

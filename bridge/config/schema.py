@@ -147,7 +147,7 @@ Count = Annotated[int, whole(1, MAX_CHAIN_LEDS)]
 Kelvin = Annotated[float, number(1000, 15000, KELVIN)]
 Milliamps = Annotated[int, whole(1, 10_000_000, MILLIAMPS)]
 Microseconds = Annotated[float, number(0.05, 20, MICROSECONDS)]
-Span = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
+Timing = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
 Order = Annotated[str, Reader(_order, {"type": "string", "pattern": "^[RGBWCArgbwca]{3,4}$"})]
 BindEntry = Annotated[str, Reader(_interface, _TEXT)]
 Network = Annotated[str, Reader(_network, _TEXT)]
@@ -226,10 +226,10 @@ class Emitter(Section):
 class ChipDefinition(Section):
     like: Annotated[str, word(Literal[tuple(CHIPS)])] = "sk6812-mini-e"
     order: Order | None = None
-    t0h_us: Span | None = None
-    t0l_us: Span | None = None
-    t1h_us: Span | None = None
-    t1l_us: Span | None = None
+    t0h_us: Timing | None = None
+    t0l_us: Timing | None = None
+    t1h_us: Timing | None = None
+    t1l_us: Timing | None = None
     min_bit_us: Microseconds | None = None
     reset_us: Annotated[float, number(1, 5000, MICROSECONDS)] | None = None
     emitter_ma: Annotated[float, number(0.1, 5000, MILLIAMPS)] | None = None

@@ -1,16 +1,61 @@
 """Values written as YAML, for the patches that commands make."""
 
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
 import yaml
 
 from ..errors import printable
+
+_LITERAL = re.compile(r"true|false|(0|-?[1-9][0-9]{0,8})(\.[0-9]{0,2}[1-9])?")
 
 
 def flow(value: object) -> str:
     """A value on one line, quoted where YAML needs it."""
     listed = yaml.safe_dump(
-        [value], default_flow_style=True, sort_keys=False, allow_unicode=True, width=float("inf")
+        [_plain(value)],
+        default_flow_style=True,
+        sort_keys=False,
+        allow_unicode=True,
+        width=float("inf"),
     )
     return listed.strip()[1:-1]
+
+
+def _plain(value: object, key: object = None) -> object:
+    """The parser gives only strings, and one that it gave as a number needs no quotes."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each, key) for key, each in value.items()}
+    if isinstance(value, str) and key not in ("name", "controller", "colour", "on_loss"):
+        return json.loads(value) if _LITERAL.fullmatch(value) else value
+    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def as_typed(value: object) -> object:
+    """A value as the parser would give it back, with every scalar a string."""
+    if isinstance(value, Mapping):
+        return {str(key): as_typed(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list | tuple):
+        return [as_typed(each) for each in value]
+    return value if value is None or isinstance(value, str) else flow(value)
+
+
+def block_lines(keys: Mapping[Any, object], remarks: Mapping[str, str] | None = None) -> list[str]:
+    """In the manual's style: a chain has a key on each line, and a segment has one line."""
+    lines = []
+    for key, value in keys.items():
+        if key in ("chains", "segments") and isinstance(value, list) and value:
+            lines.append(f"{key}:")
+            for item in value:
+                in_full = key == "chains" and isinstance(item, Mapping) and item
+                first, *rest = block_lines(item, remarks) if in_full else [flow(item)]
+                lines += [f"  - {first}", *(f"    {line}" for line in rest)]
+        else:
+            remark = f"  {comment(remarks[key])}" if remarks and key in remarks else ""
+            lines.append(flow({key: value})[1:-1] + remark)
+    return lines
 
 
 def comment(text: str) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 from ..chips import CHIPS, Chip
 from ..errors import UsageError, quoted
@@ -10,9 +9,15 @@ from .models import read_models
 from .networks import PROTOCOLS, Controller, Networks
 from .ports import NO_PORT, String, strings_by_port
 from .segments import Keys, port_segments
-from .showfiles import LAYOUT, NETWORKS, attribute, read_xml
+from .showfiles import NETWORKS, ShowFiles, attribute
 
 DEFAULT_CHIP, DEFAULT_RGBW_CHIP = "sk6812-mini-e", "sk6812-rgbw"
+
+
+class ControllerNeeded(UsageError):
+    def __init__(self, message: str, names: list[str]) -> None:
+        super().__init__(message)
+        self.names = names
 
 
 @dataclass(frozen=True)
@@ -37,15 +42,15 @@ class Imported:
 
 
 def import_show(
-    folder: Path,
+    files: ShowFiles,
     controller_name: str | None,
     choice: list[int] | None,
     chip: Chip | None,
     chips_in_use: Mapping[int, Chip] | None = None,
 ) -> Imported:
     """`chips_in_use` gives the chips of ports that a patch already has."""
-    networks = Networks(read_xml(folder, NETWORKS, "Networks"))
-    models = read_models(read_xml(folder, LAYOUT, "xrgb"), networks)
+    networks = Networks(files.networks)
+    models = read_models(files.layout, networks)
     controller = _choose(networks, controller_name)
     notes: list[str] = []
     if attribute(controller.element, "ActiveState") == "Inactive":
@@ -96,4 +101,5 @@ def _choose(networks: Networks, name: str | None) -> Controller:
         "there are several controllers" if chosen else f"there is no controller {quoted(name)}"
     )
     listing = [f"  {c.name} ({c.protocol}, {c.address})" for c in usable]
-    raise UsageError("\n".join([f"{problem}; choose one with --controller:", *listing]))
+    message = "\n".join([f"{problem}; choose one with --controller:", *listing])
+    raise ControllerNeeded(message, [controller.name for controller in usable])

@@ -1,8 +1,10 @@
 """Reading a show folder's XML safely."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException, ElementTree
 
@@ -11,6 +13,10 @@ from ..errors import UsageError, quoted
 MAX_BYTES = 64 << 20
 NETWORKS, LAYOUT = "xlights_networks.xml", "xlights_rgbeffects.xml"
 
+ROOTS = {NETWORKS: "Networks", LAYOUT: "xrgb"}
+CHUNK = 1 << 20
+_READ = {("models",), ("models", "model"), ("models", "model", "ControllerConnection")}
+_NOTHING = Element("")
 _RESAVE = "open the show in xLights and save it, or restore the file from its Backup folder"
 
 
@@ -18,7 +24,42 @@ class Unreadable(Exception):
     """Why one model or output cannot be imported."""
 
 
-def read_xml(folder: Path, name: str, root: str) -> Element:
+class _Pruner(TreeBuilder):
+    """Builds only the elements that an import reads. The rest can be most of a large file."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._path: list[str] = []
+        self._skipped = 0
+
+    def start(self, tag: str, attrs: dict[str, str]) -> Element:
+        path = (*self._path, tag)
+        if self._skipped or not (len(path) == 1 or path[1:] in _READ or path[0] == "Networks"):
+            self._skipped += 1
+            return _NOTHING
+        self._path.append(tag)
+        return super().start(tag, attrs)
+
+    def end(self, tag: str) -> Element:
+        if self._skipped:
+            self._skipped -= 1
+            return _NOTHING
+        return super().end(self._path.pop())
+
+    def data(self, data: str) -> None:
+        """No text is read."""
+
+
+class ShowFiles(NamedTuple):
+    networks: Element
+    layout: Element
+
+    @classmethod
+    def read(cls, folder: Path) -> "ShowFiles":
+        return cls(_read_file(folder, NETWORKS), _read_file(folder, LAYOUT))
+
+
+def _read_file(folder: Path, name: str) -> Element:
     if not folder.is_dir():
         raise UsageError(f"{folder} is not a folder; give the show folder that holds {name}")
     path = folder / name
@@ -26,21 +67,32 @@ def read_xml(folder: Path, name: str, root: str) -> Element:
         # A folder copied from Windows may spell the name in another case.
         path = next((p for p in folder.iterdir() if p.name.lower() == name), path)
         with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+            _check_size(path.stat().st_size, str(path))
+            return parse_xml(iter(lambda: file.read(CHUNK), b""), str(path), ROOTS[name])
     except OSError as error:
         raise UsageError(
             f"cannot read {path}: {error.strerror}; give a show folder saved by xLights"
         ) from None
-    if len(raw) > MAX_BYTES:
-        raise UsageError(f"{path} is over the size limit of 64 MiB; is it the right file?")
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        raise UsageError(f"{name} is over the size limit of 64 MiB; is it the right file?")
+
+
+def parse_xml(chunks: Iterable[bytes], name: str, *roots: str) -> Element:
+    parser, size = ElementTree.XMLParser(target=_Pruner()), 0
     try:
-        element: Element = ElementTree.fromstring(raw)
+        for chunk in chunks:
+            _check_size(size := size + len(chunk), name)
+            parser.feed(chunk)
+        element: Element = parser.close()
     except DefusedXmlException:
-        raise UsageError(f"{path} declares XML entities, which are not read; {_RESAVE}") from None
+        raise UsageError(f"{name} declares XML entities, which are not read; {_RESAVE}") from None
     except (ParseError, ValueError, LookupError) as error:
-        raise UsageError(f"{path} is not valid XML ({error}); {_RESAVE}") from None
-    if element.tag != root:
-        raise UsageError(f"{path} holds {quoted(element.tag)}, not '{root}'; {_RESAVE}")
+        raise UsageError(f"{name} is not valid XML ({error}); {_RESAVE}") from None
+    if element.tag not in roots:
+        raise UsageError(f"{name} holds {quoted(element.tag)}, not '{roots[0]}'; {_RESAVE}")
     return element
 
 

@@ -1,10 +1,11 @@
 """An import as the text of a patch."""
 
-from ..config.writing import comment, flow
+from ..config.writing import block_lines, comment, flow
 from ..pi.boards import Board
 from ..pi.hats import Hat
 from ..setup.wiring import OutputKeys, choose_outputs
 from .importer import Imported, PixelPort
+from .segments import Keys
 
 # Where a patch remembers what it was imported from.
 ORIGIN_KEY = "x-xlights"
@@ -20,13 +21,13 @@ def patch_text(imported: Imported, board: Board | None, hat: Hat | None = None) 
         "version: 1",
         *([f"board: {board.name}"] if board else []),
         *([f"hat: {hat.name}"] if hat else []),
-        f"{ORIGIN_KEY}: {origin(imported)}",
+        f"{ORIGIN_KEY}: {flow(origin(imported))}",
     ]
     if imported.sync_universe:
         lines += ["inputs:", f"  sacn: {{sync_universe: {imported.sync_universe}}}"]
-    lines.append("chains:")
-    for port, output in zip(imported.ports, outputs, strict=True):
-        lines += chain_lines(port, *output, indent="  ")
+    for port, (output, pin) in zip(imported.ports, outputs, strict=True):
+        chain = block_lines({"chains": [chain_keys(port, output)]}, {"output": pin})
+        lines += chain[port is not imported.ports[0] :]
     return "\n".join(lines) + "\n"
 
 
@@ -34,18 +35,11 @@ def note_lines(imported: Imported) -> list[str]:
     return [comment(NOTE + note) for note in imported.notes]
 
 
-def origin(imported: Imported) -> str:
+def origin(imported: Imported) -> Keys:
     choice = {} if imported.choice is None else {"ports": imported.choice}
-    return flow({"controller": imported.controller.name, **choice})
+    return {"controller": imported.controller.name, **choice}
 
 
-def chain_lines(port: PixelPort, output: OutputKeys, pin: str, indent: str) -> list[str]:
-    lines = [
-        f"- name: {port.name}",
-        f"  xlights_port: {port.number}",
-        f"  chip: {flow(port.chip.name)}",
-        f"  output: {flow(output)}  # {pin}",
-        "  segments:",
-        *(f"    - {flow(segment)}" for segment in port.segments),
-    ]
-    return [indent + line for line in lines]
+def chain_keys(port: PixelPort, output: OutputKeys) -> Keys:
+    keys = {"name": port.name, "xlights_port": port.number, "chip": port.chip.name}
+    return keys | {"output": output, "segments": port.segments}

@@ -1,0 +1,300 @@
+"""Changes to a patch's text that leave the rest as it was typed: comments, order and spelling.
+
+Each change splices the text at the places that the parser gives, and then reads it again. What is
+reached through an alias is written out in its place, and a key that a merge brings is overridden,
+so that a change stays where it was aimed.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import UsageError
+from .document import parse
+from .problems import KeyPath, Report
+from .spans import Span, spans_of
+from .writing import as_typed, block_lines, comment, flow
+
+# These hold the long lists, so new keys go above them.
+_LAST_KEYS = ("chains", "segments")
+
+
+class Editor:
+    def __init__(self, text: str, file: str = "patch") -> None:
+        """Raises PatchError if the text is not YAML. It need not be a valid patch."""
+        self._file = file
+        self.rewrite(text if text.endswith("\n") or not text else text + "\n")
+
+    def rewrite(self, text: str) -> None:
+        report = Report(self._file)
+        data = parse(text, report)
+        report.raise_errors()
+        self.text, self._data, self._root = text, data, spans_of(text)
+
+    def get(self, path: KeyPath) -> Any:
+        """Mappings, lists and strings; None if it is not there."""
+        value: Any = self._data
+        for step in path:
+            if isinstance(value, dict):
+                value = value.get(str(step))
+            elif isinstance(value, list) and isinstance(step, int) and 0 <= step < len(value):
+                value = value[step]
+            else:
+                return None
+        return value
+
+    def set(self, path: KeyPath, value: object) -> None:
+        """A mapping is changed key by key. None removes a key."""
+        if as_typed(value) == self.get(path):
+            return
+        if value is None:
+            self._remove_key(path)
+        elif self._root is None:
+            self._splice(len(self.text), len(self.text), _lines(block_lines(_nest(path, value))))
+        elif (span := self._own(path)) is None:
+            self._add_key(path, value)
+        elif span.is_mapping and isinstance(value, Mapping) and value:
+            self._update(path, span, {str(key): each for key, each in value.items()})
+        else:
+            self._replace(path, span, value)
+
+    def insert(
+        self, path: KeyPath, index: int, item: object, remarks: Mapping[str, str] | None = None
+    ) -> None:
+        """`remarks` are comments for a new chain's keys."""
+        items = self.get(path) or []
+        if not isinstance(items, list) or not 0 <= index <= len(items):
+            raise _misfit(path)
+        span = self._own(path)
+        if not items or span is None or not span.is_sequence:
+            self.set(path, [*items[:index], item, *items[index:]])
+        elif span.is_flow and index < len(items):
+            self._splice(span.items[index].start, span.items[index].start, f"{flow(item)}, ")
+        elif span.is_flow:
+            self._splice(span.end_of_items, span.end_of_items, f", {flow(item)}")
+        else:
+            at = self._line_end(span.items[index - 1].end) if index else self._extent(span, 0)[0]
+            lines = block_lines({path[-1]: [item]}, remarks)[1:]
+            indent = " " * self._column(self._dash(span, 0))
+            self._splice(at, at, _lines([indent + line[2:] for line in lines]))
+
+    def remove(self, path: KeyPath, *, keep_comments: bool = False) -> None:
+        """Take an item out of a list. Comments above it stay."""
+        span, index = self._list_of(path)
+        if span.is_flow:
+            self._cut_from_flow(span, index)
+        elif len(span.items) == 1:
+            self._replace(path[:-1], span, [])
+        else:
+            dash = self._dash(span, index)
+            start, end = self._line_start(dash), self._line_end(span.items[index].end)
+            kept = self._comments(start, end, self._column(dash)) if keep_comments else ""
+            self._splice(start, end, kept)
+
+    def comment_out(self, path: KeyPath) -> None:
+        """Take an item out of a list, and leave its text as comments."""
+        span, index = self._list_of(path)
+        item = span.items[index]
+        if span.is_block and len(span.items) > 1:
+            start, end = self._line_start(self._dash(span, index)), self._line_end(item.end)
+            self._splice(start, end, _lines([*map(comment, self.text[start:end].splitlines())]))
+        else:
+            self.remark(path, f"- {flow(self.get(path))}")
+            self.remove(path)
+
+    def remark(self, path: KeyPath, text: str) -> None:
+        """Put a comment on a line above a value."""
+        while (span := self._own(path)) is None:
+            path = path[:-1]
+        at = self._line_start(span.start)
+        line = self.text[at : self._line_end(at)]
+        self._splice(at, at, f"{line[: len(line) - len(line.lstrip(' '))]}{comment(text)}\n")
+
+    def move(self, path: KeyPath, to: int) -> None:
+        """Move an item within its list, with the comments above it."""
+        span, index = self._list_of(path)
+        if not 0 <= to < len(span.items):
+            raise _misfit(path)
+        places = [self._extent(span, each) for each in range(len(span.items))]
+        texts = [self.text[start:end] for start, end in places]
+        texts.insert(to, texts.pop(index))
+        text = self.text
+        for (start, end), new in reversed(list(zip(places, texts, strict=True))):
+            text = text[:start] + new + text[end:]
+        self.rewrite(text)
+
+    def _own(self, path: KeyPath) -> Span | None:
+        """The span that is typed at this very path."""
+        span = self._root
+        for step in path:
+            if span is None or (place := span.place_of(step)) is None:
+                return None
+            span = span.items[place]
+        return span
+
+    def _list_of(self, path: KeyPath) -> tuple[Span, int]:
+        items = self.get(path[:-1])
+        if not (isinstance(items, list) and path and path[-1] in range(len(items))):
+            raise _misfit(path)
+        if (span := self._own(path[:-1])) is None:
+            self._add_key(path[:-1], items)
+        elif not span.is_sequence:
+            self._replace(path[:-1], span, items)
+        span = self._own(path[:-1])
+        assert span is not None
+        return span, int(path[-1])
+
+    def _update(self, path: KeyPath, span: Span, wanted: dict[str, object]) -> None:
+        old, typed = self.get(path), [key.value for key in span.keys]
+        simple = span.is_flow and not span.anchor and typed == list(old)
+        if simple and not self._comments(span.start, span.end, 0):
+            raw = {
+                k.value: self.text[k.start : v.end]
+                for k, v in zip(span.keys, span.items, strict=True)
+            }
+            pairs = (
+                raw[key] if old.get(key) == as_typed(value) else flow({key: value})[1:-1]
+                for key in dict.fromkeys([*typed, *wanted])
+                if (value := wanted.get(key)) is not None
+            )
+            self._splice(span.start, span.end, f"{{{', '.join(pairs)}}}")
+            return
+        for key in [*wanted, *(key for key in old if key not in wanted)]:
+            self.set((*path, key), wanted.get(key))
+
+    def _replace(self, path: KeyPath, span: Span, value: object) -> None:
+        parent = self._own(path[:-1]) if path else None
+        new = f"&{span.anchor} {flow(value)}" if span.anchor else flow(value)
+        if parent is None:
+            raise _misfit(path)
+        key = (
+            parent.keys[parent.items.index(span)] if parent.is_mapping and parent.is_block else None
+        )
+        lines = block_lines({key.value: value}) if key and not span.anchor else []
+        if key and (span.is_block or len(lines) > 1):
+            end, column = self._line_end(span.end), self._column(key.start)
+            kept = self._comments(key.start, end, column)
+            lines = lines or [f"{flow(key.value)}: {new}"]
+            self._splice(key.start, end, _lines(lines, column).lstrip(" ") + kept)
+        else:
+            start = self._line_start(span.start)
+            lead = self.text[start : span.start] + " " * (span.start == span.end)
+            kept = self._comments(span.start, span.end, len(lead) - len(lead.lstrip(" ")))
+            self._splice(start, span.end, kept + lead + new)
+
+    def _add_key(self, path: KeyPath, value: object) -> None:
+        above, key, parent = path[:-1], path[-1], self._own(path[:-1])
+        if parent is None or not parent.is_mapping:
+            around = _with(self.get(above), key, value, path)
+            self._add_key(above, around) if parent is None else self._replace(above, parent, around)
+        elif parent.is_flow:
+            at, pair = parent.end_of_items, flow({key: value})[1:-1]
+            self._splice(at, at, f", {pair}" if parent.items else pair)
+        else:
+            names = [each.value for each in parent.keys]
+            before = next((n for n, name in enumerate(names) if n and name in _LAST_KEYS), 0)
+            at = self._line_end(parent.items[before - 1 if key not in _LAST_KEYS else -1].end)
+            column = self._column(parent.keys[0].start)
+            self._splice(at, at, _lines(block_lines({key: value}), column))
+
+    def _remove_key(self, path: KeyPath) -> None:
+        above, parent = path[:-1], self._own(path[:-1])
+        if not (path and isinstance(around := self.get(above), dict)):
+            raise _misfit(path)
+        rest = {key: value for key, value in around.items() if key != str(path[-1])}
+        if parent is None:
+            self._add_key(above, rest)
+        elif not parent.is_mapping or (parent.is_block and len(parent.keys) == 1 and not rest):
+            self._replace(above, parent, rest)
+        elif (place := parent.place_of(path[-1])) is None:
+            self._add_key(path, None)
+        else:
+            self._cut_from_flow(parent, place) if parent.is_flow else self._cut(parent, place)
+            # A merge may bring it back.
+            self.set(path, None)
+
+    def _cut(self, mapping: Span, place: int) -> None:
+        key, end = mapping.keys[place], self._line_end(mapping.items[place].end)
+        start, column = self._line_start(key.start), self._column(key.start)
+        if not (lead := self.text[start : key.start]).strip():
+            self._splice(start, end, self._comments(start, end, column))
+        else:
+            # It is on the dash's line, so the next key moves up there.
+            following = mapping.keys[place + 1].start
+            indent = len(lead) - len(lead.lstrip())
+            self._splice(start, following, self._comments(start, following, indent) + lead)
+
+    def _cut_from_flow(self, span: Span, place: int) -> None:
+        starts = [each.start for each in span.keys or span.items]
+        if place + 1 < len(starts):
+            start, end = starts[place], starts[place + 1]
+        elif place:
+            start, end = span.items[place - 1].end, span.items[place].end
+        else:
+            start, end = starts[place], span.end - 1
+        kept = self._comments(start, end, 0)
+        indent = " " * (self._column(span.start) + 1)
+        self._splice(start, end, f" {kept}{indent}" if kept else "")
+
+    def _dash(self, sequence: Span, index: int) -> int:
+        start = (
+            self._line_end(sequence.items[index - 1].end)
+            if index
+            else self._line_start(sequence.start)
+        )
+        dash = re.compile(r"^ *(-)\s", re.M).search(self.text, start)
+        if dash is None:
+            raise UsageError("this list cannot be edited here; use the text view")
+        return dash.start(1)
+
+    def _extent(self, sequence: Span, index: int) -> tuple[int, int]:
+        """An item's text. In a block, that is its lines and the comments straight above."""
+        item = sequence.items[index]
+        if sequence.is_flow:
+            return item.start, item.end
+        start = self._line_start(self._dash(sequence, index))
+        while start and self.text[self._line_start(start - 1) : start].lstrip().startswith("#"):
+            start = self._line_start(start - 1)
+        return start, self._line_end(item.end)
+
+    def _comments(self, start: int, end: int, column: int) -> str:
+        """Those in a stretch of the text, each on a line of its own."""
+        code = list(self.text[start:end])
+        for span in self._root.scalars() if self._root and "#" in code else ():
+            for at in range(max(span.start, start), min(span.end, end)):
+                code[at - start] = " "
+        found = re.finditer("#.*", "".join(code))
+        return _lines([self.text[start + m.start() : start + m.end()] for m in found], column)
+
+    def _line_start(self, at: int) -> int:
+        return self.text.rfind("\n", 0, at) + 1
+
+    def _line_end(self, at: int) -> int:
+        return self.text.find("\n", at) + 1 or len(self.text)
+
+    def _column(self, at: int) -> int:
+        return at - self._line_start(at)
+
+    def _splice(self, start: int, end: int, new: str) -> None:
+        self.rewrite(self.text[:start] + new + self.text[end:])
+
+
+def _lines(lines: list[str], column: int = 0) -> str:
+    return "".join(f"{' ' * column}{line}\n" for line in lines)
+
+
+def _nest(path: KeyPath, value: Any) -> Any:
+    return {path[0]: _nest(path[1:], value)} if path else value
+
+
+def _with(around: object, step: str | int, value: object, path: KeyPath) -> object:
+    if isinstance(around, list) and isinstance(step, int) and 0 <= step < len(around):
+        return [*around[:step], value, *around[step + 1 :]]
+    if isinstance(around, list) or isinstance(step, int) or len(path) == 1:
+        raise _misfit(path)
+    return {**(around if isinstance(around, dict) else {}), step: value}
+
+
+def _misfit(path: KeyPath) -> UsageError:
+    where = ".".join(str(step)[:60] for step in path) or "the top"
+    return UsageError(f"the patch has no place for a change at {where}; use the text view")
