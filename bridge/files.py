@@ -8,6 +8,7 @@ from pathlib import Path
 from .errors import UsageError, UserError
 
 INSTALLED_PATCH = "/etc/pixelbridge/patch.yaml"
+INSTALLED_TOKEN = "/etc/pixelbridge/token"
 
 
 def write_file(path: Path, text: str, *, overwrite: bool) -> None:
@@ -25,19 +26,33 @@ def write_file(path: Path, text: str, *, overwrite: bool) -> None:
 
 def replace_file(path: Path, content: bytes, scratch: str) -> None:
     """After a power cut at any moment, the file is wholly old or wholly new."""
+    put_in_place(write_beside(path, content, scratch), path)
+
+
+def write_beside(path: Path, content: bytes, scratch: str) -> Path:
+    """The part of replacing a file that needs room on the disk."""
     beside = path.with_name(scratch)
     try:
-        with beside.open("wb") as file:
+        # It may be left from a power cut, and need not be this user's or a plain file.
+        beside.unlink(missing_ok=True)
+        with beside.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():
             shutil.copymode(path, beside)
-        beside.replace(path)
     except OSError:
         with suppress(OSError):
             beside.unlink()
         raise
+    return beside
+
+
+def put_in_place(beside: Path, path: Path) -> None:
+    try:
+        beside.replace(path)
+    finally:
+        beside.unlink(missing_ok=True)
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)

@@ -40,8 +40,8 @@ class Keeper:
             broken = PatchText("")
         yield Rescue(broken.text, broken.file), "none"
 
-    def committed(self, patch: PatchText, origin: Origin) -> None:
-        self.running, self.origin, self._kept = patch, origin, origin != "file"
+    def committed(self, patch: PatchText, origin: Origin, *, on_trial: bool = False) -> None:
+        self.running, self.origin, self._kept = patch, origin, origin != "file" or on_trial
 
     def works(self) -> None:
         """Call whenever every output of the running patch is sending."""

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from typing import NamedTuple
 
 from universes.terms import NEVER
@@ -20,6 +21,7 @@ from .news import News
 from .patch.load import PatchText
 from .patch.plan import Plan
 from .pi.host import Host
+from .pi.vitals import Vitals
 from .scheduler.rig import Rig
 from .scheduler.runtime import LoopRuntime
 from .show.patterns import Override
@@ -53,7 +55,8 @@ class Party(ABC):
 
 class Prepared(NamedTuple):
     plan: Plan
-    commit: Callable[[], Awaitable[None]]
+    # Takes whether the patch is only on trial, and so is not to be kept as the last good one.
+    commit: Callable[..., Awaitable[None]]
 
 
 class Bridge:
@@ -62,11 +65,10 @@ class Bridge:
         read: Callable[[], PatchText],
         host: Host,
         adjust: Callable[[Plan], Plan] = lambda plan: plan,
-        state: StateFolder | None = None,
     ) -> None:
         """`read` gives the patch as it now is. `adjust` is for commands that run it their way."""
         self._adjust, self.host = adjust, host
-        self.keeper = Keeper(read, state)
+        self.keeper = Keeper(read, StateFolder(host.state_dir) if host.state_dir else None)
         self.show = Show()
         self.receiver = self.show.receiver
         self.pump = Pump(self.show)
@@ -74,6 +76,7 @@ class Bridge:
         self._runtime = LoopRuntime(host, self.pump.settle)
         self.rig = Rig(self.show, self._runtime)
         self.news = News(self.show, self.listener)
+        self.vitals = Vitals(host)
         self.parties: list[Party] = []
         self.started = time.monotonic()
         self.refusal: Refused | None = None
@@ -119,10 +122,18 @@ class Bridge:
             message = f"the patch could not be applied: {error!r}; restart pixelbridge"
             refusal = Refused([Problem(0, "", message)])
             log.exception("reload failed")
+        self.note_reload(refusal)
+        return refusal
+
+    def note_reload(self, refusal: Refused | None) -> None:
         self.refusal = refusal and refusal.with_traceback(None)
         self.reloads["refused" if refusal else "applied"] += 1
         systemd.notify(f"STATUS={self.summary()}")
-        return refusal
+
+    async def go_back(self) -> None:
+        """To what a restart would run, whatever stands in the way."""
+        with suppress(Refused):
+            await self.start(keep_going=True)
 
     def summary(self) -> str:
         if self.refusal is None:
@@ -141,7 +152,12 @@ class Bridge:
 
     @asynccontextmanager
     async def prepare(
-        self, patch: PatchText, *, origin: Origin = "file", keep_going: bool = False
+        self,
+        patch: PatchText,
+        *,
+        origin: Origin = "file",
+        keep_going: bool = False,
+        outputs_may_fail: bool = False,
     ) -> AsyncIterator[Prepared]:
         """Do everything that can fail, or raise `Refused`. Leaving with no commit is an abort.
 
@@ -160,8 +176,10 @@ class Bridge:
                 if problems and not keep_going:
                     raise Refused(problems)
                 # Last, since only outputs may have to give up a device to try another.
-                others += await self.rig.prepare(plan, renderers, keep_going=keep_going)
-                yield Prepared(plan, lambda: self._commit(patch, origin, others, warnings))
+                others += await self.rig.prepare(
+                    plan, renderers, keep_going=keep_going or outputs_may_fail
+                )
+                yield Prepared(plan, partial(self._commit, patch, origin, others, warnings))
             finally:
                 self.listener.abort()
                 for party in self.parties:
@@ -200,7 +218,12 @@ class Bridge:
         await self.keeper.flush()
 
     async def _commit(
-        self, patch: PatchText, origin: Origin, put_up_with: list[Problem], warnings: list[str]
+        self,
+        patch: PatchText,
+        origin: Origin,
+        put_up_with: list[Problem],
+        warnings: list[str],
+        on_trial: bool = False,
     ) -> None:
         for problem in put_up_with:
             log.error("%s; retrying", problem.message)
@@ -209,7 +232,7 @@ class Bridge:
         self.pump.catch_up()
         self.listener.commit()
         await self.rig.commit()
-        self.keeper.committed(patch, origin)
+        self.keeper.committed(patch, origin, on_trial=on_trial)
         if self.rig.is_sending():
             self.keeper.works()
         self.pump.join_sync_groups()
@@ -230,3 +253,4 @@ class Bridge:
             systemd.notify("WATCHDOG=1")
         self.pump.responder.report_changes(now)
         self.news.gather(now)
+        self.vitals.refresh(now)

@@ -13,9 +13,16 @@ class StateFolder:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self.last_good = self.path / LAST_GOOD
+        self.history = self.path / "history"
 
     def holds(self, file: str) -> bool:
         return Path(file).resolve().is_relative_to(self.path.resolve())
+
+    def is_spare(self, file: str) -> bool:
+        """Whether it is in the folder, and is none of the bridge's own."""
+        path = Path(file).resolve()
+        own = (self.last_good.name, self.history.name)
+        return path.parent == self.path.resolve() and path.name not in own and path.name[0] != "."
 
     def keep(self, text: str) -> Fault | None:
         """Keep a patch that works. An SD card is not written to for one that it already has."""

@@ -26,6 +26,10 @@ def snapshot(bridge: Bridge) -> Json:
             f"LEDs that {', '.join(lit)} no longer has may still be lit, and count against its "
             "limits. Switch their power off and on, then restart pixelbridge."
         )
+    if bridge.vitals.under_voltage:
+        hints.append(
+            "The Pi has seen under-voltage. Give it its own 5.1 V supply and a short cable."
+        )
     if bridge.news.is_overrun(now):
         hints.append("Packets came faster than they were read. Send this Pi fewer universes.")
     chains = {
@@ -40,6 +44,14 @@ def snapshot(bridge: Bridge) -> Json:
         "following": bool(troubles) and not any(troubles.values()),
         "patch_source": bridge.keeper.origin,
         "patch_digest": bridge.keeper.running.digest,
+        "machine": {
+            "model": bridge.host.model or None,
+            "addresses": [
+                a for i in bridge.listener.interfaces for a in i.addresses if i.name != "lo"
+            ],
+            "temperature_c": bridge.vitals.celsius,
+            "under_voltage": bridge.vitals.under_voltage,
+        },
         "faults": bridge.faults(),
         "hints": hints,
         "warnings": bridge.warnings,

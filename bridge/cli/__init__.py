@@ -18,6 +18,7 @@ _COMMANDS = {
     "monitor": "monitor",
     "status": "remote",
     "reload": "remote",
+    "link": "link",
     "doctor": "doctor",
     "verify": "verify",
     "init": "machine",

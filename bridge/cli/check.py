@@ -8,6 +8,7 @@ import click
 from ..config.schema import Segment
 from ..patch.load import load_plan
 from ..patch.sheet import SHAPING_KEYS, Json, sheet
+from ..patch.table import csv_text
 from ..pi.boards import BOARDS
 from ..pi.host import Host
 from .common import BOARD, patch_argument, say
@@ -19,9 +20,13 @@ from .common import BOARD, patch_argument, say
     "--board", type=BOARD, help="Check for this board. Default: this one, or the patch's."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the sheet as JSON.")
-def check(patch: Path, board: str | None, as_json: bool) -> None:
+@click.option("--csv", "as_csv", is_flag=True, help="Print the addresses as CSV.")
+def check(patch: Path, board: str | None, as_json: bool, as_csv: bool) -> None:
     """Validate a patch and print its address sheet."""
     facts = sheet(load_plan(patch, BOARDS[board] if board else Host().board))
+    if as_csv:
+        click.echo(csv_text(facts).encode(), nl=False)
+        return
     if as_json:
         click.echo(json.dumps(facts, indent=2))
         return

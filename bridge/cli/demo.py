@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import secrets
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,24 +34,30 @@ def demo(seconds: float | None, port: int) -> None:
     logs.configure(logging.WARNING)
 
     async def show(stop: asyncio.Event) -> None:
-        bridge = Bridge(_demo_patch, Host(), lambda plan: _on_free_ports(plan, port))
+        host = Host(state_dir=patch.parent)
+        bridge = Bridge(
+            lambda: PatchText.read(patch), host, lambda plan: _on_free_ports(plan, port)
+        )
         token = secrets.token_urlsafe(12)
-        server = WebServer(bridge, token)
+        server = WebServer(bridge, token, patch)
         await server.start()
         try:
             await bridge.start()
-            ports = bridge.listener.port_numbers()
-            player = asyncio.create_task(demo_console.play(bridge.show.plan, ports))
+            player = asyncio.create_task(demo_console.play(bridge))
             say("sACN and Art-Net packets over loopback drive these virtual chains. Ctrl-C stops.")
             if server.url:
-                say(f"Web page, with controls: {server.url}#token={token}")
+                say(f"Web page, with controls and the editor: {server.url}#token={token}")
             await _watch(bridge, stop)
             player.cancel()
         finally:
             await bridge.close()
             await server.close()
 
-    run_until_stopped(show, seconds)
+    # The editor works on a copy, which goes when the demo ends.
+    with tempfile.TemporaryDirectory(prefix="pixelbridge-demo-") as folder:
+        patch = Path(folder, "patch.yaml")
+        patch.write_text(_demo_patch().text)
+        run_until_stopped(show, seconds)
 
 
 async def _watch(bridge: Bridge, stop: asyncio.Event) -> None:

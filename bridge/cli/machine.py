@@ -1,19 +1,16 @@
 """`pixelbridge init` and `boot-config`: commands about the Pi itself."""
 
-import difflib
-from functools import partial
 from pathlib import Path
 
 import click
 
 from ..chips import CHIPS
-from ..errors import UserError
 from ..files import back_up, write_file
 from ..patch.load import load_plan, plan_from_text
-from ..pi import bootfiles
 from ..pi.boards import BOARDS
 from ..pi.hats import Hat
 from ..pi.host import Host
+from ..setup.boot import boot_changes
 from ..setup.starter import first_limit, limit_advice, starter_patch
 from .common import BOARD, FILE, hat_option, patch_argument, root_option, say
 
@@ -58,45 +55,17 @@ def init(
 def boot_config(patch: Path, apply: bool, root: Path) -> None:
     """Show the boot-file changes that a patch needs."""
     host = Host(root)
-    plan = load_plan(patch, host.board)
-    outputs = [transfer.output for transfer in plan.transfers]
-    for output in outputs:
-        for hazard in output.hazards:
-            say(f"Left out, {output.title}: {hazard}")
-    needs = bootfiles.combine(output.boot_needs(host) for output in outputs if not output.hazards)
-    # A patch may name its board where the files are not on one.
-    own = (
-        host.filters
-        if host.board
-        else bootfiles.model_filters(plan.board.title if plan.board else "")
-    )
-    config = partial(bootfiles.updated_config, model_filter=own[0] if own else "all")
-    changes = {}
-    for name, update, needed in (
-        ("config.txt", config, needs.config),
-        ("cmdline.txt", bootfiles.updated_cmdline, needs.cmdline),
+    changes = boot_changes(load_plan(patch, host.board), host)
+    for line in (
+        *(f"Left out, {each}" for each in changes.left_out),
+        *changes.diff(),
+        *changes.costs,
     ):
-        path = host.path(f"{host.boot_folder}/{name}")
-        try:
-            old = path.read_text("utf-8", "surrogateescape")
-        except OSError as error:
-            if needed:
-                raise UserError(
-                    f"cannot read {path}: {error.strerror}; run this on the Pi"
-                ) from None
-            continue
-        if (new := update(old, needs)) != old:
-            changes[path] = new
-            for line in difflib.unified_diff(
-                old.splitlines(), new.splitlines(), str(path), str(path), n=0, lineterm=""
-            ):
-                say(line)
-    for cost in needs.costs if changes else ():
-        say(cost)
-    if not changes:
+        say(line)
+    if not changes.files:
         say("The boot files need no change.")
     elif apply:
-        for path, new in changes.items():
+        for path, (_, new) in changes.files.items():
             say(f"Backed up {path} as {back_up(path).name}.")
             write_file(path, new, overwrite=True)
         say("Reboot to use the changes.")

@@ -15,7 +15,6 @@ from ..errors import UsageError
 from ..patch.load import PatchText
 from ..pi.host import Host
 from ..service import Bridge
-from ..state import StateFolder
 from ..web.server import WebServer
 from .common import FILE, patch_argument, still_lit
 from .loop import run_until_stopped
@@ -31,27 +30,28 @@ log = logging.getLogger(__name__)
     is_flag=True,
     help="Start whatever can be started, on the last good patch if need be, and retry the rest.",
 )
-@click.option("--state-dir", type=FILE, help="Keep the last patch that worked in this folder.")
+@click.option("--state-dir", type=FILE, help="Keep the last good patch, and earlier ones, here.")
 @click.option("--socket", type=FILE, help="Answer `status` and `reload` on this socket.")
+@click.option("--boot-request", type=FILE, help="The page makes this file to ask for a reboot.")
 def run(
     patch: Path,
     token_file: Path | None,
     keep_going: bool,
     state_dir: Path | None,
     socket: Path | None,
+    boot_request: Path | None,
 ) -> None:
     """Run the bridge. SIGHUP reloads the patch."""
     logs.configure()
     token = _token_or_none(token_file) if keep_going else _read_token(token_file)
-    state = StateFolder(state_dir) if state_dir else None
     host = Host(state_dir=state_dir)
 
     async def serve(stop: asyncio.Event) -> None:
-        bridge = Bridge(lambda: PatchText.read(patch), host, state=state)
+        bridge = Bridge(lambda: PatchText.read(patch), host)
         control = socket and ControlServer(bridge, socket, has_token=bool(token))
         hangup = asyncio.Event()
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
-        server = WebServer(bridge, token)
+        server = WebServer(bridge, token, patch, boot_request)
         await server.start()
         try:
             await bridge.start(keep_going=keep_going)

@@ -41,6 +41,11 @@ class OutputSettings(Section):
         """Chains that give the same answer are sent together."""
         return None
 
+    def paths(self) -> dict[str, tuple[str, str | None]]:
+        """Each key that names a path: its value, and the pattern of the driver's own devices, or
+        None for a file."""
+        return {}
+
     def claims(self, board: Board | None) -> set[str]:
         """The pins, buses and files that no other chain may use."""
         raise NotImplementedError

@@ -55,6 +55,9 @@ class DpiSettings(OutputSettings):
     def shared_transfer(self) -> str | None:
         return "DPI"
 
+    def paths(self) -> dict[str, tuple[str, str | None]]:
+        return {"stand_in": (self.stand_in, "/dev/dri/card[0-9]{1,2}")} if self.stand_in else {}
+
     def claims(self, board: Board | None) -> set[str]:
         return {self.place}
 

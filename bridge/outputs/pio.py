@@ -6,13 +6,14 @@ one frame for each open.
 
 import errno
 import os
+import re
 import time
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 
-from ..errors import Fault, FaultError, UsageError
+from ..errors import Fault, FaultError, UsageError, quoted
 from ..pi import bootfiles
 from ..pi.boards import Board
 from ..pi.dma import RP1_CHANNELS, rp1_channels_held
@@ -37,6 +38,9 @@ class PioSettings(OutputSettings):
     @property
     def place(self) -> str:
         return self.device
+
+    def paths(self) -> dict[str, tuple[str, str | None]]:
+        return {"device": (self.device, "/dev/leds[0-9]{1,2}")}
 
     def claims(self, board: Board | None) -> set[str]:
         pins = [] if self.gpio is None else [f"GPIO {self.gpio}"]
@@ -83,6 +87,8 @@ class PioOutput(Output):
             raise UsageError(
                 f"the patch does not say which pin {self._device} is on; {_NAME_A_PIN}"
             )
+        if not re.fullmatch(r"[\w.-]+", os.path.basename(self._device), re.ASCII):
+            raise UsageError(f"{quoted(self._device)} cannot go in config.txt; use /dev/ledsN")
         return bootfiles.BootNeeds((line,))
 
     def diagnose(self, host: Host) -> Iterator[Fault]:

@@ -51,6 +51,9 @@ class SpiSettings(OutputSettings):
     def data_line(self) -> str:
         return super().data_line if self.bus is None else f"SPI bus {self.bus}"
 
+    def paths(self) -> dict[str, tuple[str, str | None]]:
+        return {"device": (self.device, r"/dev/spidev[0-9]{1,3}\.[0-9]")}
+
     def claims(self, board: Board | None) -> set[str]:
         return {os.path.normpath(self.device), *bus_claims(self.bus, board)}
 

@@ -28,6 +28,9 @@ class VirtualSettings(OutputSettings):
     def place(self) -> str:
         return self.record or ""
 
+    def paths(self) -> dict[str, tuple[str, str | None]]:
+        return {"record": (self.record, None)} if self.record else {}
+
     def claims(self, board: Board | None) -> set[str]:
         return {f"the file {os.path.abspath(self.record)}"} if self.record else set()
 

@@ -15,7 +15,7 @@ _CHASE_SPACING, _CHASE_RATE, _LOCATE_RATE = 10, 10.0, 2.0
 _SOLIDS = {"red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1), "white": (1, 1, 1)}
 SLOT_PATTERNS = ("slot1", "slot2", "slot3", "slot4")
 TEST_PATTERNS = (*_SOLIDS, "chase", "count", *SLOT_PATTERNS)
-PATTERNS = (*TEST_PATTERNS, "locate", "blackout")
+PATTERNS = (*TEST_PATTERNS, "locate", "blackout", "mark")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Override:
     # One chain's name, or None for all.
     chain: str | None = None
     level: float = DEFAULT_LEVEL
+    # The lit LED, from 1, that `mark` ends on.
+    pixel: int = 1
 
     def draw(self, renderer: Renderer, width: int, now: float) -> tuple[Levels, float]:
         """The wire's levels, and when they next change."""
@@ -46,6 +48,10 @@ class Override:
             rgb[number % 10 == 0] = (0, full, 0)
             rgb[number % 100 == 0] = (full, 0, 0)
             rgb[number == 1] = full
+        elif self.pattern == "mark":
+            rgb[number < self.pixel] = max(1, full // 8)
+            step, changes = self._step(2 * _LOCATE_RATE, now)
+            rgb[number == self.pixel] = 0 if step % 2 else full
         elif self.pattern == "locate":
             step, changes = self._step(_LOCATE_RATE, now)
             rgb[:] = 0 if step % 2 else full

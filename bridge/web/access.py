@@ -5,8 +5,18 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from .answers import error
 
-def refusal(request: web.Request, token: str | None) -> tuple[int, str] | None:
+
+def refusal(request: web.Request, token: str | None) -> web.Response | None:
+    if (refused := _refusal(request, token)) is None:
+        return None
+    response = error(*refused)
+    response.headers["WWW-Authenticate"] = "Bearer"
+    return response
+
+
+def _refusal(request: web.Request, token: str | None) -> tuple[int, str] | None:
     if not token:
         return 403, "Control is off. Start the bridge with --token-file to turn it on."
     if not _same_site(request):

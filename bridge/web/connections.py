@@ -10,6 +10,8 @@ from contextlib import contextmanager
 MAX_CLIENTS = 64
 # A connection that goes this long without a finished request, or without reading, is dropped.
 PATIENCE = 10.0
+# The same for a request that has shown the token, and may be a large upload.
+LONG_PATIENCE = 600.0
 
 
 class Connections:
@@ -18,6 +20,7 @@ class Connections:
         # When each was last served, oldest first.
         self._served: dict[asyncio.Transport, float] = {}
         self._busy: set[asyncio.Transport | None] = set()
+        self._trusted: set[asyncio.Transport | None] = set()
         self._retired: set[asyncio.Transport] = set()
         self._sweep: asyncio.TimerHandle | None = None
 
@@ -30,7 +33,7 @@ class Connections:
     def opened(self, transport: asyncio.Transport) -> None:
         # The stalest makes way, so that idle connections cannot lock the operator out.
         if len(self._served) >= MAX_CLIENTS:
-            self._drop(next(iter(self._served)))
+            self._drop(min(self._served, key=self._trusted.__contains__))
         self._served[transport] = time.monotonic()
         self._sweep = self._sweep or asyncio.get_running_loop().call_later(1, self._drop_slow)
 
@@ -44,6 +47,14 @@ class Connections:
         if transport in self._served and not transport.get_write_buffer_size():
             del self._served[transport]
             self._served[transport] = time.monotonic()
+
+    @contextmanager
+    def patiently(self, transport: asyncio.Transport | None) -> Iterator[None]:
+        self._trusted.add(transport)
+        try:
+            yield
+        finally:
+            self._trusted.discard(transport)
 
     def retire(self) -> None:
         """End every connection. One may be waiting for the answer to the reload that did this."""
@@ -76,8 +87,9 @@ class Connections:
 
     def _drop_slow(self) -> None:
         now = time.monotonic()
-        for transport in [t for t, served in self._served.items() if now - served > PATIENCE]:
-            self._drop(transport)
+        for transport, served in list(self._served.items()):
+            if now - served > (LONG_PATIENCE if transport in self._trusted else PATIENCE):
+                self._drop(transport)
         self._sweep = asyncio.get_running_loop().call_later(1, self._drop_slow) if self else None
 
 

@@ -4,16 +4,19 @@ import asyncio
 import logging
 import socket
 from contextlib import suppress
+from pathlib import Path
 
 from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 
 from ..config.problems import Problem
+from ..editing.desk import Desk
 from ..errors import Fault
 from ..patch.plan import Plan
 from ..service import Bridge, Party
 from .announce import Announcement, announce
 from .connections import Connections
+from .patch_routes import PatchRoutes
 from .routes import Routes
 from .sites import Sites
 
@@ -29,10 +32,13 @@ logging.getLogger("aiohttp.server").addFilter(_not_the_clients_fault)
 
 
 class WebServer(Party):
-    def __init__(self, bridge: Bridge, token: str | None) -> None:
-        self._bridge = bridge
+    def __init__(
+        self, bridge: Bridge, token: str | None, patch: Path, boot_request: Path | None = None
+    ) -> None:
+        self._bridge, self._desk = bridge, Desk(bridge, patch)
         self._connections = Connections(self._handler)
-        app = Routes(bridge, token, self._connections).application()
+        private = [PatchRoutes(bridge, self._desk, boot_request)]
+        app = Routes(bridge, token, self._connections, private).application()
         self._runner = web.AppRunner(
             app, access_log=None, shutdown_timeout=0.2, lingering_time=1, auto_decompress=False
         )
@@ -63,6 +69,7 @@ class WebServer(Party):
         self._sites.close()
         self._connections.close()
         await self._runner.cleanup()
+        await self._desk.close()
 
     def prepare(self, plan: Plan) -> list[Problem]:
         places = plan.web_places

@@ -4,6 +4,7 @@ import asyncio
 import json
 import socket
 import time
+from pathlib import Path
 
 import aiohttp
 import pytest
@@ -43,7 +44,8 @@ async def eventually(condition):
 
 class Live:
     def __init__(self, folder):
-        self.path = folder / "patch.yaml"
+        self.path, self.state = folder / "patch.yaml", folder / "state"
+        self.root, self.boot_request = Path("/"), None
         self.bridge = self.server = self.http = None
         self.sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.sock.bind(("127.0.0.1", 0))
@@ -54,8 +56,8 @@ class Live:
 
     async def start(self, *chains, token=TOKEN, keep_going=False, **top):
         self.write(*chains, **top)
-        self.bridge = Bridge(lambda: PatchText.read(self.path), Host())
-        self.server = WebServer(self.bridge, token)
+        self.bridge = Bridge(lambda: PatchText.read(self.path), Host(self.root, self.state))
+        self.server = WebServer(self.bridge, token, self.path, self.boot_request)
         await self.server.start()
         self.http = aiohttp.ClientSession()
         await self.bridge.start(keep_going=keep_going)

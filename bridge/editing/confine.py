@@ -1,0 +1,29 @@
+"""What a patch from the network may not name. Whoever has the token has no shell."""
+
+import re
+from collections.abc import Iterator
+
+from ..config.problems import Problem, locate
+from ..errors import quoted
+from ..patch.plan import Plan
+from ..state import StateFolder
+
+
+def trespasses(plan: Plan, on_disk: Plan | None, state: StateFolder | None) -> Iterator[Problem]:
+    """A path that the file already has for the same driver was put there by someone who may."""
+    outputs = [chain.settings.output for chain in on_disk.chains] if on_disk else []
+    known = {(output.driver, path) for output in outputs for path, _ in output.paths().values()}
+    for chain in plan.chains:
+        output = chain.settings.output
+        for key, (path, devices) in output.paths().items():
+            if (output.driver, path) in known:
+                continue
+            if devices and not re.fullmatch(devices, path):
+                message = f"{quoted(path)} is not one of the {output.driver} driver's devices"
+            elif not devices and not (state and state.is_spare(path)):
+                where = f"a file in {state.path}" if state else "no file, with no state folder"
+                message = f"{quoted(path)} may not be written: the page can name {where}"
+            else:
+                continue
+            place = locate(plan.root, ("chains", chain.index, "output", key))
+            yield Problem(*place, f"{message}; to use another, edit the file on the Pi")

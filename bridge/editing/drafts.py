@@ -1,0 +1,112 @@
+"""A draft of the patch, edited and judged. This runs in the worker, and changes nothing."""
+
+import difflib
+import os
+from contextlib import suppress
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+from ..chips import CHIPS
+from ..config.editor import Editor
+from ..config.problems import PatchError, Problem
+from ..errors import UsageError, UserError
+from ..patch.load import plan_from_text
+from ..patch.plan import Plan
+from ..patch.sheet import Json, sheet
+from ..pi.boards import Board
+from ..pi.hats import HATS, Hat
+from ..pi.host import Host
+from ..setup.boot import boot_changes
+from ..setup.wiring import VIRTUAL, dpi_outputs, outputs_of
+from ..state import StateFolder
+from .confine import trespasses
+from .summary import summary
+
+MAX_EDITS = 2000
+_MOST_DIFF_LINES = 2000
+_FORM = "an edit is [set, PATH, VALUE], [insert, PATH, ITEM], [remove, PATH] or [move, PATH, TO]"
+
+
+def edited(text: str, edits: object) -> str:
+    if not isinstance(edits, list) or len(edits) > MAX_EDITS:
+        raise UsageError(f"give a list of at most {MAX_EDITS} edits")
+    if not edits:
+        return text
+    editor = Editor(text)
+    for edit in edits:
+        match edit:
+            case ["set", [*path], value] if _is_path(path):
+                editor.set(tuple(path), value)
+            case ["insert", [*path, int(index)], item] if _is_path(path):
+                editor.insert(tuple(path), index, item)
+            case ["remove", [*path]] if _is_path(path):
+                editor.remove(tuple(path))
+            case ["move", [*path], int(to)] if _is_path(path):
+                editor.move(tuple(path), to)
+            case _:
+                raise UsageError(_FORM)
+    return editor.text
+
+
+def _is_path(steps: list[Any]) -> bool:
+    return 0 < len(steps) < 10 and all(type(step) in (str, int) for step in steps)
+
+
+def plan_or_none(text: str, host: Host) -> Plan | None:
+    with suppress(PatchError):
+        return plan_from_text(text, board=host.board)
+    return None
+
+
+def judged(text: str, on_disk: str, host: Host) -> Json:
+    """Everything that the page shows of a draft."""
+    old, plan, problems, data = plan_or_none(on_disk, host), None, list[Problem](), None
+    try:
+        plan = plan_from_text(text, board=host.board)
+        state = StateFolder(host.state_dir) if host.state_dir else None
+        problems = list(trespasses(plan, old, state))
+    except PatchError as error:
+        problems = error.problems
+    with suppress(PatchError):
+        data = Editor(text).get(()) or {}
+    diff = difflib.unified_diff(on_disk.splitlines(), text.splitlines(), n=1, lineterm="")
+    return {
+        "text": text,
+        "data": data if isinstance(data, dict) else None,
+        "problems": [asdict(problem) for problem in problems],
+        "sheet": plan and sheet(plan),
+        "summary": list(summary(old, plan)) if plan else [],
+        "diff": list(islice(diff, 2, _MOST_DIFF_LINES)),
+        "boot": plan and _boot(plan, host),
+        "choices": _choices(plan or old, host),
+    }
+
+
+def _boot(plan: Plan, host: Host) -> Json | None:
+    """None where this is no Pi, or nothing would change."""
+    with suppress(UserError):
+        if host.board and (changes := boot_changes(plan, host)).files:
+            return {"diff": list(changes.diff()), "costs": changes.costs}
+    return None
+
+
+def hardware_of(plan: Plan | None, host: Host) -> tuple[Board | None, Hat | None]:
+    return (plan.board, HATS.get(plan.patch.hat or "")) if plan else (host.board, None)
+
+
+def _choices(plan: Plan | None, host: Host) -> Json:
+    board, hat = hardware_of(plan, host)
+    taken = set[str]().union(*(each.claims for each in plan.transfers)) if plan else set()
+    own = outputs_of(board, taken) if board and not hat else []
+    # The service is root only while the installer has seen a ws281x chain.
+    if not os.access(host.path("/dev/mem"), os.W_OK):
+        own = [offer for offer in own if offer[0]["driver"] != "ws281x"]
+    offers = [*own, *(dpi_outputs(hat, taken) if board or hat else []), VIRTUAL]
+    chips = CHIPS | {chain.chip.name: chain.chip for chain in (plan.chains if plan else ())}
+    return {
+        "board": board and board.title,
+        "outputs": [{"output": output, "place": place} for output, place in offers],
+        "chips": {name: {"order": chip.order, "kind": chip.kind} for name, chip in chips.items()},
+        "hats": {hat.name: hat.title for hat in HATS.values()},
+    }

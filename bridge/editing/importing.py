@@ -1,0 +1,58 @@
+"""A show's two files as a draft of the patch. This runs in the worker."""
+
+from collections.abc import Iterable, Iterator
+
+from ..chips import CHIPS
+from ..config.editor import Editor
+from ..errors import UsageError
+from ..patch.sheet import Json
+from ..pi.host import Host
+from ..xlights.importer import ControllerNeeded, import_show
+from ..xlights.showfiles import LAYOUT, NETWORKS, ROOTS, ShowFiles, parse_xml
+from ..xlights.update import Update
+from ..xlights.writer import patch_text
+from .drafts import hardware_of, judged, plan_or_none
+
+# What an import knows nothing of, and a page must not lose.
+_KEPT = ("name", "inputs", "web", "supplies", "chips", "master")
+
+
+def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> Json:
+    """It updates a draft that came from xLights, and otherwise replaces the draft's chains."""
+    files, text = _show_files(uploads), request["text"]
+    controller, chip = request.get("controller") or None, CHIPS.get(request.get("chip") or "")
+    plan = plan_or_none(text, host)
+    try:
+        if plan and any(chain.settings.xlights_port is not None for chain in plan.chains):
+            update = Update(text, "patch", host.board)
+            show = update.read_show(files, controller, None, chip)
+            text = update.text(show)
+        else:
+            show = import_show(files, controller, None, chip)
+            board, hat = hardware_of(plan, host)
+            text = _with_settings(patch_text(show, board, hat), text if plan else "")
+    except ControllerNeeded as error:
+        return {"error": "Choose the controller that this Pi is.", "controllers": error.names}
+    return judged(text, request["on_disk"], host) | {"notes": show.notes}
+
+
+def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:
+    """Each is known by its content, since a phone may have renamed it."""
+    roots = (parse_xml(chunks, "an uploaded file", *ROOTS.values()) for chunks in uploads)
+    found = {root.tag: root for root in roots}
+    if missing := [name for name, tag in ROOTS.items() if tag not in found]:
+        raise UsageError(f"{' and '.join(missing)} did not come; choose both files together")
+    return ShowFiles(found[ROOTS[NETWORKS]], found[ROOTS[LAYOUT]])
+
+
+def _with_settings(fresh: str, old: str) -> str:
+    editor, before = Editor(fresh), Editor(old)
+    for key in _KEPT:
+        editor.set((key,), _merged(before.get((key,)), editor.get((key,))))
+    return editor.text
+
+
+def _merged(old: object, new: object) -> object:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return {key: _merged(old.get(key), new.get(key)) for key in old | new}
+    return old if new is None else new

@@ -1,0 +1,55 @@
+"""What one patch changes from another, in a few lines."""
+
+from collections.abc import Iterator
+
+from ..errors import listed, quoted, spans
+from ..patch.plan import ChainPlan, Plan
+
+
+def summary(old: Plan | None, new: Plan) -> Iterator[str]:
+    before = {chain.name: chain for chain in old.chains} if old else {}
+    for chain in new.chains:
+        if (was := before.pop(chain.name, None)) is None:
+            limited = chain.settings.max_current_ma or chain.settings.supply
+            yield (
+                f"Adds {quoted(chain.name)}: {chain.leds} x {chain.chip.name} on {_output(chain)}, "
+                f"universe {spans(chain.universes)}{'' if limited else ', with no current limit'}."
+            )
+        elif changes := list(_changes(was, chain)):
+            yield f"{quoted(chain.name)}: {'; '.join(changes)}."
+    yield from (f"Removes {quoted(name)}." for name in before)
+    if old:
+        keys = [k for k, value in new.patch if k != "chains" and value != getattr(old.patch, k)]
+        yield from [f"Changes {listed(keys, most=9)}."] * bool(keys)
+        if _ddp_order(old, new) != _ddp_order(new, old):
+            yield "Changes the order of the chains, and so their DDP channels."
+
+
+def _output(chain: ChainPlan) -> str:
+    return f"{chain.settings.output.driver} {chain.settings.output.place}".strip()
+
+
+def _ddp_order(plan: Plan, other: Plan) -> list[str]:
+    names = {chain.name for chain in other.chains}
+    return [chain.name for chain in plan.chains if chain.name in names]
+
+
+def _address(chain: ChainPlan) -> list[bytes]:
+    return [segment.slots.tobytes() for segment in chain.segments]
+
+
+def _changes(old: ChainPlan, new: ChainPlan) -> Iterator[str]:
+    if old.leds != new.leds:
+        yield f"{old.leds} LEDs become {new.leds}"
+    if old.settings.output != new.settings.output:
+        yield f"moves from {_output(old)} to {_output(new)}"
+    if old.universes != new.universes:
+        yield f"universe {spans(old.universes)} becomes {spans(new.universes)}"
+    elif _address(old) != _address(new) and old.leds == new.leds:
+        yield "its channels move"
+    told = {"pixels", "universe", "channel", "output", "segments"}
+    keys = [key for key, value in new.settings if value != getattr(old.settings, key)]
+    for was, segment in zip(old.settings.segments or [], new.settings.segments or [], strict=False):
+        keys += [key for key, value in segment if value != getattr(was, key)]
+    if keys := [key for key in dict.fromkeys(keys) if key not in told]:
+        yield f"new {listed(keys, most=9)}"

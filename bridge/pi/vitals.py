@@ -1,0 +1,25 @@
+"""The board's temperature and supply, read off the event loop: the firmware is slow to answer."""
+
+import asyncio
+
+from .host import Host
+
+_EVERY = 5.0
+
+
+class Vitals:
+    def __init__(self, host: Host) -> None:
+        self._host, self._due = host, 0.0
+        self.celsius: float | None = None
+        self.under_voltage = False
+
+    def refresh(self, now: float) -> None:
+        if now >= self._due:
+            self._due = float("inf")
+            asyncio.get_running_loop().run_in_executor(None, self._read, now)
+
+    def _read(self, now: float) -> None:
+        thousandths = self._host.read_number("/sys/class/thermal/thermal_zone0/temp")
+        self.celsius = None if thousandths is None else round(thousandths / 1000, 1)
+        self.under_voltage = self._host.under_voltage()
+        self._due = now + _EVERY

@@ -1,0 +1,45 @@
+"""What the routes that need the token even to read have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Awaitable, Callable
+
+from aiohttp import web
+
+from ..editing.desk import Conflict, Unwritable
+from ..editing.workshop import Busy
+from ..errors import UserError
+from ..patch.sheet import Json
+
+STATUSES: dict[type[UserError], int] = {Conflict: 412, Busy: 503, Unwritable: 507}
+_CHUNK = 256 << 10
+
+
+class PrivateRoutes(ABC):
+    @abstractmethod
+    def routes(self) -> list[web.RouteDef]: ...
+
+    @abstractmethod
+    def status(self) -> Json:
+        """More fields for the status, which anyone may read."""
+
+
+async def chunks_of(read: Callable[[int], Awaitable[bytes]], most: int) -> AsyncIterator[bytes]:
+    size = 0
+    while chunk := await read(_CHUNK):
+        if (size := size + len(chunk)) > most:
+            raise _too_large(most)
+        yield chunk
+
+
+def body_chunks(request: web.Request, most: int) -> AsyncIterator[bytes]:
+    if (request.content_length or 0) > most:
+        raise _too_large(most)
+    return chunks_of(request.content.read, most)
+
+
+async def body_of(request: web.Request, most: int) -> bytes:
+    return b"".join([chunk async for chunk in body_chunks(request, most)])
+
+
+def _too_large(most: int) -> web.HTTPException:
+    return web.HTTPRequestEntityTooLarge(most, text=f"That is over the limit of {most >> 20} MiB.")
