@@ -2,6 +2,7 @@ import pytest
 import uvloop
 from hypothesis import HealthCheck, settings
 
+from tests.support.browser import page  # noqa: F401
 from tests.support.display import drm  # noqa: F401
 from tests.support.live import live  # noqa: F401
 from tests.support.namespaces import lan  # noqa: F401

@@ -1,6 +1,6 @@
-// Builds the page from snapshots. Text only ever goes in through textContent.
+// The live view, built from snapshots.
 
-export const $ = (selector, within = document) => within.querySelector(selector);
+import { $, amps, join, lines, list, make, put, span } from "./dom.js";
 
 const PROTOCOLS = { sacn: "sACN", artnet: "Art-Net", ddp: "DDP" };
 const STATES = {
@@ -16,54 +16,32 @@ const PATCH_SOURCES = {
 const SYNC = { free: "no sync", synced: "in sync", frozen: "frozen: sync lost" };
 const LEVELS_A_ROW = 12;
 
+const WORST_FIRST = ["fault", "override", "lost", "frozen", "silent", "short", "waiting"];
+const MOST_OPEN_AT_FIRST = 3;
+
 export const chainsInView = new Set();
 const watcher = new IntersectionObserver(entries => {
   for (const { target, isIntersecting } of entries) {
-    chainsInView[isIntersecting ? "add" : "delete"](target.dataset.key);
+    const card = target.closest(".chain");
+    chainsInView[isIntersecting && card.open ? "add" : "delete"](card.dataset.key);
   }
 });
 
-function make(tag, className = "", ...children) {
-  const element = document.createElement(tag);
-  if (className) element.className = className;
-  element.append(...children);
-  return element;
-}
-
-function put(element, text, className) {
-  if (element.textContent !== text) element.textContent = text;
-  if (className !== undefined) element.className = className;
-}
-
-// Elements are kept from one snapshot to the next, so that taps, scrolling and open rows survive.
-function list(parent, items, key, create, update) {
-  const old = new Map([...parent.children].map(child => [child.dataset.key, child]));
-  const wanted = items.map(item => {
-    const element = old.get(String(key(item))) ?? create(item);
-    element.dataset.key = key(item);
-    update(element, item);
-    return element;
-  });
-  if (wanted.length !== parent.children.length || wanted.some((e, i) => e !== parent.children[i])) {
-    parent.replaceChildren(...wanted);
-  }
-}
-
-const amps = ma => `${(ma / 1000).toFixed(ma < 10000 ? 2 : 1)} A`;
-const join = (...parts) => parts.filter(Boolean).join(" · ");
 const drops = counts => Object.entries(counts).map(([why, n]) => `${n} ${why.replace("_", " ")}`).join(", ");
-const span = numbers => numbers.length > 2 && numbers.at(-1) - numbers[0] === numbers.length - 1
-  ? `${numbers[0]}–${numbers.at(-1)}` : numbers.join(", ");
 
 export function showStatus(status) {
   document.title = `${status.name} · pixelbridge`;
   put($("#name"), status.name);
   showVerdict(status);
   showOverride(status.override);
-  list($("#chains"), status.chains, chain => chain.name, newChain, showChain);
-  list($("#universes"), status.universes, each => each.universe, newUniverse, showUniverse);
+  showMachine(status.machine);
+  $("#trial").hidden = status.confirm_within_s === null;
+  put($("#trial span"), `The page has moved. That is undone in ${status.confirm_within_s} s, unless you keep it.`);
+  const failedFirst = [...status.chains].sort((a, b) => Boolean(b.fault) - Boolean(a.fault));
+  list($("#chains"), failedFirst, chain => chain.name, () => newChain(status.chains.length <= MOST_OPEN_AT_FIRST), showChain);
+  list($("#universes"), alike(status.universes), group => group[0].universe, newUniverses, showUniverses);
   list($("#target"), ["", ...status.chains.map(chain => chain.name)], name => name,
-    name => new Option(name || "All chains", name), () => {});
+    name => new Option(name || "All chains", name));
   put($("#supplies"), status.supplies.map(supply =>
     `Supply ${supply.name}: ${amps(supply.current_ma)} of ${amps(supply.max_current_ma)}`).join("\n"));
   put($("#inputs"), Object.entries(status.inputs).map(([protocol, input]) => join(
@@ -73,22 +51,31 @@ export function showStatus(status) {
     drops(input.tolerated) && `put up with ${drops(input.tolerated)}`,
     input.kernel_drops && `${input.kernel_drops} lost in the kernel`)).join("\n"));
   $("#control-off").hidden = status.control;
-  $("#buttons").disabled = $("#release").disabled = !status.control;
+  $("#buttons").disabled = $("#release").disabled = $("#blackout").disabled = !status.control;
   $("#warnings").hidden = !status.warnings.length;
   put($("#warnings summary"), `Set-up warnings (${status.warnings.length})`);
-  list($("#warnings ul"), status.warnings, text => text, () => make("li"), (li, text) => put(li, text));
+  lines($("#warnings ul"), status.warnings);
   const minutes = Math.floor(status.uptime_s / 60);
   put($("#footer"), join(`pixelbridge ${status.version}`, `up ${Math.floor(minutes / 60)} h ${minutes % 60} min`));
 }
 
+function showMachine({ addresses, temperature_c: celsius, under_voltage: low }) {
+  put($("#machine"), join(...addresses, celsius !== null && `${Math.round(celsius)} °C`, low && "under-voltage"),
+    low || celsius >= 80 ? "dim warn" : "dim");
+}
+
 function showVerdict(status) {
-  const faults = status.chains.filter(chain => chain.fault).map(chain => `${chain.name}: ${chain.fault}`);
+  // The chains of one transfer fail together.
+  const causes = [...new Set(status.chains.map(chain => chain.fault).filter(Boolean))];
+  const faults = causes.map(cause => {
+    const [first, ...rest] = status.chains.filter(chain => chain.fault === cause);
+    return `${first.name}${rest.length ? ` and ${rest.length} more` : ""}: ${cause}`;
+  });
   const [fallback, refusal] = PATCH_SOURCES[status.patch_source];
   if (status.reload_error) faults.push(`${refusal}\n${status.reload_error}`);
   const hints = [...faults.map(text => [text, "bad"]), ...status.hints.map(text => [text, "warn"])];
   list($("#hints"), hints, ([text]) => text, () => make("li"), (li, [text, tone]) => put(li, text, tone));
-  const worst = ["fault", "override", "lost", "frozen", "silent", "short", "waiting"]
-    .find(reason => status.chains.some(chain => chain.trouble?.reason === reason));
+  const worst = WORST_FIRST.find(reason => status.chains.some(chain => chain.trouble?.reason === reason));
   const [text, tone] = fallback && worst !== "fault" ? fallback : worst ? STATES[worst] : ["All chains live", "good"];
   put($("#verdict"), text, `badge ${tone}`);
 }
@@ -107,16 +94,22 @@ function showOverride(override) {
     button.setAttribute("aria-pressed", button.dataset.pattern === override?.pattern);
   }
   if (!override) return;
-  const what = { blackout: "Blackout", locate: "Locate" }[override.pattern] ?? `The ${override.pattern} test`;
+  const what = { blackout: "Blackout", locate: "Locate", mark: "The length check" }[override.pattern] ?? `The ${override.pattern} test`;
   const left = override.seconds_left === null ? "until released" : `for ${override.seconds_left} s more`;
   put($("#banner-text"), `${what} overrides the console on ${override.chain ?? "all chains"}, ${left}.`);
 }
 
-function newChain() {
-  const card = make("article", "card chain",
-    make("div", "row", make("h3"), make("span", "badge limit warn"), make("span", "badge")),
-    make("div", "picture"), make("p", "figures"), make("p", "dim"));
-  watcher.observe(card);
+function newChain(open) {
+  const card = make("details", "card chain",
+    make("summary", "", make("h3"), make("span", "badge limit warn"), make("span", "badge")),
+    make("div", "picture"), make("p", "figures"), make("p", "dim about"), make("p", "trouble warn"));
+  card.open = open;
+  // Watching again reports whether it is in view, now that it has opened or closed.
+  card.ontoggle = () => {
+    watcher.unobserve($(".picture", card));
+    watcher.observe($(".picture", card));
+  };
+  card.ontoggle();
   return card;
 }
 
@@ -128,7 +121,8 @@ function showChain(card, chain) {
   put($(".badge:last-child", card), chain.state === "lost" ? `${state}: ${chain.on_loss}` : state, `badge ${tone}`);
   const limit = chain.max_current_ma ? ` of ${amps(chain.max_current_ma)}` : "";
   put($(".figures", card), join(`${Math.round(chain.fps)} fps`, `about ${amps(chain.current_ma)}${limit}`));
-  put($("p.dim", card), join(`${chain.leds} × ${chain.chip}`, `universe ${span(chain.universes)}`, chain.output));
+  put($(".trouble", card), chain.fault ? "" : chain.trouble?.text ?? "");
+  put($(".about", card), join(`${chain.leds} × ${chain.chip}`, `universe ${span(chain.universes)}`, chain.output));
 }
 
 export function showPixels({ name, blocks }) {
@@ -160,12 +154,35 @@ function drawBlock(canvas, block, width) {
   }
 }
 
-function newUniverse({ universe }) {
-  return make("details", "", make("summary", "", make("b", "", universe), make("div")), make("div", "levels"));
+// Runs of universes whose sources stand alike.
+function alike(universes) {
+  const kind = ({ sources, drops }) => JSON.stringify([Object.keys(drops), sources.map(source =>
+    [source.name, source.address, source.protocol, source.priority, source.per_address_priority, source.winning, source.sync])]);
+  const groups = [];
+  for (const universe of universes) {
+    const last = groups.at(-1)?.at(-1);
+    if (last && kind(last) === kind(universe)) groups.at(-1).push(universe);
+    else groups.push([universe]);
+  }
+  return groups;
 }
 
-function showUniverse(row, universe) {
-  const lines = universe.sources.map(source => make("div", "source",
+const total = counts => counts.flatMap(Object.entries).reduce((sum, [why, n]) => ({ ...sum, [why]: n + (sum[why] ?? 0) }), {});
+
+function newUniverses() {
+  const choice = make("select");
+  choice.setAttribute("aria-label", "Universe to show");
+  return make("details", "", make("summary", "", make("b"), make("div")), choice, make("div", "levels"));
+}
+
+function showUniverses(row, group) {
+  const numbers = group.map(each => each.universe), dropped = drops(total(group.map(each => each.drops)));
+  put($("b", row), numbers.length > 3 ? `${numbers[0]}–${numbers.at(-1)}` : span(numbers));
+  list($("select", row), numbers, number => number, number => new Option(`Universe ${number}`, number));
+  $("select", row).hidden = numbers.length === 1;
+  const sources = group[0].sources.map((source, index) => (
+    { ...source, tolerated: total(group.map(each => each.sources[index].tolerated)) }));
+  const rows = sources.map(source => make("div", "source",
     make("bdi", "", source.name || source.address),
     make("span", `badge ${source.winning ? "good" : "dim"}`, source.winning ? "wins" : "standby"),
     make("div", source.sync === "frozen" ? "dim warn" : "dim", join(
@@ -173,10 +190,10 @@ function showUniverse(row, universe) {
       source.per_address_priority ? "per-address priority" : `priority ${source.priority}`,
       source.silent_s > 1.5 ? `silent for ${Math.round(source.silent_s)} s` : `${Math.round(source.rate)} Hz`,
       SYNC[source.sync], drops(source.tolerated) && `put up with ${drops(source.tolerated)}`))));
-  if (!lines.length) lines.push(make("div", "warn", "No source"));
-  if (drops(universe.drops)) lines.push(make("div", "dim warn", `Dropped: ${drops(universe.drops)}`));
+  if (!rows.length) rows.push(make("div", "warn", "No source"));
+  if (dropped) rows.push(make("div", "dim warn", `Dropped: ${dropped}`));
   const place = $("summary > div", row);
-  if (place.textContent !== lines.map(line => line.textContent).join("")) place.replaceChildren(...lines);
+  if (place.textContent !== rows.map(line => line.textContent).join("")) place.replaceChildren(...rows);
 }
 
 export function showLevels(row, levels) {

@@ -2,35 +2,17 @@
 
 import re
 
-import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from tests.support import packets
 from tests.support.live import TOKEN, eventually
-from tests.support.needs import program
 from tests.support.patches import chain
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 COLOURS = """() => {
     const canvas = document.querySelector('.chain canvas');
     return [0.25, 0.75].map(x => canvas.getContext('2d')
         .getImageData(canvas.width * x, canvas.height / 2, 1, 1).data.slice(0, 3).join()).join(' ');
 }"""
-
-
-@pytest.fixture
-async def page(live):
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
-        tab = await browser.new_page(viewport={"width": 390, "height": 800})
-        problems, requests = [], []
-        tab.on("pageerror", problems.append)
-        tab.on("request", lambda request: requests.append(request.url))
-        expect.set_options(timeout=15_000)
-        yield tab
-        await browser.close()
-    assert not problems
-    assert all(url.startswith("http://127.0.0.1:") for url in requests)
 
 
 async def shows(page, colours):
