@@ -45,14 +45,15 @@ class Appliance(Guest):
         self.boot()
         until(lambda: self.unit("ActiveState") == "active", "the service to start at boot")
 
-    def request(self, path, method="GET", port=8080, token=None):
+    def request(self, path, method="GET", port=8080, token=None, body=None):
         """The status and text of the page's answer to the console."""
 
         def ask():
             connection = http.client.HTTPConnection(ADDRESS, port, timeout=PATIENCE)
             headers = {"Authorization": f"Bearer {token}"} if token else {}
+            headers |= {"If-Match": "*"}
             try:
-                connection.request(method, path, headers=headers)
+                connection.request(method, path, body, headers)
                 answer = connection.getresponse()
                 return answer.status, answer.read().decode()
             finally:

@@ -64,6 +64,7 @@ class Guest:
             qemu = subprocess.Popen(
                 command, cwd=self.folder, stdin=subprocess.DEVNULL, pass_fds=ends
             )
+        self.has_stopped = lambda: qemu.poll() is not None
         self._running.callback(qemu.wait)
         self._running.callback(qemu.kill)
         self._agent, self._monitor = agent[0], monitor[0]

@@ -36,9 +36,9 @@ def checkout(tmp_path):
 def verify_unit(root, folder):
     """systemd checks that the program exists, so the unit is pointed at the scratch root."""
     shutil.copytree((root / UNIT).parent, folder)
-    unit = folder / "pixelbridge.service"
-    unit.write_text(unit.read_text().replace("=/opt/", f"={root}/opt/"))
-    result = run(program("systemd-analyze"), "verify", unit)
+    for unit in folder.glob("*.service"):
+        unit.write_text(re.sub("(?<=[=-])/opt/", f"{root}/opt/", unit.read_text()))
+    result = run(program("systemd-analyze"), "verify", *folder.glob("*.[sp]*[eh]"))
     assert (result.returncode, "pixelbridge" in result.stderr) == (0, False), result.stderr
 
 
@@ -62,7 +62,8 @@ def test_install_repeat_upgrade_and_uninstall(standin, checkout, tmp_path):
     output = install()
     secret = token.read_text().strip()
     assert (len(secret), token.stat().st_mode & 0o777) == (24, 0o600)
-    assert secret not in output
+    assert f".local/#token={secret}\n" in output
+    assert "\u2588\u2588" in output
     assert "+core_freq_min=500" in output
     assert (root / CONFIG).read_text() == "dtparam=audio=on\n"
     assert "spidev0.0" in patch.read_text()
