@@ -49,6 +49,9 @@ class Version(NamedTuple):
     def etag(self) -> str:
         return f'"{hashlib.sha256(self.content).hexdigest()[:16]}"'
 
+    def matches(self, etags: list[str]) -> bool:
+        return self.etag in etags or "*" in etags
+
     @property
     def text(self) -> str:
         try:
@@ -98,7 +101,7 @@ class Desk:
         """With `before_reboot`, outputs may fail to open if the boot files have yet to change."""
         async with self._saving:
             base = await self.read()
-            if not {base.etag, "*"} & set(etags):
+            if not base.matches(etags):
                 raise Conflict("the patch has changed since you read it")
             if self.seconds_to_confirm is not None:
                 raise Conflict("another change is waiting to be confirmed")

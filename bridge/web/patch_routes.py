@@ -52,12 +52,10 @@ class PatchRoutes(PrivateRoutes):
 
     async def _save(self, request: web.Request) -> web.Response:
         text = decode(await body_of(request, MAX_BYTES), Report("patch"))
-        if not (etags := request.headers.get("If-Match")):
+        if not (etags := _etags(request)):
             return error(428, "Send the ETag of the patch that you read, as If-Match.")
         before_reboot = "before_reboot" in request.query
-        save = self._desk.save(
-            text, [tag.strip() for tag in etags.split(",")], before_reboot=before_reboot
-        )
+        save = self._desk.save(text, etags, before_reboot=before_reboot)
         # A client that hangs up must not leave it half done.
         return _saved(await asyncio.shield(save))
 
@@ -121,7 +119,7 @@ class PatchRoutes(PrivateRoutes):
         if self._boot_request is None:
             raise UsageError("only the installed service can reboot; run 'boot-config --apply'")
         saved = await self._desk.read()
-        if request.headers.get("If-Match", saved.etag) != saved.etag:
+        if not saved.matches(_etags(request) or ["*"]):
             return error(412, "The patch has changed since you read it.")
         if (await self._desk.judge(saved.text))["problems"]:
             raise UsageError("the saved patch has errors; mend them first")
@@ -130,6 +128,10 @@ class PatchRoutes(PrivateRoutes):
         except OSError as failure:
             raise Unwritable(f"cannot make {self._boot_request}: {failure.strerror}") from None
         return answer({"ok": True}, 202)
+
+
+def _etags(request: web.Request) -> list[str]:
+    return request.headers.get("If-Match", "").replace(",", " ").split()
 
 
 def _yaml(version: Version) -> web.Response:

@@ -122,6 +122,12 @@ def test_only_the_changed_value_is_retyped():
     assert editor.text == text.replace("010", "20") + "    gamma: 2\n"
 
 
+def test_a_removed_key_does_not_come_back_through_a_merge():
+    editor = Editor("x-a: &a {gamma: 2}\nchains:\n  - {<<: *a, gamma: 3}\n")
+    editor.set(("chains", 0, "gamma"), None)
+    assert (editor.get(("chains", 0)), editor.get(("x-a",))) == ({}, {"gamma": "2"})
+
+
 def test_comments_move_with_their_item():
     editor = Editor("chains:\n  # one\n  - a: 1  # 1\n\n  # two\n  - a: 2\n")
     editor.move(("chains", 1), 0)

@@ -147,6 +147,8 @@ async def test_a_patch_from_the_network_names_only_its_own_files_and_devices(liv
         record(live.path),
         {"driver": "spi", "device": str(tmp_path / "by-hand")},
         {"driver": "spi", "device": "/dev/../tmp/spidev0.0"},
+        {"driver": "spi", "device": "/dev/spidev0.0/../null"},
+        {"driver": "spi", "device": f"{tmp_path}/dev/spidev0.0"},
         {"driver": "pio", "device": str(live.path)},
         {"driver": "dpi", "gpio": 5, "stand_in": "/dev/null"},
     ):
@@ -195,6 +197,14 @@ async def test_an_output_may_fail_to_open_only_while_boot_changes_are_pending(li
     pi.put(CONFIG, before)
     assert (await put(live, wanted, query="?before_reboot"))[0] == 200
     assert (await live.request("POST", "api/boot", TOKEN))[0] == 422
+
+
+async def test_a_reboot_is_asked_for_only_with_the_patch_that_was_read(live):
+    live.boot_request = live.path.with_name("boot-request")
+    await live.start(chain())
+    for tag, status in (('"stale"', 412), ("*", 202), (f'"stale", {await etag(live)}', 202)):
+        assert (await live.request("POST", "api/boot", TOKEN, {"If-Match": tag}))[0] == status
+        assert live.boot_request.exists() == (status == 202)
 
 
 def test_no_text_from_a_patch_reaches_the_boot_files(standin):
