@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..chips import CHIPS
+from ..chips import CHIPS, Chip
 from ..config.problems import PatchError, Report
 from ..config.text import read_text
 from ..errors import UsageError
@@ -12,11 +12,25 @@ from ..files import back_up, write_file
 from ..patch.load import plan_from_text
 from ..pi.boards import BOARDS
 from ..pi.hats import Hat
-from ..xlights.importer import DEFAULT_CHIP, import_show
+from ..xlights.importer import import_show
+from ..xlights.portchips import DEFAULT_CHIP, ChipChoice
 from ..xlights.showfiles import ShowFiles
 from ..xlights.update import Update
-from ..xlights.writer import patch_text
+from ..xlights.writer import first_notes, patch_text
 from .common import BOARD, FILE, NumberList, hat_option, say
+
+_PORTS = NumberList(0, 1024, 1025)
+
+
+def _read_chips(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> ChipChoice:
+    by_port, general = dict[int, Chip](), None
+    for ports, sign, name in (each.rpartition("=") for each in given):
+        chip = CHIPS[click.Choice(list(CHIPS), case_sensitive=False).convert(name, param, ctx)]
+        if sign:
+            by_port |= dict.fromkeys(_PORTS.convert(ports, param, ctx), chip)
+        else:
+            general = chip
+    return ChipChoice(by_port, general)
 
 
 @click.group("import")
@@ -29,9 +43,14 @@ def import_() -> None:
 @click.option("-o", "--output", type=FILE, help="Write the patch here. Default: print it.")
 @click.option("--force", is_flag=True, help="Let -o overwrite a file.")
 @click.option("--controller", help="Its name or address, if the show has several.")
-@click.option("--ports", type=NumberList(0, 1024, 1025), help="Only these, as in 1-4,8.")
+@click.option("--ports", type=_PORTS, help="Only these, as in 1-4,8.")
 @click.option(
-    "--chip", type=click.Choice(list(CHIPS), case_sensitive=False), help=f"Default: {DEFAULT_CHIP}."
+    "--chip",
+    "chips",
+    multiple=True,
+    callback=_read_chips,
+    metavar="[PORTS=]CHIP",
+    help=f"For all ports, or as in 1-4=ws2811. Repeat it as needed. Default: {DEFAULT_CHIP}.",
 )
 @click.option("--board", type=BOARD, help="Assign this board's outputs. Default: virtual ones.")
 @hat_option
@@ -42,15 +61,15 @@ def xlights(
     force: bool,
     controller: str | None,
     ports: list[int] | None,
-    chip: str | None,
+    chips: ChipChoice,
     board: str | None,
     hat: Hat | None,
     update: Path | None,
 ) -> None:
     """Turn an xLights show folder into a patch."""
     if update is None:
-        imported = import_show(ShowFiles.read(folder), controller, ports, CHIPS.get(chip or ""))
-        text = patch_text(imported, BOARDS.get(board or ""), hat)
+        imported = import_show(ShowFiles.read(folder), controller, ports, chips)
+        text, notes = patch_text(imported, BOARDS.get(board or ""), hat), first_notes(imported)
     elif board or hat:
         raise UsageError(
             "--update keeps the patch's outputs; set 'board' or 'hat' in the patch instead"
@@ -58,11 +77,12 @@ def xlights(
     else:
         old = read_text(update, Report(str(update)))
         updater = Update(old, str(update))
-        imported = updater.read_show(
-            ShowFiles.read(folder), controller, ports, CHIPS.get(chip or "")
-        )
+        if not updater.chains:
+            raise UsageError(f"{update} has no chain with 'xlights_port'; import it afresh with -o")
+        imported = updater.read_show(ShowFiles.read(folder), controller, ports, chips)
         text = updater.text(imported)
-    for note in imported.notes:
+        notes = [*imported.notes, *updater.news]
+    for note in notes:
         say(f"note: {note}", err=True)
     try:
         plan_from_text(text, "the imported patch")

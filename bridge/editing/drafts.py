@@ -95,13 +95,15 @@ def hardware_of(plan: Plan | None, host: Host) -> tuple[Board | None, Hat | None
     return (plan.board, HATS.get(plan.patch.hat or "")) if plan else (host.board, None)
 
 
+def is_root(host: Host) -> bool:
+    """The service is, only while the installer has seen a ws281x chain."""
+    return os.access(host.path("/dev/mem"), os.W_OK)
+
+
 def _choices(plan: Plan | None, host: Host) -> Json:
     board, hat = hardware_of(plan, host)
     taken = set[str]().union(*(each.claims for each in plan.transfers)) if plan else set()
-    own = outputs_of(board, taken) if board and not hat else []
-    # The service is root only while the installer has seen a ws281x chain.
-    if not os.access(host.path("/dev/mem"), os.W_OK):
-        own = [offer for offer in own if offer[0]["driver"] != "ws281x"]
+    own = outputs_of(board, taken, as_root=is_root(host)) if board and not hat else []
     offers = [*own, *(dpi_outputs(hat, taken) if board or hat else []), VIRTUAL]
     chips = CHIPS | {chain.chip.name: chain.chip for chain in (plan.chains if plan else ())}
     return {

@@ -8,10 +8,11 @@ from ..errors import UsageError
 from ..patch.sheet import Json
 from ..pi.host import Host
 from ..xlights.importer import ControllerNeeded, import_show
+from ..xlights.portchips import ChipChoice
 from ..xlights.showfiles import LAYOUT, NETWORKS, ROOTS, ShowFiles, parse_xml
 from ..xlights.update import Update
-from ..xlights.writer import patch_text
-from .drafts import hardware_of, judged, plan_or_none
+from ..xlights.writer import first_notes, patch_text
+from .drafts import hardware_of, is_root, judged, plan_or_none
 
 # What an import knows nothing of, and a page must not lose.
 _KEPT = ("name", "inputs", "web", "supplies", "chips", "master")
@@ -20,20 +21,22 @@ _KEPT = ("name", "inputs", "web", "supplies", "chips", "master")
 def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> Json:
     """It updates a draft that came from xLights, and otherwise replaces the draft's chains."""
     files, text = _show_files(uploads), request["text"]
-    controller, chip = request.get("controller") or None, CHIPS.get(request.get("chip") or "")
-    plan = plan_or_none(text, host)
+    controller, plan = request.get("controller") or None, plan_or_none(text, host)
+    chips = ChipChoice(general=CHIPS.get(request.get("chip") or ""))
     try:
         if plan and any(chain.settings.xlights_port is not None for chain in plan.chains):
-            update = Update(text, "patch", host.board)
-            show = update.read_show(files, controller, None, chip)
+            update = Update(text, "patch", host.board, as_root=is_root(host))
+            show = update.read_show(files, controller, None, chips)
             text = update.text(show)
+            notes = [*show.notes, *update.news]
         else:
-            show = import_show(files, controller, None, chip)
+            show = import_show(files, controller, None, chips)
             board, hat = hardware_of(plan, host)
-            text = _with_settings(patch_text(show, board, hat), text if plan else "")
+            fresh = patch_text(show, board, hat, as_root=is_root(host))
+            text, notes = _with_settings(fresh, text if plan else ""), first_notes(show)
     except ControllerNeeded as error:
         return {"error": "Choose the controller that this Pi is.", "controllers": error.names}
-    return judged(text, request["on_disk"], host) | {"notes": show.notes}
+    return judged(text, request["on_disk"], host) | {"notes": notes}
 
 
 def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:

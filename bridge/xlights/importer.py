@@ -1,17 +1,17 @@
 """A show folder as chains of segments, for one controller."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from ..chips import CHIPS, Chip
-from ..errors import UsageError, quoted
+from ..chips import Chip
+from ..errors import UsageError, listed, quoted, spans
 from .models import read_models
 from .networks import PROTOCOLS, Controller, Networks
+from .notes import Notes
+from .portchips import ChipChoice
 from .ports import NO_PORT, String, strings_by_port
-from .segments import Keys, port_segments
+from .segments import Piece, port_pieces
 from .showfiles import NETWORKS, ShowFiles, attribute
-
-DEFAULT_CHIP, DEFAULT_RGBW_CHIP = "sk6812-mini-e", "sk6812-rgbw"
 
 
 class ControllerNeeded(UsageError):
@@ -24,7 +24,9 @@ class ControllerNeeded(UsageError):
 class PixelPort:
     number: int
     chip: Chip
-    segments: list[Keys]
+    pieces: list[Piece]
+    # Nobody has named the chip.
+    guessed: bool = False
 
     @property
     def name(self) -> str:
@@ -37,53 +39,60 @@ class Imported:
     # The ports that were asked for, or None for all.
     choice: list[int] | None
     ports: list[PixelPort]
-    sync_universe: int
-    notes: list[str]
+    notes: Notes
+    sync_universe: int = 0
+    # Ports that cannot be read. Their chains stay as they are.
+    unread: set[int] = field(default_factory=set)
 
 
 def import_show(
-    files: ShowFiles,
-    controller_name: str | None,
-    choice: list[int] | None,
-    chip: Chip | None,
-    chips_in_use: Mapping[int, Chip] | None = None,
+    files: ShowFiles, controller_name: str | None, choice: list[int] | None, chips: ChipChoice
 ) -> Imported:
-    """`chips_in_use` gives the chips of ports that a patch already has."""
-    networks = Networks(files.networks)
-    models = read_models(files.layout, networks)
+    networks, notes = Networks(files.networks), Notes()
+    models = read_models(files.layout, networks, notes)
     controller = _choose(networks, controller_name)
-    notes: list[str] = []
     if attribute(controller.element, "ActiveState") == "Inactive":
-        notes.append(f"{quoted(controller.name)} is inactive in xLights, which sends it nothing")
+        notes.model(controller.name, "is inactive in xLights, which sends it nothing")
     strings = strings_by_port(models, controller, networks, notes)
-    used = ", ".join(map(str, strings)) or "none"
-    ports = []
-    for number, on_port in strings.items():
-        if choice is None or number in choice:
-            own = (chips_in_use or {}).get(number) or chip or _default_chip(number, on_port, notes)
-            if segments := port_segments(on_port, controller, own, notes):
-                ports.append(PixelPort(number, own, segments))
+    ports = pixel_ports(strings, controller, choice, chips, notes)
     if not ports:
+        used = ", ".join(map(str, strings)) or "none"
         reason = f"nothing can be imported for {quoted(controller.name)}; ports in use: {used}"
         raise UsageError("\n".join([*notes, reason]))
     if ports[-1].number == NO_PORT:
-        names = ", ".join(quoted(segment["name"]) for segment in ports[-1].segments)
-        notes.append(f"these have no port, and are placed on one chain in channel order: {names}")
-    if (
-        choice
-        and len(unused := [str(n) for n in choice if n not in strings]) < len(choice)
-        and unused
-    ):
-        notes.append(f"no model is on port {', '.join(unused)}")
+        names = listed([quoted(piece.name) for piece in ports[-1].pieces], most=8)
+        notes.add(f"these have no port, and are placed on one chain in channel order: {names}")
+    if choice is not None:
+        _note_choice(set(choice), set(strings), controller, notes)
     sync_universe = networks.sync_universe if controller.protocol == "E131" else 0
-    return Imported(controller, choice, ports, sync_universe, list(dict.fromkeys(notes)))
+    return Imported(controller, choice, ports, notes, sync_universe)
 
 
-def _default_chip(port: int, strings: list[String], notes: list[str]) -> Chip:
-    if all(string.model.width == 4 for string in strings):
-        notes.append(f"port {port} has only RGBW models, so its chip is {DEFAULT_RGBW_CHIP}")
-        return CHIPS[DEFAULT_RGBW_CHIP]
-    return CHIPS[DEFAULT_CHIP]
+def pixel_ports(
+    strings: Mapping[int, list[String]],
+    controller: Controller,
+    choice: list[int] | None,
+    chips: ChipChoice,
+    notes: Notes,
+) -> list[PixelPort]:
+    ports = []
+    for number, on_port in strings.items():
+        if (choice is None or number in choice) and (found := chips.of(number, on_port, notes)):
+            chip, guessed = found
+            if pieces := port_pieces(on_port, controller, chip, notes):
+                ports.append(PixelPort(number, chip, pieces, guessed))
+    return ports
+
+
+def _note_choice(choice: set[int], used: set[int], controller: Controller, notes: Notes) -> None:
+    if choice - used:
+        notes.add(f"no model is on port {spans(choice - used)}")
+    if (rest := used - choice - {NO_PORT}) and controller.address != "MULTICAST":
+        notes.add(
+            f"xLights sends all of {quoted(controller.name)} to one address, so another Pi would "
+            f"get nothing for port {spans(rest)}; add a controller for each Pi in xLights, or use "
+            "E1.31 multicast"
+        )
 
 
 def _choose(networks: Networks, name: str | None) -> Controller:

@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element
 
 from ..errors import UsageError, quoted
 from .networks import Networks
-from .shapes import Shape, is_advanced, node_channels, other_channels, shape_of
+from .notes import Notes
+from .shapes import Shape, check_string_type, is_advanced, node_channels, other_channels, shape_of
 from .showfiles import LAYOUT, Unreadable, attribute
 
 _RELATIVE = re.compile(r"([<>@])(.*):\s*(-?[0-9]{1,9})", re.S)
@@ -26,6 +27,10 @@ class Model:
     starts: list[int] = field(default_factory=list)
     last: int | None = None
     problem: str | None = None
+
+    @property
+    def step(self) -> int:
+        return self.width or 3
 
     @property
     def connection(self) -> Element:
@@ -47,9 +52,13 @@ class Model:
         return attribute(self.element, "StartChannel") or "1"
 
 
-def read_models(root: Element, networks: Networks) -> list[Model]:
-    models = [_measure(element) for element in root.iterfind("models/model")]
-    named = {model.name: model for model in models}
+def read_models(root: Element, networks: Networks, notes: Notes) -> list[Model]:
+    named: dict[str, Model] = {}
+    for model in map(_measure, root.iterfind("models/model")):
+        if named.pop(model.name, None):
+            notes.model(model.name, "appears twice in the layout; as in xLights, the last counts")
+        named[model.name] = model
+    models = list(named.values())
     needs = {model: [named[n] for n in _references(model) if n in named] for model in models}
     try:
         order = list(TopologicalSorter(needs).static_order())
@@ -73,7 +82,8 @@ def _measure(element: Element) -> Model:
     )
     try:
         model.shape = shape_of(element, model.string_type)
-        model.width = node_channels(model.string_type)
+        model.width = node_channels(element, model.string_type)
+        check_string_type(model.string_type)
         if not any(nodes for _, nodes in model.shape.strings):
             raise Unreadable("it has no nodes")
     except Unreadable as error:
@@ -104,6 +114,7 @@ def _place(model: Model, named: dict[str, Model], networks: Networks) -> None:
         first = min(model.starts)
         model.starts = [first + node * width for node, _ in shape.strings]
         model.last = first + sum(nodes for _, nodes in shape.strings) * width - 1
+    model.last = (model.last or 0) + shape.unnumbered * width
 
 
 def _resolve(text: str, named: dict[str, Model], networks: Networks) -> int:

@@ -1,6 +1,7 @@
 """xlights_networks.xml: controllers, their outputs, and the absolute channels that they cover."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from xml.etree.ElementTree import Element
 
 from ..errors import UsageError
@@ -39,10 +40,19 @@ class Controller:
     def address(self) -> str:
         return self.outputs[0].address
 
-    def output_at(self, channel: int) -> ShowOutput | None:
-        return next(
-            (output for output in self.outputs if output.first <= channel < output.end), None
-        )
+    @cached_property
+    def runs(self) -> list[range]:
+        """Its absolute channels. Those of an old file's controller may have others between."""
+        runs: list[range] = []
+        for output in self.outputs:
+            joins = runs and runs[-1].stop == output.first
+            runs.append(range(runs.pop().start if joins else output.first, output.end))
+        return runs
+
+    def share_of(self, first: int, channels: int = 1) -> range:
+        """The first run of these channels that it is sent."""
+        shares = (range(max(first, r.start), min(first + channels, r.stop)) for r in self.runs)
+        return next(filter(None, shares), range(0))
 
 
 class Networks:
@@ -83,7 +93,8 @@ class Networks:
     def _add(self, controller: Controller, network: Element) -> None:
         protocol = attribute(network, "NetworkType")
         has_universes = protocol in ("E131", "ArtNet")
-        universe = integer(network, "BaudRate", default=1) if has_universes else -1
+        # A start channel may name a DDP output by its id, which is kept in the same place.
+        universe = integer(network, "BaudRate", default=1) if protocol in PROTOCOLS else -1
         count = integer(network, "NumUniverses", default=1) if has_universes else 1
         if len(self.outputs) + count > MAX_OUTPUTS:
             raise Unreadable(f"it goes past the limit of {MAX_OUTPUTS} outputs")

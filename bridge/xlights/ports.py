@@ -2,13 +2,17 @@
 
 import re
 from dataclasses import dataclass
+from xml.etree.ElementTree import Element
 
 from ..errors import quoted
 from .models import Model
 from .networks import Controller, Networks
+from .notes import Notes
 from .showfiles import Unreadable, attribute, integer
 
 NO_PORT = 0
+_PARKED = "No Controller"
+_REMOTE_PORTS = 4
 
 # Their port numbers count other connectors than the pixel ports.
 _NOT_PIXELS = re.compile(
@@ -25,95 +29,155 @@ class String:
     start: int | None
     nodes: int | None
     remote: int = 0
-    first: bool = True
-    last: bool = True
+
+    @property
+    def channels(self) -> range:
+        """Empty where they are not known."""
+        if self.start and self.nodes:
+            return range(self.start, self.start + self.nodes * self.model.step)
+        return range(self.start or 0, (self.model.last or -1) + 1 if self.start else 0)
 
 
 def strings_by_port(
-    models: list[Model], controller: Controller, networks: Networks, notes: list[str]
+    models: list[Model], controller: Controller, networks: Networks, notes: Notes
 ) -> dict[int, list[String]]:
     ports: dict[int, list[String]] = {}
     for model in models:
-        if model.starts and not any(map(controller.output_at, model.starts)):
-            if not any(c.output_at(model.starts[0]) for c in networks.controllers):
-                notes.append(
-                    left_out(model, "its start channel is past every controller's channels")
-                )
-            continue
-        try:
-            for port, string in _strings(model, controller, len(networks.controllers), notes):
-                ports.setdefault(port, []).append(string)
-        except Unreadable as error:
-            notes.append(left_out(model, model.problem or str(error)))
-    return {port: _in_wire_order(ports[port], notes) for port in sorted(ports, key=port_order)}
+        if _is_on(model, controller, networks, notes):
+            try:
+                for port, string in _strings(model, controller, notes):
+                    ports.setdefault(port, []).append(string)
+            except Unreadable as error:
+                notes.left_out(model.name, model.problem or str(error))
+    wired = [string for port in ports if port != NO_PORT for string in ports[port]]
+    if loose := [each for each in ports.pop(NO_PORT, []) if not _is_redrawn(each, wired, notes)]:
+        ports[NO_PORT] = loose
+    return {
+        port: _in_wire_order(_without_overlaps(ports[port], notes), notes)
+        for port in sorted(ports, key=port_order)
+    }
 
 
 def port_order(port: int) -> tuple[bool, int]:
     return port == NO_PORT, port
 
 
-def left_out(model: Model, reason: str) -> str:
-    return f"{quoted(model.name)} is not imported: {reason}"
+def _is_on(model: Model, controller: Controller, networks: Networks, notes: Notes) -> bool:
+    """xLights goes by channels. Where those are not known, only the controller's name can say."""
+    named = attribute(model.element, "Controller")
+    here = _touches(model, controller)
+    if named == _PARKED and not (here and attribute(model.connection, "Port").strip("0")):
+        notes.model(model.name, "is set to No Controller, and is left out")
+    elif here:
+        return True
+    elif model.starts:
+        if not any(_touches(model, each) for each in networks.controllers):
+            notes.left_out(model.name, "its start channel is past every controller's channels")
+    elif named == controller.name or len(networks.controllers) == 1:
+        return True
+    elif all(named != each.name for each in networks.controllers):
+        notes.left_out(model.name, model.problem or "its channels are not known")
+    return False
 
 
-def _strings(
-    model: Model, controller: Controller, controllers: int, notes: list[str]
-) -> list[tuple[int, String]]:
+def _touches(model: Model, controller: Controller) -> bool:
+    if not (model.shape and model.width and model.starts):
+        return any(map(controller.share_of, model.starts))
+    strings = zip(model.starts, model.shape.strings, strict=True)
+    return any(controller.share_of(start, max(1, n) * model.width) for start, (_, n) in strings)
+
+
+def _strings(model: Model, controller: Controller, notes: Notes) -> list[tuple[int, String]]:
     connection = model.connection
     protocol, port = attribute(connection, "Protocol"), integer(connection, "Port")
     if _NOT_PIXELS.fullmatch(protocol):
         raise Unreadable(f"it is on a {quoted(protocol)} port, not a pixel port")
-    if not model.starts:
-        named = attribute(model.element, "Controller")
-        if named != controller.name and controllers > 1:
-            raise Unreadable("its channels are not known")
+    if port == NO_PORT and attribute(model.element, "DisplayAs") in ("Image", "Label"):
+        return []
     if port == NO_PORT and model.problem:
         raise Unreadable(model.problem)
-    remote = integer(connection, "SmartRemote")
-    if model.shape is None:
-        return [(port, String(model.name, model, next(iter(model.starts), None), None, remote))]
-    runs: list[tuple[int, int | None, int]] = []
-    strings_a_port = max(1, integer(connection, "ts"))
-    for index, (_, nodes) in enumerate(model.shape.strings):
-        own = port if model.shape.one_port or port == NO_PORT else port + index // strings_a_port
-        start = model.starts[index] if model.starts else None
-        if start is not None and not controller.output_at(start):
-            notes.append(f"string {index + 1} of {quoted(model.name)} is not on this controller")
-        elif runs and runs[-1][0] == own and port != NO_PORT and _adjoins(runs[-1], start, model):
-            runs[-1] = (own, runs[-1][1], runs[-1][2] + nodes)
+    if integer(connection, "SmartRemote"):
+        notes.model(model.name, "is on a smart remote; a port's remotes become one chain")
+    runs, strings = _runs(model, port, notes), []
+    for index, (start, nodes) in enumerate(runs):
+        name = f"{model.name} string {index + 1}" if len(runs) > 1 else model.name
+        own, remote = _plug(connection, port, index)
+        if len(runs) == 1 or not start or controller.share_of(start, (nodes or 1) * model.step):
+            strings.append((own, String(name, model, start, nodes, remote)))
         else:
-            runs.append((own, start, nodes))
-    if remote:
-        notes.append(
-            f"{quoted(model.name)} is on a smart remote; a port's remotes become one chain"
+            notes.model(name, "is not on this controller")
+    return strings
+
+
+def _runs(model: Model, port: int, notes: Notes) -> list[tuple[int | None, int | None]]:
+    """The start channel and nodes of each string that has a connector of its own."""
+    if (shape := model.shape) is None:
+        return [(next(iter(model.starts), None), None)]
+    if shape.unnumbered:
+        notes.model(
+            model.name,
+            "has no node 1, so xLights renders it later than the channels that it gives the "
+            "port; number its nodes from 1",
         )
-    return [
-        (
-            own,
-            String(
-                f"{model.name} string {index + 1}" if len(runs) > 1 else model.name,
-                model,
-                start,
-                nodes,
-                remote,
-                first=index == 0 or runs[index - 1][0] != own,
-                last=index == len(runs) - 1 or runs[index + 1][0] != own,
-            ),
-        )
-        for index, (own, start, nodes) in enumerate(runs)
-    ]
+    counts = [nodes for _, nodes in shape.strings]
+    joined = 1 if port == NO_PORT else max(1, integer(model.connection, "ts"))
+    if shape.one_port or len(counts) < 2 * joined:
+        joined = max(1, len(counts))
+    elif len(counts) % joined:
+        notes.model(model.name, "has strings left over by its Ts, which xLights gives no port")
+    runs: list[tuple[int | None, int | None]] = []
+    for at in range(0, len(counts) - joined + 1, joined):
+        starts, nodes = model.starts[at : at + joined], counts[at : at + joined]
+        if starts and joined == len(counts):
+            # A model on one connector is sent all from its first channel to its last.
+            end = max(s + n * model.step for s, n in zip(starts, nodes, strict=True))
+            runs.append((min(starts), (end - min(starts)) // model.step))
+        else:
+            runs.append((next(iter(starts), None), sum(nodes)))
+    return runs
 
 
-def _adjoins(run: tuple[int, int | None, int], start: int | None, model: Model) -> bool:
-    return run[1] is None or start == run[1] + run[2] * (model.width or 0)
+def _plug(connection: Element, port: int, index: int) -> tuple[int, int]:
+    """The port and smart remote of a model's nth string."""
+    remote = integer(connection, "SmartRemote")
+    if port == NO_PORT or not remote:
+        return port and port + index, remote
+    cascade = max(1, integer(connection, "SRMaxCascade"))
+    if attribute(connection, "SRCascadeOnPort") == "TRUE":
+        return port + index // cascade, remote + index % cascade
+    # The strings fill each remote's four ports, then the next remote, then the next four ports.
+    bank, first = divmod(port - 1, _REMOTE_PORTS)
+    filled, place = divmod(first + index, _REMOTE_PORTS)
+    return (bank + filled // cascade) * _REMOTE_PORTS + place + 1, remote + filled % cascade
 
 
-def _in_wire_order(strings: list[String], notes: list[str]) -> list[String]:
+def _is_redrawn(string: String, wired: list[String], notes: Notes) -> bool:
+    """Whether a string with no port only draws again what the ports have."""
+    reached = string.channels.start
+    for other in sorted((each.channels for each in wired), key=lambda each: each.start):
+        reached = other.stop if reached in other else reached
+    if redrawn := bool(string.channels) and reached >= string.channels.stop:
+        notes.left_out(string.model.name, "it has no port, and other models have its channels")
+    return redrawn
+
+
+def _without_overlaps(strings: list[String], notes: Notes) -> list[String]:
+    """As in xLights, of two that share channels the contained one goes, or else the later."""
+    kept: dict[int, String] = {}
+    gone = set()
+    sized = (string for string in strings if string.channels)
+    for string in sorted(sized, key=lambda each: (each.channels.start, -each.channels.stop)):
+        if (other := kept.get(string.remote)) and string.channels.start < other.channels.stop:
+            notes.left_out(string.name, f"it overlaps {quoted(other.name)} on their port")
+            gone.add(string)
+        else:
+            kept[string.remote] = string
+    return [string for string in strings if string not in gone]
+
+
+def _in_wire_order(strings: list[String], notes: Notes) -> list[String]:
     """By channel. A string with no known channel goes where xLights chains it, or by file order."""
-    firsts: dict[Model, int] = {}
-    for string in strings:
-        firsts.setdefault(string.model, string.start or 0)
-    placed = sorted((s for s in strings if s.start), key=lambda s: (s.remote, firsts[s.model]))
+    placed = sorted((s for s in strings if s.start), key=lambda s: (s.remote, s.start))
     for index, string in enumerate(strings):
         if string.start:
             continue
@@ -128,9 +192,7 @@ def _in_wire_order(strings: list[String], notes: list[str]) -> list[String]:
         else:
             place = placed.index(strings[index - 1]) + 1 if index else 0
             if len(strings) > 1:
-                notes.append(
-                    f"the place of {quoted(string.name)} on its port is taken from file order"
-                )
+                notes.model(string.name, "has its place on the port from the file's order")
         placed.insert(place, string)
     return placed
 

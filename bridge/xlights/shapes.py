@@ -1,7 +1,7 @@
 """How many nodes each kind of model has, and how they fall into strings."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from xml.etree.ElementTree import Element
 
@@ -11,6 +11,9 @@ from .showfiles import Unreadable, attribute, integer
 MAX_STRINGS = 4096
 
 _PLAIN = ("Single Line", "Circle", "Star", "Wreath", "Icicles")
+_STRING_TYPES = re.compile(
+    "(Single Color|Strobes|[34] Channel).*|Node Single Color|(W?[RGB]{3}|[RGB]{3}W|RGBWW) Nodes"
+)
 _GRIDS = re.compile(r"(Vert |Horiz )?Matrix|Tree( .*)?|Sphere")
 
 
@@ -22,18 +25,25 @@ class Shape:
     one_port: bool = False
     # A custom model's nodes run on from its lowest start channel, whatever its strings say.
     contiguous: bool = False
+    # The node numbers below a custom model's first. They take channels, but no room on the port.
+    unnumbered: int = 0
 
 
-def node_channels(string_type: str) -> int:
+def node_channels(model: Element, string_type: str) -> int:
+    if string_type == "Superstring":
+        return max(1, sum(name.startswith("SuperStringColour") for name in model.attrib))
     if string_type.startswith(("Single Color", "Strobes")) or string_type == "Node Single Color":
         return 1
     if string_type == "RGBWW Nodes":
         return 5
-    if re.fullmatch("4 Channel .*|(W[RGB]{3}|[RGB]{3}W) Nodes", string_type):
-        return 4
-    if re.fullmatch("3 Channel RGB|[RGB]{3} Nodes", string_type):
-        return 3
-    raise Unreadable(f"its string type, {quoted(string_type)}, is not known")
+    return 4 if re.match("4 Channel |W|...W", string_type) else 3
+
+
+def check_string_type(string_type: str) -> None:
+    if string_type == "Superstring":
+        raise Unreadable("a superstring's channels are not a pixel's colours")
+    if not _STRING_TYPES.fullmatch(string_type):
+        raise Unreadable(f"its string type, {quoted(string_type)}, is not known")
 
 
 def shape_of(model: Element, string_type: str) -> Shape:
@@ -41,8 +51,8 @@ def shape_of(model: Element, string_type: str) -> Shape:
     # Dumb strings light as one, so each is a single node.
     dumb = not string_type.endswith(" Nodes") and string_type != "Node Single Color"
 
-    def parm(number: int, *names: str) -> int:
-        return integer(model, *names, f"parm{number}", default=1)
+    def parm(number: int, name: str, default: int = 1) -> int:
+        return integer(model, name, f"parm{number}", default=default)
 
     def equal(count: int, nodes: int, stride: int = 0, *, one_port: bool = False) -> Shape:
         if count > MAX_STRINGS:
@@ -51,13 +61,18 @@ def shape_of(model: Element, string_type: str) -> Shape:
         return Shape(tuple((index * stride, nodes) for index in range(count)), one_port)
 
     if kind in _PLAIN:
-        return equal(parm(1, "NumStrings"), parm(2, "NodesPerString"))
+        usual = 50 if kind in ("Single Line", "Wreath") else 1
+        return equal(parm(1, "NumStrings"), parm(2, "NodesPerString", usual))
+    if kind in ("Image", "Label"):
+        return equal(1, 1)
     if _GRIDS.fullmatch(kind):
         nodes = parm(2, "NodesPerString")
         strands = max(1, min(parm(3, "StrandsPerString"), nodes))
         # Nodes that do not fill a strand are unused, but still take channels.
         return equal(parm(1, "NumStrings"), nodes // strands * strands, nodes)
     if kind == "Arches":
+        # Each segment of an arch is a node, even on dumb strings.
+        dumb = False
         arches = 1 if attribute(model, "LayerSizes") else parm(1, "NumArches")
         return equal(arches, parm(2, "NodesPerArch"), one_port=True)
     if kind == "Candy Canes":
@@ -65,20 +80,18 @@ def shape_of(model: Element, string_type: str) -> Shape:
     if kind == "Spinner":
         return equal(parm(1, "NumStrings"), parm(2, "NodesPerArm") * parm(3, "ArmsPerString"))
     if kind == "Window Frame":
-        return equal(1, parm(1, "TopNodes") + 2 * parm(2, "SideNodes") + parm(3, "BottomNodes"))
+        top_and_bottom = parm(1, "TopNodes", 0) + parm(3, "BottomNodes", 0)
+        return equal(1, top_and_bottom + 2 * parm(2, "SideNodes", 0))
     if kind == "Cube":
         nodes = parm(1, "CubeWidth") * parm(2, "CubeHeight") * parm(3, "CubeDepth")
-        return _divided(model, 1 if dumb else nodes, "Strings", contiguous=True)
+        return replace(_divided(model, 1 if dumb else nodes, "Strings"), contiguous=True)
     if kind == "Poly Line":
         return _divided(model, 1 if dumb else _poly_line_nodes(model), "PolyStrings", "PolyNode")
     if kind == "MultiPoint":
-        return _divided(
-            model, 1 if dumb else integer(model, "NumPoints"), "MultiStrings", "MultiNode"
-        )
+        nodes = 1 if dumb else integer(model, "NumPoints")
+        return _divided(model, nodes, "MultiStrings", "MultiNode", shared=nodes)
     if kind == "Custom":
-        # Old files keep the start nodes under the names that `Advanced` uses for start channels.
-        names = ("NodeStart",) if is_advanced(model) else ("NodeStart", "String")
-        return _divided(model, _custom_nodes(model), "CustomStrings", *names, contiguous=True)
+        return _custom(model)
     raise Unreadable(f"a {quoted(kind)} model is not a string of pixels")
 
 
@@ -96,8 +109,9 @@ def other_channels(model: Element) -> int | None:
 
 
 def _divided(
-    model: Element, nodes: int, count_name: str, *start_names: str, contiguous: bool = False
+    model: Element, nodes: int, count_name: str, *start_names: str, shared: int = 0
 ) -> Shape:
+    """Strings with no start node share out `shared` nodes, or else are equal but for the last."""
     count = max(1, integer(model, count_name))
     if count > min(MAX_STRINGS, max(nodes, 1)):
         raise Unreadable(f"its {count} strings are too many for {nodes} nodes")
@@ -105,11 +119,12 @@ def _divided(
         integer(model, *(f"{name}{index + 1}" for name in start_names)) - 1 if count > 1 else 0
         for index in range(count)
     ]
-    starts = [start if start >= 0 else i * (nodes // count) for i, start in enumerate(starts)]
+    shared = shared or nodes // count * count
+    starts = [start if start >= 0 else i * shared // count for i, start in enumerate(starts)]
     ends = dict(pairwise([*sorted(starts), nodes]))
     if len(ends) < count or (nodes and max(starts) >= nodes):
         raise Unreadable("its strings' start nodes repeat, or lie past its last node")
-    return Shape(tuple((start, ends[start] - start) for start in starts), contiguous=contiguous)
+    return Shape(tuple((start, ends[start] - start) for start in starts))
 
 
 def _poly_line_nodes(model: Element) -> int:
@@ -127,9 +142,14 @@ def _poly_line_nodes(model: Element) -> int:
     return nodes
 
 
-def _custom_nodes(model: Element) -> int:
+def _custom(model: Element) -> Shape:
     if compressed := attribute(model, "CustomModelCompressed"):
         numbers = re.findall(r"(?:^|;)\s*([0-9]{1,9})", compressed)
     else:
         numbers = re.findall("[0-9]{1,9}", attribute(model, "CustomModel"))
-    return max(map(int, numbers), default=0)
+    nodes = set(map(int, numbers)) - {0} or {0}
+    unnumbered = max(0, min(nodes) - 1)
+    # Old files keep the start nodes under the names that `Advanced` uses for start channels.
+    names = ("NodeStart",) if is_advanced(model) else ("NodeStart", "String")
+    shape = _divided(model, max(nodes) - unnumbered, "CustomStrings", *names, shared=len(nodes))
+    return replace(shape, contiguous=True, unnumbered=unnumbered)

@@ -1,33 +1,45 @@
 """An import as the text of a patch."""
 
+from dataclasses import replace
+
 from ..config.writing import block_lines, comment, flow
 from ..pi.boards import Board
 from ..pi.hats import Hat
-from ..setup.wiring import OutputKeys, choose_outputs
+from ..setup.wiring import choose_outputs
+from .addresses import Keys
 from .importer import Imported, PixelPort
-from .segments import Keys
+from .memory import MEMORY_KEY, MEMORY_REMARK, Memory
+from .notes import Notes
+from .segments import Piece
 
 # Where a patch remembers what it was imported from.
 ORIGIN_KEY = "x-xlights"
 NOTE = "Import note: "
+_ORDER_REMARK = "xLights' default. Without this line, the chip's own order holds"
 
 
-def patch_text(imported: Imported, board: Board | None, hat: Hat | None = None) -> str:
-    outputs = choose_outputs([port.number for port in imported.ports], board, hat)
+def patch_text(
+    imported: Imported, board: Board | None, hat: Hat | None = None, *, as_root: bool = True
+) -> str:
+    ports = [under_order(port, chain_order(port), []) for port in imported.ports]
+    outputs = choose_outputs([port.number for port in ports], board, hat, as_root=as_root)
     lines = [
-        "# Imported from xLights. After the layout changes, refresh the segments with",
+        "# Imported from xLights. After the layout changes, press Upload Output there, or run",
         "# `pixelbridge import xlights FOLDER --update THIS_FILE`. Your keys and comments stay.",
         *note_lines(imported),
         "version: 1",
         *([f"board: {board.name}"] if board else []),
         *([f"hat: {hat.name}"] if hat else []),
         f"{ORIGIN_KEY}: {flow(origin(imported))}",
+        comment(MEMORY_REMARK),
+        f"{MEMORY_KEY}: {Memory().after(replace(imported, ports=ports)).pack()}",
     ]
     if imported.sync_universe:
         lines += ["inputs:", f"  sacn: {{sync_universe: {imported.sync_universe}}}"]
-    for port, (output, pin) in zip(imported.ports, outputs, strict=True):
-        chain = block_lines({"chains": [chain_keys(port, output)]}, {"output": pin})
-        lines += chain[port is not imported.ports[0] :]
+    for port, (output, pin) in zip(ports, outputs, strict=True):
+        keys = chain_keys(port, output, chain_order(port))
+        chain = block_lines({"chains": [keys]}, {"output": pin, "order": _ORDER_REMARK})
+        lines += chain[port is not ports[0] :]
     return "\n".join(lines) + "\n"
 
 
@@ -40,6 +52,43 @@ def origin(imported: Imported) -> Keys:
     return {"controller": imported.controller.name, **choice}
 
 
-def chain_keys(port: PixelPort, output: OutputKeys) -> Keys:
-    keys = {"name": port.name, "xlights_port": port.number, "chip": port.chip.name}
-    return keys | {"output": output, "segments": port.segments}
+def chain_order(port: PixelPort) -> str | None:
+    """With no chip named, there is only xLights' word for the order, and that is RGB."""
+    unset = any(piece.plain or "order" not in piece.keys for piece in port.pieces)
+    return port.chip.emitters if port.guessed and unset else None
+
+
+def chip_notes(port: PixelPort, order: str | None, notes: Notes) -> None:
+    """What a new chain's colours rest on. `order` is the chain's own."""
+    chip, order = port.chip, order or port.chip.order
+    unset = any("order" not in piece.keys for piece in port.pieces)
+    if port.guessed:
+        kind = "has only RGBW models" if chip.kind == "rgbw" else "names no chip"
+        notes.about(port.name, f"{kind}, so it is taken for {chip.name}, in xLights' colour order")
+    elif unset and chip.kind != "wwa" and order != chip.emitters:
+        notes.about(port.name, f"is sent {order}, and not RGB, where a model has no colour order")
+
+
+def first_notes(imported: Imported) -> list[str]:
+    notes = Notes()
+    for port in imported.ports:
+        chip_notes(port, chain_order(port), notes)
+    return [*imported.notes, *notes]
+
+
+def under_order(port: PixelPort, order: str | None, last: list[Piece]) -> PixelPort:
+    """xLights' default order yields to the chain's own, unless it was given outright before."""
+    given = {(piece.name, piece.keys.get("order")) for piece in last}
+    pieces = [
+        replace(piece, keys={key: value for key, value in piece.keys.items() if key != "order"})
+        if order and piece.plain and (piece.name, piece.keys.get("order")) not in given
+        else piece
+        for piece in port.pieces
+    ]
+    return replace(port, pieces=pieces)
+
+
+def chain_keys(port: PixelPort, output: Keys, order: str | None) -> Keys:
+    keys: Keys = {"name": port.name, "xlights_port": port.number, "chip": port.chip.name}
+    keys |= {"order": order} if order else {}
+    return keys | {"output": output, "segments": [piece.keys for piece in port.pieces]}

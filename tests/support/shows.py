@@ -2,19 +2,20 @@
 
 from xml.etree.ElementTree import Element, ElementTree
 
-# The sample show's ports: pixels, first channel, wire order and brightness.
+# The sample show's ports: pixels, first channel, wire order and brightness. Its controller is under
+# xLights' full control, which makes a port with no colour order RGB.
 HOUSE = {
     1: (291, 1, "GRB", 1),
-    2: (150, 874, "GRB", 0.5),
+    2: (150, 874, "RGB", 0.5),
     3: (300, 1324, "GRB", 1),
     4: (300, 2224, "GRB", 1),
     5: (256, 3124, "GRB", 0.5),
     8: (740, 3892, "GRB", 1),
-    9: (142, 6112, "GRB", 1),
+    9: (142, 6112, "RGB", 1),
     12: (100, 6538, "BRG", 1),
     13: (120, 6838, "RGB", 1),
-    14: (800, 7198, "GRB", 1),
-    16: (200, 9598, "GRB", 0.4),
+    14: (800, 7198, "RGB", 1),
+    16: (200, 9598, "RGB", 0.4),
 }
 
 

@@ -92,6 +92,31 @@ async def test_the_house_show_lights_every_port_from_the_right_channels(live, tm
             {1: [(3, 1)], 2: [(7, 10)]},
         ),
         ("MultiPoint", {"NumPoints": 6}, {1: [(6, 1)]}),
+        (
+            "MultiPoint",
+            {"NumPoints": 8, "MultiStrings": 3},
+            {1: [(2, 1)], 2: [(3, 7)], 3: [(3, 16)]},
+        ),
+        ("Single Line", {"parm2": None}, {1: [(50, 1)]}),
+        ("Label", {}, {1: [(1, 1)]}),
+        ("Arches", {"parm1": 2, "parm2": 8, "StringType": "3 Channel RGB"}, {1: [(16, 1)]}),
+        ("Candy Canes", {"parm1": 2, "StringType": "3 Channel RGB"}, {1: [(2, 1)]}),
+        ("Arches", {"parm1": 2, "Advanced": 1, "String1": 1, "String2": 61}, {1: [(30, 1)]}),
+        ("Single Line", {"parm1": 5, "wiring": {"ts": 2}}, {1: [(20, 1)], 2: [(20, 61)]}),
+        ("Single Line", {"parm1": 3, "wiring": {"ts": 2}}, {1: [(30, 1)]}),
+        (
+            "Single Line",
+            {"parm1": 4, "port": 3, "wiring": {"SmartRemote": 1, "SRMaxCascade": 2}},
+            {1: [(10, 61)], 2: [(10, 91)], 3: [(10, 1)], 4: [(10, 31)]},
+        ),
+        (
+            "Single Line",
+            {
+                "parm1": 3,
+                "wiring": {"SmartRemote": 1, "SRMaxCascade": 2, "SRCascadeOnPort": "TRUE"},
+            },
+            {1: [(10, 1), (10, 31)], 2: [(10, 61)]},
+        ),
         ("Custom", {"CustomModel": "1,,3;,12,|2,,"}, {1: [(12, 1)]}),
         ("Custom", {"CustomModelCompressed": "1,40,0;7,0,99,1", "CustomModel": "1"}, {1: [(7, 1)]}),
         (
@@ -186,7 +211,7 @@ def test_universes_of_unequal_size_with_gaps_in_their_numbers(run):
     stage = Stage(run(model(start=8, nodes=210), networks=networks).plan)
     for (universe, size), at in zip(sizes.items(), (0, 100, 612), strict=True):
         stage.sacn(universe, CHANNELS[at : at + size])
-    assert stage.shown() == packets.grb(CHANNELS[7:637])
+    assert stage.shown() == CHANNELS[7:637]
 
 
 @pytest.mark.parametrize("keep", [0, 1])
@@ -198,8 +223,8 @@ def test_ddp_with_gaps_between_models(run, keep):
     models = model("a", 1901, 1), model("b", 1011, 2), model("c", 1501, 2)
     stage = Stage(run(*models, networks=networks).plan)
     stage.ddp(1000 * keep, CHANNELS[:1400])
-    assert stage.shown(0) == packets.grb(CHANNELS[900:930])
-    assert stage.shown(1) == packets.grb(CHANNELS[10:40] + CHANNELS[500:530])
+    assert stage.shown(0) == CHANNELS[900:930]
+    assert stage.shown(1) == CHANNELS[10:40] + CHANNELS[500:530]
 
 
 @pytest.mark.parametrize(
@@ -225,12 +250,14 @@ def test_the_controllers_own_settings_carry_over(run, names):
 @pytest.mark.parametrize(
     ("string_type", "order", "options", "wire"),
     [
-        ("RGB Nodes", None, [], [2, 1, 3]),
+        ("RGB Nodes", None, [], [1, 2, 3]),
+        ("RGB Nodes", None, ["--chip", "sk6812-mini-e"], [2, 1, 3]),
         ("RGB Nodes", None, ["--chip", "ws2811"], [1, 2, 3]),
         ("RGB Nodes", "BRG", [], [3, 1, 2]),
         ("GRB Nodes", None, [], [1, 2, 3]),
         ("GRB Nodes", "RGB", [], [1, 2, 3]),
-        ("RGBW Nodes", None, [], [2, 1, 3, 4]),
+        ("RGBW Nodes", None, [], [1, 2, 3, 4]),
+        ("RGBW Nodes", None, ["--chip", "sk6812-rgbw"], [2, 1, 3, 4]),
         ("WRGB Nodes", None, [], [1, 2, 3, 4]),
         ("RGBW Nodes", "BGR", [], [3, 2, 1, 4]),
         ("RGB Nodes", None, ["--chip", "sk6812-rgbw"], [1, 0, 2, 1]),
@@ -250,6 +277,7 @@ def test_colours_are_reordered_once(run, string_type, order, options, wire):
         ({"StringType": "RGBWW Nodes"}, "no supported chip takes RGBWW"),
         ({"StringType": "Laser Nodes"}, "string type, 'Laser Nodes', is not known"),
         ({"DisplayAs": "Channel Block", "parm1": 30}, "not a string of pixels"),
+        ({"StringType": "Superstring", "parm1": 1, "wiring": {"nullNodes": 9}}, "superstring"),
         ({"DisplayAs": "Hologram"}, "'Hologram' model"),
         ({"parm2": "ten"}, "not a whole number"),
         ({"start": ">gone:1", "ModelChain": ">a"}, "names a model that does not exist"),
@@ -258,7 +286,8 @@ def test_colours_are_reordered_once(run, string_type, order, options, wire):
     ],
 )
 def test_a_model_that_cannot_be_imported_is_named_and_shifts_nothing(run, attributes, reason):
-    result = run(model("a"), model("odd", **{"start": 31} | attributes), model("c", 61))
+    after = 81 if "RGBWW" in reason else 61
+    result = run(model("a"), model("odd", **{"start": 31} | attributes), model("c", after))
     assert [(s.name, s.first_led) for s in result.plan.chains[0].segments] == [("a", 0), ("c", 20)]
     for report in (result.stdout, result.stderr):
         assert "'odd' is not imported" in report
@@ -271,6 +300,112 @@ def test_models_with_no_port_go_in_channel_order_and_serial_ones_stay_out(run):
     assert layout(result) == {1: [(10, 101)], 0: [(10, 1), (10, 301)]}
     assert "have no port" in result.stderr
     assert "'par' is not imported" in result.stderr
+
+
+def test_a_model_after_an_image_or_a_superstring_starts_in_the_right_place(run):
+    poster = model("poster", port=None, DisplayAs="Image", StringType="Single Color White")
+    colours = {f"SuperStringColour{n}": "#ff0000" for n in range(5)}
+    bush = model("bush", ">poster:1", None, StringType="Superstring", **colours)
+    assert layout(run(poster, bush, model("kerb", ">bush:1"))) == {1: [(10, 7)]}
+
+
+def test_a_custom_model_with_no_node_1_gets_the_room_that_xlights_gives_it(run):
+    pump = model("pump", DisplayAs="Custom", CustomModel="5,6,,10")
+    result = run(pump, model("trough", 19), model("next", ">pump:1", 2))
+    assert layout(result) == {1: [(6, 1), (10, 19)], 2: [(10, 31)]}
+    assert "'pump' has no node 1" in result.stderr
+
+
+def test_a_ddp_controller_is_named_by_its_id_and_hears_no_others_multicast(run):
+    networks = [
+        controller("fence", network(address="MULTICAST")),
+        controller("pi", network(64001, 90, "DDP")),
+    ]
+    models = model("a", "#192.0.2.1:64001:1", 1, 1), model("b", "#64001:61", 2)
+    result = run(*models, networks=networks, options=["--controller", "pi"])
+    assert [s["ddp_channel"] for [s] in result.ports.values()] == [1, 61]
+    stage = Stage(result.plan)
+    stage.ddp(0, [16, 0, 0] * 30)
+    stage.sacn(1, [0, 0, 128])
+    assert stage.shown() == bytes([16, 0, 0])
+
+
+def test_of_two_models_with_one_name_the_last_counts(run):
+    result = run(model("peg", None, 3), model("peg", 61, 2), model("after", ">peg:1", 2))
+    assert layout(result) == {2: [(10, 61), (10, 91)]}
+    assert "'peg' appears twice" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("start", "nodes", "port"), [(1, 20, 1), (1, 5, 1), (31, 10, 1), (46, 6, 1), (4, 25, None)]
+)
+def test_a_model_drawn_over_another_takes_no_room(run, start, nodes, port):
+    result = run(model("bell", nodes=20), model("rim", start, port, nodes), model("bow", 61))
+    assert layout(result) == {1: [(20, 1), (10, 61)]}
+    assert result.plan.chains[0].leds == 30
+    assert "'rim' is not imported" in result.stderr
+
+
+def test_the_longer_of_two_with_one_start_stays_and_other_ports_may_share_channels(run):
+    result = run(model("short"), model("long", nodes=20), model("mirror", port=2))
+    assert layout(result) == {1: [(20, 1)], 2: [(10, 1)]}
+
+
+def test_a_model_keeps_only_the_nodes_that_are_sent_here(run):
+    networks = [network(1, 30), network(9, 30, address="192.0.2.2"), network(2, 60)]
+    models = model("rail", nodes=20), model("rope", 47, 2), model("post", 91, 2)
+    result = run(*models, networks=networks, options=["--controller", "192.0.2.1"])
+    found = [(s["pixels"], s["universe"], s["channel"]) for on in result.ports.values() for s in on]
+    assert found == [(10, 1, 1), (5, 2, 2), (10, 2, 31)]
+    assert [s.first_led for s in result.plan.chains[1].segments] == [0, 5]
+    assert "'rail' runs past" in result.stderr
+    assert "'rope' starts before" in result.stderr
+    for port, gap in ((1, 10), (None, 0)):
+        models = model("rail", 1, port, 20), model("post", 61, port)
+        result = run(*models, networks=networks, options=["--controller", "192.0.2.1"])
+        assert result.plan.chains[0].segments[1].settings.skip == gap
+
+
+def test_each_port_has_a_chip_that_suits_it(run):
+    models = [model(str(port), 99 * port, port) for port in (1, 2, 3)]
+    models += [model("washer", port=4, StringType="WRGB Nodes")]
+    models += [model("named", 999, 5, wiring={"Protocol": "WS2815"})]
+    for options, chips in (
+        ("--chip ws2811 --chip 2-3=WS2812B", "ws2811 ws2812b ws2812b sk6812-rgbw ws2811"),
+        ("--chip 4=ws2814", "sk6812-mini-e " * 3 + "ws2814 ws2815"),
+    ):
+        plan = run(*models, options=options.split()).plan
+        assert [chain.chip.name for chain in plan.chains] == chips.split()
+    for option in ("x=ws2811", "1=nothing", "="):
+        assert run(*models, options=["--chip", option]).exit_code == 2
+
+
+@pytest.mark.parametrize("protocol", ["apa102", "ws2801", "TM1814", "ucs8903", "ws2811 slow"])
+def test_a_port_of_other_pixels_is_driven_only_if_its_chip_is_given(run, protocol):
+    models = model("a"), model("b", 31, 2, wiring={"Protocol": protocol})
+    result = run(*models, options=["--chip", "sk6812-mini-e"])
+    assert list(result.ports) == [1]
+    assert f"port 2 is not imported: '{protocol.lower()}'" in result.stderr
+    assert "port 1 is sent GRB," in result.stderr
+    assert list(run(*models, options=["--chip", "2=ws2811"]).ports) == [1, 2]
+
+
+def test_what_is_parked_gets_one_line_and_another_controllers_faults_get_none(run):
+    networks = [controller("pi", network()), controller("other", network(2))]
+    parked = [model(f"spare {n}", 9000, None, Controller="No Controller") for n in range(20)]
+    broken = model("theirs", ">gone:1", Controller="other")
+    options = ["--controller", "pi", "--chip", "ws2811"]
+    [note] = run(model(), broken, *parked, networks=networks, options=options).stderr.splitlines()
+    assert "No Controller" in note
+
+
+@pytest.mark.parametrize("address", ["192.0.2.1", "MULTICAST"])
+def test_one_unicast_controller_cannot_be_shared_between_pis(run, address):
+    models = [model(str(port), 30 * port, port) for port in (1, 2, 3)]
+    networks = [controller("pi", network(address=address))]
+    assert "a controller for each Pi" in run(*models, options=["--hat", "pihat"]).stderr
+    notes = run(*models, networks=networks, options=["--ports", "3"]).stderr
+    assert ("get nothing for port 1-2" in notes) == (address != "MULTICAST")
 
 
 @pytest.mark.parametrize("name", ["no", "1", "a: b # c", "é \"'\\", "two\nlines", "*x"])

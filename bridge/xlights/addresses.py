@@ -1,0 +1,39 @@
+"""Absolute xLights channels as the keys that address a segment."""
+
+from typing import Any
+
+from universes.e131 import MAX_UNIVERSE
+from universes.terms import SLOTS
+
+from .networks import Controller
+from .showfiles import Unreadable
+
+Keys = dict[str, Any]
+
+ADDRESS_KEYS = ("universe", "channel", "universe_size", "universe_sizes", "ddp_channel")
+# DDP has no universes, so its channels are laid over full ones from here. Art-Net cannot reach
+# them, and no other controller's multicast is likely to.
+FIRST_DDP_UNIVERSE = 50001
+DDP_CHANNELS = (MAX_UNIVERSE + 1 - FIRST_DDP_UNIVERSE) * SLOTS
+
+
+def address(controller: Controller, start: int, channels: int) -> Keys:
+    if controller.protocol == "DDP":
+        output = controller.outputs[0]
+        universe, slot = divmod(start - output.first, SLOTS)
+        return {
+            "universe": FIRST_DDP_UNIVERSE + universe,
+            "channel": slot + 1,
+            "universe_size": SLOTS,
+            "ddp_channel": start if output.keeps_channel_numbers else start - output.first + 1,
+        }
+    spanned = [
+        o for o in controller.outputs if o.size and o.end > start and o.first < start + channels
+    ]
+    first, *rest = spanned
+    if len({output.universe for output in spanned}) < len(spanned):
+        raise Unreadable("two of its outputs have the same universe number")
+    keys: Keys = {"universe": first.universe, "channel": start - first.first + 1}
+    if all((o.universe, o.size) == (first.universe + n, first.size) for n, o in enumerate(rest, 1)):
+        return keys | {"universe_size": first.size}
+    return keys | {"universe_sizes": {output.universe: output.size for output in spanned}}
