@@ -90,7 +90,7 @@ class Desk:
 
     async def ask(self, request: Json, uploads: Uploads | None = None) -> bytes:
         """A job for the worker, which is also told what the file holds."""
-        return await self._workshop.ask(request | {"on_disk": (await self.read()).text}, uploads)
+        return await self._workshop.ask({"on_disk": (await self.read()).text} | request, uploads)
 
     async def judge(self, text: str) -> Json:
         answer = await self.ask({"job": "draft", "text": text, "edits": []})

@@ -21,6 +21,7 @@ from ..patch.sheet import Json
 from ..pi.host import Host
 from .drafts import edited, judged
 from .importing import imported
+from .uploading import port_settings, uploaded
 
 # Beyond what it has at the start. A Zero 2 W has 512 MB in all.
 MEMORY = 128 << 20
@@ -44,6 +45,10 @@ def _answer(request: Json, uploads: Iterator[Iterator[bytes]]) -> Json:
     try:
         if request["job"] == "import":
             return imported(request, uploads, host)
+        if request["job"] == "upload":
+            return uploaded(request, host)
+        if request["job"] == "ports":
+            return port_settings(request, host)
         return judged(edited(request["text"], request["edits"]), request["on_disk"], host)
     except UserError as error:
         return {"error": str(error)}

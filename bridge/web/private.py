@@ -9,6 +9,7 @@ from ..editing.desk import Conflict, Unwritable
 from ..editing.workshop import Busy
 from ..errors import UserError
 from ..patch.sheet import Json
+from .access import refusal
 
 STATUSES: dict[type[UserError], int] = {Conflict: 412, Busy: 503, Unwritable: 507}
 _CHUNK = 256 << 10
@@ -17,6 +18,9 @@ _CHUNK = 256 << 10
 class PrivateRoutes(ABC):
     @abstractmethod
     def routes(self) -> list[web.RouteDef]: ...
+
+    def refusal(self, request: web.Request, token: str | None) -> web.Response | None:
+        return refusal(request, token)
 
     @abstractmethod
     def status(self) -> Json:

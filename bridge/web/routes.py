@@ -67,7 +67,7 @@ class Routes:
         }
         self._private = private
         self._private_routes = [route for each in private for route in each.routes()]
-        self._private_handlers = {route.handler for route in self._private_routes}
+        self._owners = {route.handler: each for each in private for route in each.routes()}
 
     def application(self) -> web.Application:
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY)
@@ -92,7 +92,7 @@ class Routes:
         with self._connections.serving(request.transport):
             if not await self._wait_for_turn():
                 return self._dress(request, error(503, "Too many requests; try again."))
-            if request.match_info.handler in self._private_handlers:
+            if request.match_info.handler in self._owners:
                 return self._dress(request, await self._answer_privately(request, handler))
             if request.method not in ("GET", "HEAD") or request.path in (*self._files, "/healthz"):
                 return self._dress(request, await self._answer(request, handler))
@@ -126,7 +126,7 @@ class Routes:
 
     async def _answer_privately(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         """These need the token even to read, take their own time, and bound their own bodies."""
-        if refused := refusal(request, self._token):
+        if refused := self._owners[request.match_info.handler].refusal(request, self._token):
             return refused
         if not self._connections.is_current(request.transport):
             return error(503, "The page has moved, or been turned off.")

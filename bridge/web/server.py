@@ -11,6 +11,7 @@ from aiohttp.http_exceptions import HttpProcessingError
 
 from ..config.problems import Problem
 from ..editing.desk import Desk
+from ..editing.inbox import Inbox
 from ..errors import Fault
 from ..patch.plan import Plan
 from ..service import Bridge, Party
@@ -19,6 +20,7 @@ from .connections import Connections
 from .patch_routes import PatchRoutes
 from .routes import Routes
 from .sites import Sites
+from .upload_routes import UploadRoutes
 
 _RETRY = 2.0
 
@@ -37,7 +39,10 @@ class WebServer(Party):
     ) -> None:
         self._bridge, self._desk = bridge, Desk(bridge, patch)
         self._connections = Connections(self._handler)
-        private = [PatchRoutes(bridge, self._desk, boot_request)]
+        private = [
+            PatchRoutes(bridge, self._desk, boot_request),
+            UploadRoutes(bridge, Inbox(self._desk)),
+        ]
         app = Routes(bridge, token, self._connections, private).application()
         self._runner = web.AppRunner(
             app, access_log=None, shutdown_timeout=0.2, lingering_time=1, auto_decompress=False

@@ -147,6 +147,7 @@ function chainFields(path, chain) {
     },
     { label: "Current limit", path: [...path, "max_current_ma"], hint: "mA, or as in 10A" },
     ...supplies.length || chain.supply ? [{ label: "Supply", path: [...path, "supply"], options: [["", "None"], ...pairs(supplies)] }] : [],
+    { label: "xLights port", path: [...path, "xlights_port"], hint: "none" },
     lossField("Without data", "action", { options: Object.entries(LOSS) }),
     ...loss.action === "hold" ? [] : [lossField("After, in seconds", "timeout", { hint: "5" })],
     ...loss.action === "colour" && !isKeys(loss.colour) ? [lossField("Colour", "colour", { hint: "#ff8000" })] : [],

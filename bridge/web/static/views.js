@@ -35,6 +35,7 @@ export function showStatus(status) {
   showVerdict(status);
   showOverride(status.override);
   showMachine(status.machine);
+  showUpload(status.xlights_upload);
   $("#trial").hidden = status.confirm_within_s === null;
   put($("#trial span"), `The page has moved. That is undone in ${status.confirm_within_s} s, unless you keep it.`);
   const failedFirst = [...status.chains].sort((a, b) => Boolean(b.fault) - Boolean(a.fault));
@@ -62,6 +63,20 @@ export function showStatus(status) {
 function showMachine({ addresses, temperature_c: celsius, under_voltage: low }) {
   put($("#machine"), join(...addresses, celsius !== null && `${Math.round(celsius)} °C`, low && "under-voltage"),
     low || celsius >= 80 ? "dim warn" : "dim");
+}
+
+function showUpload(upload) {
+  const box = $("#upload");
+  box.hidden = !upload;
+  if (!upload) return;
+  const told = [upload.error, ...upload.notes].filter(Boolean), minutes = Math.floor(upload.age_s / 60);
+  const result = { saved: "was saved", unchanged: "changed nothing", refused: "was refused" }[upload.result];
+  put($("summary", box), `The upload from xLights ${minutes ? `${minutes} min ago` : "just now"} ${result}`,
+    upload.error ? "bad" : told.length ? "warn" : "dim");
+  // It opens for news, and stays as the user leaves it otherwise.
+  if (box.dataset.told !== told.join()) box.open = told.length > 0;
+  box.dataset.told = told.join();
+  lines($("ul", box), told);
 }
 
 function showVerdict(status) {

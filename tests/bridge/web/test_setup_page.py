@@ -17,6 +17,7 @@ from tests.support.needs import reference
 from tests.support.patches import chain
 from tests.support.shows import HOUSE, controller, model, network, write_show
 from tests.support.standin import CONFIG
+from tests.support.xlights import Wired, Xlights
 
 LIT = bytes([40, 50, 60])
 
@@ -293,3 +294,12 @@ async def test_24_chains_fit_with_the_fault_first_and_blackout_in_reach(
     await page.locator("#blackout").focus()
     await page.keyboard.press("Enter")
     await eventually(lambda: not any(live.frame(5)))
+
+
+async def test_an_upload_from_xlights_is_told_on_the_page_as_text(live, page):
+    await live.start(chain(name="<i>spare</i>"))
+    await page.goto(live.server.url)
+    await Xlights(live).upload_output([Wired("a")], serial=[{"type": "DMX-Open"}])
+    for told in ("was saved", "serial ports are not driven", "'<i>spare</i>' has no xlights_port"):
+        await expect(page.locator("#upload")).to_contain_text(told, use_inner_text=True)
+    await picture(page, "upload")
