@@ -325,8 +325,7 @@ def test_a_ddp_controller_is_named_by_its_id_and_hears_no_others_multicast(run):
     result = run(*models, networks=networks, options=["--controller", "pi"])
     assert [s["ddp_channel"] for [s] in result.ports.values()] == [1, 61]
     stage = Stage(result.plan)
-    stage.ddp(0, [16, 0, 0] * 30)
-    stage.sacn(1, [0, 0, 128])
+    stage.stream(3, lambda: stage.ddp(0, [16, 0, 0] * 30), lambda: stage.sacn(1, [0, 0, 128]))
     assert stage.shown() == bytes([16, 0, 0])
 
 

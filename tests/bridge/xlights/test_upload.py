@@ -266,3 +266,32 @@ async def test_the_token_is_a_password_on_these_routes_alone_and_never_for_a_bro
     info = (await live.request("GET", "api/system/info", headers=BASIC))[1]
     assert (info["Platform"], info["HostName"]) == ("pixelbridge", live.bridge.show.plan.name)
     assert (live.path.read_text(), await report(live)) == (before, None)
+
+
+async def test_what_only_the_files_can_tell_survives_an_upload(live, tmp_path):
+    models = model("cut", 481, nodes=20), model("loose", 1, None)
+    show = write_show(tmp_path, models, [controller("pi", network())])
+    await start_from_files(live, show, "--chip", "sk6812-mini-e")
+    before = live.path.read_text()
+    await Xlights(live).upload_output([Wired("cut", start=481, nodes=20)])
+    assert (live.path.read_text(), (await report(live))["result"]) == (before, "unchanged")
+
+
+async def test_an_upload_follows_an_edit_before_it_or_in_the_middle_of_it(live, monkeypatch):
+    await live.start(SPARE)
+    first, xlights = live.path.read_text(), Xlights(live)
+    await xlights.upload_output([Wired("a")])
+    live.path.write_text(first)
+    prepare = live.bridge.rig.prepare
+
+    async def meanwhile(*arguments, **options):
+        monkeypatch.undo()
+        live.path.write_text(f"# theirs\n{first}")
+        return await prepare(*arguments, **options)
+
+    monkeypatch.setattr(live.bridge.rig, "prepare", meanwhile)
+    await xlights.upload_output([Wired("a")])
+    assert (list(load_plan(live.path).chains)[1].name, live.path.read_text()[:8]) == (
+        "port 1",
+        "# theirs",
+    )
