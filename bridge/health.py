@@ -64,7 +64,7 @@ def trouble_of(chain: Chain, show: Show, now: float) -> Trouble | None:
     patience = min(chain.plan.settings.on_loss.timeout, LONGEST_SILENCE)
     silent = tuple(u.number for u in chain.universes if _is_silent(u, now - patience))
     if len(silent) == len(chain.universes):
-        return Trouble(Why.LOST if chain.heard else Why.WAITING, silent)
+        return Trouble(Why.LOST if chain.presence.heard else Why.WAITING, silent)
     if frozen := tuple(u.number for u in chain.universes if _is_frozen(u)):
         return Trouble(Why.FROZEN, frozen)
     if silent:

@@ -79,7 +79,7 @@ class News:
         fresh, well = [], []
         for chain, trouble in troubles.items():
             name, why = chain.plan.name, self._seen[chain.plan.name]
-            early = why is Why.WAITING and now < chain.listening_since + LONGEST_SILENCE
+            early = why is Why.WAITING and now < chain.presence.listening_since + LONGEST_SILENCE
             if (
                 early
                 or why is Why.OVERRIDE

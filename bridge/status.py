@@ -94,10 +94,10 @@ def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
         state = "fault"
     elif show.override and show.override.chain in (None, plan.name):
         state = "override"
-    elif not chain.heard:
+    elif not chain.presence.heard:
         state = "waiting"
     else:
-        state = "lost" if chain.loss_at() <= now else "live"
+        state = "lost" if chain.presence.loss_at() <= now else "live"
     return {
         "name": plan.name,
         "chip": plan.chip.name,

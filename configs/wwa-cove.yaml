@@ -13,7 +13,8 @@ chains:
     gamma: 2.2
     dither: true                # smooths slow, dim fades
     max_current_ma: 4000
-    on_loss: {action: fade, timeout: 10, fade_time: 5, colour: "#402810"}   # a night light
+    on_start: {kelvin: 2700, level: 60%}   # after a power cut, until the console is heard
+    on_loss: {action: fade, timeout: 10, fade_time: 5, colour: {kelvin: 2200, level: 20%}}   # a night light
     segments:
       - {name: north, pixels: 90, group: 90, universe: 1}    # one fixture: channels 1-2
       - {name: east, pixels: 60, group: 10, skip: 2}         # six fixtures: channels 3-14

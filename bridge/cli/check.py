@@ -37,6 +37,9 @@ def check(patch: Path, board: str | None, as_json: bool, as_csv: bool) -> None:
         say(f"Supply {supply['name']}: limit {limit} mA, worst case {worst} mA")
     if master := facts["master"]:
         say(f"Master dimmer: universe {master['universe']}, channel {master['channel']}")
+    if alone := facts["standalone"]:
+        first = f", from its channel {alone['first_channel']}" if alone["first_channel"] else ""
+        say(f"With no console: {alone['play']} loops{first}")
     if offset := facts["artnet_universe_offset"]:
         say(f"Art-Net: send each universe as its number here {'-+'[offset < 0]} {abs(offset)}")
     if not facts["board"] and any(chain["timing"] for chain in facts["chains"]):
@@ -62,6 +65,8 @@ def _print_chain(chain: Json) -> None:
     limits += [f"supply {chain['supply']}"] if chain["supply"] else []
     worst = f"worst case {chain['worst_case_ma']} mA, idle {chain['idle_ma']} mA"
     say(f"  current  {worst}, {', '.join(limits) or 'no limit'}")
+    if chain["on_start"]:
+        say(f"  on_start {_look(chain['on_start'])}")
     say(f"  on_loss  {_loss(chain['on_loss'])}{'; dither is on' if chain['dither'] else ''}")
     for segment in chain["segments"]:
         last = segment["first_led"] + segment["pixels"] - 1
@@ -82,8 +87,16 @@ def _print_chain(chain: Json) -> None:
     say()
 
 
+def _look(look: Json | tuple[int, ...]) -> str:
+    if not isinstance(look, dict):
+        return f"#{bytes(look).hex()}"
+    if "levels" in look:
+        return f"levels {' '.join(map(str, look['levels']))}"
+    return f"{look['kelvin']:g} K at {look['level'] * 100:g}%"
+
+
 def _loss(loss: Json) -> str:
-    colour = f"#{bytes(loss['colour'] or (0, 0, 0)).hex()}"
+    colour = _look(loss["colour"] or (0, 0, 0))
     actions = {
         "fade": f"fade to {colour} over {loss['fade_time']:g} s",
         "colour": f"colour {colour}",

@@ -4,7 +4,7 @@ Levels are float32 from 0 to 255, with emitters in the order RGB, RGBW or CWA. G
 so that everything after it mixes light and not control values.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,24 @@ class Mixer:
     @property
     def passes_through(self) -> bool:
         return self.input == self.chip.kind and self.gamma == 1 and self._gain is None
+
+    @property
+    def picks_a_white(self) -> bool:
+        """Whether its input chooses among the steps of its temperature range."""
+        return self.input == "cct" or (self.chip.kind == "wwa" and self.input.startswith("rgb"))
+
+    @property
+    def white_range(self) -> tuple[float, float]:
+        if self.picks_a_white:
+            return self._span
+        return white.emitter_range(self.chip.whites) if self.chip.kind == "wwa" else (0, np.inf)
+
+    def mix_white(self, kelvin: float, level: int) -> Levels:
+        """One pixel, as a console would give it with this segment's rules."""
+        if not self.picks_a_white:
+            return replace(self, input="dimmer", kelvin=kelvin).mix(np.array([[level]], np.uint8))
+        step = np.abs(1 / white.temperatures(*self._span) - 1 / kelvin).argmin()
+        return replace(self, input="cct").mix(np.array([[level, step]], np.uint8))
 
     def mix(self, channels: NDArray[np.uint8]) -> Levels:
         """One row of channels a pixel, to one row of emitter levels."""

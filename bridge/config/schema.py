@@ -18,11 +18,10 @@ from ..pi.boards import BoardName
 from ..pi.hats import HATS, find_hat
 from ..values import (
     HERTZ,
-    KELVIN,
     MICROSECONDS,
     MILLIAMPS,
     SECONDS,
-    Colour,
+    File,
     Flag,
     Fraction,
     Name,
@@ -37,6 +36,7 @@ from ..values import (
     word,
 )
 from .advice import chip_advice, refuse_address
+from .looks import Kelvin, Look
 
 VERSION = 1
 MAX_CHAINS = 512
@@ -129,13 +129,17 @@ def _output(value: object) -> object:
 
 def _on_loss(value: object) -> object:
     if isinstance(value, dict):
+        if look := {key: value[key] for key in ("kelvin", "level", "levels") if key in value}:
+            value = {"colour": look} | {key: value[key] for key in value if key not in look}
         return {"action": "colour", **value} if {"colour", "color"} & value.keys() else value
     if not isinstance(value, list) and text(value).lower() in ("hold", "blackout", "fade"):
         return {"action": value}
     try:
         return {"action": "colour", "colour": colour(value)}
     except ValueError:
-        raise ValueError('give hold, blackout, fade, or a colour such as "#ff8000"') from None
+        raise ValueError(
+            'give hold, blackout, fade, a colour such as "#ff8000", or {kelvin: 2700, level: 30%}'
+        ) from None
 
 
 _TEXT = {"type": "string"}
@@ -144,7 +148,6 @@ Priority = Annotated[int, whole(0, e131.MAX_PRIORITY)]
 UniverseNumber = Annotated[int, whole(0, e131.MAX_UNIVERSE), BeforeValidator(refuse_address)]
 Channel = Annotated[int, whole(1, 512)]
 Count = Annotated[int, whole(1, MAX_CHAIN_LEDS)]
-Kelvin = Annotated[float, number(1000, 15000, KELVIN)]
 Milliamps = Annotated[int, whole(1, 10_000_000, MILLIAMPS)]
 Microseconds = Annotated[float, number(0.05, 20, MICROSECONDS)]
 Timing = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
@@ -212,6 +215,12 @@ class MasterSettings(Section):
     channel: Channel = 1
 
 
+class Standalone(Section):
+    play: File
+    first_channel: Annotated[int, whole(1, 2**31)] | None = None
+    fade_time: Annotated[float, number(0, 3600, SECONDS)] = 2.0
+
+
 class SupplySettings(Section):
     max_current_ma: Milliamps
 
@@ -243,7 +252,7 @@ class OnLoss(Section):
     action: Annotated[LossAction, word(LossAction)] = "hold"
     timeout: Annotated[float, number(0.1, 86400, SECONDS)] = 5.0
     fade_time: Annotated[float, number(0.1, 3600, SECONDS)] = 2.0
-    colour: Colour | None = None
+    colour: Look | None = None
     scope: Annotated[LossScope, word(LossScope)] = "chain"
 
 
@@ -282,9 +291,10 @@ class ChainSettings(SegmentKeys):
     supply: Name | None = None
     dither: Flag = False
     xlights_port: Annotated[int, whole(0, 100_000)] | None = None
-    on_loss: Annotated[
-        OnLoss, BeforeValidator(_on_loss, json_schema_input_type=OnLoss | Colour)
-    ] = Field(default_factory=OnLoss)
+    on_loss: Annotated[OnLoss, BeforeValidator(_on_loss, json_schema_input_type=OnLoss | Look)] = (
+        Field(default_factory=OnLoss)
+    )
+    on_start: Look | None = None
     segments: Annotated[list[Segment], Field(min_length=1)] | None = None
 
 
@@ -301,6 +311,7 @@ class Patch(Section):
     ] = Field(default_factory=Inputs)
     web: Annotated[Web | None, switch(Web)] = Field(default_factory=Web)
     master: MasterSettings | None = None
+    standalone: Standalone | None = None
     supplies: dict[Name, SupplySettings] = Field(default_factory=dict)
     chips: dict[Name, ChipDefinition] = Field(default_factory=dict)
     chains: Annotated[list[ChainSettings], Field(min_length=1)]

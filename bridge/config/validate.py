@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 from ..errors import quoted
 from ..outputs import DRIVERS
 from .advice import key_advice
+from .looks import FORMS, LOOK_SECTIONS
 from .problems import KeyPath, Report, YamlMapping
 from .schema import MAX_CHAINS, MAX_SEGMENTS, ChainSettings, Inputs, OnLoss, Patch
 
@@ -86,7 +87,7 @@ def _path(error: ErrorDetails) -> KeyPath:
     loc = error["loc"]
     if loc[:1] == ("chains",) and loc[2:3] == ("output",):
         return loc[:3] + loc[4:]
-    return tuple(step for step in loc if step != "[key]")
+    return tuple(step for step in loc if step not in ("[key]", *FORMS))
 
 
 def _message(error: ErrorDetails, path: KeyPath, suggests: bool) -> str:
@@ -113,6 +114,8 @@ def _homes() -> dict[str, str]:
 
 
 def _keys_at(loc: KeyPath) -> list[str]:
+    if loc and loc[-1] in LOOK_SECTIONS:
+        return list(LOOK_SECTIONS[loc[-1]].model_fields)
     model: type[BaseModel] = Patch
     named = False
     for previous, step in zip(("", *loc), loc, strict=False):

@@ -28,7 +28,14 @@ def _plain(value: object, key: object = None) -> object:
     """The parser gives only strings, and one that it gave as a number needs no quotes."""
     if isinstance(value, Mapping):
         return {key: _plain(each, key) for key, each in value.items()}
-    if isinstance(value, str) and key not in ("name", "controller", "colour", "on_loss"):
+    if isinstance(value, str) and key not in (
+        "name",
+        "controller",
+        "colour",
+        "on_loss",
+        "on_start",
+        "play",
+    ):
         return json.loads(value) if _LITERAL.fullmatch(value) else value
     return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
 

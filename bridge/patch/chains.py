@@ -3,6 +3,7 @@
 from ..chips import Chip, kind_of
 from ..colour.mixer import WIDTHS
 from ..colour.white import emitter_range
+from ..config.looks import LevelsLook
 from ..config.problems import KeyPath, Report
 from ..config.schema import MAX_CHAIN_LEDS, MAX_LEDS, ChainSettings, Segment, SegmentKeys
 from ..errors import quoted
@@ -30,7 +31,19 @@ def plan_chains(
             report.error(("chains", index, "on_loss"), 'names no colour; add colour: "#ff8000"')
         if plan := planner.chain(index, name, chain, chips[chain.chip]):
             plans[name] = plan
+            _check_looks(plan, report)
     return list(plans.values())
+
+
+def _check_looks(chain: ChainPlan, report: Report) -> None:
+    for key, look in chain.looks.items():
+        count = len(look.levels) if isinstance(look, LevelsLook) else 1
+        if odd := [s for s in chain.segments if count not in (1, s.slots.shape[1])]:
+            report.error(
+                ("chains", chain.index, key),
+                f"has {count} levels, but a pixel of {quoted(odd[0].name)} takes "
+                f"{odd[0].slots.shape[1]}; give that many, or one for all",
+            )
 
 
 class _Planner:

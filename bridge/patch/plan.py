@@ -11,6 +11,8 @@ from universes.settings import Layout, Rules
 from universes.terms import SLOTS
 
 from ..chips import Chip
+from ..colour.mixer import Mixer
+from ..config.looks import Look
 from ..config.problems import KeyPath, Problem, locate
 from ..config.schema import ChainSettings, Patch, Segment
 from ..errors import Fault
@@ -47,6 +49,11 @@ class ChainPlan:
     @property
     def leds(self) -> int:
         return int(self.segments[-1].leds.stop)
+
+    @property
+    def looks(self) -> dict[str, Look]:
+        looks = {"on_start": self.settings.on_start, "on_loss": self.settings.on_loss.colour}
+        return {key: look for key, look in looks.items() if look is not None}
 
     @property
     def strand(self) -> Strand:
@@ -153,3 +160,17 @@ class Plan:
 
     def transfer_of(self, chain: ChainPlan) -> TransferPlan:
         return next(transfer for transfer in self.transfers if chain in transfer.chains)
+
+
+def mixer_of(chain: ChainPlan, segment: SegmentPlan) -> Mixer:
+    settings = segment.settings
+    return Mixer(
+        chain.chip,
+        segment.input,
+        settings.gamma,
+        settings.brightness,
+        settings.balance,
+        settings.cct_range,
+        settings.cct_mode == "constant",
+        settings.kelvin,
+    )

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 from universes.terms import SLOTS
 
 from ..chips import Chip
+from ..config.looks import WhiteLook
 from ..config.problems import KeyPath, Report, locate
 from ..config.schema import Patch, SegmentKeys
 from ..errors import quoted
 from ..outputs.pio import PioSettings
 from ..outputs.spi import SpiSettings
 from ..outputs.ws281x import Ws281xSettings
-from .plan import ChainPlan, SegmentPlan
+from .plan import ChainPlan, SegmentPlan, mixer_of
 
 Remark = tuple[KeyPath, str]
 _NO_EFFECT = "has no effect"
+LONGEST_REPEAT = 4.1
 
 
 def remark_on(
@@ -22,7 +24,7 @@ def remark_on(
 ) -> None:
     remarks = [*_of_patch(patch, chains, chips)]
     for chain in chains:
-        own = (*_of_chain(chain), *_of_segments(chain, patch))
+        own = (*_of_chain(chain), *_of_looks(chain, patch), *_of_segments(chain, patch))
         remarks += [(("chains", chain.index, *path), text) for path, text in own]
     for path, text in dict.fromkeys(remarks):
         line, key = locate(report.root, path)
@@ -66,6 +68,21 @@ def _of_chain(chain: ChainPlan) -> Iterator[Remark]:
         yield ("output", "dma"), f"{_NO_EFFECT} on GPIO 10"
 
 
+def _of_looks(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
+    loss = chain.settings.on_loss
+    if loss.timeout <= LONGEST_REPEAT and (loss.action != "hold" or patch.standalone):
+        yield (
+            ("on_loss", "timeout"),
+            f"is {loss.timeout:g} s, so a still picture may count as lost: senders repeat one "
+            f"every second, and xLights only every {LONGEST_REPEAT:g} s. Give 5 or more",
+        )
+    for key, look in chain.looks.items():
+        for segment in chain.segments if isinstance(look, WhiteLook) else ():
+            low, high = mixer_of(chain, segment).white_range
+            if isinstance(look, WhiteLook) and not low / 1.02 <= look.kelvin <= high * 1.02:
+                yield (key,), f"is held to the {low:.0f} to {high:.0f} K that its segments have"
+
+
 def _of_segments(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
     """A key on the chain is idle only if it is so on every segment that takes it."""
     listed = chain.settings.segments or []
@@ -90,16 +107,16 @@ def _of_segments(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
 def _of_segment(segment: SegmentPlan, chain: ChainPlan, patch: Patch) -> dict[str, str]:
     """What there is to say of each key, if it was given."""
     settings, kind, texts = segment.settings, segment.input, {}
-    picks_a_white = kind == "cct" or (chain.chip.kind == "wwa" and kind.startswith("rgb"))
     if kind != "dimmer":
         texts["kelvin"] = f"{_NO_EFFECT} with 'input: {kind}'; it needs 'input: dimmer'"
-    if not picks_a_white:
+    if not mixer_of(chain, segment).picks_a_white:
         texts["cct_range"] = f"{_NO_EFFECT} with 'input: {kind}'; it needs 'input: cct'"
         if not (kind == "dimmer" and settings.kelvin and chain.chip.kind == "wwa"):
             texts["cct_mode"] = texts["cct_range"]
     if settings.zigzag == 1 or settings.zigzag >= len(segment.sources):
         texts["zigzag"] = f"{_NO_EFFECT}; give the LEDs in one run, which is fewer than 'pixels'"
-    if patch.inputs.ddp is None:
+    # It also numbers a sequence's channels.
+    if patch.inputs.ddp is None and not patch.standalone and chain.settings.xlights_port is None:
         texts["ddp_channel"] = f"{_NO_EFFECT}, since DDP is off"
     size, width = settings.universe_size, segment.slots.shape[1]
     if settings.universe_sizes:

@@ -43,6 +43,7 @@ def sheet(plan: Plan) -> Json:
         "artnet_universe_offset": plan.rules.artnet_offset,
         "ddp_channels": int(np.ptp(ddp.offsets)) + 1,
         "master": plan.patch.master.model_dump() if plan.patch.master else None,
+        "standalone": plan.patch.standalone.model_dump() if plan.patch.standalone else None,
         "chains": chains,
         "supplies": [
             {
@@ -83,7 +84,7 @@ def _chain(chain: ChainPlan, transfer: TransferPlan) -> Json:
         "max_current_ma": chain.settings.max_current_ma,
         "supply": chain.settings.supply,
         "dither": chain.settings.dither,
-        "on_loss": chain.settings.on_loss.model_dump(),
+        **chain.settings.model_dump(include={"on_loss", "on_start"}),
         "segments": [_segment(segment) for segment in chain.segments],
     }
 

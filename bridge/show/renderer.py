@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from universes.settings import Layout
 
 from ..colour.mixer import Bytes, Levels, Mixer, emitter_colours
-from ..patch.plan import ChainPlan, Plan, SegmentPlan
+from ..config.looks import Look, WhiteLook, as_level
+from ..patch.plan import ChainPlan, Plan, SegmentPlan, mixer_of
 
 
 class Renderer:
@@ -16,7 +17,7 @@ class Renderer:
         # Segments with the same colour rules are mixed together.
         sections: dict[Mixer, list[SegmentPlan]] = {}
         for segment in chain.segments:
-            sections.setdefault(_mixer(chain, segment), []).append(segment)
+            sections.setdefault(mixer_of(chain, segment), []).append(segment)
         self._sections: list[tuple[Mixer, NDArray[np.intp]]] = []
         # Skipped LEDs read the zero that follows the mixed levels.
         gather = np.full((chain.leds, width), -1, np.intp)
@@ -47,10 +48,25 @@ class Renderer:
             direct = np.concatenate([*positions, [layout.dark]])[self._gather]
             self.origin = int(direct.min())
             self.direct = direct - self.origin
+        loss, start = chain.settings.on_loss, chain.settings.on_start
+        self.loss_look = self._look((loss.action != "blackout" and loss.colour) or (0, 0, 0))
+        self.start_look = None if start is None else self._look(start)
 
     def render(self, levels: Bytes) -> Levels:
         """The wire's levels, not yet rounded."""
         mixed = [mixer.mix(levels.take(positions)).ravel() for mixer, positions in self._sections]
+        return np.concatenate([*mixed, self._zero]).take(self._gather)
+
+    def _look(self, look: Look) -> Levels:
+        if isinstance(look, tuple):
+            return self.paint(np.full((len(self.lit), 3), look, np.uint8))
+        mixed = []
+        for mixer, positions in self._sections:
+            if isinstance(look, WhiteLook):
+                pixel = mixer.mix_white(look.kelvin, as_level(look.level))
+            else:
+                pixel = mixer.mix(np.full((1, positions.shape[1]), look.levels, np.uint8))
+            mixed.append(np.tile(pixel.ravel(), len(positions)))
         return np.concatenate([*mixed, self._zero]).take(self._gather)
 
     def paint(self, rgb: Bytes) -> Levels:
@@ -80,17 +96,3 @@ def compile_renderers(plan: Plan) -> list[Renderer]:
         if renderer.direct is not None:
             renderer.direct = shared.setdefault(renderer.direct.tobytes(), renderer.direct)
     return renderers
-
-
-def _mixer(chain: ChainPlan, segment: SegmentPlan) -> Mixer:
-    settings = segment.settings
-    return Mixer(
-        chain.chip,
-        segment.input,
-        settings.gamma,
-        settings.brightness,
-        settings.balance,
-        settings.cct_range,
-        settings.cct_mode == "constant",
-        settings.kelvin,
-    )

@@ -27,6 +27,8 @@ class Show:
         self.receiver = Receiver(self.plan.layout, self.plan.rules)
         self.strips = Strips()
         self.master = Master()
+        # The operator's own master, which dims all but an override.
+        self.level = 1.0
         self.override: Override | None = None
         self.chains: list[Chain] = []
         self.supplies: list[Supply] = []
@@ -87,6 +89,10 @@ class Show:
             self._wake_at = min(self._wake_at, override.until)
         self._paint(self.chains, now)
 
+    def set_level(self, level: float, now: float) -> None:
+        self.level = level
+        self._paint(self.chains, now)
+
     def repaint(self, transfers: Collection[Transfer], now: float) -> None:
         """Call when what strips may be showing has changed other than by a frame."""
         self._paint([c for c in self.chains if c.transfer in transfers], now, self.supplies)
@@ -99,8 +105,10 @@ class Show:
         for plan, renderer in zip(self.plan.chains, renderers, strict=True):
             transfer = transfer_of[plan]
             strip = transfer.strips[transfer.plan.chains.index(plan)]
-            since = self._listening_since(plan, before.pop(strip, None))
+            since = self._listening_since(plan, old := before.pop(strip, None))
             self.chains.append(chain := Chain(plan, renderer, transfer, self.receiver, since))
+            # A chain that is moved to silent universes in mid-show is not starting.
+            chain.awaits_data &= old is None or old.awaits_data
             strip.name = plan.name
             for number in plan.universes:
                 self.readers[number].append(chain)
@@ -112,8 +120,8 @@ class Show:
 
     def _listening_since(self, plan: ChainPlan, old: Chain | None) -> float:
         """A chain that already shows its loss look keeps it, and does not flash old levels."""
-        if old and old.shows_loss and old.plan.settings.on_loss == plan.settings.on_loss:
-            return old.listening_since
+        if old and old.presence.shows_loss and old.plan.settings.on_loss == plan.settings.on_loss:
+            return old.presence.listening_since
         return max(self._patched_at[number] for number in plan.universes)
 
     def _build_supplies(self) -> None:
@@ -133,7 +141,9 @@ class Show:
                 )
 
     def _paint(self, chains: Collection[Chain], now: float, due: Collection[Supply] = ()) -> None:
-        moment = Moment(now, self._read_until, self.master.level, self.override)
+        moment = Moment(
+            now, self._read_until, self.master.level * self.level, self.level, self.override
+        )
         touched, painted = list(chains), set(chains) if self.supplies else set()
         for chain in chains:
             chain.paint(moment)

@@ -1,0 +1,61 @@
+"""A look: what a chain shows when no source says."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import BeforeValidator, Discriminator, Tag
+
+from ..errors import quoted
+from ..values import KELVIN, Colour, Fraction, Reader, Section, number, one_or_more, text
+
+Kelvin = Annotated[float, number(1000, 15000, KELVIN)]
+# pydantic puts these in an error's path.
+FORMS = ("<colour>", "<white>", "<levels>")
+
+
+def as_level(fraction: float) -> int:
+    """As a console sends it."""
+    return int(fraction * 255 + 0.5)
+
+
+def _level(value: object) -> int:
+    digits = (typed := text(value)).removesuffix("%").strip()
+    if typed.isdecimal() and len(typed) < 4 and int(typed) < 256:
+        return int(typed)
+    if digits != typed and digits.replace(".", "", 1).isdecimal() and float(digits) <= 100:
+        return as_level(float(digits) / 100)
+    raise ValueError(f"{quoted(typed)} is not a level; give 0 to 255, or a percentage such as 30%")
+
+
+Level = Annotated[int, Reader(_level, {"type": ["integer", "string"]})]
+
+
+class WhiteLook(Section):
+    kelvin: Kelvin
+    level: Fraction = 1.0
+
+
+class LevelsLook(Section):
+    levels: Annotated[tuple[Level, ...], one_or_more(Level)]
+
+
+def _form(value: object) -> str:
+    if isinstance(value, LevelsLook) or (isinstance(value, dict) and "levels" in value):
+        return FORMS[2]
+    return FORMS[1] if isinstance(value, dict | WhiteLook) else FORMS[0]
+
+
+def _black(value: object) -> object:
+    return "black" if isinstance(value, str) and value.strip().lower() == "blackout" else value
+
+
+if TYPE_CHECKING:
+    Look = tuple[int, ...] | WhiteLook | LevelsLook
+else:
+    Look = Annotated[
+        Annotated[Colour, Tag(FORMS[0])]
+        | Annotated[WhiteLook, Tag(FORMS[1])]
+        | Annotated[LevelsLook, Tag(FORMS[2])],
+        Discriminator(_form),
+        BeforeValidator(_black),
+    ]
+LOOK_SECTIONS: dict[str | int, type[Section]] = {FORMS[1]: WhiteLook, FORMS[2]: LevelsLook}
