@@ -107,7 +107,7 @@ class ArtnetInput(Observer):
         self, source: Source, universe: Universe, physical: int, now: float
     ) -> Stream | None:
         table = self._table
-        table.start_afresh_if_lost(universe, now)
+        table.make_way(universe, now)
         others = universe.streams_of(ARTNET)
         exclusive = self._exclusive.get(universe.number)
         if exclusive or len(others) >= MAX_MERGED:
@@ -142,7 +142,9 @@ class ArtnetInput(Observer):
         if sequence == 0 or stream.sequence < 0:
             # 0 means "not counting", except to xLights, which counts through it.
             stream.counts_through_zero = stream.sequence == 255
-            stream.count(0 if stream.sequence == 255 else sequence or -1, int(step == 1))
+            stream.count(
+                0 if stream.sequence == 255 else sequence or -1, int(stream.sequence == 255)
+            )
         else:
             stream.count(sequence, 1 if (stream.sequence, sequence) == (255, 1) else step)
         return True

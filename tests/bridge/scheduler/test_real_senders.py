@@ -314,3 +314,13 @@ def test_a_shorter_ddp_write_leaves_the_end_of_a_longer_one(pushed_before):
     stage.ddp(0, b"")
     stage.wait(0.01)
     assert stage.shown() == RED + GREEN
+
+
+def test_a_still_picture_with_no_sequence_numbers_is_not_taken_for_copies():
+    stage = Stage(plan(chain(on_loss={"action": "blackout", "timeout": 0.1})))
+    began = stage.now
+    stage.stream(1, lambda: stage.artnet(1, [9, 9, 9], seq=0))
+    assert (stage.tolerated("copy"), {wire for _, wire in stage.frames(0, began)}) == (
+        0,
+        {b"\t" * 3},
+    )
