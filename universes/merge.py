@@ -171,6 +171,12 @@ class Universe:
         if not (self._layers or fades):
             self._fading, self._winners, self.ended_at = [], [], ended_at
 
+    def blank(self, now: float) -> None:
+        """Drop levels that no source stands behind."""
+        self.levels[:] = bytes(SLOTS)
+        if not self._layers:
+            self.ended_at = now
+
     def forget_the_fading(self) -> None:
         self._fading, self._steady = [], False
 

@@ -16,7 +16,7 @@ from .inputs.ddp import DdpInput
 from .inputs.sacn import SacnInput
 from .merge import Universe
 from .settings import Layout, Rules
-from .sources import DDP, Stream
+from .sources import DDP, Sender, Source, Stream
 from .table import Changes, Table
 from .terms import Protocol, Quirk
 
@@ -35,7 +35,8 @@ class Receiver:
         self.ledger = table.ledger
         self.universes: Mapping[int, Universe] = table.universes
         self.configure = table.configure
-        self.submit = table.submit
+        self.submit, self.withdraw, self.blank = table.submit, table.withdraw, table.blank
+        self.senders: Mapping[Source, Sender] = table.senders
 
     @property
     def levels(self) -> NDArray[np.uint8]:

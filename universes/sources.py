@@ -15,6 +15,8 @@ class SourceKind(NamedTuple):
     title: str
     # Seconds of silence after which a source of this kind is lost.
     timeout: float
+    # It plays only while no other source does, and leaves as soon as one comes.
+    stands_in: bool = False
 
     @property
     def repeat(self) -> float:

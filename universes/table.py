@@ -103,8 +103,14 @@ class Table:
         sender = self.senders.get(source)
         return sender.streams.get((number, physical)) if sender else None
 
-    def start_afresh_if_lost(self, universe: Universe, now: float) -> None:
-        """Call for a newcomer. Once its chains have given up on a universe, the old looks go."""
+    def make_way(self, universe: Universe, now: float) -> None:
+        """Call for a newcomer. A stand-in goes, and so do the old looks of a lost universe."""
+        for stream in [stream for stream in universe.streams if stream.kind.stands_in]:
+            # A fader on the master's own universe is not a console.
+            if universe.number in self.layout.lost_after:
+                self.withdraw(stream.sender.source)
+            else:
+                self.remove(stream)
         if now - universe.last_heard >= self.layout.lost_after.get(universe.number, NEVER):
             for stream in [stream for stream in universe.streams if stream.packets]:
                 self.remove(stream)
@@ -195,7 +201,10 @@ class Table:
             if (universe := self.universes.get(number)) is None:
                 continue
             if (stream := self.find(source, number)) is None:
-                self.start_afresh_if_lost(universe, now)
+                if not source.kind.stands_in:
+                    self.make_way(universe, now)
+                elif not self._clear(universe):
+                    continue
                 if (stream := self.admit(source, universe, now)) is None:
                     continue
                 self.announce(stream)
@@ -205,6 +214,29 @@ class Table:
             stream.packets += 1
             streams[stream] = levels
         self.commit(streams)
+
+    def withdraw(self, source: Source) -> None:
+        """Take a source out at once. Its levels stay until others replace them, or `blank`."""
+        if sender := self.senders.get(source):
+            for stream in list(sender.streams.values()):
+                self.remove(stream)
+            self._tidy(sender)
+
+    def blank(self, numbers: Collection[int], now: float) -> None:
+        """Darken those of these universes that nobody drives, and count them lost."""
+        for number in numbers:
+            if (universe := self.universes.get(number)) and not universe.winners:
+                universe.blank(now)
+                self._tell(number)
+
+    def _clear(self, universe: Universe) -> bool:
+        """For a stand-in, whose caller has judged the others gone. A fader on the master stays."""
+        if universe.streams and universe.number not in self.layout.lost_after:
+            return False
+        for stream in list(universe.streams):
+            self.remove(stream)
+        universe.forget_the_fading()
+        return True
 
     def commit(self, frame: dict[Stream, bytes]) -> None:
         """The one way in for levels."""

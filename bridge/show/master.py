@@ -22,6 +22,6 @@ class Master:
         universe, before = universes[number], self.level
         if drivers := universe.drivers(slot):
             self.level, self._drivers = universe.levels[slot] / 255, drivers
-        elif any(stream in universe.streams for stream in self._drivers):
+        elif any(each in universe.streams or each.kind.stands_in for each in self._drivers):
             self.level, self._drivers = 1.0, []
         return self.level != before

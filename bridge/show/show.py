@@ -1,7 +1,7 @@
 """The receiver joined to the chains. Call `update` after packets, and `advance` at `deadline`
 once every queued packet has been read."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from universes.receiver import Receiver
 from universes.terms import NEVER
@@ -13,6 +13,7 @@ from .chain import Chain, Moment
 from .frame import NOTHING
 from .master import Master
 from .patterns import Override
+from .player import Player
 from .renderer import Renderer
 from .strip import Strips
 from .supply import Supply
@@ -33,6 +34,9 @@ class Show:
         self.chains: list[Chain] = []
         self.supplies: list[Supply] = []
         self.readers: dict[int, list[Chain]] = {}
+        self.player = Player(self.receiver, self._fade_in)
+        # Told of the universes that have a new frame, after the chains.
+        self.tap: Callable[[set[int], float], None] | None = None
         self._changes = self.receiver.watch()
         self._patched_at: dict[int, float] = {}
         self._read_until = -NEVER
@@ -44,6 +48,7 @@ class Show:
         """Change patch. Sources and levels carry over, and every chain is painted from them."""
         self.plan = plan
         self.receiver.configure(plan.layout, plan.rules)
+        self.player.configure(plan.layout.lost_after)
         self._changes.take()
         self._patched_at = {n: self._patched_at.get(n, now) for n in plan.layout.universes}
         self._build_chains(renderers, transfers)
@@ -58,21 +63,26 @@ class Show:
 
     @property
     def deadline(self) -> float:
-        return min(self.receiver.deadline, self._wake_at)
+        return min(self.receiver.deadline, self._wake_at, self.player.wake_at)
 
     def update(self, now: float) -> None:
         """Paint the chains whose universes have a new frame."""
         if not self._changes.numbers:
             return
         changed, readers = self._changes.take(), self.readers
+        self.player.notice_newcomers(now)
         if self.master.universe in changed and self.master.read(self.receiver.universes):
             self._paint(self.chains, now)
         else:
             self._paint({chain for number in changed for chain in readers[number]}, now)
+        if self.tap:
+            self.tap(changed, now)
 
     def advance(self, now: float) -> None:
         self._read_until = now
         self.receiver.advance(now)
+        if self.player.wake_at <= now:
+            self.player.advance(now)
         self.update(now)
         if self._wake_at > now:
             return
@@ -96,6 +106,10 @@ class Show:
     def repaint(self, transfers: Collection[Transfer], now: float) -> None:
         """Call when what strips may be showing has changed other than by a frame."""
         self._paint([c for c in self.chains if c.transfer in transfers], now, self.supplies)
+
+    def _fade_in(self, now: float, seconds: float) -> None:
+        for chain in self.chains:
+            chain.fade_in(now, 0 if self.override else seconds)
 
     def _build_chains(self, renderers: Sequence[Renderer], transfers: Sequence[Transfer]) -> None:
         before = {chain.strip: chain for chain in self.chains}

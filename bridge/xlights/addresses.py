@@ -33,7 +33,12 @@ def address(controller: Controller, start: int, channels: int) -> Keys:
     first, *rest = spanned
     if len({output.universe for output in spanned}) < len(spanned):
         raise Unreadable("two of its outputs have the same universe number")
-    keys: Keys = {"universe": first.universe, "channel": start - first.first + 1}
+    # A sequence's channels are numbered as DDP's are, and so must keep xLights' gaps and order.
+    keys: Keys = {
+        "universe": first.universe,
+        "channel": start - first.first + 1,
+        "ddp_channel": start,
+    }
     if all((o.universe, o.size) == (first.universe + n, first.size) for n, o in enumerate(rest, 1)):
         return keys | {"universe_size": first.size}
     return keys | {"universe_sizes": {output.universe: output.size for output in spanned}}

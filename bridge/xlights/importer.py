@@ -44,6 +44,10 @@ class Imported:
     # Ports that cannot be read. Their chains stay as they are.
     unread: set[int] = field(default_factory=set)
 
+    @property
+    def first_channel(self) -> int:
+        return min((piece.start for port in self.ports for piece in port.pieces), default=1)
+
 
 def import_show(
     files: ShowFiles, controller_name: str | None, choice: list[int] | None, chips: ChipChoice

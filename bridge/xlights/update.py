@@ -245,6 +245,9 @@ class Update:
     def _check_inputs(self, imported: Imported) -> None:
         inputs, protocol = self.plan.patch.inputs, imported.controller.protocol
         key = {"E131": "sacn", "ArtNet": "artnet", "DDP": "ddp"}.get(protocol, "ddp")
+        standalone, first = self.plan.patch.standalone, imported.first_channel
+        if imported.ports and standalone and standalone.first_channel not in (None, first):
+            self.news.add(f"xLights' sequences now need standalone.first_channel: {first}")
         if getattr(inputs, key) is None:
             self.news.add(f"xLights sends {protocol}, but inputs.{key} is off; turn it on")
         elif key == "artnet" and inputs.artnet and inputs.artnet.universe_offset:

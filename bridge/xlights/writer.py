@@ -44,7 +44,8 @@ def patch_text(
 
 
 def note_lines(imported: Imported) -> list[str]:
-    return [comment(NOTE + note) for note in imported.notes]
+    use = f"to play its sequences as standalone, use first_channel: {imported.first_channel}"
+    return [comment(NOTE + note) for note in (*imported.notes, use)]
 
 
 def origin(imported: Imported) -> Keys:

@@ -135,7 +135,7 @@ class SacnInput:
         self, data: e131.Data, source: Source, universe: Universe, now: float
     ) -> Stream | None:
         table = self._table
-        table.start_afresh_if_lost(universe, now)
+        table.make_way(universe, now)
         wait, sender = NEVER, table.senders.get(source)
         if table.rules.per_address_priority and not data.draft:
             others = sender.streams.values() if sender else ()

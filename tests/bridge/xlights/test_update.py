@@ -39,7 +39,7 @@ def test_segments_are_refreshed_and_outputs_limits_and_comments_kept(patch):
         ("{driver: virtual}", "{driver: spi}"),
         ("      - {name: a", "      # about a\n      - {name: a"),
         ("      - {name: b", "      # about b\n      - {name: b, balance: [1, 0.9, 0.8]"),
-        ("510}\n  - name: port 3", "510}  # b's own\n\n  # about port 3\n  - name: port 3"),
+        ("31}\n  - name: port 3", "31}  # b's own\n\n  # about port 3\n  - name: port 3"),
     ):
         assert old in text
         text = text.replace(old, new, 1)
@@ -130,8 +130,8 @@ def by_port(patch):
 @pytest.mark.parametrize("remembers", [True, False])
 @pytest.mark.parametrize("models", [BEFORE, AFTER], ids=["same", "changed"])
 def test_a_segment_and_a_skip_of_the_users_own_stay(patch, remembers, models):
-    own = "510}\n      - {name: extra, pixels: 5, universe: 7}\n  - name: port 3"
-    change(patch, "{name: b,", "{name: b, skip: 20,", "510}\n  - name: port 3", own)
+    own = "31}\n      - {name: extra, pixels: 5, universe: 7}\n  - name: port 3"
+    change(patch, "{name: b,", "{name: b, skip: 20,", "31}\n  - name: port 3", own)
     if not remembers:
         forget(patch)
     for _ in range(2):

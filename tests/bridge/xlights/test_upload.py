@@ -154,7 +154,6 @@ async def test_inputs_alone_move_the_segments_and_a_half_that_does_not_fit_waits
     assert first_segment(live).ddp_channel == 601
     await xlights.upload_input(universes(first=5, count=2, size=500))
     assert (first_segment(live).universe, first_segment(live).channel) == (6, 101)
-    assert first_segment(live).ddp_channel is None
 
     for steps, start, button in ((1, 2001, "Input"), (-1, 4001, "Output")):
         halves = [xlights.upload_output([Wired("a", start=start)])]
@@ -166,7 +165,7 @@ async def test_inputs_alone_move_the_segments_and_a_half_that_does_not_fit_waits
         await halves[::steps][1]
         assert (first_segment(live).universe, (await report(live))["error"]) == (start, None)
     await xlights.upload_input([])
-    assert first_segment(live).ddp_channel == 4001
+    assert (first_segment(live).ddp_channel, first_segment(live).universe) == (4001, 50008)
 
 
 async def test_ddp_without_keep_channel_numbers_is_remembered_from_the_files(live, tmp_path):
@@ -181,7 +180,7 @@ async def test_ddp_without_keep_channel_numbers_is_remembered_from_the_files(liv
 
 async def test_a_first_release_patch_of_universes_waits_for_the_inputs(live, tmp_path):
     await start_from_files(live, write_show(tmp_path, [model("a")]))
-    live.path.write_text(re.sub(r"(?m)^x-xlights-last.*\n", "", live.path.read_text()))
+    live.path.write_text(re.sub(r"(?m)^x-xlights-last.*\n|, ddp_channel: 1", "", live.path.read_text()))
     await Xlights(live).upload_output([Wired("a", nodes=20)])
     assert (first_segment(live).pixels, (await report(live))["result"]) == (10, "refused")
     await Xlights(live).upload_input(universes())
