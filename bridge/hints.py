@@ -83,6 +83,8 @@ def show_hints(
         yield f"Several sources are being merged on universe {spans(merged)}."
     if show.master.level < 1:
         yield f"The master dimmer is at {show.master.level:.0%}."
+    if show.level < 1:
+        yield f"The bridge's own master is at {show.level:.0%}."
     if limited := [chain.plan.name for chain in show.chains if chain.limited]:
         yield f"The current limit is dimming {listed(limited)}."
     yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent)

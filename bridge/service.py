@@ -24,6 +24,7 @@ from .pi.host import Host
 from .pi.vitals import Vitals
 from .scheduler.rig import Rig
 from .scheduler.runtime import LoopRuntime
+from .sequences.deck import Deck
 from .show.patterns import Override
 from .show.renderer import Renderer, compile_renderers
 from .show.show import Show
@@ -68,13 +69,15 @@ class Bridge:
     ) -> None:
         """`read` gives the patch as it now is. `adjust` is for commands that run it their way."""
         self._adjust, self.host = adjust, host
-        self.keeper = Keeper(read, StateFolder(host.state_dir) if host.state_dir else None)
+        state = StateFolder(host.state_dir) if host.state_dir else None
+        self.keeper = Keeper(read, state)
         self.show = Show()
         self.receiver = self.show.receiver
         self.pump = Pump(self.show)
         self.listener = self.pump.listener
         self._runtime = LoopRuntime(host, self.pump.settle)
         self.rig = Rig(self.show, self._runtime)
+        self.deck = Deck(self.show, state, self.pump.settle)
         self.news = News(self.show, self.listener)
         self.vitals = Vitals(host)
         self.parties: list[Party] = []
@@ -148,7 +151,7 @@ class Bridge:
     def faults(self) -> list[str]:
         """What is failing beside the outputs, and is stopping only itself."""
         others = [self.keeper.fault, *(fault for party in self.parties for fault in party.faults())]
-        return [*self.listener.problems, *(str(fault) for fault in others if fault)]
+        return [*self.listener.problems, *map(str, filter(None, others)), *self.deck.faults()]
 
     @asynccontextmanager
     async def prepare(
@@ -194,6 +197,7 @@ class Bridge:
             self.pump.close()
             lit = await self.rig.close()
             self._runtime.close()
+            await self.deck.close()
             return lit
 
     def set_override(self, override: Override | None) -> None:
@@ -236,6 +240,7 @@ class Bridge:
         if self.rig.is_sending():
             self.keeper.works()
         self.pump.join_sync_groups()
+        self.deck.follow_patch()
         for warning in warnings:
             if warning not in self.warnings:
                 log.warning("%s", warning)
@@ -252,5 +257,6 @@ class Bridge:
         if self._watchdog and self.rig.is_progressing(now):
             systemd.notify("WATCHDOG=1")
         self.pump.responder.report_changes(now)
+        self.deck.tick(now)
         self.news.gather(now)
         self.vitals.refresh(now)

@@ -60,6 +60,7 @@ def snapshot(bridge: Bridge) -> Json:
         "reloads": {result: bridge.reloads[result] for result in ("applied", "refused")},
         "override": _override(show, now),
         "master": show.master.level if show.plan.patch.master else None,
+        **bridge.deck.status(),
         "inputs": _inputs(bridge),
         "chains": list(chains.values()),
         "supplies": [

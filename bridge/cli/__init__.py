@@ -18,6 +18,8 @@ _COMMANDS = {
     "monitor": "monitor",
     "status": "remote",
     "reload": "remote",
+    "sequence": "sequences",
+    "master": "sequences",
     "link": "link",
     "doctor": "doctor",
     "verify": "verify",

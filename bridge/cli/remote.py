@@ -1,19 +1,17 @@
 """`pixelbridge status` and `reload`: commands to a bridge that is running."""
 
 import json
-import urllib.request
 from collections.abc import Iterator
-from http.client import HTTPException
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..control.client import LONGEST_ANSWER, SOCKET, ask
-from ..errors import FaultError, UsageError, UserError
+from ..control.client import SOCKET, ask
+from ..errors import UsageError, UserError
+from .api import Api
 from .common import FILE, say
 
-_USUAL_PAGE = "http://127.0.0.1:8080/"
 _SOURCES = {
     "last_good": "The patch file is bad, so the last one that worked is running.",
     "none": "The patch file is bad, and no patch is running.",
@@ -33,7 +31,7 @@ def status(socket: Path | None, url: str | None, as_json: bool) -> None:
     if not url and (socket or Path(SOCKET).exists()):
         state = ask(socket or Path(SOCKET), "status")
     else:
-        state = _fetch(url or _USUAL_PAGE)
+        state = Api(url).get("api/status")
     try:
         lines = list(_describe(state))
     except (KeyError, TypeError, ValueError, AttributeError):
@@ -55,19 +53,6 @@ def reload(socket: Path | None) -> None:
     if "error" in answer:
         raise UserError(answer["error"])
     say("Reloaded.")
-
-
-def _fetch(url: str) -> Any:
-    page = url if url.startswith(("http://", "https://")) else f"http://{url}"
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with direct.open(f"{page.partition('#')[0].rstrip('/')}/api/status", timeout=15) as answer:
-            return json.loads(answer.read(LONGEST_ANSWER))
-    except (OSError, ValueError, HTTPException, RecursionError) as error:
-        raise FaultError(
-            f"no bridge answers at {page} ({getattr(error, 'reason', error)})",
-            "see 'systemctl status pixelbridge', or give the page's address with --url",
-        ) from None
 
 
 def _describe(state: dict[str, Any]) -> Iterator[str]:
@@ -101,6 +86,11 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
     for protocol, counts in state["inputs"].items():
         if quirks := counts.get("tolerated"):
             yield f"Put up with, {protocol}: {', '.join(f'{n} {why}' for why, n in quirks.items())}"
+    if playback := state.get("playback"):
+        how = "Playing" if playback["state"] == "playing" else "Waiting for the console to stop"
+        yield f"{how}: {playback['name']}"
+    if recording := state.get("recording"):
+        yield f"Recording: {recording['name']}, {recording['seconds']:.0f} s"
     if override := state["override"]:
         yield f"Override: {override['pattern']} on {override['chain'] or 'all chains'}"
     if not state["control"]:

@@ -79,7 +79,9 @@ def test(
     deaf = Inputs.model_validate({"sacn": "off", "artnet": "off", "ddp": "off"})
 
     def without_inputs(plan: Plan) -> Plan:
-        return replace(plan, patch=plan.patch.model_copy(update={"inputs": deaf}))
+        return replace(
+            plan, patch=plan.patch.model_copy(update={"inputs": deaf, "standalone": None})
+        )
 
     async def light(stop: asyncio.Event) -> None:
         bridge = Bridge(lambda: text, host, without_inputs)

@@ -1,5 +1,6 @@
 """What a patch from the network may not name. Whoever has the token has no shell."""
 
+import os
 import re
 from collections.abc import Iterator
 
@@ -11,6 +12,7 @@ from ..state import StateFolder
 
 def trespasses(plan: Plan, on_disk: Plan | None, state: StateFolder | None) -> Iterator[Problem]:
     """A path that the file already has for the same driver was put there by someone who may."""
+    yield from _foreign_sequence(plan, on_disk, state)
     outputs = [chain.settings.output for chain in on_disk.chains] if on_disk else []
     known = {(output.driver, path) for output in outputs for path, _ in output.paths().values()}
     for chain in plan.chains:
@@ -27,3 +29,16 @@ def trespasses(plan: Plan, on_disk: Plan | None, state: StateFolder | None) -> I
                 continue
             place = locate(plan.root, ("chains", chain.index, "output", key))
             yield Problem(*place, f"{message}; to use another, edit the file on the Pi")
+
+
+def _foreign_sequence(
+    plan: Plan, on_disk: Plan | None, state: StateFolder | None
+) -> Iterator[Problem]:
+    wanted, known = plan.patch.standalone, on_disk and on_disk.patch.standalone
+    if wanted is None or (known and known.play == wanted.play):
+        return
+    if state and state.holds(os.path.join(state.sequences, wanted.play)):
+        return
+    message = f"{quoted(wanted.play)} is not in the state folder, where uploads go"
+    place = locate(plan.root, ("standalone", "play"))
+    yield Problem(*place, f"{message}; to use another, edit the file on the Pi")

@@ -45,6 +45,9 @@ class _Snapshot(Collector):
             "1 while the patch file is bad, and the last good one or none is running.",
             status["patch_source"] != "file",
         )
+        playing = bool(status["playback"]) and status["playback"]["state"] == "playing"
+        yield GaugeMetricFamily("pixelbridge_playing", "1 while a sequence plays.", playing)
+        yield GaugeMetricFamily("pixelbridge_master_level", "From 0 to 1.", status["master_level"])
         yield _counter("reloads", "Reloads of the patch.", "result", status["reloads"])
         for name, text, key in (
             ("packets", "Packets read.", "packets"),

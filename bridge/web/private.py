@@ -9,9 +9,16 @@ from ..editing.desk import Conflict, Unwritable
 from ..editing.workshop import Busy
 from ..errors import UserError
 from ..patch.sheet import Json
+from ..sequences.library import Missing, NoRoom
 from .access import refusal
 
-STATUSES: dict[type[UserError], int] = {Conflict: 412, Busy: 503, Unwritable: 507}
+STATUSES: dict[type[UserError], int] = {
+    Missing: 404,
+    Conflict: 412,
+    Busy: 503,
+    Unwritable: 507,
+    NoRoom: 507,
+}
 _CHUNK = 256 << 10
 
 
@@ -22,9 +29,9 @@ class PrivateRoutes(ABC):
     def refusal(self, request: web.Request, token: str | None) -> web.Response | None:
         return refusal(request, token)
 
-    @abstractmethod
     def status(self) -> Json:
         """More fields for the status, which anyone may read."""
+        return {}
 
 
 async def chunks_of(read: Callable[[int], Awaitable[bytes]], most: int) -> AsyncIterator[bytes]:
@@ -46,4 +53,5 @@ async def body_of(request: web.Request, most: int) -> bytes:
 
 
 def _too_large(most: int) -> web.HTTPException:
-    return web.HTTPRequestEntityTooLarge(most, text=f"That is over the limit of {most >> 20} MiB.")
+    limit = f"{most >> 20} MiB" if most >> 20 else f"{most} bytes"
+    return web.HTTPRequestEntityTooLarge(most, text=f"That is over the limit of {limit}.")

@@ -19,6 +19,7 @@ from .announce import Announcement, announce
 from .connections import Connections
 from .patch_routes import PatchRoutes
 from .routes import Routes
+from .sequence_routes import SequenceRoutes
 from .sites import Sites
 from .upload_routes import UploadRoutes
 
@@ -42,6 +43,7 @@ class WebServer(Party):
         private = [
             PatchRoutes(bridge, self._desk, boot_request),
             UploadRoutes(bridge, Inbox(self._desk)),
+            SequenceRoutes(bridge.deck),
         ]
         app = Routes(bridge, token, self._connections, private).application()
         self._runner = web.AppRunner(

@@ -41,7 +41,8 @@ def test_every_patch_key_option_and_drop_reason_is_described():
     commands = [
         pixelbridge.get_command(context, name) for name in pixelbridge.list_commands(context)
     ]
-    commands += pixelbridge.get_command(context, "import").commands.values()
+    for group in ("import", "sequence"):
+        commands += pixelbridge.get_command(context, group).commands.values()
     options = {
         p.opts[0] for command in commands for p in command.params if isinstance(p, click.Option)
     }

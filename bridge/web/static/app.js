@@ -4,6 +4,7 @@ import { action, get, send, takeTokenFromLink } from "./api.js";
 import { $ } from "./dom.js";
 import { follow, load } from "./draft.js";
 import { openSetUp } from "./editor.js";
+import { showDeck } from "./sequences.js";
 import { showSheet } from "./sheet.js";
 import { chainsInView, showLevels, showOffline, showPixels, showStatus } from "./views.js";
 
@@ -20,6 +21,7 @@ async function refresh() {
   showOffline(!status);
   if (status) {
     showStatus(status);
+    showDeck(status);
     follow(status);
   }
 }

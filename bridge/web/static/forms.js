@@ -130,11 +130,15 @@ function chainFields(path, chain) {
   const output = JSON.stringify(isKeys(chain.output) ? chain.output : { driver: chain.output ?? "none" });
   const free = draft.choices.outputs.map(({ output, place }) =>
     [JSON.stringify(output), output.gpio ? `${output.driver}: ${place}` : `${outputName(output)}: ${place}`]);
-  const loss = isKeys(chain.on_loss) ? { action: chain.on_loss.colour ? "colour" : "hold", ...chain.on_loss }
+  const loss = isKeys(chain.on_loss) ? { action: ["colour", "kelvin", "levels"].some(key => key in chain.on_loss) ? "colour" : "hold", ...chain.on_loss }
     : LOSS[chain.on_loss ?? "hold"] ? { action: chain.on_loss ?? "hold" } : { action: "colour", colour: chain.on_loss };
   const lossField = (label, key, more) => ({
     label, path: [...path, "on_loss", key], value: loss[key], ...more,
     edits: value => [["set", [...path, "on_loss"], lossWith({ ...loss, [key]: value })]],
+  });
+  const startField = (label, key, hint) => ({
+    label, hint, path: [...path, "on_start", key],
+    edits: value => [key === "kelvin" && value === null ? ["set", [...path, "on_start"], null] : ["set", [...path, "on_start", key], value]],
   });
   const supplies = Object.keys(isKeys(draft.data.supplies) ? draft.data.supplies : {});
   return [
@@ -148,15 +152,17 @@ function chainFields(path, chain) {
     { label: "Current limit", path: [...path, "max_current_ma"], hint: "mA, or as in 10A" },
     ...supplies.length || chain.supply ? [{ label: "Supply", path: [...path, "supply"], options: [["", "None"], ...pairs(supplies)] }] : [],
     { label: "xLights port", path: [...path, "xlights_port"], hint: "none" },
+    ...!chain.on_start || chain.on_start.kelvin ? [startField("White at start-up", "kelvin", "in kelvin, or none")] : [],
+    ...chain.on_start?.kelvin ? [startField("Its level", "level", "100%")] : [],
     lossField("Without data", "action", { options: Object.entries(LOSS) }),
     ...loss.action === "hold" ? [] : [lossField("After, in seconds", "timeout", { hint: "5" })],
-    ...loss.action === "colour" && !isKeys(loss.colour) ? [lossField("Colour", "colour", { hint: "#ff8000" })] : [],
+    ...loss.action === "colour" && !(isKeys(loss.colour) || loss.kelvin || loss.levels) ? [lossField("Colour", "colour", { hint: "#ff8000" })] : [],
   ];
 }
 
 function lossWith(loss) {
-  if (loss.action === "colour") loss.colour ??= "#402810";
-  if (loss.action === "hold" || loss.action === "blackout") delete loss.colour;
+  if (loss.action === "colour" && !(loss.kelvin || loss.levels)) loss.colour ??= "#402810";
+  if (loss.action === "hold" || loss.action === "blackout") for (const key of ["colour", "kelvin", "level", "levels"]) delete loss[key];
   const kept = Object.entries(loss).filter(([, value]) => value !== null);
   return kept.length > 1 ? Object.fromEntries(kept) : loss.action;
 }

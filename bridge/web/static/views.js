@@ -2,7 +2,7 @@
 
 import { $, amps, join, lines, list, make, put, span } from "./dom.js";
 
-const PROTOCOLS = { sacn: "sACN", artnet: "Art-Net", ddp: "DDP" };
+const PROTOCOLS = { sacn: "sACN", artnet: "Art-Net", ddp: "DDP", sequence: "sequence" };
 const STATES = {
   live: ["Live", "good"], waiting: ["No data yet", "warn"], lost: ["Signal lost", "warn"],
   override: ["Overridden", "warn"], fault: ["Output fault", "bad"],
@@ -91,7 +91,8 @@ function showVerdict(status) {
   const hints = [...faults.map(text => [text, "bad"]), ...status.hints.map(text => [text, "warn"])];
   list($("#hints"), hints, ([text]) => text, () => make("li"), (li, [text, tone]) => put(li, text, tone));
   const worst = WORST_FIRST.find(reason => status.chains.some(chain => chain.trouble?.reason === reason));
-  const [text, tone] = fallback && worst !== "fault" ? fallback : worst ? STATES[worst] : ["All chains live", "good"];
+  const [text, tone] = fallback && worst !== "fault" ? fallback : worst ? STATES[worst] 
+    : [status.playback?.state === "playing" ? "Playing a sequence" : "All chains live", "good"];
   put($("#verdict"), text, `badge ${tone}`);
 }
 

@@ -1,0 +1,80 @@
+"""Requests to a running bridge's page, for the commands that need its token."""
+
+import json
+import os
+import urllib.request
+from dataclasses import dataclass
+from http.client import HTTPException
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ..control.client import LONGEST_ANSWER
+from ..errors import FaultError, UsageError, UserError
+from ..files import INSTALLED_TOKEN
+
+USUAL_PAGE = "http://127.0.0.1:8080/"
+
+
+@dataclass(frozen=True)
+class Api:
+    url: str | None = None
+    token_file: Path | None = None
+
+    def get(self, path: str) -> Any:
+        """With no token."""
+        return self._open(urllib.request.Request(self._address(path)), 15)
+
+    def send(self, method: str, path: str, body: dict[str, Any] | BinaryIO | None = None) -> Any:
+        headers = {"Authorization": f"Bearer {self._token()}"}
+        data = json.dumps(body).encode() if isinstance(body, dict) else body
+        if body is not None and not isinstance(body, dict):
+            headers["Content-Length"] = str(os.fstat(body.fileno()).st_size)
+        return self._open(
+            urllib.request.Request(self._address(path), data, headers, method=method), 120
+        )
+
+    def _address(self, path: str) -> str:
+        url = self.url or USUAL_PAGE
+        page = url if url.startswith(("http://", "https://")) else f"http://{url}"
+        return f"{page.partition('#')[0].rstrip('/')}/{path}"
+
+    def _open(self, request: urllib.request.Request, patience: float) -> Any:
+        direct = urllib.request.OpenerDirector()
+        # No proxy, and no redirect that could carry the token elsewhere.
+        for handler in (urllib.request.HTTPHandler(), urllib.request.HTTPSHandler()):
+            direct.add_handler(handler)
+        try:
+            with direct.open(request, timeout=patience) as answer:
+                fields = json.loads(answer.read(LONGEST_ANSWER))
+                if answer.status >= 400:
+                    kind = UsageError if answer.status in (400, 404, 413, 422) else UserError
+                    raise kind(str(fields["error"]))
+                return fields
+        except (
+            OSError,
+            ValueError,
+            HTTPException,
+            RecursionError,
+            LookupError,
+            TypeError,
+        ) as error:
+            raise FaultError(
+                f"no bridge answers at {self._address('')} ({getattr(error, 'reason', error)})",
+                "see 'systemctl status pixelbridge', or give the page's address with --url",
+            ) from None
+
+    def _token(self) -> str:
+        token = os.environ.get("PIXELBRIDGE_TOKEN")
+        if self.token_file or not token:
+            # The installed token is for this machine's bridge alone.
+            if (file := self.token_file or (None if self.url else Path(INSTALLED_TOKEN))) is None:
+                raise UsageError("with --url, give --token-file or set PIXELBRIDGE_TOKEN")
+            try:
+                token = file.read_text(encoding="utf-8-sig", errors="replace")
+            except OSError as error:
+                raise UsageError(
+                    f"cannot read {file}: {error.strerror}; use sudo, or give --token-file"
+                ) from None
+        if not ((token := token.strip()).isascii() and token.isprintable()):
+            raise UsageError("the token must be one line of ASCII; check the file")
+        return token
