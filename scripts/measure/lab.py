@@ -77,6 +77,9 @@ class Lab:
     def status(self) -> Any:
         return json.loads(self.get("http://127.0.0.1:8080/api/status"))
 
+    def levels(self, universe: int) -> Any:
+        return json.loads(self.get(f"http://127.0.0.1:8080/api/universes/{universe}"))["levels"]
+
     def bridge(self, *chains: dict[str, Any], **options: Any) -> Receiver:
         process = self.launch.bridge(*chains, prefix=self.on_pi(), **options).ready()
 

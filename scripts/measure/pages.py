@@ -18,6 +18,8 @@ async def main(url: str, count: int) -> None:
             page = await browser.new_page(viewport={"width": 390, "height": 800})
             page.on("response", lambda response: answered.append(response))
             await page.goto(url)
+            await page.wait_for_selector(".chain")
+            await page.evaluate("document.querySelectorAll('.chain').forEach(c => c.open = true)")
             await page.wait_for_selector("canvas")
         print("open", flush=True)
         answered.clear()

@@ -131,10 +131,11 @@ def test_an_imported_show_plays_its_own_channels_across_gaps_and_port_order(play
 def test_any_console_takes_over_at_once_and_the_return_is_a_fade(play, ramp, protocol, on_loss):
     stage = play(Stage(two_chains(on_loss=on_loss)), ramp, fade_time=2)
     stage.wait(3)
+    levels = [10] * 3
     send = {
-        "sacn": lambda: stage.sacn(1, [10] * 3, priority=0),
-        "artnet": lambda: stage.artnet(1, [10] * 3),
-        "ddp": lambda: stage.ddp(0, [10] * 3),
+        "sacn": lambda: stage.sacn(1, levels, priority=0),
+        "artnet": lambda: stage.artnet(1, levels),
+        "ddp": lambda: stage.ddp(0, levels),
     }[protocol]
     began = stage.now
     stage.stream(1, send)
@@ -152,11 +153,11 @@ def test_any_console_takes_over_at_once_and_the_return_is_a_fade(play, ramp, pro
         True,
         True,
     )
-    began = stage.now
+    began, levels = stage.now, [250] * 3
     stage.stream(0.2, send)
-    assert set(firsts(stage, began + 1e-6)) == {10}
+    assert set(firsts(stage, began + 1e-6)) == {250}
     stage.wait(9)
-    assert stage.shown()[0] >= 100
+    assert 100 <= stage.shown()[0] < 140
 
 
 def test_a_console_that_says_goodbye_is_not_waited_for(play, ramp):

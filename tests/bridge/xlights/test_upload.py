@@ -180,7 +180,9 @@ async def test_ddp_without_keep_channel_numbers_is_remembered_from_the_files(liv
 
 async def test_a_first_release_patch_of_universes_waits_for_the_inputs(live, tmp_path):
     await start_from_files(live, write_show(tmp_path, [model("a")]))
-    live.path.write_text(re.sub(r"(?m)^x-xlights-last.*\n|, ddp_channel: 1", "", live.path.read_text()))
+    live.path.write_text(
+        re.sub(r"(?m)^x-xlights-last.*\n|, ddp_channel: 1", "", live.path.read_text())
+    )
     await Xlights(live).upload_output([Wired("a", nodes=20)])
     assert (first_segment(live).pixels, (await report(live))["result"]) == (10, "refused")
     await Xlights(live).upload_input(universes())
