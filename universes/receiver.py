@@ -44,6 +44,15 @@ class Receiver:
         return self._table.levels
 
     @property
+    def endings(self) -> int:
+        return self._table.endings
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether data is waiting for a sync packet or a push."""
+        return bool(self._table.filling)
+
+    @property
     def is_mid_frame(self) -> bool:
         return bool(self._table.waiting)
 

@@ -55,6 +55,8 @@ class Table:
         self.waiting: set[Assembler[Any]] = set()
         self.filling: set[Gate[Any]] = set()
         self.sweep_at = NEVER
+        # Counts the times that a universe may have been lost ahead of its timeout.
+        self.endings = 0
         self._readers: list[Changes] = []
         self._observers: list[Observer] = []
         self.configure(layout, rules)
@@ -226,6 +228,7 @@ class Table:
         """Darken those of these universes that nobody drives, and count them lost."""
         for number in numbers:
             if (universe := self.universes.get(number)) and not universe.winners:
+                self.endings += 1
                 universe.blank(now)
                 self._tell(number)
 
@@ -255,6 +258,7 @@ class Table:
             reader.numbers.add(number)
 
     def remove(self, stream: Stream, *, fades: bool = False, ended_at: float | None = None) -> None:
+        self.endings += 1
         stream.assembler.close()
         stream.use_gate(None)
         del stream.sender.streams[stream.number, stream.physical]

@@ -32,10 +32,6 @@ class Mixer:
     kelvin: float | None = None
 
     @property
-    def passes_through(self) -> bool:
-        return self.input == self.chip.kind and self.gamma == 1 and self._gain is None
-
-    @property
     def picks_a_white(self) -> bool:
         """Whether its input chooses among the steps of its temperature range."""
         return self.input == "cct" or (self.chip.kind == "wwa" and self.input.startswith("rgb"))

@@ -1,4 +1,6 @@
-"""The one rounding from levels to bytes: to nearest, dithered in time, or down to fit a budget."""
+"""Levels to bytes, to nearest or dithered in time; and bytes scaled down to fit a budget."""
+
+from functools import lru_cache
 
 import numpy as np
 
@@ -7,6 +9,11 @@ from .mixer import Bytes, Levels
 # Below this share of a budget, rounding down evenly wastes too much.
 _WELL_USED = 0.95
 _GOLDEN = 0.6180339887
+# A scale is a whole number of these, so that the chains of one supply share a table.
+_PARTS = 1 << 20
+_RAMP = np.arange(256.0)
+_EXACT_IN_FLOAT32 = 16384
+_ONES = np.ones(_EXACT_IN_FLOAT32, np.float32)
 
 
 def nearest(levels: Levels) -> Bytes:
@@ -28,15 +35,37 @@ class Dither:
         return whole.clip(max=255).astype(np.uint8)
 
 
-def fit(levels: Levels, width: int, steps: float) -> Bytes:
-    """Scale a frame evenly so that its bytes add up to no more than `steps`."""
-    exact = levels.astype(np.float64)
-    total = float(exact.sum())
-    if total > steps:
-        exact *= max(steps, 0) * (1 - 1e-9) / total
-    wire = exact.astype(np.uint8)
-    if wire.sum() >= _WELL_USED * min(steps, total):
-        return wire
+def add_up(wire: bytes | bytearray) -> int:
+    levels = np.frombuffer(wire, np.uint8)
+    if len(wire) > _EXACT_IN_FLOAT32:
+        return int(levels.sum())
+    # Half the time of an integer sum, which numpy casts through a buffer.
+    return int(levels.astype(np.float32).dot(_ones(len(wire))))
+
+
+def fit(wire: bytes | bytearray, total: float, width: int, steps: float) -> tuple[bytes, float]:
+    """Scale a frame whose bytes add up to `total` evenly, down to no more than `steps`.
+
+    Also gives the most that the result adds up to.
+    """
+    parts = int(steps / total * (_PARTS - 1e-3)) if steps > 0 else 0
+    scaled = wire.translate(_scaling(parts))
+    # Rounding down loses under a step a byte.
+    if len(wire) <= (1 - _WELL_USED) * steps:
+        return bytes(scaled), total * parts / _PARTS
+    if (used := add_up(scaled)) >= _WELL_USED * steps:
+        return bytes(scaled), used
     # Dim frames lose most to rounding, so pass each remainder on to the same slot of the next LED.
-    carried = np.floor(np.cumsum(exact.reshape(-1, width), axis=0))
-    return np.diff(carried, axis=0, prepend=0).clip(max=255).astype(np.uint8).ravel()
+    exact = np.frombuffer(wire, np.uint8).reshape(-1, width).cumsum(axis=0, dtype=np.int64)
+    carried = exact * parts // _PARTS
+    return np.diff(carried, axis=0, prepend=0).astype(np.uint8).tobytes(), int(carried[-1].sum())
+
+
+@lru_cache(maxsize=64)
+def _scaling(parts: int) -> bytes:
+    return (_RAMP * (parts / _PARTS)).astype(np.uint8).tobytes()
+
+
+@lru_cache(maxsize=256)
+def _ones(size: int) -> Levels:
+    return _ONES[:size]

@@ -71,6 +71,16 @@ class Listener:
         while self._prepared:
             self._prepared.popitem()[1].close()
 
+    def rest(self, port: Port, seconds: float) -> None:
+        """Let its packets queue, and then read it."""
+        self._loop.remove_reader(port.sock.fileno())
+        self._loop.call_later(seconds, self._wake, port)
+
+    def _wake(self, port: Port) -> None:
+        if self.ports.get(port.endpoint) is port:
+            self._loop.add_reader(port.sock.fileno(), self._readable, port)
+            self._readable(port)
+
     def join_also(self, universes: set[int]) -> None:
         if universes != self._extra_groups:
             self._extra_groups = universes

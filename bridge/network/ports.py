@@ -13,6 +13,7 @@ from universes.terms import Protocol
 
 from ..errors import FaultError
 from .batch import BatchReader
+from .bursts import Bursts
 
 _SO_RCVBUFFORCE, _SO_MEMINFO, _MEMINFO_DROPS = 33, 55, 8
 # What the kernel charges a full packet against the buffer, on a typical network driver.
@@ -49,6 +50,7 @@ class Port:
             if not any(self.meets(other) for other in beside):
                 raise
             self.sock, self.is_shared = _bind(endpoint, share=True), True
+        self.bursts = Bursts()
         self.reader = BatchReader(
             self.sock,
             _MAX_PACKET[endpoint.protocol],

@@ -9,6 +9,7 @@ from ..ratelimit import RateLimit
 from ..scheduler.alarm import Alarm
 from ..show.show import Show
 from .batch import BATCH
+from .bursts import NAP
 from .listener import Listener
 from .ports import Port
 from .responder import Responder
@@ -53,7 +54,11 @@ class Pump:
         count = self._take(port)
         while count < BATCH and self._receiver.is_mid_frame and (more := self._take(port)):
             count += more
+        now, holding = monotonic(), self._receiver.is_holding
         self.settle()
+        # A full batch has left more behind.
+        if port.bursts.should_nap(count, now, awaits_sync=holding) and count < BATCH:
+            self.listener.rest(port, NAP)
 
     def _take(self, port: Port) -> int:
         batches, now = port.reader.read(), monotonic()

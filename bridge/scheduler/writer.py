@@ -178,6 +178,8 @@ class Writer:
             for lane, frame in enumerate(call.frames):
                 transfer.strips[lane].end(frame, call.marks[lane], free_at, whole=whole)
             news = call.shift != self._shift or self.fault is not None
+            if news or not whole:
+                transfer.upset()
             if call.shift != self._shift:
                 self._abandoned -= 1
             else:
@@ -277,6 +279,7 @@ class Writer:
         """An output that is only being tried for a reload has had no effect on the LEDs."""
         if self.goal in (Goal.SEND, Goal.DARKEN):
             self.failures += 1
+            self.transfer.upset()
             for strip in self.transfer.strips:
                 strip.in_doubt = True
             if fault != self.fault:

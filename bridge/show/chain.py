@@ -12,7 +12,7 @@ from ..colour.mixer import Levels
 from ..patch.plan import ChainPlan
 from .frame import NOTHING, Frame, Rating
 from .patterns import Override
-from .presence import FADE_STEP, Presence
+from .presence import FADE_STEP, LIVE, Presence
 from .renderer import Renderer
 from .transfer import Transfer
 
@@ -30,6 +30,8 @@ class Moment:
     master: float
     level: float
     override: Override | None
+    # The receiver's count of sources that have left.
+    endings: int
 
 
 class Chain:
@@ -56,19 +58,18 @@ class Chain:
         self.dark = Frame(bytes(self.size), self._rating)
         settings = plan.settings
         self._dither = quantise.Dither(plan.leds, self._width) if settings.dither else None
-        self.on_supply = settings.supply is not None
-        # Set where a frame can be a plain copy, while nothing overrides or dims it.
-        metered = settings.max_current_ma or self.on_supply
-        plain = not (metered or self._dither) and settings.on_loss.action == "hold"
-        self._direct = renderer.direct if plain else None
-        self._from_origin = receiver.levels[renderer.origin :]
+        self.supply = settings.supply
+        self._tables = None if self._dither else renderer.tables
+        self._from_origin = receiver.levels[self._tables.origin if self._tables else 0 :]
         self.wake_at = NEVER
         self.limited = False
         # These two currents are above idle.
         self._limit_ma = (settings.max_current_ma or NEVER) - self.idle_ma
         self.wanted_ma = 0.0
-        self._levels: Levels = np.zeros(0, np.float32)
-        self._unlimited = self.frame = NOTHING
+        # What it would show with no limit, and the sum of those bytes.
+        self._wire, self._steps = bytearray(), 0
+        self._undithered: Levels | None = None
+        self.frame = NOTHING
 
     def fade_in(self, now: float, seconds: float) -> None:
         """From the frame that it shows now. No seconds ends a fade."""
@@ -80,64 +81,69 @@ class Chain:
         override = moment.override
         if self.awaits_data:
             self.awaits_data = not any(universe.winners for universe in self.universes)
-        plain = override is None and moment.master == 1 and not (self.awaits_data or self._fade)
-        if plain and self._direct is not None:
-            self.wake_at = NEVER
-            self.frame = Frame(self._from_origin.take(self._direct).tobytes(), self._rating)
-            self.transfer.stage(self.lane, self.frame)
-            return
         if override is not None and override.chain in (None, self.plan.name):
-            self._levels, self.wake_at = override.draw(self.renderer, self._width, moment.now)
+            levels, self.wake_at = override.draw(self.renderer, self._width, moment.now)
+            wire = self._round(levels, moment.now)
+        elif self.awaits_data and (start := self.renderer.start_look) is not None:
+            self.wake_at = NEVER
+            wire = self._round(_dimmed(start, moment.level), moment.now)
         else:
-            self._levels, self.wake_at = self._look(moment)
-        self._unlimited = Frame(self._round(moment.now), self._rating)
-        if self._limit_ma == NEVER and not self.on_supply:
-            self.frame = self._unlimited
-            self.transfer.stage(self.lane, self.frame)
+            share, self.wake_at = self.presence.share(moment.now, moment.read_until, moment.endings)
+            if share is LIVE and self._tables and not self._fade:
+                wire = self._tables.render(self._from_origin, moment.master)
+            else:
+                wire = self._round(self._look(share, moment), moment.now)
+        if self._limit_ma == NEVER and not self.supply:
+            self.stage(Frame(bytes(wire), self._rating))
             return
-        with self.transfer.lock:
-            room = self._limit_ma - self.strip.tail_ma(self.size)
-        self.wanted_ma = max(0.0, min(self._unlimited.lit_ma, room))
-        if not self.on_supply:
+        self._wire, self._steps = wire, quantise.add_up(wire)
+        self.wanted_ma = self._steps * self._rating.step_ma
+        if self._limit_ma < NEVER:
+            with self.transfer.lock:
+                room = self._limit_ma - self.strip.tail_ma(self.size)
+            self.wanted_ma = max(0.0, min(self.wanted_ma, room))
+        if not self.supply:
             self.stage(self.within(self.wanted_ma))
 
     def within(self, allowed_ma: float) -> Frame:
         """The painted frame, dimmed if it would draw more than this above idle."""
-        self.limited = self._unlimited.lit_ma > allowed_ma
+        rating, wire, steps = self._rating, self._wire, self._steps
+        self.limited = steps * rating.step_ma > allowed_ma
         if not self.limited:
-            return self._unlimited
-        wire = quantise.fit(self._levels, self._width, allowed_ma / self._rating.step_ma)
-        return Frame(wire.tobytes(), self._rating)
+            return Frame(bytes(wire), rating, steps)
+        if self._undithered is not None:
+            wire = bytearray(quantise.nearest(self._undithered).data)
+            if (steps := quantise.add_up(wire)) * rating.step_ma <= allowed_ma:
+                return Frame(bytes(wire), rating, steps)
+        fitted, most = quantise.fit(wire, steps, self._width, allowed_ma / rating.step_ma)
+        return Frame(fitted, rating, most)
 
     def stage(self, frame: Frame) -> None:
         self.frame = frame
         self.transfer.stage(self.lane, frame)
 
-    def _round(self, now: float) -> bytes:
+    def _round(self, levels: Levels, now: float) -> bytearray:
         if self._dither is None:
-            return quantise.nearest(self._levels).tobytes()
-        wire = self._dither.round(self._levels).tobytes()
+            return bytearray(quantise.nearest(levels).data)
+        wire, self._undithered = self._dither.round(levels), levels
         if self._dither.moving:
             self.wake_at = min(self.wake_at, now + max(self.transfer.interval, _FASTEST_DITHER))
-        return wire
+        return bytearray(wire.data)
 
-    def _look(self, moment: Moment) -> tuple[Levels, float]:
-        start = self.renderer.start_look
-        if self.awaits_data and start is not None:
-            return _dimmed(start, moment.level), NEVER
-        share, changes_at = self.presence.share(moment.now, moment.read_until)
-        if isinstance(share, np.ndarray) or 0 < share < 1:
-            lost = _dimmed(self.renderer.loss_look, moment.level)
-            levels = _blend(self._live(moment), lost, share)
+    def _look(self, share: Levels | float, moment: Moment) -> Levels:
+        if share is LIVE:
+            levels = self._live(moment)
         else:
-            levels = self._live(moment) if share else _dimmed(self.renderer.loss_look, moment.level)
+            levels = _dimmed(self.renderer.loss_look, moment.level)
+            if isinstance(share, np.ndarray) or share:
+                levels = _blend(self._live(moment), levels, share)
         if self._fade is not None:
             before, began, seconds = self._fade
             if moment.now < began + seconds:
-                levels = _blend(levels, before, (moment.now - began) / seconds)
-                return levels, min(changes_at, moment.now + FADE_STEP, began + seconds)
+                self.wake_at = min(self.wake_at, moment.now + FADE_STEP, began + seconds)
+                return _blend(levels, before, (moment.now - began) / seconds)
             self._fade = None
-        return levels, changes_at
+        return levels
 
     def _live(self, moment: Moment) -> Levels:
         return _dimmed(self.renderer.render(self._source), moment.master)

@@ -1,9 +1,11 @@
 """One chain's wire bytes, with the current that they draw."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..colour.quantise import add_up
 from ..patch.plan import ChainPlan
 
 
@@ -25,26 +27,30 @@ class Rating(NamedTuple):
 
 
 class Frame:
-    __slots__ = ("_steps", "rating", "wire")
-
-    def __init__(self, wire: bytes, rating: Rating) -> None:
+    def __init__(self, wire: bytes, rating: Rating, steps: float | None = None) -> None:
+        """`steps` is the most that its bytes add up to, if that is known."""
         self.wire, self.rating = wire, rating
-        self._steps: int | None = None
+        if steps is not None:
+            self.lit_ma = lit_ma = steps * rating.step_ma
+            self.ma = lit_ma + len(wire) * rating.idle_ma
 
-    @property
+    @cached_property
     def lit_ma(self) -> float:
         """The current above idle. It is added up once, and only if someone asks."""
-        if self._steps is None:
-            self._steps = _add_up(self.wire)
-        return self._steps * self.rating.step_ma
+        return add_up(self.wire) * self.rating.step_ma
 
-    @property
+    @cached_property
     def ma(self) -> float:
         return self.lit_ma + len(self.wire) * self.rating.idle_ma
 
     def ma_past(self, size: int) -> float:
         """What the LEDs beyond the first `size` bytes draw."""
         return Frame(self.wire[size:], self.rating).ma if size else self.ma
+
+    @property
+    def exact_ma(self) -> float:
+        """A limited frame's `ma` is only a bound, which spares it a second sum."""
+        return Frame(self.wire, self.rating).ma
 
     def over(self, old: "Frame") -> "Frame":
         """What shows once this has followed `old`: LEDs past its end keep what they had."""
@@ -67,7 +73,3 @@ class Frame:
 
 
 NOTHING = Frame(b"", Rating(0, 0, frozenset()))
-
-
-def _add_up(wire: bytes) -> int:
-    return int(np.add.reduce(np.frombuffer(wire, np.uint8), dtype=np.uint32))

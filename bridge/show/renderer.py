@@ -8,6 +8,7 @@ from universes.settings import Layout
 from ..colour.mixer import Bytes, Levels, Mixer, emitter_colours
 from ..config.looks import Look, WhiteLook, as_level
 from ..patch.plan import ChainPlan, Plan, SegmentPlan, mixer_of
+from .tables import Tables
 
 
 class Renderer:
@@ -40,17 +41,24 @@ class Renderer:
         self._zero = np.zeros(1, np.float32)
         self._rgb = Mixer(chip)
         self._rgb.prepare()
-        # Where each wire byte is in the levels, counted from `origin`, if they pass untouched.
-        self.origin = 0
-        self.direct: NDArray[np.intp] | None = None
-        if all(mixer.passes_through for mixer in sections):
-            positions = [positions.ravel() for _, positions in self._sections]
-            direct = np.concatenate([*positions, [layout.dark]])[self._gather]
-            self.origin = int(direct.min())
-            self.direct = direct - self.origin
+        self.tables: Tables | None = None
+        if all(mixer.input == chip.kind for mixer in sections):
+            places = [positions.ravel() for _, positions in self._sections]
+            rows = [n * width + np.arange(len(each)) % width for n, each in enumerate(places)]
+            # Every table starts with a zero, so any will do for a skipped LED.
+            self.tables = Tables(
+                list(sections),
+                np.concatenate([*places, [layout.dark]])[self._gather],
+                np.concatenate([*rows, [0]])[self._gather],
+            )
         loss, start = chain.settings.on_loss, chain.settings.on_start
         self.loss_look = self._look((loss.action != "blackout" and loss.colour) or (0, 0, 0))
         self.start_look = None if start is None else self._look(start)
+
+    def share_indexes(self, shared: dict[bytes, NDArray[np.intp]]) -> None:
+        self._gather = shared.setdefault(self._gather.tobytes(), self._gather)
+        if self.tables:
+            self.tables.index = shared.setdefault(self.tables.index.tobytes(), self.tables.index)
 
     def render(self, levels: Bytes) -> Levels:
         """The wire's levels, not yet rounded."""
@@ -93,6 +101,5 @@ def compile_renderers(plan: Plan) -> list[Renderer]:
     # An index is eight times the size of its frame, so like chains share one and spare the cache.
     shared: dict[bytes, NDArray[np.intp]] = {}
     for renderer in renderers:
-        if renderer.direct is not None:
-            renderer.direct = shared.setdefault(renderer.direct.tobytes(), renderer.direct)
+        renderer.share_indexes(shared)
     return renderers

@@ -74,7 +74,7 @@ class Show:
         if self.master.universe in changed and self.master.read(self.receiver.universes):
             self._paint(self.chains, now)
         else:
-            self._paint({chain for number in changed for chain in readers[number]}, now)
+            self._paint({chain: None for number in changed for chain in readers[number]}, now)
         if self.tap:
             self.tap(changed, now)
 
@@ -88,7 +88,7 @@ class Show:
             return
         if self.override and self.override.until <= now:
             self.set_override(None, now)
-        due = [supply for supply in self.supplies if supply.wake_at <= now]
+        due = [supply for supply in self.supplies if supply.is_due(now)]
         self._paint([chain for chain in self.chains if chain.wake_at <= now], now, due)
         wakes = [each.wake_at for group in (self.chains, self.supplies) for each in group]
         self._wake_at = min([*wakes, self.override.until if self.override else NEVER])
@@ -155,18 +155,18 @@ class Show:
                 )
 
     def _paint(self, chains: Collection[Chain], now: float, due: Collection[Supply] = ()) -> None:
-        moment = Moment(
-            now, self._read_until, self.master.level * self.level, self.level, self.override
-        )
-        touched, painted = list(chains), set(chains) if self.supplies else set()
+        master, endings = self.master.level * self.level, self.receiver.endings
+        moment = Moment(now, self._read_until, master, self.level, self.override, endings)
+        touched = list(chains)
         for chain in chains:
             chain.paint(moment)
             if chain.wake_at < self._wake_at:
                 self._wake_at = chain.wake_at
         for supply in self.supplies:
-            if supply in due or not painted.isdisjoint(supply.chains):
-                supply.share(painted, now)
+            name = supply.name
+            if (own := [chain for chain in chains if chain.supply == name]) or supply in due:
+                if (staged := supply.share(own, now, survey=supply in due)) is not own:
+                    touched += staged
                 self._wake_at = min(self._wake_at, supply.wake_at)
-                touched += supply.chains
         for chain in touched:
             chain.transfer.commit()

@@ -73,6 +73,17 @@ class Strip:
             most, tail = _most([*sent, before], 0), max(tail, _most([before], size))
         return Load(max(most, self.offered.ma + tail), sent_ma, tail)
 
+    def plain_ma(self, size: int, now: float) -> float | None:
+        """`load().most`, more quickly; or None unless it is sound, with frames of one size."""
+        most = 0.0
+        before = self._before if now < self.free_at else self.offered
+        for frame in (self.offered, self.showing, before, *self._flying):
+            if len(frame.wire) != size:
+                return None
+            if frame.ma > most:
+                most = frame.ma
+        return None if self.in_doubt else most
+
     def tail_ma(self, size: int) -> float:
         """What may be lit beside a frame of this size: LEDs past its end, or a shorter frame
         that is still in a call, and lands on top of it."""
@@ -109,6 +120,8 @@ class Strips:
         # One lock for strips, transfers and writers. Nothing waits for a device while holding it.
         self.lock = threading.Lock()
         self._strips: dict[str, Strip] = {}
+        # Counts the calls that have failed or hung, after which a strip may draw more than before.
+        self.upsets = 0
 
     def __iter__(self) -> Iterator[Strip]:
         return iter(self._strips.values())

@@ -21,7 +21,7 @@ class Transfer:
     """`due`, `take`, `sent` and `failed` are the writer's, which holds `lock` for them."""
 
     def __init__(self, plan: TransferPlan, strips: Strips) -> None:
-        self.lock = strips.lock
+        self.lock, self._all_strips = strips.lock, strips
         self.strips = [strips.on(chain.data_line, chain.name) for chain in plan.chains]
         self.latest = [Frame(bytes(chain.strand.size), Rating.of(chain)) for chain in plan.chains]
         self.replaced = [0] * len(plan.chains)
@@ -93,6 +93,9 @@ class Transfer:
         self.frames += 1
         if self.scan:
             self.scan.began(started, self.interval)
+
+    def upset(self) -> None:
+        self._all_strips.upsets += 1
 
     def failed(self, frames: tuple[Frame, ...]) -> None:
         """Each different frame that fails adds to what the LEDs may show, and would in the end

@@ -43,7 +43,9 @@ def costs_of(load: Load, *starts: Start) -> list[tuple[float, float]]:
     with ExitStack() as stack:
         labs = [stack.enter_context(Lab()) for _ in starts]
         pairs = [(lab, start(lab, load.universes)) for start, lab in zip(starts, labs, strict=True)]
-        totals = np.sum([[take_turn(*pair, turn) for pair in pairs] for _ in range(turns)], axis=0)
+        # The bridge goes last, so that its status is read while its chains are live.
+        rounds = [[take_turn(*pair, turn) for pair in pairs[::-1]] for _ in range(turns)]
+        totals = np.sum(rounds, axis=0)[::-1]
         chains = labs[0].status()["chains"]
     if min(each["frames"] for each in chains) < 0.9 * load.fps * TURN * turns:
         report("a chain showed under 90% of its frames", met=False)

@@ -97,8 +97,10 @@ def test_random_layouts_match_the_model(layout):
     expected = np.array(model(emitters, segments, lambda u, channel: universes[u][channel - 1]))
     # Within half a step of exact means that the only rounding was the last one.
     assert np.abs(nearest(renderer.render(levels)) - expected).max() <= 0.501
-    if renderer.direct is not None:
-        assert levels[renderer.origin + renderer.direct].tolist() == expected.round().tolist()
+    if tables := renderer.tables:
+        assert (
+            tables.render(levels[tables.origin :], 1) == nearest(renderer.render(levels)).tobytes()
+        )
 
 
 def test_levels_pass_through_exactly_even_on_the_limited_path():
