@@ -3,6 +3,7 @@
 import json
 import struct
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .terms import Drop, Quirk, Rejected, quirks_of
 
@@ -15,8 +16,7 @@ _UNSET, _DISPLAY, _FIRST_CONTROL, _ALL = 0, 1, 246, 255
 _HEADER = struct.Struct("!BBBBIH")
 
 
-@dataclass(frozen=True, slots=True)
-class Write:
+class Write(NamedTuple):
     offset: int
     channels: bytes
     push: bool = False
@@ -35,6 +35,12 @@ def decode(packet: bytes) -> Write | Query:
     # The data type is not checked: senders disagree on it, and the patch says what bytes mean.
     flags, sequence, _, destination, offset, length = _HEADER.unpack_from(packet)
     start = _HEADER.size + (4 if flags & _TIMECODE else 0)
+    if (
+        flags | _PUSH == _VERSION | _PUSH
+        and destination == _DISPLAY
+        and start + length == len(packet)
+    ):
+        return Write(offset, packet[start:], flags != _VERSION, sequence & 15)
     # Little marks a packet as DDP, so one with no version must be right in all else.
     unmarked = flags <= _PUSH and destination == _DISPLAY and 0 < length == len(packet) - start
     if flags & _VERSION_MASK != _VERSION and not unmarked:

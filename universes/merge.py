@@ -188,7 +188,7 @@ class Universe:
     def set_terms(self, stream: Stream, terms: Terms) -> None:
         """They count from the next frame."""
         layer = self._layers[stream]
-        if terms != layer.terms:
+        if terms is not layer.terms and terms != layer.terms:
             layer.terms, self._steady = terms, False
             if not terms.latest_wins:
                 layer.claims = None
@@ -220,7 +220,7 @@ class Universe:
         """Merge a stream's new levels. False if it lost the merge and the winners are the same."""
         if self._steady and (sole := self._sole) is not None and sole.stream is stream:
             sole.levels = levels
-            self.levels[:] = levels.ljust(SLOTS, b"\0")
+            self.levels[:] = levels if len(levels) == SLOTS else levels.ljust(SLOTS, b"\0")
             return True
         layer = self._layers[stream]
         if stream.sequence >= 0 and len(self._layers) > 1:

@@ -198,11 +198,12 @@ class Table:
 
         `spared` slots (universe * 512 + channel - 1) are left to other sources.
         """
-        plain, streams = Terms(priority), {}
+        plain, streams = _plain_terms(priority), {}
+        known = sender.streams if (sender := self.senders.get(source)) else {}
         for number, levels in frame.items():
             if (universe := self.universes.get(number)) is None:
                 continue
-            if (stream := self.find(source, number)) is None:
+            if (stream := known.get((number, 0))) is None:
                 if not source.kind.stands_in:
                     self.make_way(universe, now)
                 elif not self._clear(universe):
@@ -243,11 +244,12 @@ class Table:
 
     def commit(self, frame: dict[Stream, bytes]) -> None:
         """The one way in for levels."""
-        universes = self.universes
+        universes, changed = self.universes, []
         for stream, levels in frame.items():
-            if universes[number := stream.number].take(stream, levels):
-                for reader in self._readers:
-                    reader.numbers.add(number)
+            if universes[stream.number].take(stream, levels):
+                changed.append(stream.number)
+        for reader in self._readers:
+            reader.numbers.update(changed)
 
     def merge_again(self, universe: Universe) -> None:
         if universe.merge_again():
@@ -340,6 +342,9 @@ class Table:
             assemblers[group] = Assembler(len(group), self.commit, self.waiting)
         stream.assembler = assemblers[group]
         stream.bit = 1 << group.index(stream.number)
+
+
+_plain_terms = lru_cache(maxsize=256)(Terms)
 
 
 @lru_cache(maxsize=1024)

@@ -1,6 +1,7 @@
 """Levels to bytes, to nearest or dithered in time; and bytes scaled down to fit a budget."""
 
 from functools import lru_cache
+from zlib import adler32
 
 import numpy as np
 
@@ -12,8 +13,9 @@ _GOLDEN = 0.6180339887
 # A scale is a whole number of these, so that the chains of one supply share a table.
 _PARTS = 1 << 20
 _RAMP = np.arange(256.0)
-_EXACT_IN_FLOAT32 = 16384
-_ONES = np.ones(_EXACT_IN_FLOAT32, np.float32)
+_ADLER_PRIME = 65521
+_MOST_BY_CHECKSUM = (_ADLER_PRIME - 1) // 15
+_TOP_HALF = bytes(level >> 4 for level in range(256))
 
 
 def nearest(levels: Levels) -> Bytes:
@@ -36,11 +38,12 @@ class Dither:
 
 
 def add_up(wire: bytes | bytearray) -> int:
-    levels = np.frombuffer(wire, np.uint8)
-    if len(wire) > _EXACT_IN_FLOAT32:
-        return int(levels.sum())
-    # Half the time of an integer sum, which numpy casts through a buffer.
-    return int(levels.astype(np.float32).dot(_ones(len(wire))))
+    if len(wire) > _MOST_BY_CHECKSUM:
+        return int(np.frombuffer(wire, np.uint8).sum())
+    # Adler-32's low half is the sum modulo a prime, and is far quicker to reach than numpy's sum.
+    # The top halves of the bytes add up to less than the prime, and tell how often it has wrapped.
+    floor = 16 * (adler32(wire.translate(_TOP_HALF), 0) & 0xFFFF)
+    return floor + ((adler32(wire, 0) & 0xFFFF) - floor) % _ADLER_PRIME
 
 
 def fit(wire: bytes | bytearray, total: float, width: int, steps: float) -> tuple[bytes, float]:
@@ -64,8 +67,3 @@ def fit(wire: bytes | bytearray, total: float, width: int, steps: float) -> tupl
 @lru_cache(maxsize=64)
 def _scaling(parts: int) -> bytes:
     return (_RAMP * (parts / _PARTS)).astype(np.uint8).tobytes()
-
-
-@lru_cache(maxsize=256)
-def _ones(size: int) -> Levels:
-    return _ONES[:size]

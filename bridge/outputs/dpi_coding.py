@@ -15,6 +15,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -140,11 +141,16 @@ class Picture:
             self._bits[: lane.size * 8, 1 : 1 + zero] |= 1 << lane.bit
             for step in range(1 + zero, 1 + one):
                 data_pins[step] |= 1 << lane.bit
-        self._columns = [
-            (step, np.uint32(pins), self._bits[:, step].copy())
-            for step, pins in enumerate(data_pins)
-            if pins
-        ]
+        # Clocks that are alike are worked out once, and written two at a time.
+        everyone = sum(1 << lane.bit for lane in lanes)
+        self._runs = []
+        for pins, steps in groupby(
+            range(raster.steps), lambda n: (data_pins[n], int(self._bits[0, n]))
+        ):
+            first, *rest = steps
+            if pins[0]:
+                fixed = None if pins == (everyone, 0) else self._bits[:, first].copy()
+                self._runs.append((np.uint32(pins[0]), fixed, self._places(first, 1 + len(rest))))
         # For each group of eight lanes, their bytes side by side.
         self._bytes = np.zeros((LANES // 8, size, 8), np.uint8)
         self._words = np.zeros((size * 8, 4), np.uint8)
@@ -156,14 +162,24 @@ class Picture:
         for group, planes in enumerate(_transpose(self._bytes.view("<u8"))):
             self._words[:, group] = planes.view(np.uint8).ravel()
         data = self._words.view("<u4").ravel()
-        for step, pins, fixed in self._columns:
-            self._bits[:, step] = data & pins | fixed
+        for pins, fixed, places in self._runs:
+            words = data if fixed is None else data & pins | fixed
+            pairs = words * np.uint64(1 << 32 | 1)
+            for place in places:
+                place[:] = pairs if place.itemsize == 8 else words
         return self._image
+
+    def _places(self, first: int, count: int) -> list[NDArray[np.unsignedinteger]]:
+        """Columns that cover these clocks of every bit."""
+        if count == 1:
+            return [self._bits[:, first]]
+        starts = {*range(first, first + count - 1, 2), first + count - 2}
+        return [self._bits[:, at : at + 2].view(np.uint64)[:, 0] for at in sorted(starts)]
 
 
 def _transpose(squares: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """Eight lanes' bytes become eight bytes of one bit from each lane, top bits first."""
     for shift, mask in ((7, 0x00AA00AA00AA00AA), (14, 0x0000CCCC0000CCCC), (28, 0xF0F0F0F0)):
         swapped = (squares ^ squares >> shift) & mask
-        squares = np.bitwise_xor(squares, swapped | swapped << shift)
+        squares = np.bitwise_xor(squares, swapped * np.uint64(1 << shift | 1))
     return squares.byteswap()

@@ -2,6 +2,7 @@
 once every queued packet has been read."""
 
 from collections.abc import Callable, Collection, Sequence
+from itertools import chain as _chain
 
 from universes.receiver import Receiver
 from universes.terms import NEVER
@@ -18,6 +19,8 @@ from .renderer import Renderer
 from .strip import Strips
 from .supply import Supply
 from .transfer import Transfer
+
+_joined = _chain.from_iterable
 
 
 class Show:
@@ -74,7 +77,7 @@ class Show:
         if self.master.universe in changed and self.master.read(self.receiver.universes):
             self._paint(self.chains, now)
         else:
-            self._paint({chain: None for number in changed for chain in readers[number]}, now)
+            self._paint(dict.fromkeys(_joined(map(readers.__getitem__, changed))), now)
         if self.tap:
             self.tap(changed, now)
 

@@ -54,7 +54,8 @@ class Strip:
     def end(self, frame: Frame, mark: int, free_at: float, *, whole: bool) -> None:
         self._flying.remove(frame)
         if whole and mark == self._writes:
-            self._before, self.showing = self.showing, frame.over(self.showing)
+            self._before = old = self.showing
+            self.showing = frame.over(old) if len(old.wire) > len(frame.wire) else frame
             self.in_doubt = self.showing is not frame or bool(self._flying)
         else:
             self.showing, self.in_doubt = frame.or_else(self.showing), True
@@ -75,9 +76,12 @@ class Strip:
 
     def plain_ma(self, size: int, now: float) -> float | None:
         """`load().most`, more quickly; or None unless it is sound, with frames of one size."""
+        showing = self.showing
+        if showing is self.offered and now >= self.free_at and not (self._flying or self.in_doubt):
+            return showing.ma if len(showing.wire) == size else None
         most = 0.0
-        before = self._before if now < self.free_at else self.offered
-        for frame in (self.offered, self.showing, before, *self._flying):
+        before = self._before if now < self.free_at else showing
+        for frame in (self.offered, showing, before, *self._flying):
             if len(frame.wire) != size:
                 return None
             if frame.ma > most:

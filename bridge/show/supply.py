@@ -49,7 +49,7 @@ class Supply:
         self._run, self._run_ends = [0] * len(chains), [-NEVER] * len(chains)
         # The count of upsets at the last survey, if that found nothing unusual.
         self._calm_at: int | None = None
-        self._scale = 1.0
+        self._scale, self._stream_until = 1.0, -NEVER
         self.former_ma = 0.0
         # True while a chain waits for current that another has yet to give up.
         self.is_short = False
@@ -77,7 +77,10 @@ class Supply:
         return self._run[index] >= _STREAM_AFTER and now < self._run_ends[index]
 
     def _all_stream(self, now: float) -> bool:
-        return min(self._run_ends) > now and min(self._run) >= _STREAM_AFTER
+        """A run only grows until it ends, so a yes holds until the first of them could."""
+        if now >= self._stream_until and min(self._run) >= _STREAM_AFTER:
+            self._stream_until = min(self._run_ends)
+        return now < self._stream_until
 
     def _trade(self, places: Sequence[int], now: float) -> bool:
         """False, with nothing staged, if it takes a survey."""

@@ -42,6 +42,21 @@ class _Spread:
         self.first = self.index.min(axis=1)
         self.last = np.where(self.index == self.size, -1, self.index).max(axis=1)
         self.spared = layout.ddp.spared
+        # Nearly every universe is one run of the buffer, which is cheaper to cut than to gather.
+        counts = (self.index < self.size).sum(axis=1)
+        runs = np.where(
+            np.arange(SLOTS) < counts[:, None], self.first[:, None] + np.arange(SLOTS), self.size
+        )
+        self.cuts = [
+            (number, slice(first, first + count) if is_run else None, bytes(SLOTS - count))
+            for number, first, count, is_run in zip(
+                layout.universes,
+                self.first.tolist(),
+                counts.tolist(),
+                (runs == self.index).all(axis=1),
+                strict=True,
+            )
+        ]
 
 
 class _Piece(Part):
@@ -144,11 +159,14 @@ class _Display:
         return piece
 
     def _store(self, offset: int, channels: bytes) -> tuple[int, int]:
-        at = offset - self._spread.start
-        start, end = max(at, 0), min(at + len(channels), self._spread.size)
+        start = at = offset - self._spread.start
+        if start < 0 or (end := at + len(channels)) > self._spread.size:
+            start, end = max(at, 0), min(at + len(channels), self._spread.size)
+            channels = channels[start - at : end - at]
         if start < end:
-            self._buffer[start:end] = channels[start - at : end - at]
-            self._end = max(self._end, end)
+            self._buffer[start:end] = channels
+            if end > self._end:
+                self._end = end
         return start, end
 
     def _store_all(self, frame: dict[_Piece, bytes]) -> tuple[int, int]:
@@ -164,12 +182,13 @@ class _Display:
         spread = self._spread
         (start, end), self._changed = self._store_all(frame), []
         rows = np.flatnonzero((spread.first < end) & (spread.last >= start))
-        index = spread.index if len(rows) == len(spread.index) else spread.index[rows]
-        levels = np.frombuffer(self._buffer, np.uint8).take(index).tobytes()
-        universes = {
-            number: levels[row * SLOTS : (row + 1) * SLOTS]
-            for row, number in enumerate(spread.numbers[rows].tolist())
-        }
+        buffer, universes = bytes(self._buffer), {}
+        for row in rows.tolist():
+            number, run, padding = spread.cuts[row]
+            if run is None:
+                universes[number] = np.frombuffer(buffer, np.uint8)[spread.index[row]].tobytes()
+            else:
+                universes[number] = buffer[run] + padding
         if self._end < spread.size:
             # Like a short packet, so that channels which are never sent can be told.
             for row in rows[spread.last[rows] >= self._end]:

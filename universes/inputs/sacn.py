@@ -22,6 +22,7 @@ from ..terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 SYNC_TIMEOUT = 2.5
 PRIORITIES_TIMEOUT = 2.5
 MAX_SYNC_GROUPS = 64
+_FULL = e131.SLOTS_AT + SLOTS
 
 
 @lru_cache
@@ -42,14 +43,13 @@ class SacnInput:
         """Nearly every packet repeats a known header with the next sequence number."""
         table, address = self._table, batch.address
         known, ignored = self.headers.known.get, self.headers.ignored.get
-        fields = _cutter(batch.stride).iter_unpack(batch.buffer)
-        for index, length in enumerate(batch.lengths):
-            before, sequence, after, slots = next(fields)
+        packets = zip(_cutter(batch.stride).iter_unpack(batch.buffer), batch.lengths, strict=False)
+        for index, ((before, sequence, after, slots), length) in enumerate(packets):
             if entry := known(header := (address, before, after)):
                 stream, end = entry
                 if (sequence - stream.sequence) & 255 == 1 == stream.step and length >= end:
                     stream.sequence = sequence
-                    stream.deliver(slots[: end - e131.SLOTS_AT], now)
+                    stream.deliver(slots if end == _FULL else slots[: end - e131.SLOTS_AT], now)
                     continue
             elif length >= e131.SLOTS_AT and (stray := ignored(header)):
                 table.ledger.stray_again(stray, now)
