@@ -1,6 +1,6 @@
 """Packets as a socket hands them over: several from one sender, side by side in one buffer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 # Room for any sACN or Art-Net packet that is read.
@@ -25,5 +25,8 @@ class Batch(NamedTuple):
         start = index * self.stride
         return bytes(self.buffer[start : start + self.lengths[index]])
 
-    def packets(self) -> Iterator[bytes]:
-        return map(self.packet, range(len(self.lengths)))
+    def packets(self) -> list[bytes]:
+        buffer, starts = self.buffer, range(0, len(self.buffer), self.stride)
+        return [
+            buffer[at : at + size].tobytes() for at, size in zip(starts, self.lengths, strict=True)
+        ]

@@ -29,18 +29,21 @@ class Query:
     destination: int
 
 
+def decode_plain(packet: bytes) -> Write | None:
+    """`decode`, for a packet of channels with nothing unusual in it."""
+    if (size := len(packet) - _HEADER.size) > 0:
+        flags, sequence, _, destination, offset, length = _HEADER.unpack_from(packet)
+        if flags | _PUSH == _VERSION | _PUSH and destination == _DISPLAY and length == size:
+            return Write(offset, packet[-size:], flags != _VERSION, sequence & 15)
+    return None
+
+
 def decode(packet: bytes) -> Write | Query:
     if len(packet) < _HEADER.size:
         raise Rejected(Drop.TRUNCATED)
     # The data type is not checked: senders disagree on it, and the patch says what bytes mean.
     flags, sequence, _, destination, offset, length = _HEADER.unpack_from(packet)
     start = _HEADER.size + (4 if flags & _TIMECODE else 0)
-    if (
-        flags | _PUSH == _VERSION | _PUSH
-        and destination == _DISPLAY
-        and start + length == len(packet)
-    ):
-        return Write(offset, packet[start:], flags != _VERSION, sequence & 15)
     # Little marks a packet as DDP, so one with no version must be right in all else.
     unmarked = flags <= _PUSH and destination == _DISPLAY and 0 < length == len(packet) - start
     if flags & _VERSION_MASK != _VERSION and not unmarked:

@@ -12,7 +12,7 @@ is private to this file, so only this file decides when the shortcut holds.
 """
 
 from collections import Counter, deque
-from collections.abc import KeysView
+from collections.abc import KeysView, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -188,7 +188,7 @@ class Universe:
     def set_terms(self, stream: Stream, terms: Terms) -> None:
         """They count from the next frame."""
         layer = self._layers[stream]
-        if terms is not layer.terms and terms != layer.terms:
+        if terms != layer.terms:
             layer.terms, self._steady = terms, False
             if not terms.latest_wins:
                 layer.claims = None
@@ -216,12 +216,22 @@ class Universe:
         layer = self._layers[stream]
         return min(layer.waits_until, max(layer.priorities_until, now))
 
-    def take(self, stream: Stream, levels: bytes) -> bool:
-        """Merge a stream's new levels. False if it lost the merge and the winners are the same."""
-        if self._steady and (sole := self._sole) is not None and sole.stream is stream:
-            sole.levels = levels
-            self.levels[:] = levels if len(levels) == SLOTS else levels.ljust(SLOTS, b"\0")
-            return True
+    @staticmethod
+    def take_frame(universes: Mapping[int, "Universe"], frame: Mapping[Stream, bytes]) -> list[int]:
+        """Merge streams' new levels. Returns the universes that they count in."""
+        changed = []
+        for stream, levels in frame.items():
+            universe = universes[number := stream.number]
+            if universe._steady and (sole := universe._sole) and sole.stream is stream:
+                sole.levels = levels
+                universe.levels[:] = levels.ljust(SLOTS, b"\0")
+            elif not universe._take(stream, levels):
+                continue
+            changed.append(number)
+        return changed
+
+    def _take(self, stream: Stream, levels: bytes) -> bool:
+        """False if it lost the merge and the winners are the same."""
         layer = self._layers[stream]
         if stream.sequence >= 0 and len(self._layers) > 1:
             self._spot_lag(layer, levels)

@@ -55,7 +55,7 @@ class Table:
         self.waiting: set[Assembler[Any]] = set()
         self.filling: set[Gate[Any]] = set()
         self.sweep_at = NEVER
-        # Counts the times that a universe may have been lost ahead of its timeout.
+        # Counts the times that a stream has left, or a universe has been blanked.
         self.endings = 0
         self._readers: list[Changes] = []
         self._observers: list[Observer] = []
@@ -198,12 +198,18 @@ class Table:
 
         `spared` slots (universe * 512 + channel - 1) are left to other sources.
         """
-        plain, streams = _plain_terms(priority), {}
-        known = sender.streams if (sender := self.senders.get(source)) else {}
+        sender, manner = self.senders.get(source), (priority, spared, self.endings, *frame)
+        if sender and sender.submitted[0] == manner:
+            for each in sender.submitted[1]:
+                each.last_seen = now
+                each.packets += 1
+            self.commit(dict(zip(sender.submitted[1], frame.values(), strict=True)))
+            return
+        plain, streams = Terms(priority), {}
         for number, levels in frame.items():
             if (universe := self.universes.get(number)) is None:
                 continue
-            if (stream := known.get((number, 0))) is None:
+            if (stream := self.find(source, number)) is None:
                 if not source.kind.stands_in:
                     self.make_way(universe, now)
                 elif not self._clear(universe):
@@ -216,6 +222,8 @@ class Table:
             stream.last_seen = now
             stream.packets += 1
             streams[stream] = levels
+        if sender:
+            sender.submitted = manner if len(streams) == len(frame) else (), list(streams)
         self.commit(streams)
 
     def withdraw(self, source: Source) -> None:
@@ -244,10 +252,7 @@ class Table:
 
     def commit(self, frame: dict[Stream, bytes]) -> None:
         """The one way in for levels."""
-        universes, changed = self.universes, []
-        for stream, levels in frame.items():
-            if universes[stream.number].take(stream, levels):
-                changed.append(stream.number)
+        changed = Universe.take_frame(self.universes, frame)
         for reader in self._readers:
             reader.numbers.update(changed)
 
@@ -342,9 +347,6 @@ class Table:
             assemblers[group] = Assembler(len(group), self.commit, self.waiting)
         stream.assembler = assemblers[group]
         stream.bit = 1 << group.index(stream.number)
-
-
-_plain_terms = lru_cache(maxsize=256)(Terms)
 
 
 @lru_cache(maxsize=1024)

@@ -175,8 +175,8 @@ class Writer:
         with self._lock:
             started, whole = (now, False) if isinstance(outcome, Exception) else (outcome, True)
             free_at = started + transfer.period
-            for lane, frame in enumerate(call.frames):
-                transfer.strips[lane].end(frame, call.marks[lane], free_at, whole=whole)
+            for strip, frame, mark in zip(transfer.strips, call.frames, call.marks, strict=False):
+                strip.end(frame, mark, free_at, whole=whole)
             news = call.shift != self._shift or self.fault is not None
             if news or not whole:
                 transfer.upset()

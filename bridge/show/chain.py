@@ -61,7 +61,7 @@ class Chain:
         self.supply = settings.supply
         self._tables = None if self._dither else renderer.tables
         self._from_origin = receiver.levels[self._tables.origin if self._tables else 0 :]
-        self.wake_at = NEVER
+        self.wake_at = self._live_until = NEVER
         self.limited = False
         # These two currents are above idle.
         self._limit_ma = (settings.max_current_ma or NEVER) - self.idle_ma
@@ -76,6 +76,14 @@ class Chain:
         before = np.frombuffer(self.frame.wire, np.uint8).astype(np.float32)
         self._fade = (before, now, seconds) if seconds else None
 
+    def is_due(self, now: float, endings: int) -> bool:
+        """A loss that data has since put off needs no frame."""
+        if self.wake_at == self._live_until <= now:
+            share, until = self.presence.share(now, now, endings)
+            if share is LIVE:
+                self.wake_at = self._live_until = until
+        return self.wake_at <= now
+
     def paint(self, moment: Moment) -> None:
         """Work out the next frame. It is staged at once, unless a supply must allow it first."""
         override = moment.override
@@ -89,6 +97,7 @@ class Chain:
             wire = self._round(_dimmed(start, moment.level), moment.now)
         else:
             share, self.wake_at = self.presence.share(moment.now, moment.read_until, moment.endings)
+            self._live_until = self.wake_at if share is LIVE else NEVER
             if share is LIVE and self._tables and not self._fade:
                 wire = self._tables.render(self._from_origin, moment.master)
             else:

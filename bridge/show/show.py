@@ -92,7 +92,8 @@ class Show:
         if self.override and self.override.until <= now:
             self.set_override(None, now)
         due = [supply for supply in self.supplies if supply.is_due(now)]
-        self._paint([chain for chain in self.chains if chain.wake_at <= now], now, due)
+        endings = self.receiver.endings
+        self._paint([chain for chain in self.chains if chain.is_due(now, endings)], now, due)
         wakes = [each.wake_at for group in (self.chains, self.supplies) for each in group]
         self._wake_at = min([*wakes, self.override.until if self.override else NEVER])
 

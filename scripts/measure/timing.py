@@ -62,6 +62,8 @@ def _delays(load: Load, pages: int, most_median: float, name: str) -> None:
         receiver.process.stop()
         if browser:
             browser.stop()
+        # In the first second, the supply is still sharing out its current.
+        times = times[round(load.fps) :]
         pairs = zip(times, write_starts(times, tape), strict=True)
         delays = [1000 * (write - sent) for sent, write in pairs if write]
     figures, median, tail = percentiles(delays)

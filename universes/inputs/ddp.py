@@ -218,7 +218,15 @@ class DdpInput(Observer):
 
     def receive(self, batch: Batch, now: float) -> Sequence[ddp.Query]:
         """Apply packets, and return those that call for a reply."""
-        return [q for packet in batch.packets() if (q := self._decode(packet, batch.address, now))]
+        queries, address, spread = [], batch.address, self._spread
+        display = None if self._table.rules.allow else self._displays.get(address)
+        for packet in batch.packets():
+            write = ddp.decode_plain(packet) if display else None
+            if display and write and spread.start <= write.offset < spread.end:
+                display.receive(write, now)
+            elif query := self._decode(packet, address, now):
+                queries.append(query)
+        return queries
 
     def _decode(self, packet: bytes, address: str, now: float) -> ddp.Query | None:
         table = self._table

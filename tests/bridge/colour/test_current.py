@@ -1,3 +1,5 @@
+from random import Random
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -93,3 +95,43 @@ def test_a_supply_is_never_overdrawn_at_any_instant(lengths, random):
         assert sum(drawn) <= limit + 1e-6
     wanted = sum(milliamps([level] * 3 * n) for level, n in zip(levels, lengths, strict=True))
     assert sum(drawn) >= 0.9 * limit if wanted > limit else sum(drawn) == pytest.approx(wanted)
+
+
+def drawn_at_most(stage, lengths):
+    events = [
+        (at, index, wire) for index in range(len(lengths)) for at, wire in stage.frames(index)
+    ]
+    drawn, most = list(lengths), 0
+    for _, index, wire in sorted(events, key=lambda each: each[0] + len(each[2]) * 10e-6):
+        drawn[index] = milliamps(wire)
+        most = max(most, sum(drawn))
+    return most
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_streams_trade_current_within_the_limit_with_no_extra_frames_and_then_settle(seed):
+    rng, lengths = Random(seed), [170, 60, 170, 120]
+    stage, fresh = (supplied(*lengths, limit=4000) for _ in range(2))
+    for frame in range(80):
+        if frame == 10:
+            before = [len(stage.frames(index)) for index in range(4)]
+        levels = [rng.choice([0, 90, 100, 110, 255]) for _ in lengths]
+        for index, level in enumerate(levels):
+            stage.sacn(1 + 10 * index, [level] * 510)
+            stage.wait(rng.choice([0, 0.002]))
+        stage.wait(0.02)
+    assert [len(stage.frames(index)) - before[index] for index in range(4)] == [70] * 4
+    for index, level in enumerate(levels):
+        fresh.sacn(1 + 10 * index, [level] * 510)
+    for each in (stage, fresh):
+        each.wait(0.5)
+    assert [stage.shown(index) for index in range(4)] == [fresh.shown(index) for index in range(4)]
+    assert drawn_at_most(stage, lengths) <= 4000 + 1e-3
+
+
+def test_a_still_chain_makes_room_for_a_stream_at_once():
+    stage = supplied(100, 100, limit=2200)
+    stage.play([255] * 300)
+    stage.stream(1, lambda: stage.sacn(11, [0] * 300))
+    stage.stream(0.05, lambda: stage.sacn(11, [255] * 300))
+    assert stage.shown(0) == stage.shown(1)
