@@ -23,7 +23,7 @@ it leaves `_expected`, and A and B close a frame alone. It returns once it has c
 close together (`_unexpected_at`).
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 from .terms import NEVER
@@ -124,17 +124,6 @@ class Assembler(Generic[P]):
         self._last = now
         self._arrived = arrived = self._arrived | part.bit
         if arrived & self._expected == self._expected:
-            self.close()
-
-    def awaits(self, bits: int) -> bool:
-        """Whether a frame is open, and cannot be whole without every one of these parts."""
-        return bool(self._arrived) and bits & self._expected & ~self._arrived == bits
-
-    def add_awaited(self, parts: Iterable[tuple[P, bytes]], bits: int) -> None:
-        """Parts that came at the same instant as the last."""
-        self._frame.update(parts)
-        self._arrived |= bits
-        if self._arrived & self._expected == self._expected:
             self.close()
 
     def time_out(self) -> None:

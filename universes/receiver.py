@@ -4,6 +4,7 @@ Give it packets with `receive`, or whole frames with `submit`, and call `advance
 After any of them, each reader from `watch` names the universes with a new frame in `levels`.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -18,7 +19,7 @@ from .merge import Universe
 from .settings import Layout, Rules
 from .sources import DDP, Sender, Source, Stream
 from .table import Changes, Table
-from .terms import Protocol, Quirk
+from .terms import SLOTS, Protocol, Quirk
 
 Request = artnet.ArtPoll | artnet.ArtAddress | ddp.Query
 
@@ -32,6 +33,7 @@ class Receiver:
             Protocol.ARTNET: self.artnet.receive,
             Protocol.DDP: self._ddp.receive,
         }
+        self._foreseen: Mapping[Stream, bytes] = {}
         self.ledger = table.ledger
         self.universes: Mapping[int, Universe] = table.universes
         self.configure = table.configure
@@ -64,6 +66,21 @@ class Receiver:
         for gate in self._table.filling:
             deadline = min(deadline, gate.lull_at)
         return deadline
+
+    def foresee(self) -> tuple[NDArray[np.uint8], list[int]] | None:
+        """A guess at `levels` after the next sync, and the universes that it changes.
+
+        It is given once, when a held frame seems whole. It takes no account of other sources.
+        """
+        table = self._table
+        full = [gate for gate in table.filling if gate.is_full and gate.held is not self._foreseen]
+        if not (full and isinstance(next(iter(full[0].held)), Stream)):
+            return None
+        self._foreseen, levels = full[0].held, bytearray(table.levels.data)
+        for stream, held in self._foreseen.items():
+            at = bisect_left(table.layout.universes, stream.number) * SLOTS
+            levels[at : at + SLOTS] = held.ljust(SLOTS, b"\0")
+        return np.frombuffer(levels, np.uint8), [stream.number for stream in self._foreseen]
 
     def watch(self) -> Changes:
         return self._table.watch()

@@ -1,9 +1,6 @@
 """Who is sending: a sender is one program on one host, and a stream is one of its universes."""
 
 from collections import Counter
-from collections.abc import Sequence
-from itertools import groupby
-from operator import attrgetter
 from typing import NamedTuple
 
 from .assembly import Assembler, Part
@@ -129,38 +126,3 @@ class Stream(Part):
         if now - since >= 0.9:
             self.rate = max(0, self.packets - packets) / (now - since)
             self._rate_sample = (now, self.packets)
-
-
-_PLACE, _BIT = attrgetter("assembler", "gate"), attrgetter("bit")
-
-
-def deliver_all(
-    streams: Sequence[Stream], sequences: Sequence[int], slots: Sequence[bytes], now: float
-) -> None:
-    """`Stream.deliver` for each of these different streams, with its sequence number.
-
-    In a run for one assembler or gate, only the first packet can open a frame or end the one
-    before. The rest are added together, unless one of them could close it early.
-    """
-    end = 0
-    for (assembler, gate), members in groupby(streams, _PLACE):
-        first, *rest = members
-        first.sequence, start, end = sequences[end], end + 1, end + 1 + len(rest)
-        first.deliver(slots[start - 1], now)
-        levels, bits = slots[start:end], sum(map(_BIT, rest))
-        packets = zip(rest, sequences[start:end], levels, strict=True)
-        if not (assembler.awaits(bits) if gate is None else gate.holding):
-            for stream, sequence, own in packets:
-                stream.sequence = sequence
-                stream.deliver(own, now)
-            continue
-        for stream, sequence, own in packets:
-            stream.sequence = sequence
-            stream.seen_before = stream.last_seen
-            stream.last_seen = now
-            stream.latest = own
-            stream.packets += 1
-        if gate is None:
-            assembler.add_awaited(zip(rest, levels, strict=True), bits)
-        else:
-            gate.held.update(zip(rest, levels, strict=True))

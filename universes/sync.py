@@ -48,6 +48,11 @@ class Gate(Generic[P]):
             return False
         return True
 
+    @property
+    def is_full(self) -> bool:
+        """Whether it holds as many parts as the last sync released."""
+        return len(self.held) >= len(self._last_parts) > 0
+
     def judge(self, now: float, patience: int) -> None:
         """Call on each sync, before `release`. `patience` quick ones make a sender early."""
         parts, self._passed = self._passed or self.held.keys(), set()

@@ -8,7 +8,7 @@ from universes.receiver import Receiver
 from universes.terms import NEVER
 
 from ..colour import quantise
-from ..colour.mixer import Levels
+from ..colour.mixer import Bytes, Levels
 from ..patch.plan import ChainPlan
 from .frame import NOTHING, Frame, Rating
 from .patterns import Override
@@ -60,7 +60,11 @@ class Chain:
         self._dither = quantise.Dither(plan.leds, self._width) if settings.dither else None
         self.supply = settings.supply
         self._tables = None if self._dither else renderer.tables
-        self._from_origin = receiver.levels[self._tables.origin if self._tables else 0 :]
+        tables = self._tables
+        self._own_levels = (
+            receiver.levels[tables.origin :][: tables.span] if tables else self._source
+        )
+        self._prepared: tuple[tuple[bytes, float], bytearray, int] | None = None
         self.wake_at = self._live_until = NEVER
         self.limited = False
         # These two currents are above idle.
@@ -84,9 +88,16 @@ class Chain:
                 self.wake_at = self._live_until = until
         return self.wake_at <= now
 
+    def prepare(self, levels: Bytes, master: float) -> None:
+        """Do the costly part of a frame early. It is used only if these levels come true."""
+        if tables := self._tables:
+            own = levels[tables.origin :][: tables.span]
+            wire = tables.render(own, master)
+            self._prepared = (own.tobytes(), master), wire, quantise.add_up(wire)
+
     def paint(self, moment: Moment) -> None:
         """Work out the next frame. It is staged at once, unless a supply must allow it first."""
-        override = moment.override
+        override, steps = moment.override, None
         if self.awaits_data:
             self.awaits_data = not any(universe.winners for universe in self.universes)
         if override is not None and override.chain in (None, self.plan.name):
@@ -98,14 +109,17 @@ class Chain:
         else:
             share, self.wake_at = self.presence.share(moment.now, moment.read_until, moment.endings)
             self._live_until = self.wake_at if share is LIVE else NEVER
-            if share is LIVE and self._tables and not self._fade:
-                wire = self._tables.render(self._from_origin, moment.master)
-            else:
+            ready, self._prepared = self._prepared, None
+            if share is not LIVE or self._fade or not self._tables:
                 wire = self._round(self._look(share, moment), moment.now)
+            elif ready and ready[0] == (self._own_levels.tobytes(), moment.master):
+                _, wire, steps = ready
+            else:
+                wire = self._tables.render(self._own_levels, moment.master)
         if self._limit_ma == NEVER and not self.supply:
             self.stage(Frame(bytes(wire), self._rating))
             return
-        self._wire, self._steps = wire, quantise.add_up(wire)
+        self._wire, self._steps = wire, quantise.add_up(wire) if steps is None else steps
         self.wanted_ma = self._steps * self._rating.step_ma
         if self._limit_ma < NEVER:
             with self.transfer.lock:

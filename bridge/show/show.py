@@ -69,8 +69,11 @@ class Show:
         return min(self.receiver.deadline, self._wake_at, self.player.wake_at)
 
     def update(self, now: float) -> None:
-        """Paint the chains whose universes have a new frame."""
+        """Paint the chains whose universes have a new frame, or prepare one that is held."""
         if not self._changes.numbers:
+            if self.receiver.is_holding and (coming := self.receiver.foresee()):
+                for chain in set(_joined(map(self.readers.__getitem__, coming[1]))):
+                    chain.prepare(coming[0], self.master.level * self.level)
             return
         changed, readers = self._changes.take(), self.readers
         self.player.notice_newcomers(now)

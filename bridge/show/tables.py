@@ -22,6 +22,8 @@ class Tables:
         """For each wire byte: its place in the levels, and its mixer * width + emitter."""
         self.origin = int(positions.min())
         self.index = positions - self.origin
+        # The levels that it reads lie in this many from `origin`.
+        self.span = int(self.index.max()) + 1
         self._mixers = tuple(mixers)
         curves = np.concatenate([_curves(mixer) for mixer in mixers])
         self._rows = None if (curves == curves[0]).all() else (rows * 256).astype(np.uint32)

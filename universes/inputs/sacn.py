@@ -3,8 +3,6 @@
 import struct
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import repeat
-from operator import attrgetter
 from typing import Never
 
 import numpy as np
@@ -16,7 +14,7 @@ from ..ledger import Listing
 from ..merge import UNDRIVEN, Terms, Universe
 from ..newcomers import Newcomers
 from ..sequence import COPY_WINDOW, RESTART_PAUSE, is_behind, sacn_order
-from ..sources import SACN, Source, Stream, deliver_all
+from ..sources import SACN, Source, Stream
 from ..sync import Gate
 from ..table import Table
 from ..terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
@@ -25,9 +23,6 @@ SYNC_TIMEOUT = 2.5
 PRIORITIES_TIMEOUT = 2.5
 MAX_SYNC_GROUPS = 64
 _FULL = e131.SLOTS_AT + SLOTS
-_WORTH_A_RUN = 4
-_SEQUENCE, _STEP = attrgetter("sequence"), attrgetter("step")
-_NEXT = bytes([*range(1, 256), 0])
 
 
 @lru_cache
@@ -46,58 +41,21 @@ class SacnInput:
 
     def receive(self, batch: Batch, now: float) -> Sequence[Never]:
         """Nearly every packet repeats a known header with the next sequence number."""
-        cut = _cutter(batch.stride).iter_unpack(batch.buffer)
-        befores, sequences, afters, slots = zip(*cut, strict=True)
-        headers = list(zip(repeat(batch.address), befores, afters, strict=False))
-        if len(headers) < _WORTH_A_RUN or not self._take_all(headers, sequences, slots, batch, now):
-            self._take_each(headers, sequences, slots, batch, now)
-        return ()
-
-    def _take_all(
-        self,
-        headers: list[Header],
-        sequences: Sequence[int],
-        slots: Sequence[bytes],
-        batch: Batch,
-        now: float,
-    ) -> bool:
-        """`_take_each` for a batch with nothing unusual in it, which whole-list calls can tell."""
-        try:
-            streams, ends = zip(*map(self.headers.known.__getitem__, headers), strict=True)
-        except KeyError:
-            return False
-        if (
-            ends != tuple(batch.lengths)
-            or bytes(map(_SEQUENCE, streams)).translate(_NEXT) != bytes(sequences)
-            or set(map(_STEP, streams)) != {1}
-            or len(set(streams)) < len(streams)
-        ):
-            return False
-        if min(ends) < _FULL:
-            slots = [each[: end - e131.SLOTS_AT] for each, end in zip(slots, ends, strict=True)]
-        deliver_all(streams, sequences, slots, now)
-        return True
-
-    def _take_each(
-        self,
-        headers: list[Header],
-        sequences: Sequence[int],
-        slots: Sequence[bytes],
-        batch: Batch,
-        now: float,
-    ) -> None:
+        table, address = self._table, batch.address
         known, ignored = self.headers.known.get, self.headers.ignored.get
-        for index, (header, length) in enumerate(zip(headers, batch.lengths, strict=True)):
-            if entry := known(header):
-                (stream, end), sequence = entry, sequences[index]
+        packets = zip(_cutter(batch.stride).iter_unpack(batch.buffer), batch.lengths, strict=False)
+        for index, ((before, sequence, after, slots), length) in enumerate(packets):
+            if entry := known(header := (address, before, after)):
+                stream, end = entry
                 if (sequence - stream.sequence) & 255 == 1 == stream.step and length >= end:
                     stream.sequence = sequence
-                    stream.deliver(slots[index][: end - e131.SLOTS_AT], now)
+                    stream.deliver(slots if end == _FULL else slots[: end - e131.SLOTS_AT], now)
                     continue
             elif length >= e131.SLOTS_AT and (stray := ignored(header)):
-                self._table.ledger.stray_again(stray, now)
+                table.ledger.stray_again(stray, now)
                 continue
             self._decode(batch.packet(index), header, now)
+        return ()
 
     def sync_addresses(self) -> set[int]:
         """The sync addresses that live data names: multicast groups that the caller should join."""

@@ -14,7 +14,8 @@ from tests.support.patches import chain, plan
 from tests.support.stage import Stage
 from universes import ddp
 from universes.batch import Batch
-from universes.inputs import sacn
+from universes.headers import HeaderCache
+from universes.receiver import Receiver
 from universes.sources import Sender
 from universes.table import Table
 
@@ -106,7 +107,8 @@ def take_the_long_way(monkeypatch):
         submit(table, source, *arguments)
 
     monkeypatch.setattr(Table, "submit", submit_afresh)
-    monkeypatch.setattr(sacn.SacnInput, "_take_all", lambda *_: False)
+    monkeypatch.setattr(HeaderCache, "remember", lambda *_: None)
+    monkeypatch.setattr(Receiver, "foresee", lambda _: None)
     monkeypatch.setattr(ddp, "decode_plain", lambda _: None)
     monkeypatch.setattr(renderer, "Tables", lambda *_: None)
     monkeypatch.setattr(quantise, "add_up", sum)
@@ -119,13 +121,22 @@ def take_the_long_way(monkeypatch):
 def test_the_short_cuts_change_no_byte_with_loss_reordering_sync_and_second_sources(
     seed, monkeypatch
 ):
-    runs = []
-    monkeypatch.setattr(
-        sacn, "deliver_all", lambda *a, real=sacn.deliver_all: runs.append(real(*a))
-    )
     fast = run(seed)
     take_the_long_way(monkeypatch)
-    assert (fast == run(seed), bool(runs)) == (True, True)
+    assert fast == run(seed)
+    assert min(map(len, fast[0])) > 30
+
+
+def test_a_held_frame_is_coloured_before_its_sync_comes(monkeypatch):
+    stage = Stage(plan(chain(pixels=340, gamma=2.2)))
+    for level in range(250, 256):
+        stage.wait(0.03)
+        for universe in (1, 2):
+            stage.sacn(universe, [level] * 510, sync=SYNC)
+        if level == 255:
+            monkeypatch.setattr(renderer.Tables, "render", None)
+        stage.sync(SYNC)
+    assert stage.shown() == bytes([255]) * 1020
 
 
 @pytest.mark.parametrize("size", [0, 1, 257, 2040, 4368, 4369, 300_000])
