@@ -10,7 +10,9 @@ import tempfile
 import time
 import urllib.request
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import asdict, dataclass
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from .sender import Load
 # Each side has a core to itself, as it would on two machines.
 CONSOLE_CPU, PI_CPU = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 _UNIT = Path(__file__).parents[1] / "system/pixelbridge.service"
+TOKEN = "a-token-for-the-lab"
 SERVICE_NICE = int(re.findall(r"^Nice=(.+)", _UNIT.read_text(), re.M)[0])
 
 
@@ -73,6 +76,17 @@ class Lab:
     def get(self, url: str) -> str:
         body = self.pi.call(lambda: urllib.request.urlopen(url, timeout=10).read())
         return str(body.decode())
+
+    def change(self, method: str, path: str, body: bytes | None = None) -> int:
+        """With `TOKEN`. Gives the answer's status."""
+
+        def ask() -> int:
+            headers = {"Authorization": f"Bearer {TOKEN}", "If-Match": "*"}
+            with closing(HTTPConnection("127.0.0.1", 8080, timeout=60)) as connection:
+                connection.request(method, path, body, headers)
+                return connection.getresponse().status
+
+        return int(self.pi.call(ask))
 
     def status(self) -> Any:
         return json.loads(self.get("http://127.0.0.1:8080/api/status"))

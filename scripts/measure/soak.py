@@ -1,4 +1,4 @@
-"""Loss, reordering, coming and going sources, junk, reloads, link flaps and a failing output."""
+"""Loss, reordering, sources that come and go, junk, edits, playback, link flaps and failures."""
 
 import json
 import random
@@ -6,23 +6,28 @@ import signal
 import socket
 import sys
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
 
-from tests.support import packets
+from tests.support import fseq, packets
 from tests.support.chain_model import latch, spi_step_ns
+from tests.support.display import Display, build_drm
 from tests.support.live import record
 from tests.support.patches import chain, patch_text
 from tests.support.standin import StandIn, build_shim
 
-from .lab import Lab, Receiver
+from .lab import TOKEN, Lab, Receiver
+from .patches import REAL
 
 FPS, UNIVERSES, PIXELS, SPI_PIXELS = 40, 8, 680, 100
 PI = "10.77.0.2"
 ALLOWED_GROWTH_KB = 2048
+SUPPLY_MA, SILENCE = 3000, range(44, 56)
+TOP = {"supplies": {"psu": {"max_current_ma": SUPPLY_MA}}, "standalone": {"play": "idle.fseq"}}
 # 680 pixels and the reset gap that the bridge promises.
 PERIOD = 0.0207 - 1e-9
 
@@ -37,8 +42,21 @@ class Trouble:
         )
         self.guests: dict[str, tuple[str, int]] = {}
         self.counts = dict.fromkeys(
-            ("packets", "junk", "sources", "reloads", "flaps", "failures"), 0
+            (
+                "packets",
+                "junk",
+                "sources",
+                "reloads",
+                "saves",
+                "takes",
+                "deletes",
+                "flaps",
+                "failures",
+            ),
+            0,
         )
+        self._pool = ThreadPoolExecutor(1)
+        self.requests: list[Future[None]] = []
         self._late: list[tuple[bytes, tuple[str, int]]] = []
 
     def chains(self, variant: int = 0) -> list[dict[str, Any]]:
@@ -55,7 +73,29 @@ class Trouble:
                 brightness=0.1,
                 on_loss="fade",
             ),
+            *(
+                chain(
+                    name=f"dpi {pin}",
+                    pixels=300 + 20 * (variant % 5 == 1),
+                    universe=pin - 4,
+                    output={"driver": "dpi", "gpio": pin},
+                    **REAL,
+                )
+                for pin in (5, 6)
+            ),
         ]
+
+    def text(self, variant: int = 0) -> str:
+        return str(patch_text(*self.chains(variant), **TOP))
+
+    def ask(self, count: str, method: str, path: str, body: object = None) -> None:
+        """Off the sender's thread, which must keep time."""
+        raw = body.encode() if isinstance(body, str) else json.dumps(body or {}).encode()
+
+        def request() -> None:
+            self.counts[count] += self.lab.change(method, path, raw) == 200
+
+        self.requests.append(self._pool.submit(request))
 
     def send(self, packet: bytes, to: tuple[str, int]) -> None:
         self.counts["packets"] += 1
@@ -115,7 +155,13 @@ class Trouble:
         if len(self.guests) > 4:
             del self.guests[rng.choice(list(self.guests))]
         if second % 7 == 3:
-            self.reload(bridge, patch_text(*self.chains(second)) if second % 5 else "chains: [")
+            self.reload(bridge, self.text(second) if second % 5 else "chains: [")
+        if second % 14 == 0 and second:
+            self.ask("saves", "PUT", "/api/patch", self.text(second // 14))
+        if second % 60 == 25:
+            self.ask("takes", "POST", "/api/recording", {"name": "take", "seconds": 5})
+        if second % 60 == 35:
+            self.ask("deletes", "DELETE", "/api/sequences/take")
         if second % 20 in (10, 12):
             self.counts["flaps"] += second % 20 == 10
             self.lab.pi.ip(f"link set eth0 {'down' if second % 20 == 10 else 'up'}")
@@ -153,22 +199,34 @@ def main(minutes: int, seed: int) -> None:
     with Lab() as lab:
         pi = StandIn(lab.folder / "pi", "pi4")
         trouble = Trouble(lab, pi, seed)
-        bridge = lab.bridge(*trouble.chains(), env=pi.env(build_shim(lab.folder)))
+        display = Display(pi, f"{build_drm(lab.folder)} {build_shim(lab.folder)}")
+        display.set("quiet")
+        looks = [trouble.random.randbytes(UNIVERSES * 510) for _ in range(90)]
+        fseq.write(lab.folder / "state/sequences/idle.fseq", looks, packing="zstd")
+        options = {"arguments": ["--state-dir", lab.folder / "state"], **TOP}
+        env = display.env | {"PIXELBRIDGE_TOKEN": TOKEN}
+        bridge = lab.bridge(*trouble.chains(), env=env, **options)
+        played, drawn = set(), 0
         picture = trouble.random.randbytes(510)
         samples, began, rough_frames = [], time.monotonic(), minutes * 60 * FPS
         # Fifteen calm seconds at the end let every guest time out.
         for number in range(rough_frames + 15 * FPS):
             time.sleep(max(0, began + number / FPS - time.monotonic()))
             rough = number < rough_frames
-            trouble.frame(number, trouble.random.randbytes(510) if rough else picture, rough=rough)
             second, part = divmod(number, FPS)
+            # Each minute the consoles fall silent for long enough that the sequence plays.
+            if not (rough and second % 60 in SILENCE):
+                trouble.frame(
+                    number, trouble.random.randbytes(510) if rough else picture, rough=rough
+                )
             if rough and not part:
                 trouble.each_second(second, bridge)
-                lab.get(
-                    f"http://127.0.0.1:8080/{('api/status', 'api/pixels', 'metrics')[second % 3]}"
-                )
+                lab.get(f"http://127.0.0.1:8080/{('api/pixels', 'metrics')[second % 2]}")
+                status = lab.status()
+                drawn = max(drawn, status["supplies"][0]["current_ma"])
+                played |= {second // 60} if status["playback"]["state"] == "playing" else set()
             if number == rough_frames:
-                trouble.reload(bridge, patch_text(*trouble.chains()))
+                trouble.reload(bridge, trouble.text())
             # At the same calm point of each minute.
             if second % 60 == 9 and part == 30:
                 samples.append(
@@ -190,6 +248,15 @@ def main(minutes: int, seed: int) -> None:
             ),
             "the right picture": last == wire * 4
             and latch(transfers[-1].data, step, "sk6812-mini-e") == wire[: 3 * SPI_PIXELS],
+            f"the supply's {SUPPLY_MA} mA kept, with {len(display.log)} dpi flips": 0.8 * SUPPLY_MA
+            < drawn
+            <= SUPPLY_MA,
+            "the sequence played in every silence": len(played) == minutes,
+            "every request answered, and a take each minute": not any(
+                r.exception() for r in trouble.requests
+            )
+            and trouble.counts["takes"] == trouble.counts["deletes"] == minutes
+            and trouble.counts["saves"] > 0,
             "flat memory": samples[-1][0] - early[-1][0] < ALLOWED_GROWTH_KB,
             "flat descriptors": min(s[1] for s in late) <= min(s[1] for s in early),
             "flat threads": min(s[2] for s in late) <= min(s[2] for s in early),

@@ -135,3 +135,15 @@ def test_a_still_chain_makes_room_for_a_stream_at_once():
     stage.stream(1, lambda: stage.sacn(11, [0] * 300))
     stage.stream(0.05, lambda: stage.sacn(11, [255] * 300))
     assert stage.shown(0) == stage.shown(1)
+
+
+def test_a_stream_leaves_room_for_leds_that_could_not_be_darkened():
+    stuck = chain(pixels=100, universe=11, supply="psu", output={"driver": "spi"})
+    own, supplies = chain(name="own", pixels=100, supply="psu"), {"psu": {"max_current_ma": 2200}}
+    stage = Stage(plan(own, stuck, supplies=supplies))
+    stage.play([80] * 300, first=11)
+    lit = stage.leds(1)
+    stage.bench.trouble["/dev/spidev0.0"] = "fail"
+    stage.reload(plan(own, supplies=supplies))
+    stage.stream(1, lambda: stage.sacn(1, [255] * 300))
+    assert 2000 < milliamps(lit.latched) + max(milliamps(w) for _, w in stage.frames()) <= 2200

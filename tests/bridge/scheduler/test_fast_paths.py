@@ -1,5 +1,6 @@
 """Each short cut against the plain path: the same packets give the same bytes and times."""
 
+import asyncio
 import os
 import random
 
@@ -7,9 +8,11 @@ import numpy as np
 import pytest
 
 from bridge.colour import quantise
+from bridge.network import pump
 from bridge.network.bursts import NAP, Bursts
 from bridge.show import presence, renderer
 from tests.support import packets
+from tests.support.live import eventually
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
 from universes import ddp
@@ -176,3 +179,26 @@ def test_a_slow_burst_is_slept_through_and_its_end_is_not():
     for spread in (0.0005, 0.002, 0.003, 0.005):
         assert all(late < 0.0001 for _, late in wake_ups(spread, awaits_sync=True))
     assert all(late < 0.0001 for _, late in wake_ups(0.0005) + wake_ups(0.01, count=16))
+
+
+def test_a_goodbye_is_acted_on_at_once_in_mid_stream():
+    stage = Stage(plan(chain(on_loss="blackout")))
+    stage.stream(0.1, lambda: stage.sacn(1, [9] * 3))
+    stage.sacn(1, [], options=packets.TERMINATED)
+    stage.wait(0.01)
+    assert not any(stage.shown())
+
+
+async def test_a_port_is_read_after_a_nap_and_may_close_during_one(live, monkeypatch, caplog):
+    await live.start(chain())
+    naps = iter([True, False, False, True])
+    monkeypatch.setattr(Bursts, "should_nap", lambda *_, **__: next(naps, False))
+    for level in (1, 2, 3):
+        live.send("sacn", packets.sacn(1, [level] * 3, level))
+        await eventually(lambda level=level: live.frame()[0] == level)
+        monkeypatch.setattr(pump, "NAP", 0.3)
+        await asyncio.sleep(0.01)
+    live.write(chain(), inputs={"sacn": False})
+    await live.bridge.reload()
+    await asyncio.sleep(0.35)
+    assert "Exception" not in caplog.text
