@@ -134,7 +134,9 @@ int ioctl(int fd, unsigned long request, ...) {
     va_start(rest, request);
     void *argument = va_arg(rest, void *);
     va_end(rest);
-    if (_IOC_TYPE(request) != DRM_IOCTL_BASE) return REAL(ioctl)(fd, request, argument);
+    /* The firmware's mailbox shares the display's type letter. */
+    if (_IOC_TYPE(request) != DRM_IOCTL_BASE || (uint32_t)request == (uint32_t)_IOWR(100, 0, char *))
+        return REAL(ioctl)(fd, request, argument);
     if (fd != card.fd || number(".taken")) return fail(EACCES);
     switch ((uint32_t)request) {
     case DRM_IOCTL_AUTH_MAGIC: return fail(EINVAL);

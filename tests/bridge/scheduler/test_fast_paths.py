@@ -198,6 +198,7 @@ async def test_a_port_is_read_after_a_nap_and_may_close_during_one(live, monkeyp
         await eventually(lambda level=level: live.frame()[0] == level)
         monkeypatch.setattr(pump, "NAP", 0.3)
         await asyncio.sleep(0.01)
+    assert list(naps) == []
     live.write(chain(), inputs={"sacn": False})
     await live.bridge.reload()
     await asyncio.sleep(0.35)
