@@ -88,7 +88,7 @@ def test_a_typo_and_then_a_power_cut_runs_the_last_good_patch(pi):
 
 def test_doctor_finds_a_patch_that_only_root_can_read(pi):
     assert "No faults found" in pi.run("pixelbridge doctor")
-    pi.run(f"chmod 600 {PATCH}; systemctl restart pixelbridge")
+    pi.run(f"chown root {PATCH}; chmod 600 {PATCH}; systemctl restart pixelbridge")
     said = pi.run("pixelbridge doctor", status=1)
     assert f"the service's user cannot read {PATCH}" in said
     assert "runs the last one that worked" in said
