@@ -8,6 +8,8 @@ import socket
 
 from ..errors import FaultError
 
+PREFIX = b"\0pixelbridge "
+
 
 class PinLocks:
     def __init__(self) -> None:
@@ -20,7 +22,7 @@ class PinLocks:
         for claim in sorted(claims - self._held.keys()):
             lock = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
             try:
-                lock.bind(b"\0pixelbridge " + claim.encode()[-90:])
+                lock.bind(PREFIX + claim.encode()[-90:])
             except OSError as error:
                 lock.close()
                 if error.errno != errno.EADDRINUSE:

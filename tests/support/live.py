@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import socket
 import time
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 
 from bridge.patch.load import PatchText
 from bridge.pi.host import Host
+from bridge.scheduler import locks
 from bridge.service import Bridge
 from bridge.web.server import WebServer
 from tests.support.patches import on_loopback, patch_text
@@ -93,7 +95,9 @@ class Live:
 
 
 @pytest.fixture
-async def live(tmp_path):
+async def live(tmp_path, monkeypatch):
+    # Pin locks are the whole machine's, and tests in other workers hold them too.
+    monkeypatch.setattr(locks, "PREFIX", b"\0test %d " % os.getpid())
     running = Live(tmp_path)
     yield running
     await running.close()

@@ -80,10 +80,11 @@ async def test_a_recorded_stream_plays_back_the_same_wire_bytes_after_a_repatch(
         for universe in (5, 6):
             live.send("sacn", packets.sacn(universe, rng.randbytes(510), number))
         await eventually(lambda before=before: live.frame() != before)
-        await asyncio.sleep(0.1)
+        # Changes within one step share a frame, and the loop's timers can end a little early.
+        await asyncio.sleep(0.105)
         if number == 5:
             live.send("sacn", packets.sacn(9, [100]))
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.105)
     assert (await call(live, "DELETE", "recording"))[1]["recording"] is None
     sent = looks(wire)
     step, frames, notes = fseq.read(live.state / "sequences/take.fseq")
