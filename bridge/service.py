@@ -1,6 +1,7 @@
 """The running bridge: a change of patch as one transaction, housekeeping, and a dark stop."""
 
 import asyncio
+import ctypes
 import logging
 import time
 from abc import ABC, abstractmethod
@@ -214,7 +215,11 @@ class Bridge:
         plan = self._adjust(patch.plan(self.host.board))
         faults = (fault for each in plan.transfers for fault in each.output.diagnose(self.host))
         warnings = dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings])
-        return plan, compile_renderers(plan), list(warnings)
+        renderers = compile_renderers(plan)
+        # glibc would keep the megabytes that compiling has used and freed.
+        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+            trim(ctypes.c_size_t(0))
+        return plan, renderers, list(warnings)
 
     async def _start_on(self, patch: PatchText, origin: Origin, keep_going: bool) -> None:
         async with self.prepare(patch, origin=origin, keep_going=keep_going) as change:

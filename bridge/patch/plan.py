@@ -77,7 +77,9 @@ class ChainPlan:
     @cached_property
     def reads(self) -> list[tuple[NDArray[np.intp], int]]:
         """For each of `universes`, the slots that it reads there, from 0, and the highest."""
-        slots = np.unique(np.concatenate([segment.slots.ravel() for segment in self.segments]))
+        slots = np.sort(np.concatenate([segment.slots.ravel() for segment in self.segments]))
+        # np.unique would import numpy.ma, which takes over a megabyte.
+        slots = slots[np.diff(slots, prepend=-1) > 0]
         runs = np.split(slots % SLOTS, np.flatnonzero(np.diff(slots // SLOTS)) + 1)
         return [(run, int(run[-1])) for run in runs]
 

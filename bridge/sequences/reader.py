@@ -40,6 +40,7 @@ class FrameReader:
         # The open stretch, and the frame that it gives next.
         self._index, self._next = -1, 0
         self._pull: _Pull = file.read
+        self._unpack: Callable[[_Bounded], _Pull] | None = None
 
     def frame(self, number: int) -> bytes:
         header = self.header
@@ -49,8 +50,9 @@ class FrameReader:
         index = bisect_right(self._firsts, number) - 1
         if index != self._index or number < self._next:
             self._index, self._next = index, self._firsts[index]
-            unpack = _zstd if header.compression is Compression.ZSTD else _zlib
-            self._pull = unpack(_Bounded(self._file, header.stretches[index]))
+            if self._unpack is None:
+                self._unpack = _zstd() if header.compression is Compression.ZSTD else _zlib
+            self._pull = self._unpack(_Bounded(self._file, header.stretches[index]))
         for skipped in range(self._next, number):
             self._read(skipped)
         self._next = number + 1
@@ -77,20 +79,25 @@ class _Bounded:
         return data
 
 
-def _zstd(source: _Bounded) -> _Pull:
+def _zstd() -> Callable[[_Bounded], _Pull]:
     # Here, since it costs every other bridge memory and start-up time.
     import zstandard
 
+    # One for all blocks: each has a window of its own, and making more breaks up the heap.
     unpacker = zstandard.ZstdDecompressor(max_window_size=_LARGEST_WINDOW)
-    stream = unpacker.stream_reader(cast(BinaryIO, source), _CHUNK, read_across_frames=True)
 
-    def pull(size: int) -> bytes:
-        try:
-            return stream.read(size)
-        except zstandard.ZstdError:
-            return b""
+    def unpack(source: _Bounded) -> _Pull:
+        stream = unpacker.stream_reader(cast(BinaryIO, source), _CHUNK, read_across_frames=True)
 
-    return pull
+        def pull(size: int) -> bytes:
+            try:
+                return stream.read(size)
+            except zstandard.ZstdError:
+                return b""
+
+        return pull
+
+    return unpack
 
 
 def _zlib(source: _Bounded) -> _Pull:
