@@ -1,7 +1,6 @@
 """The running bridge: a change of patch as one transaction, housekeeping, and a dark stop."""
 
 import asyncio
-import ctypes
 import logging
 import time
 from abc import ABC, abstractmethod
@@ -16,6 +15,7 @@ from universes.terms import NEVER
 from . import systemd
 from .config.problems import PatchError, Problem, Refused
 from .errors import Fault
+from .heap import trim_heap
 from .keeper import Keeper, Origin
 from .network.pump import Pump
 from .news import News
@@ -216,9 +216,7 @@ class Bridge:
         faults = (fault for each in plan.transfers for fault in each.output.diagnose(self.host))
         warnings = dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings])
         renderers = compile_renderers(plan)
-        # glibc would keep the megabytes that compiling has used and freed.
-        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-            trim(ctypes.c_size_t(0))
+        trim_heap()
         return plan, renderers, list(warnings)
 
     async def _start_on(self, patch: PatchText, origin: Origin, keep_going: bool) -> None:
