@@ -2,8 +2,10 @@
 
 import ctypes
 
+_MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None)
+
 
 def trim_heap() -> None:
     """For after work that used megabytes for a moment, which glibc would keep. It may block."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(ctypes.c_size_t(0))
+    if _MALLOC_TRIM:
+        _MALLOC_TRIM(ctypes.c_size_t(0))

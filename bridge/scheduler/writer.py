@@ -165,6 +165,8 @@ class Writer:
             dark = goal is Goal.DARKEN and not self._is_lit()
             if goal is Goal.QUIT or (dark and not self._abandoned):
                 self.state = _MOVES[state]["end"]
+                # Else a cycle keeps the output's buffers until the next full collection.
+                transfer.wake = lambda: None
                 return None
             if dark or goal is Goal.SHUT or (goal is Goal.READY and self._tried):
                 return NEVER

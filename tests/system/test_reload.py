@@ -1,8 +1,10 @@
 import asyncio
+import gc
 import os
 import signal
 import socket
 import threading
+import weakref
 from itertools import pairwise
 
 import pytest
@@ -101,3 +103,18 @@ def test_sighup_reloads(launch, tmp_path):
     bridge.popen.send_signal(signal.SIGHUP)
     wait_for(lambda: "reload refused" in bridge.log)
     assert bridge.stop() == 0
+
+
+@pytest.mark.parametrize("threaded", [False, True])
+async def test_a_replaced_output_is_freed_without_a_full_collection(live, tmp_path, threaded):
+    """Those are rare, and an output's buffers run to megabytes."""
+    output = record(tmp_path / "tape") if threaded else {"driver": "virtual"}
+    await live.start(chain(output=output, pixels=20))
+    old = weakref.ref(live.bridge.rig.writers[0].output)
+    gc.disable()
+    try:
+        live.write(chain(output=output, pixels=21))
+        assert await live.bridge.reload() is None
+        await eventually(lambda: old() is None)
+    finally:
+        gc.enable()
