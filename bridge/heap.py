@@ -1,11 +1,19 @@
-"""Gives freed memory back to the system."""
+"""Keeps glibc from holding on to freed memory. With another C library, this does nothing."""
 
 import ctypes
 
-_MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None)
+_LIBC = ctypes.CDLL(None)
+_M_ARENA_MAX = -8
+
+
+def share_one_heap() -> None:
+    """Call it before any thread starts. Each would get a heap of its own, which holes then swell
+    as reloads replace the threads; and under the GIL they seldom allocate at once anyway."""
+    if mallopt := getattr(_LIBC, "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def trim_heap() -> None:
-    """For after work that used megabytes for a moment, which glibc would keep. It may block."""
-    if _MALLOC_TRIM:
-        _MALLOC_TRIM(ctypes.c_size_t(0))
+    """For after work that used megabytes for a moment. It may block."""
+    if malloc_trim := getattr(_LIBC, "malloc_trim", None):
+        malloc_trim(ctypes.c_size_t(0))

@@ -9,6 +9,7 @@ import click
 
 from .. import __version__
 from ..errors import UserError, printable
+from ..heap import share_one_heap
 
 _COMMANDS = {
     "demo": "demo",
@@ -63,6 +64,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Start-up makes no garbage worth the search. The event loop turns collection back on.
     gc.disable()
+    share_one_heap()
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")
     pixelbridge(prog_name="pixelbridge")

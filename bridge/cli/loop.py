@@ -5,10 +5,14 @@ import gc
 import resource
 import signal
 import sys
+import threading
 from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import uvloop
+
+_POOL_THREADS = 8
 
 
 def run_until_stopped(
@@ -24,6 +28,7 @@ def run_until_stopped(
 
     async def main() -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
+        loop.set_default_executor(_full_pool())
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT):
             loop.add_signal_handler(number, stop.set)
         # A closed terminal must not leave LEDs lit. Under nohup, it is no request to stop.
@@ -37,6 +42,15 @@ def run_until_stopped(
     gc.freeze()
     gc.enable()
     uvloop.run(main())
+
+
+def _full_pool() -> ThreadPoolExecutor:
+    """A pool that grew on demand would stop the loop to start each thread, in mid-show."""
+    pool = ThreadPoolExecutor(_POOL_THREADS, "pool")
+    everyone = threading.Barrier(_POOL_THREADS)
+    for _ in range(_POOL_THREADS):
+        pool.submit(everyone.wait)
+    return pool
 
 
 async def stopped_within(stop: asyncio.Event, seconds: float) -> bool:

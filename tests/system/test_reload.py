@@ -1,16 +1,20 @@
 import asyncio
 import gc
 import os
+import re
 import signal
 import socket
 import threading
+import urllib.request
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
 from tests.support import packets
-from tests.support.live import TOKEN, eventually, last_frame, record, recording
+from tests.support.live import PATIENCE, TOKEN, eventually, last_frame, record, recording
 from tests.support.patches import chain
 from tests.support.process import wait_for
 
@@ -118,3 +122,23 @@ async def test_a_replaced_output_is_freed_without_a_full_collection(live, tmp_pa
         await eventually(lambda: old() is None)
     finally:
         gc.enable()
+
+
+def test_work_off_the_loop_adds_no_thread_and_no_heap(launch, tmp_path):
+    env = {"PIXELBRIDGE_TOKEN": TOKEN}
+    bridge = launch.bridge(chain(output=record(tmp_path / "tape")), env=env).ready()
+    proc = Path(f"/proc/{bridge.popen.pid}")
+    threads = set(os.listdir(proc / "task"))
+
+    def fetch(_):
+        request = urllib.request.Request(bridge.url + "api/sheet.csv")
+        request.add_header("Authorization", f"Bearer {TOKEN}")
+        with urllib.request.urlopen(request, timeout=PATIENCE) as response:
+            return response.read()
+
+    with ThreadPoolExecutor(16) as pool:
+        assert all(pool.map(fetch, range(64)))
+    assert set(os.listdir(proc / "task")) == threads
+    # glibc reserves 64 MiB of addresses, with no access, for each thread's own heap.
+    spans = re.findall(r"^(\w+)-(\w+) ---p 0+ 00:00", (proc / "maps").read_text(), re.M)
+    assert max(int(end, 16) - int(start, 16) for start, end in spans) < 32 << 20
