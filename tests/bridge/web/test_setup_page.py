@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import os
+import re
 import socket
 from pathlib import Path
 
@@ -152,7 +153,8 @@ async def test_from_a_fresh_bridge_through_mishaps_with_no_dark_frame(
     await press(page, "Discard")
 
     await page.get_by_text("The last 20").click()
-    await page.locator("#versions li", has_text="2: ").last.get_by_text("Restore").click()
+    # Anchored, since each row goes on with a time such as 12:05.
+    await press(page.locator("#versions li", has_text=re.compile("^2: ")), "Restore")
     await expect(page.locator("#summary")).to_contain_text("210 LEDs become 200")
     await save(live, page)
     assert live.path.read_text() == three
