@@ -153,3 +153,20 @@ def test_the_wiring_test_goes_dark_when_its_terminal_does(launch, tmp_path, numb
     wait_for(lambda: any(last_frame(tape) or b""))
     test.stop(number)
     assert last_frame(tape) == bytes(3)
+
+
+def test_under_nohup_the_wiring_test_outlives_its_terminal(launch, tmp_path):
+    tape = tmp_path / "tape"
+    test = launch.bridge(
+        chain(pixels=50, output=record(tape)),
+        prefix=["nohup"],
+        command="test",
+        arguments=["--pattern", "chase"],
+        **on_loopback(),
+    )
+    wait_for(lambda: any(last_frame(tape) or b""))
+    test.popen.send_signal(signal.SIGHUP)
+    before = len(recording(tape))
+    wait_for(lambda: len(recording(tape)) > before + 10)
+    assert test.stop() == 0
+    assert not any(last_frame(tape))

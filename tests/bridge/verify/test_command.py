@@ -45,11 +45,11 @@ class Desk:
         (self.folder / "patch.yaml").write_text(patch_text(*chains, **top))
         self.miso = Miso(SOURCE_HZ[board], None)
         self.env = self.pi.env(libraries) | {"STANDIN_MISO": self.miso.name, "PYTHONPATH": ROOT}
-        self.process = None
+        self.prefix, self.process = [], None
 
     def start(self, *arguments, stdin=subprocess.DEVNULL):
         self.process = subprocess.Popen(
-            [*COMMAND, "verify", "patch.yaml", *arguments],
+            [*self.prefix, *COMMAND, "verify", "patch.yaml", *arguments],
             cwd=self.folder,
             env=os.environ | self.env,
             stdin=stdin,
@@ -241,6 +241,14 @@ def test_a_signal_stops_the_test_with_a_dark_frame(pio_desk, number):
     first, *_, last = desk.pi.transfers("leds0")
     assert (any(first.data), any(last.data)) == (True, False)
     assert not (desk.folder / REPORT).exists()
+
+
+def test_under_nohup_a_closed_terminal_does_not_stop_the_test(pio_desk):
+    desk = pio_desk()
+    desk.prefix = ["nohup"]
+    desk.miso.on_read = lambda: desk.process.send_signal(signal.SIGHUP)
+    desk.run(0)
+    assert (desk.folder / REPORT).read_text().endswith("Result: PASS\n")
 
 
 def test_a_sampler_that_fails_midway_leaves_the_chain_dark(pio_desk):
