@@ -80,6 +80,6 @@ def nearest_steps(span: tuple[float, float]) -> NDArray[np.uint8]:
     red, green = np.mgrid[: GRID + 1, : GRID + 1]
     rgb = np.stack([red, green, (GRID - red - green).clip(min=0)], axis=-1)
     colours = planck.xyz_to_uv(rgb @ planck.RGB_TO_XYZ)
-    whites = planck.locus(temperatures(*span))
-    rows = [((row[:, None] - whites) ** 2).sum(axis=2).argmin(axis=1) for row in colours]
+    u, v = planck.locus(temperatures(*span)).T
+    rows = [((row[:, :1] - u) ** 2 + (row[:, 1:] - v) ** 2).argmin(axis=1) for row in colours]
     return np.array(rows, np.uint8)
