@@ -6,6 +6,7 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -40,7 +41,6 @@ class FrameReader:
         # The open stretch, and the frame that it gives next.
         self._index, self._next = -1, 0
         self._pull: _Pull = file.read
-        self._unpack: Callable[[_Bounded], _Pull] | None = None
 
     def frame(self, number: int) -> bytes:
         header = self.header
@@ -50,13 +50,15 @@ class FrameReader:
         index = bisect_right(self._firsts, number) - 1
         if index != self._index or number < self._next:
             self._index, self._next = index, self._firsts[index]
-            if self._unpack is None:
-                self._unpack = _zstd() if header.compression is Compression.ZSTD else _zlib
             self._pull = self._unpack(_Bounded(self._file, header.stretches[index]))
         for skipped in range(self._next, number):
             self._read(skipped)
         self._next = number + 1
         return self._read(number)
+
+    @cached_property
+    def _unpack(self) -> Callable[["_Bounded"], _Pull]:
+        return _zstd() if self.header.compression is Compression.ZSTD else _zlib
 
     def _read(self, number: int) -> bytes:
         parts, wanted = [], self.header.channels
