@@ -1,5 +1,7 @@
 """Real Chromium, which must load nothing from elsewhere and raise no error."""
 
+import shutil
+
 import pytest
 from playwright.async_api import async_playwright, expect
 
@@ -11,8 +13,10 @@ PHONE, DESKTOP = {"width": 390, "height": 800}, {"width": 1280, "height": 800}
 
 @pytest.fixture
 async def page(live):
+    # The same engine, without a browser window that takes seconds of CPU to build.
+    chromium = shutil.which("chromium-headless-shell") or program("chromium")
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+        browser = await playwright.chromium.launch(executable_path=chromium, args=QUIET)
         tab = await browser.new_page(viewport=PHONE)
         problems, requests = [], []
         tab.on("pageerror", problems.append)

@@ -1,6 +1,8 @@
 """A chain of LEDs as the datasheets describe it. It shares no code or figures with the bridge."""
 
-from itertools import groupby
+import re
+from functools import cache
+from itertools import repeat
 
 # T0H, T0L, T1H and T1L as (least, most) in ns, then the reset in ns.
 _SK6812 = ((200, 400), (800, 20_000), (580, 1000), (200, 20_000), 80_000)
@@ -39,24 +41,25 @@ def spi_step_ns(source_hz, asked_hz):
 def latch(data, step_ns, chip, slack_ns=0):
     """The bytes that the LEDs show after this waveform."""
     t0h, t0l, t1h, t1l, reset = WINDOWS[chip]
-    runs = [len(list(run)) * step_ns for _, run in groupby(samples(data).lstrip("0"))]
+    runs = [len(run) * step_ns for run in re.findall("0+|1+", samples(data).lstrip("0"))]
     if len(runs) % 2 or runs[-1] <= reset:
         raise BadWaveform("no reset follows the data")
 
     def within(time, window):
         return window[0] - slack_ns <= time <= window[1] + slack_ns
 
-    bits = ""
-    for at in range(0, len(runs), 2):
-        high, low = runs[at : at + 2]
+    @cache
+    def bit(high, low, is_last):
         if not (within(high, t0h) or within(high, t1h)):
             raise BadWaveform(f"a high time of {high:.0f} ns")
         one = within(high, t1h)
-        if at + 2 < len(runs) and not within(low, t1l if one else t0l):
+        if not is_last and not within(low, t1l if one else t0l):
             raise BadWaveform(f"a low time of {low:.0f} ns")
         if high + low < SHORTEST_BIT:
             raise BadWaveform(f"a bit of {high + low:.0f} ns")
-        bits += "01"[one]
+        return "01"[one]
+
+    bits = "".join(map(bit, runs[:-2:2], runs[1::2], repeat(False))) + bit(*runs[-2:], True)
     if len(bits) % 8:
         raise BadWaveform("a partial byte")
     return int(bits, 2).to_bytes(len(bits) // 8)

@@ -4,6 +4,8 @@ import yaml
 
 from bridge.patch.load import plan_from_text
 
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
 
 def chain(**keys):
     plain = {"chip": "sk6812-mini-e", "output": {"driver": "virtual"}}
@@ -13,7 +15,7 @@ def chain(**keys):
 
 
 def patch_text(*chains, **top):
-    return yaml.safe_dump({**top, "chains": list(chains)}, sort_keys=False)
+    return yaml.dump({**top, "chains": list(chains)}, Dumper=_DUMPER, sort_keys=False)
 
 
 def plan(*chains, **top):

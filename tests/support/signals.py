@@ -3,6 +3,8 @@
 It shares no code or figures with the bridge.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 # A zero's high time, a one's high time and a whole bit.
@@ -41,6 +43,14 @@ def with_spike(edges, at, width):
 
 def sampled(edges, start, size=65532, step=40, idle_clocks=0, inverted=False):
     """What MISO reads in one transfer."""
-    clocks = np.arange(size)[:, None] * (8 + idle_clocks) + np.arange(8)
-    passed = np.searchsorted(edges, start + clocks.ravel() * step)
-    return np.packbits((passed + inverted) % 2).tobytes()
+    times = start + _sample_times(size, step, idle_clocks)
+    # There are far fewer edges than samples, so it is the edges that are looked up.
+    first, last = np.searchsorted(edges, times[[0, -1]])
+    changes = np.searchsorted(times, np.sort(edges[first:last]), side="right")
+    levels = (np.arange(first, last + 1) + inverted) % 2 == 1
+    return np.packbits(levels.repeat(np.diff(changes, prepend=0, append=len(times)))).tobytes()
+
+
+@lru_cache(maxsize=4)
+def _sample_times(size, step, idle_clocks):
+    return (np.arange(size)[:, None] * (8 + idle_clocks) + np.arange(8)).ravel() * step
