@@ -11,7 +11,7 @@ def main(packets_a_frame: int) -> None:
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
     sock.bind(("10.77.0.2", 5568))
     sock.settimeout(5)
-    print("listening", flush=True)
+    print("ready:", flush=True)
     times = []
     with suppress(TimeoutError):
         while True:

@@ -1,19 +1,20 @@
 """Keeps the web page open in Chromium until SIGTERM, then prints the requests made each second."""
 
 import asyncio
-import shutil
 import signal
 import sys
 import time
 
 from playwright.async_api import Response, async_playwright
 
+from tests.support.browser import QUIET, chromium
+
 
 async def main(url: str, count: int) -> None:
     stop, answered = asyncio.Event(), list[Response]()
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = await playwright.chromium.launch(executable_path=chromium(), args=QUIET)
         for _ in range(count):
             page = await browser.new_page(viewport={"width": 390, "height": 800})
             page.on("response", lambda response: answered.append(response))
@@ -21,7 +22,7 @@ async def main(url: str, count: int) -> None:
             await page.wait_for_selector(".chain")
             await page.evaluate("document.querySelectorAll('.chain').forEach(c => c.open = true)")
             await page.wait_for_selector("canvas")
-        print("open", flush=True)
+        print(f"ready: {count} open", flush=True)
         answered.clear()
         began = time.monotonic()
         await stop.wait()

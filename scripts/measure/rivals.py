@@ -38,8 +38,7 @@ def start_olad(lab: Lab, universes: int) -> Receiver:
 
 
 def start_sacn(lab: Lab, universes: int) -> Receiver:
-    process = lab.launch(*lab.on_pi(), sys.executable, "-m", __name__, universes)
-    wait_for(lambda: "listening" in process.log)
+    process = lab.launch(*lab.on_pi(), sys.executable, "-m", __name__, universes).ready()
 
     def received() -> int:
         lines = len(process.log.split())
@@ -62,7 +61,7 @@ def _count_with_sacn(universes: int) -> None:
     for universe in range(1, universes + 1):
         receiver.register_listener("universe", heard, universe=universe)
     receiver.start()
-    print("listening", flush=True)
+    print("ready:", flush=True)
     while True:
         signal.pause()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from tests.support.live import record, recording
 from tests.support.namespaces import Node
 from tests.support.patches import chain
-from tests.support.process import Process, wait_for
+from tests.support.process import Process
 
 from .figures import percentiles, report
 from .lab import Lab
@@ -35,17 +35,14 @@ def write_starts(times: list[float], tape: Path) -> list[float | None]:
 
 def open_pages(lab: Lab, count: int) -> Process:
     command = [sys.executable, "-m", "scripts.measure.pages", "http://10.77.0.2:8080/", count]
-    browser = lab.launch(*lab.on_console(nice=19), *command)
-    wait_for(lambda: "open" in browser.log, 120)
-    return browser
+    return lab.launch(*lab.on_console(nice=19), *command).ready(120)
 
 
 def floor_delays(load: Load) -> list[float]:
     """Milliseconds for a bare recv loop to read each frame's last packet."""
     with Lab() as lab:
         command = [sys.executable, "-m", "scripts.measure.floor", load.universes]
-        listener = lab.launch(*lab.on_pi(), *command)
-        wait_for(lambda: "listening" in listener.log)
+        listener = lab.launch(*lab.on_pi(), *command).ready()
         times = lab.send(load)["times"]
         listener.wait()
         arrivals = [float(word) for word in listener.log.split()[1:]]

@@ -11,12 +11,15 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 PHONE, DESKTOP = {"width": 390, "height": 800}, {"width": 1280, "height": 800}
 
 
+def chromium():
+    # The same engine, without a browser window that takes seconds of CPU to build.
+    return shutil.which("chromium-headless-shell") or program("chromium")
+
+
 @pytest.fixture
 async def page(live):
-    # The same engine, without a browser window that takes seconds of CPU to build.
-    chromium = shutil.which("chromium-headless-shell") or program("chromium")
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        browser = await playwright.chromium.launch(executable_path=chromium(), args=QUIET)
         tab = await browser.new_page(viewport=PHONE)
         problems, requests = [], []
         tab.on("pageerror", problems.append)

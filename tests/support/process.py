@@ -50,8 +50,8 @@ class Process:
     def log(self):
         return self._log.read_text()
 
-    def ready(self):
-        wait_for(lambda: "ready:" in self.log or self.popen.poll() is not None)
+    def ready(self, patience=PATIENCE):
+        wait_for(lambda: "ready:" in self.log or self.popen.poll() is not None, patience)
         assert "ready:" in self.log, self.log
         return self
 
