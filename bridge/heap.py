@@ -11,9 +11,3 @@ def share_one_heap() -> None:
     as reloads replace the threads; and under the GIL they seldom allocate at once anyway."""
     if mallopt := getattr(_LIBC, "mallopt", None):
         mallopt(_M_ARENA_MAX, 1)
-
-
-def trim_heap() -> None:
-    """For after work that used megabytes for a moment. It may block."""
-    if malloc_trim := getattr(_LIBC, "malloc_trim", None):
-        malloc_trim(ctypes.c_size_t(0))

@@ -15,7 +15,6 @@ from universes.terms import NEVER
 from . import systemd
 from .config.problems import PatchError, Problem, Refused
 from .errors import Fault
-from .heap import trim_heap
 from .keeper import Keeper, Origin
 from .network.pump import Pump
 from .news import News
@@ -215,9 +214,7 @@ class Bridge:
         plan = self._adjust(patch.plan(self.host.board))
         faults = (fault for each in plan.transfers for fault in each.output.diagnose(self.host))
         warnings = dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings])
-        renderers = compile_renderers(plan)
-        trim_heap()
-        return plan, renderers, list(warnings)
+        return plan, compile_renderers(plan), list(warnings)
 
     async def _start_on(self, patch: PatchText, origin: Origin, keep_going: bool) -> None:
         async with self.prepare(patch, origin=origin, keep_going=keep_going) as change:

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from ..heap import trim_heap
 from ..patch.plan import Plan
 from ..show.player import Cut, Feed
 from .cutter import Cutter
@@ -51,9 +50,7 @@ class FileFeed(Feed):
     def _run(self) -> None:
         try:
             with open_sequence(self._find()) as reader:
-                cutter = Cutter(reader.header, self._plan, self._first_channel)
-                trim_heap()
-                self._read(reader, cutter)
+                self._read(reader, Cutter(reader.header, self._plan, self._first_channel))
         except BadSequence as error:
             self.failure = str(error)
         except Exception as error:
