@@ -8,11 +8,11 @@ from importlib import import_module
 import click
 
 from .. import __version__
-from ..errors import UserError, printable
-from ..heap import share_one_heap
+from ..base.errors import UserError, printable
+from ..base.heap import share_one_heap
 
 _COMMANDS = {
-    "demo": "demo",
+    "demo": "demo.command",
     "run": "run",
     "check": "check",
     "test": "wiring_test",
@@ -22,7 +22,7 @@ _COMMANDS = {
     "sequence": "sequences",
     "master": "sequences",
     "link": "link",
-    "doctor": "doctor",
+    "doctor": "doctor.command",
     "verify": "verify",
     "init": "machine",
     "boot-config": "machine",

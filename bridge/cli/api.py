@@ -8,9 +8,9 @@ from http.client import HTTPException
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from ..base.errors import FaultError, UsageError, UserError
+from ..base.files import INSTALLED_TOKEN
 from ..control.client import LONGEST_ANSWER
-from ..errors import FaultError, UsageError, UserError
-from ..files import INSTALLED_TOKEN
 
 USUAL_PAGE = "http://127.0.0.1:8080/"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ..errors import printable
+from ..base.errors import printable
 from ..pi.boards import BOARDS
 from ..pi.hats import find_hat
 

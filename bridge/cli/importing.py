@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from ..chips import CHIPS, Chip
+from ..base.errors import UsageError
+from ..base.files import back_up, write_file
 from ..config.problems import PatchError, Report
 from ..config.text import read_text
-from ..errors import UsageError
-from ..files import back_up, write_file
+from ..leds.chips import CHIPS, Chip
 from ..patch.load import plan_from_text
 from ..pi.boards import BOARDS
 from ..pi.hats import Hat

@@ -7,8 +7,8 @@ from urllib.parse import quote
 import click
 import segno
 
-from ..errors import UsageError
-from ..files import INSTALLED_PATCH, INSTALLED_TOKEN
+from ..base.errors import UsageError
+from ..base.files import INSTALLED_PATCH, INSTALLED_TOKEN
 from ..network.interfaces import list_interfaces
 from ..patch.load import load_plan
 from ..pi.host import Host

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from ..chips import CHIPS
-from ..files import back_up, write_file
+from ..base.files import back_up, write_file
+from ..leds.chips import CHIPS
 from ..patch.load import load_plan, plan_from_text
 from ..pi.boards import BOARDS
 from ..pi.hats import Hat

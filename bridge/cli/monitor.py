@@ -16,9 +16,9 @@ from universes import artnet, ddp, e131
 from universes.survey import MAX_ADVERTISED, Survey
 from universes.terms import Protocol
 
-from .. import logs
+from ..base import logs
+from ..base.errors import FaultError, UsageError
 from ..config.schema import Inputs
-from ..errors import FaultError, UsageError
 from ..network.listener import Listener
 from ..network.ports import Port
 from ..network.tap import Tap

@@ -2,7 +2,7 @@
 
 import click
 
-from ..errors import FaultError
+from ..base.errors import FaultError
 from ..pi import pinctrl
 from ..pi.host import Host
 from ..scheduler.locks import PinLocks

@@ -5,10 +5,10 @@ import re
 
 import click
 
-from ..chips import CHIPS
 from ..config.descriptions import DESCRIPTIONS
 from ..config.schema import Patch
 from ..config.validate import EXTENSION
+from ..leds.chips import CHIPS
 from ..pi.hats import HATS
 
 _ROW = "{:<14} {:<5} {:<9} {:<9} {:<9} {:<9} {:>5} {:>3} {:>4}  {}"

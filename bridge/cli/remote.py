@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from ..base.errors import UsageError, UserError
 from ..control.client import SOCKET, ask
-from ..errors import UsageError, UserError
 from .api import Api
 from .common import FILE, say
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import click
 
-from .. import logs, systemd
+from ..base import logs, systemd
+from ..base.errors import UsageError
 from ..control.server import ControlServer
-from ..errors import UsageError
 from ..patch.load import PatchText
 from ..pi.host import Host
-from ..service import Bridge
+from ..service.service import Bridge
 from ..web.server import WebServer
 from .common import FILE, patch_argument, still_lit
 from .loop import run_until_stopped

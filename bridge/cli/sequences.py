@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import click
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from .api import Api
 from .common import FILE, say
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from ..errors import UserError, quoted
-from ..files import INSTALLED_PATCH, write_file
+from ..base.errors import UserError, quoted
+from ..base.files import INSTALLED_PATCH, write_file
 from ..patch.load import load_plan
 from ..patch.plan import Plan
 from ..pi.host import Host

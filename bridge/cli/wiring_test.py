@@ -8,14 +8,14 @@ from pathlib import Path
 
 import click
 
-from .. import logs
+from ..base import logs
+from ..base.errors import UsageError, UserError, quoted, suggest
 from ..config.schema import Inputs
-from ..errors import UsageError, UserError, quoted, suggest
 from ..patch.load import PatchText
 from ..patch.plan import Plan
 from ..pi.host import Host
-from ..service import Bridge
-from ..show.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
+from ..pipeline.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
+from ..service.service import Bridge
 from .common import patch_argument, say, seconds_option, still_lit
 from .loop import run_until_stopped, stopped_within
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection, Mapping
 
-from ..chips import CHIPS, UNSERVED
-from ..errors import quoted, suggest
-from ..values import text
+from ..base.errors import quoted, suggest
+from ..base.values import text
+from ..leds.chips import CHIPS, UNSERVED
 
 _MOST_LISTED = 12
 _SYNONYMS = {

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import yaml
 
-from ..errors import quoted
+from ..base.errors import quoted
 from .problems import Problem, Report, YamlMapping, YamlSequence
 
 MAX_DEPTH = 20

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from .document import parse
 from .problems import KeyPath, Report
 from .spans import Span, spans_of

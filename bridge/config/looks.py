@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator, Discriminator, Tag
 
-from ..errors import quoted
-from ..values import KELVIN, Colour, Fraction, Reader, Section, number, one_or_more, text
+from ..base.errors import quoted
+from ..base.values import KELVIN, Colour, Fraction, Reader, Section, number, one_or_more, text
 
 Kelvin = Annotated[float, number(1000, 15000, KELVIN)]
 # pydantic puts these in an error's path.

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from ..errors import UsageError, UserError, printable
+from ..base.errors import UsageError, UserError, printable
 
 MAX_SHOWN = 100
 

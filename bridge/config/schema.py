@@ -10,13 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from universes import artnet, ddp, e131
 
-from ..chips import CHIPS, kind_of
-from ..errors import quoted, suggest
-from ..outputs import DRIVERS
-from ..outputs.base import OutputSettings
-from ..pi.boards import BoardName
-from ..pi.hats import HATS, find_hat
-from ..values import (
+from ..base.errors import quoted, suggest
+from ..base.values import (
     HERTZ,
     MICROSECONDS,
     MILLIAMPS,
@@ -35,6 +30,11 @@ from ..values import (
     whole,
     word,
 )
+from ..leds.chips import CHIPS, kind_of
+from ..outputs import DRIVERS
+from ..outputs.base import OutputSettings
+from ..pi.boards import BoardName
+from ..pi.hats import HATS, find_hat
 from .advice import chip_advice, refuse_address
 from .looks import Kelvin, Look
 

@@ -11,7 +11,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ..errors import quoted
+from ..base.errors import quoted
 from ..outputs import DRIVERS
 from .advice import key_advice
 from .looks import FORMS, LOOK_SECTIONS

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ..errors import printable
+from ..base.errors import printable
 
 _LITERAL = re.compile(r"true|false|(0|-?[1-9][0-9]{0,8})(\.[0-9]{0,2}[1-9])?")
 

@@ -5,7 +5,7 @@ import socket
 from pathlib import Path
 from typing import Any
 
-from ..errors import FaultError
+from ..base.errors import FaultError
 
 SOCKET = "/run/pixelbridge/control"
 LONGEST_ANSWER = 64 << 20

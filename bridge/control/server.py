@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..patch.sheet import Json
-from ..service import Bridge
-from ..status import refusal_json, snapshot
+from ..service.service import Bridge
+from ..service.status import refusal_json, snapshot
 
 MAX_CLIENTS = 8
 _PATIENCE = 10.0

@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Iterator
 
+from ..base.errors import quoted
+from ..base.state import StateFolder
 from ..config.problems import Problem, locate
-from ..errors import quoted
 from ..patch.plan import Plan
-from ..state import StateFolder
 
 
 def trespasses(plan: Plan, on_disk: Plan | None, state: StateFolder | None) -> Iterator[Problem]:

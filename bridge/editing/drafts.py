@@ -7,10 +7,11 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from ..chips import CHIPS
+from ..base.errors import UsageError, UserError
+from ..base.state import StateFolder
 from ..config.editor import Editor
 from ..config.problems import PatchError, Problem
-from ..errors import UsageError, UserError
+from ..leds.chips import CHIPS
 from ..patch.load import plan_from_text
 from ..patch.plan import Plan
 from ..patch.sheet import Json, sheet
@@ -19,7 +20,6 @@ from ..pi.hats import HATS, Hat
 from ..pi.host import Host
 from ..setup.boot import boot_changes
 from ..setup.wiring import VIRTUAL, dpi_outputs, outputs_of
-from ..state import StateFolder
 from .confine import trespasses
 from .summary import summary
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..files import replace_file
+from ..base.files import replace_file
 
 KEPT = 20
 

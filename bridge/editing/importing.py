@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..chips import CHIPS
+from ..base.errors import UsageError
 from ..config.editor import Editor
-from ..errors import UsageError
+from ..leds.chips import CHIPS
 from ..patch.sheet import Json
 from ..pi.host import Host
 from ..xlights.importer import ControllerNeeded, import_show

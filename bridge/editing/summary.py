@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..errors import listed, quoted, spans
+from ..base.errors import listed, quoted, spans
 from ..patch.plan import ChainPlan, Plan
 
 

@@ -1,9 +1,9 @@
 """An upload from xLights as the patch's next text. This runs in the worker."""
 
-from ..chips import CHIPS
+from ..base.errors import UsageError
 from ..config.editor import Editor
 from ..config.problems import PatchError
-from ..errors import UsageError
+from ..leds.chips import CHIPS
 from ..patch.sheet import Json
 from ..pi.host import Host
 from ..xlights.posted import outputs_document

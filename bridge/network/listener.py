@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection
 
 from universes.terms import Protocol
 
+from ..base.errors import Fault, FaultError
 from ..config.schema import Inputs
-from ..errors import Fault, FaultError
 from .interfaces import Interface, LinkWatcher, list_interfaces
 from .multicast import Membership, Memberships
 from .ports import Endpoint, Port

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from universes.batch import LEAST_STRIDE
 from universes.terms import Protocol
 
-from ..errors import FaultError
+from ..base.errors import FaultError
 from .batch import BatchReader
 from .bursts import Bursts
 

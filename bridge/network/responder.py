@@ -11,9 +11,9 @@ from universes.receiver import Request
 from universes.sources import ARTNET
 
 from .. import __version__
-from ..ratelimit import RateLimit
-from ..show.patterns import Override
-from ..show.show import Show
+from ..base.ratelimit import RateLimit
+from ..pipeline.patterns import Override
+from ..pipeline.pipeline import Show
 from .listener import Listener
 from .ports import Port
 

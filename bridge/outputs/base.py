@@ -11,12 +11,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
-from ..chips import Chip
-from ..errors import Fault, FaultError
+from ..base.errors import Fault, FaultError
+from ..base.values import Section
+from ..leds.chips import Chip
 from ..pi.boards import Board
 from ..pi.bootfiles import BootNeeds
 from ..pi.host import Host
-from ..values import Section
 
 
 class Unsuitable(Exception):

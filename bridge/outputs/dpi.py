@@ -16,15 +16,15 @@ from contextlib import ExitStack, suppress
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from ..chips import Chip
-from ..errors import Fault, FaultError
+from ..base.errors import Fault, FaultError
+from ..base.values import GPIO, File, whole, word
+from ..leds.chips import Chip
 from ..pi import pinctrl
 from ..pi.boards import BOARDS, Board
 from ..pi.bootfiles import BootNeeds
 from ..pi.drm import DPI_CONNECTOR, Buffer, Card
 from ..pi.host import Host
 from ..pi.pinctrl import DPI_CLAIM, DPI_PINS
-from ..values import GPIO, File, whole, word
 from . import dpi_setup
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
 from .dpi_coding import Lane, Picture, best_highs, best_raster

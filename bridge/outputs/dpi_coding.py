@@ -20,7 +20,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from ..chips import Chip
+from ..leds.chips import Chip
 from ..pi.drm import BLANK_CLOCKS, BLANK_LINES, Mode
 from .base import Waveform
 

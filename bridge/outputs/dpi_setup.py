@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from ..errors import Fault, spans
+from ..base.errors import Fault, spans
 from ..pi import bootfiles, pinctrl
 from ..pi.host import Host
 from ..pi.pins import clashes

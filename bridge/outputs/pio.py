@@ -13,13 +13,13 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ..errors import Fault, FaultError, UsageError, quoted
+from ..base.errors import Fault, FaultError, UsageError, quoted
+from ..base.values import GPIO, File, whole, word
 from ..pi import bootfiles
 from ..pi.boards import Board
 from ..pi.dma import RP1_CHANNELS, rp1_channels_held
 from ..pi.host import Host
 from ..pi.pins import clashes
-from ..values import GPIO, File, whole, word
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
 from .pio_overlay import PioSetup, configured_setup, running_setup, running_setups
 

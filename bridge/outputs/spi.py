@@ -9,12 +9,12 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
-from ..errors import Fault, FaultError
+from ..base.errors import Fault, FaultError
+from ..base.values import File, word
 from ..pi.boards import BOARDS, Board
 from ..pi.bootfiles import BootNeeds
 from ..pi.clock import core_clock_faults, pinning_lines
 from ..pi.host import Host
-from ..values import File, word
 from .base import Output, OutputSettings, Strand, Unsuitable, device_faults
 from .spi_buses import (
     BUFSIZ_FILE,

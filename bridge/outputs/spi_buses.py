@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..errors import Fault
+from ..base.errors import Fault
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
 from ..pi.host import Host

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from ..chips import Chip
+from ..leds.chips import Chip
 from .base import Waveform
 
 MAX_TRANSFER = 65532

@@ -7,11 +7,11 @@ from contextlib import suppress
 from io import FileIO
 from typing import Annotated, Literal
 
-from ..errors import Fault, FaultError
+from ..base.errors import Fault, FaultError
+from ..base.state import StateFolder
+from ..base.values import File, word
 from ..pi.boards import Board
 from ..pi.host import Host
-from ..state import StateFolder
-from ..values import File, word
 from .base import Output, OutputSettings, Strand
 
 NOMINAL_BIT_US = 1.25

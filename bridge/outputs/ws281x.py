@@ -16,14 +16,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import Fault, FaultError
+from ..base.errors import Fault, FaultError
+from ..base.values import GPIO, whole, word
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
 from ..pi.clock import core_clock_faults, pinning_lines
 from ..pi.dma import channels_in_use, safe_channels
 from ..pi.host import Host
 from ..pi.pins import clashes
-from ..values import GPIO, whole, word
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform
 from .spi_buses import BUFSIZ_SETTING, bus_claims, enable_line
 from .ws281x_boards import KNOWN_REVISIONS

@@ -1,12 +1,12 @@
 """Chains and segments: defaults resolved, addresses laid out, and their own keys cross-checked."""
 
-from ..chips import Chip, kind_of
-from ..colour.mixer import WIDTHS
-from ..colour.white import emitter_range
+from ..base.errors import quoted
 from ..config.looks import LevelsLook
 from ..config.problems import KeyPath, Report
 from ..config.schema import MAX_CHAIN_LEDS, MAX_LEDS, ChainSettings, Segment, SegmentKeys
-from ..errors import quoted
+from ..leds.chips import Chip, kind_of
+from ..leds.mixer import WIDTHS
+from ..leds.white import emitter_range
 from .addressing import BadKey, input_slots, led_sources
 from .plan import ChainPlan, SegmentPlan
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from ..chips import CHIPS, LATER_CHIPS, Chip, White, Window
-from ..colour.planck import chromaticity, temperature
 from ..config.problems import Report
 from ..config.schema import ChipDefinition, Emitter
+from ..leds.chips import CHIPS, LATER_CHIPS, Chip, White, Window
+from ..leds.planck import chromaticity, temperature
 
 
 def known_chips(definitions: dict[str, ChipDefinition], report: Report) -> dict[str, Chip]:

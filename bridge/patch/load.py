@@ -8,13 +8,13 @@ from pathlib import Path
 
 from universes.settings import Layout, Rules
 
-from ..config import slips
+from ..base.errors import quoted, suggest
+from ..config import typos
 from ..config.document import parse
 from ..config.problems import PatchError, Problem, Report
 from ..config.schema import Inputs, Patch
 from ..config.text import read_text
 from ..config.validate import validate
-from ..errors import quoted, suggest
 from ..pi.boards import BOARDS, Board
 from .chains import plan_chains
 from .custom_chips import known_chips
@@ -53,9 +53,9 @@ class PatchText:
 
     def _causes(self, error: PatchError, board: Board | None) -> list[Problem]:
         """The slips of typing behind an error, if any are, and whatever else is wrong."""
-        mended, found = slips.mend(self.text)
+        mended, found = typos.mend(self.text)
         misshapen = re.search("not valid YAML|duplicate key|must be a list", str(error))
-        if misshapen and (dash := slips.missing_dash(mended)):
+        if misshapen and (dash := typos.missing_dash(mended)):
             return [*found, dash]
         try:
             if found:
@@ -99,7 +99,7 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
     _check_current(patch, chains, report)
     report.raise_errors()
     remark_on(patch, chains, chips, report)
-    report.warnings += slips.doubts(text)
+    report.warnings += typos.doubts(text)
     return Plan(
         report.file,
         patch.name or socket.gethostname(),

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from universes.settings import Layout, Rules
 from universes.terms import SLOTS
 
-from ..chips import Chip
-from ..colour.mixer import Mixer
+from ..base.errors import Fault
 from ..config.looks import Look
 from ..config.problems import KeyPath, Problem, locate
 from ..config.schema import ChainSettings, Patch, Segment
-from ..errors import Fault
+from ..leds.chips import Chip
+from ..leds.mixer import Mixer
 from ..outputs.base import Output, Strand
 from ..pi.boards import Board
 

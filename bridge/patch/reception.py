@@ -7,9 +7,9 @@ import numpy as np
 from universes.settings import DdpMap, Layout, Rules, group_universes
 from universes.terms import SLOTS
 
+from ..base.errors import quoted
 from ..config.problems import Report
 from ..config.schema import MAX_UNIVERSES, Artnet, Ddp, Inputs, Patch, Sacn
-from ..errors import quoted
 from .addressing import address_of
 from .plan import ChainPlan
 

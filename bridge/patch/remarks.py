@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from universes.terms import SLOTS
 
-from ..chips import Chip
+from ..base.errors import quoted
 from ..config.looks import WhiteLook
 from ..config.problems import KeyPath, Report, locate
 from ..config.schema import Patch, SegmentKeys
-from ..errors import quoted
+from ..leds.chips import Chip
 from ..outputs.pio import PioSettings
 from ..outputs.spi import SpiSettings
 from ..outputs.ws281x import Ws281xSettings

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from ..base.errors import listed, quoted
 from ..config.problems import Report
-from ..errors import listed, quoted
 from ..outputs import DRIVERS
 from ..outputs.base import Output, Unsuitable
 from ..outputs.spi import SpiOutput

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..errors import Fault
+from ..base.errors import Fault
 from .boards import Board
 from .firmware import MAILBOX
 from .host import Host

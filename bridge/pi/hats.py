@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ..errors import quoted, suggest
+from ..base.errors import quoted, suggest
 
 
 class Hat(NamedTuple):

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from collections.abc import Collection
 
-from ..errors import FaultError
+from ..base.errors import FaultError
 from .host import Host
 
 DPI_PINS = range(4, 28)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..errors import Fault
+from ..base.errors import Fault
 from . import bootfiles
 from .host import Host
 from .tree import Node

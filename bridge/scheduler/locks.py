@@ -6,7 +6,7 @@ A lock is a name in the abstract socket namespace: it needs no disk, and dies wi
 import errno
 import socket
 
-from ..errors import FaultError
+from ..base.errors import FaultError
 
 PREFIX = b"\0pixelbridge "
 

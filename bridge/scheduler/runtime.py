@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 
+from ..base.alarm import Alarm
 from ..pi.host import Host
-from .alarm import Alarm
 from .locks import PinLocks
 from .loop_runner import LoopRunner, Timetable
 from .thread_runner import ThreadRunner

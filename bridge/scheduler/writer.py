@@ -30,12 +30,12 @@ from operator import attrgetter
 
 from universes.terms import NEVER
 
-from ..errors import Fault, FaultError, listed
+from ..base.errors import Fault, FaultError, listed
 from ..outputs.base import Output
 from ..pi.host import Host
-from ..show.frame import Frame
-from ..show.strip import Strip
-from ..show.transfer import Transfer
+from ..pipeline.frame import Frame
+from ..pipeline.strip import Strip
+from ..pipeline.transfer import Transfer
 
 HUNG_AFTER = 2.0
 FIRST_RETRY, LONGEST_RETRY = 0.25, 8.0

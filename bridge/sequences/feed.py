@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..patch.plan import Plan
-from ..show.player import Cut, Feed
-from .cutter import Cutter
+from ..pipeline.player import Cut, Feed
 from .header import BadSequence
 from .reader import FrameReader, open_sequence
+from .splitter import Cutter
 
 # An SD card can stall for this long. The bytes bound it for the largest patches.
 _SECONDS_AHEAD, _BYTES_AHEAD = 1.0, 3 << 20

@@ -12,7 +12,7 @@ from typing import BinaryIO, NamedTuple
 from universes.terms import SLOTS
 
 from .. import __version__
-from ..errors import UsageError
+from ..base.errors import UsageError
 
 # 2.8 million pixels, across all of a show's controllers. One frame is held at a time.
 MAX_CHANNELS = 8 << 20

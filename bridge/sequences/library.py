@@ -6,7 +6,7 @@ import shutil
 import time
 from pathlib import Path
 
-from ..errors import UsageError, UserError, quoted
+from ..base.errors import UsageError, UserError, quoted
 from ..patch.sheet import Json
 from .header import BadSequence
 from .reader import open_sequence

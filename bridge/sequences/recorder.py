@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 
 from universes.terms import SLOTS
 
-from ..show.show import Show
+from ..pipeline.pipeline import Show
 from .header import RecordedFrom
 
 _MOST_LATE = 2

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from ..errors import UserError
+from ..base.errors import UserError
 from ..patch.plan import Plan
 from ..pi import bootfiles
 from ..pi.host import Host

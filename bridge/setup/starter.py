@@ -2,9 +2,9 @@
 
 from universes.terms import SLOTS
 
-from ..chips import CHIPS, Chip
+from ..base.errors import UsageError
 from ..config.writing import flow
-from ..errors import UsageError
+from ..leds.chips import CHIPS, Chip
 from ..pi.boards import Board
 from ..pi.hats import Hat
 from .wiring import free_outputs

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence, Set
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from ..outputs import DRIVERS
 from ..pi.boards import HEADER, Board
 from ..pi.hats import Hat

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..chips import Chip, Window
+from ..leds.chips import Chip, Window
 from ..outputs.base import Output
 from .capture import Capture, Timebase, Times, read_capture
 from .matching import Comparison

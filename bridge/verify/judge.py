@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import Fault
+from ..base.errors import Fault
 from .capture import PAUSE_US
 from .evidence import ROUNDING, Evidence, PulseTally
 

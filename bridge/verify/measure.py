@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from ..errors import Fault
+from ..base.errors import Fault
 from ..outputs.spi import SpiOutput
 from ..outputs.spi_coding import MAX_TRANSFER, Encoder
 from ..pi.host import Host

@@ -7,7 +7,7 @@ also say where in a long frame a capture fell, so the lit bytes have uneven valu
 
 import numpy as np
 
-from ..errors import UsageError, quoted
+from ..base.errors import UsageError, quoted
 from ..patch.plan import ChainPlan, Plan
 from .matching import SHOWN_BYTES
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import Self
 
-from ..errors import FaultError, UserError
+from ..base.errors import FaultError, UserError
 from ..outputs.base import Output
 from ..pi.host import Host
 

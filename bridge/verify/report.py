@@ -5,7 +5,7 @@ from itertools import count
 from pathlib import Path
 
 from .. import __version__
-from ..errors import UsageError, printable
+from ..base.errors import UsageError, printable
 from ..pi.host import Host
 from .judge import Reading, Verdict
 from .jumper import joining

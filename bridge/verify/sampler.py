@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
-from ..errors import FaultError
+from ..base.errors import FaultError
 from ..outputs.spi_coding import MAX_TRANSFER
 from ..pi.host import Host
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..errors import Fault, FaultError, UsageError, quoted, suggest
+from ..base.errors import Fault, FaultError, UsageError, quoted, suggest
 from ..outputs.base import Output, device_faults
 from ..outputs.spi import SpiOutput
 from ..outputs.spi_buses import BUFSIZ_FILE, bus_claims, why_missing

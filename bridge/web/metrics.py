@@ -9,8 +9,8 @@ from prometheus_client.registry import Collector
 
 from universes.terms import Drop, Quirk
 
-from ..health import Why
 from ..patch.sheet import Json
+from ..service.health import Why
 
 _CHAIN_GAUGES = (
     ("chain_frames_per_second", "Frames sent in the last second.", lambda c: c["fps"]),

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from aiohttp import BodyPartReader, MultipartReader, web
 
+from ..base.errors import UsageError
 from ..config.problems import Report
 from ..config.text import MAX_BYTES, decode
-from ..editing.desk import Desk, Unwritable, Version
-from ..errors import UsageError
 from ..patch.sheet import Json, sheet
 from ..patch.table import csv_text
-from ..service import Bridge
+from ..service.desk import Desk, Unwritable, Version
+from ..service.service import Bridge
 from ..xlights import showfiles
 from .answers import answer, dump, error
 from .private import PrivateRoutes, body_of, chunks_of

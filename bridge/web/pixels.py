@@ -3,7 +3,7 @@
 from base64 import b64encode
 
 from ..patch.sheet import Json
-from ..show.chain import Chain
+from ..pipeline.chain import Chain
 
 
 def chain_picture(chain: Chain) -> Json:

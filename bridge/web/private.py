@@ -5,11 +5,11 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 
 from aiohttp import web
 
-from ..editing.desk import Conflict, Unwritable
-from ..editing.workshop import Busy
-from ..errors import UserError
+from ..base.errors import UserError
+from ..editing.draft_worker import Busy
 from ..patch.sheet import Json
 from ..sequences.library import Missing, NoRoom
+from ..service.desk import Conflict, Unwritable
 from .access import refusal
 
 STATUSES: dict[type[UserError], int] = {

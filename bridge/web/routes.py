@@ -13,21 +13,21 @@ from aiohttp.typedefs import Handler
 
 from universes.terms import NEVER
 
+from ..base.errors import UserError, quoted, suggest
 from ..config.problems import Refused
 from ..config.schema import MAX_CHAIN_LEDS
-from ..errors import UserError, quoted, suggest
 from ..patch.sheet import Json
-from ..service import Bridge
-from ..show.chain import Chain
-from ..show.patterns import DEFAULT_LEVEL, PATTERNS, Override
-from ..status import is_healthy, refusal_json, snapshot
+from ..pipeline.chain import Chain
+from ..pipeline.patterns import DEFAULT_LEVEL, PATTERNS, Override
+from ..service.service import Bridge
+from ..service.status import is_healthy, refusal_json, snapshot
 from .access import refusal
 from .answers import answer, dump, error
+from .budget import Ration
 from .connections import Connections
 from .metrics import exposition
 from .pixels import chain_picture
 from .private import STATUSES, PrivateRoutes
-from .ration import Ration
 
 MAX_BODY = 4096
 TEST_TIME, LONGEST_OVERRIDE = 60.0, 3600.0

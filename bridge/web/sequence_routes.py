@@ -7,11 +7,11 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from ..patch.sheet import Json
-from ..sequences.deck import Deck
 from ..sequences.library import MAX_BYTES, NoRoom
-from ..sequences.studio import MOST_SECONDS, USUAL_SECONDS
+from ..sequences.playback import Deck
+from ..sequences.recording import MOST_SECONDS, USUAL_SECONDS
 from .answers import answer
 from .private import PrivateRoutes, body_chunks, body_of
 

@@ -9,18 +9,18 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 
+from ..base.errors import Fault
 from ..config.problems import Problem
-from ..editing.desk import Desk
-from ..editing.inbox import Inbox
-from ..errors import Fault
 from ..patch.plan import Plan
-from ..service import Bridge, Party
+from ..service.desk import Desk
+from ..service.service import Bridge, Party
+from ..service.upload_queue import Inbox
 from .announce import Announcement, announce
 from .connections import Connections
+from .listeners import Sites
 from .patch_routes import PatchRoutes
 from .routes import Routes
 from .sequence_routes import SequenceRoutes
-from .sites import Sites
 from .upload_routes import UploadRoutes
 
 _RETRY = 2.0

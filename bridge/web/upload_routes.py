@@ -8,9 +8,9 @@ from aiohttp import web
 
 from .. import __version__
 from ..config.text import MAX_BYTES
-from ..editing.inbox import Half, Inbox
 from ..patch.sheet import Json
-from ..service import Bridge
+from ..service.service import Bridge
+from ..service.upload_queue import Half, Inbox
 from .access import basic_refusal
 from .answers import answer, error
 from .private import PrivateRoutes, body_of

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..chips import Chip
-from ..errors import UsageError, listed, quoted, spans
+from ..base.errors import UsageError, listed, quoted, spans
+from ..leds.chips import Chip
 from .models import read_models
 from .networks import PROTOCOLS, Controller, Networks
 from .notes import Notes

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from xml.etree.ElementTree import Element
 
-from ..errors import UsageError, quoted
+from ..base.errors import UsageError, quoted
 from .networks import Networks
 from .notes import Notes
 from .shapes import Shape, check_string_type, is_advanced, node_channels, other_channels, shape_of

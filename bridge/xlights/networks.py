@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from xml.etree.ElementTree import Element
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from .showfiles import NETWORKS, Unreadable, attribute, integer
 
 PROTOCOLS = ("E131", "ArtNet", "DDP")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..errors import listed, quoted
+from ..base.errors import listed, quoted
 
 
 class Notes:

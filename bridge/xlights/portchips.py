@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..chips import CHIPS, Chip
-from ..errors import quoted
+from ..base.errors import quoted
+from ..leds.chips import CHIPS, Chip
 from .notes import Notes
 from .ports import String
 from .showfiles import attribute

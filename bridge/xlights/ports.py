@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
-from ..errors import quoted
+from ..base.errors import quoted
 from .models import Model
 from .networks import Controller, Networks
 from .notes import Notes

@@ -12,8 +12,8 @@ from pydantic.alias_generators import to_camel
 from universes.e131 import MAX_UNIVERSE
 from universes.terms import SLOTS
 
+from ..base.errors import UsageError, printable
 from ..config.schema import MAX_CHAIN_LEDS, MAX_UNIVERSES
-from ..errors import UsageError, printable
 from .addresses import Keys
 from .models import Model
 from .networks import ShowOutput

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from ..chips import Chip
-from ..errors import printable, quoted
+from ..base.errors import printable, quoted
+from ..leds.chips import Chip
 from .addresses import ADDRESS_KEYS, Keys, address
 from .networks import Controller
 from .notes import Notes

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from xml.etree.ElementTree import Element
 
-from ..errors import quoted
+from ..base.errors import quoted
 from .showfiles import Unreadable, attribute, integer
 
 MAX_STRINGS = 4096

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from ..errors import UsageError, quoted
+from ..base.errors import UsageError, quoted
 
 MAX_BYTES = 64 << 20
 NETWORKS, LAYOUT = "xlights_networks.xml", "xlights_rgbeffects.xml"

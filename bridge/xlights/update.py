@@ -8,10 +8,10 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
-from ..chips import CHIPS, Chip
+from ..base.errors import quoted
 from ..config.editor import Editor
 from ..config.writing import as_typed, comment, flow
-from ..errors import quoted
+from ..leds.chips import CHIPS, Chip
 from ..patch.load import plan_from_text
 from ..pi.boards import Board
 from ..pi.hats import HATS

@@ -8,7 +8,7 @@ none are ever sent. A half that does not fit the remembered one changes nothing,
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
-from ..errors import UsageError, UserError, listed, quoted
+from ..base.errors import UsageError, UserError, listed, quoted
 from ..patch.plan import ChainPlan
 from .addresses import ADDRESS_KEYS, DDP_CHANNELS, Keys, address
 from .importer import Imported, PixelPort, pixel_ports

@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from bridge.errors import FaultError
+from bridge.base.errors import FaultError
 from universes.terms import NEVER
 
 BIT, RESET = 1.2e-6, 80e-6

@@ -13,7 +13,7 @@ import pytest
 from bridge.patch.load import PatchText
 from bridge.pi.host import Host
 from bridge.scheduler import locks
-from bridge.service import Bridge
+from bridge.service.service import Bridge
 from bridge.web.server import WebServer
 from tests.support.patches import on_loopback, patch_text
 

@@ -3,12 +3,12 @@
 import types
 
 from bridge.config.problems import Refused
+from bridge.pipeline.pipeline import Show
+from bridge.pipeline.renderer import compile_renderers
 from bridge.scheduler.loop_runner import LoopRunner, Timetable
-from bridge.scheduler.rig import Rig
+from bridge.scheduler.manager import Rig
 from bridge.scheduler.runtime import Runtime
 from bridge.scheduler.writer import Call
-from bridge.show.renderer import compile_renderers
-from bridge.show.show import Show
 from tests.support import packets
 from tests.support.clock import Clocked
 from tests.support.devices import Bench, Device, line_of

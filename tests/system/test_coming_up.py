@@ -9,9 +9,9 @@ import urllib.request
 
 import pytest
 
+from bridge.base.state import StateFolder
 from bridge.outputs import virtual
 from bridge.pi.host import Host
-from bridge.state import StateFolder
 from tests.support import packets
 from tests.support.live import last_frame, record, recording
 from tests.support.needs import program

@@ -7,8 +7,8 @@ import click
 import pytest
 
 from bridge.cli import pixelbridge
-from bridge.health import Why
 from bridge.patch.load import plan_from_text
+from bridge.service.health import Why
 from tests.support.needs import ROOT
 from tests.support.process import cli
 from universes.terms import Drop, Quirk

@@ -6,8 +6,8 @@ import jsonschema
 import pytest
 import yaml
 
-from bridge.chips import CHIPS
 from bridge.config.problems import PatchError
+from bridge.leds.chips import CHIPS
 from bridge.patch.load import load_plan, plan_from_text
 from tests.support.needs import ROOT
 from tests.support.patches import chain, patch_text, plan

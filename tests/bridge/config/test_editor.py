@@ -6,9 +6,9 @@ import re
 
 import pytest
 
+from bridge.base.errors import UsageError
 from bridge.config.editor import Editor
 from bridge.config.writing import as_typed
-from bridge.errors import UsageError
 from tests.support.needs import ROOT
 
 AWKWARD = """# top é

@@ -7,8 +7,8 @@ import subprocess
 
 import pytest
 
-from bridge.chips import CHIPS
 from bridge.config.problems import PatchError
+from bridge.leds.chips import CHIPS
 from bridge.patch.sheet import sheet
 from tests.support.chain_model import WINDOWS, BadWaveform
 from tests.support.display import GUESSES, scanned

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bridge.errors import FaultError
+from bridge.base.errors import FaultError
 from bridge.patch.load import load_plan
 from bridge.pi.boards import BOARDS
 from bridge.pi.bootfiles import active_lines, model_filters

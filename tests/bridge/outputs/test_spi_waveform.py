@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from bridge.chips import CHIPS
 from bridge.config.problems import PatchError
+from bridge.leds.chips import CHIPS
 from bridge.outputs.spi_coding import Coding, Encoder
 from tests.support.chain_model import WINDOWS, BadWaveform, latch, samples, spi_step_ns
 from tests.support.needs import program

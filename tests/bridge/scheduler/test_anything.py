@@ -11,7 +11,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from bridge.show.patterns import Override
+from bridge.pipeline.patterns import Override
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
 from universes.terms import NEVER

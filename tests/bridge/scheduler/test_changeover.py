@@ -2,9 +2,9 @@
 
 import pytest
 
-from bridge.show.frame import Frame, Rating
-from bridge.show.patterns import Override
-from bridge.show.strip import Strip
+from bridge.pipeline.frame import Frame, Rating
+from bridge.pipeline.patterns import Override
+from bridge.pipeline.strip import Strip
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
 

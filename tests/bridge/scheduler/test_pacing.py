@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import pytest
 
-from bridge.chips import CHIPS
+from bridge.leds.chips import CHIPS
 from tests.support.packets import grb, split
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage

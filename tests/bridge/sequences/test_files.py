@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from bridge.sequences.cutter import Cutter
 from bridge.sequences.header import BadSequence
 from bridge.sequences.library import check_frames
 from bridge.sequences.reader import open_sequence
+from bridge.sequences.splitter import Cutter
 from tests.support import fseq
 from tests.support.patches import chain, plan
 

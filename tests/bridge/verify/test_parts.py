@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bridge.errors import UsageError, UserError
+from bridge.base.errors import UsageError, UserError
 from bridge.pi.host import Host
 from bridge.verify import repeater
 from bridge.verify.jumper import pin_name

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from playwright.async_api import expect
 
-from bridge.editing import desk
+from bridge.service import desk
 from tests.support import packets
 from tests.support.browser import DESKTOP, PHONE
 from tests.support.live import TOKEN, eventually, record, recording

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from bridge.editing import inbox
 from bridge.patch.load import load_plan, plan_from_text
+from bridge.service import upload_queue as inbox
 from tests.support import packets
 from tests.support.live import TOKEN, eventually
 from tests.support.needs import reference

@@ -1,0 +1,1 @@
+"""Errors, files, logging, timers and other helpers that know nothing of lighting."""

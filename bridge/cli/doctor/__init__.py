@@ -1,0 +1,1 @@
+"""`pixelbridge doctor`, and the checks that it makes."""

@@ -1,0 +1,71 @@
+"""Checks a machine against a patch, without opening any output."""
+
+import socket
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from ...base.errors import Fault, FaultError, listed
+from ...network.interfaces import list_interfaces
+from ...network.listener import wanted_endpoints
+from ...network.ports import Port, open_web_port
+from ...outputs.base import Unsuitable
+from ...patch.plan import Plan, TransferPlan
+from ...pi.host import Host
+from .installed import UNIT, service_faults
+
+SERVICE_GROUP = "/sys/fs/cgroup/system.slice/pixelbridge.service/cgroup.procs"
+
+Finding = tuple[str, list[Fault]]
+
+
+def examine(plan: Plan, host: Host) -> Iterator[Finding]:
+    """Each thing checked, with its faults."""
+    for transfer in plan.transfers:
+        names = listed([chain.name for chain in transfer.chains])
+        yield f"chain {names} ({transfer.output.title})", _output_faults(transfer, host)
+    if host.path(UNIT).exists():
+        yield "service", list(service_faults(plan, host))
+    if host.read(SERVICE_GROUP):
+        yield "ports (held by the running pixelbridge service)", []
+    else:
+        yield "ports", list(_port_faults(plan))
+    yield "network", list(_network_faults(plan))
+    if host.board:
+        low = Fault(
+            "the Pi has seen under-voltage, which corrupts frames and SD cards",
+            "give it its own 5.1 V supply on a short cable, and power the pixels separately",
+            fatal=False,
+        )
+        yield "power", [low] if host.under_voltage() else []
+
+
+def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:
+    output = transfer.output
+    try:
+        return output.hazards or type(output)(output.strands, host.board).faults(host)
+    except Unsuitable as error:
+        problem, _, fix = str(error).partition("; ")
+        return [Fault(problem, fix)]
+
+
+def _port_faults(plan: Plan) -> Iterator[Fault]:
+    inputs = plan.patch.inputs
+    addresses = dict.fromkeys(b if b.startswith("127.") else "0.0.0.0" for b in inputs.bind or [""])
+    openers: list[Callable[[], Port | socket.socket]] = [
+        partial(Port, endpoint) for endpoint in wanted_endpoints(inputs, [*addresses])
+    ]
+    openers += [partial(open_web_port, *place) for place in plan.web_places]
+    for opener in openers:
+        try:
+            opener().close()
+        except FaultError as error:
+            yield error.fault
+
+
+def _network_faults(plan: Plan) -> Iterator[Fault]:
+    interfaces = list_interfaces()
+    known = {name for each in interfaces for name in (each.name, *each.addresses)} | {"0.0.0.0"}
+    for entry in plan.patch.inputs.bind:
+        if entry not in known and not entry.startswith("127."):
+            names = ", ".join(interface.name for interface in interfaces)
+            yield Fault(f"no interface matches '{entry}'", f"set inputs.bind to one of: {names}")

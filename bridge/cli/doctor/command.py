@@ -1,0 +1,49 @@
+"""`pixelbridge doctor`."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from ...base.errors import Fault, UserError
+from ...base.files import INSTALLED_PATCH
+from ...config.problems import PatchError
+from ...patch.load import load_plan
+from ...pi.host import Host
+from ..common import FILE, root_option, say
+from .checks import examine
+from .installed import UNIT, service_faults
+
+
+@click.command()
+@click.argument("patch", type=FILE, required=False)
+@root_option
+def doctor(patch: Path | None, root: Path) -> None:
+    """Check this machine against a patch. The default is the installed one."""
+    host = Host(root)
+    try:
+        plan = load_plan(patch or host.path(INSTALLED_PATCH))
+    except PatchError:
+        if patch is None and host.path(UNIT).exists():
+            _print("service", list(service_faults(None, host)))
+        raise
+    # Where it suits this board, judge it as this board would. Where not, that is the finding.
+    with suppress(PatchError):
+        plan = load_plan(Path(plan.file), host.board)
+    say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")
+    count = 0
+    for subject, faults in examine(plan, host):
+        _print(subject, faults)
+        count += len(faults)
+    for warning in plan.warnings:
+        say(f"note  {warning}")
+    if count:
+        raise UserError(f"Faults found: {count}.")
+    say("No faults found.")
+
+
+def _print(subject: str, faults: list[Fault]) -> None:
+    say(f"{'FAULT' if faults else 'ok':<6}{subject}")
+    for fault in faults:
+        say(f"      {fault.problem}")
+        say(f"      Fix: {fault.fix}")

@@ -1,1 +1,0 @@
-"""From channel levels to wire bytes."""

@@ -1,0 +1,1 @@
+"""Facts about LEDs: the chips, and how channel levels become their colours."""

@@ -1,0 +1,81 @@
+"""Drives a show from sockets and a timer: the only place where it meets the real clock."""
+
+from time import monotonic
+
+from universes.e131 import DISCOVERY_UNIVERSE
+from universes.terms import Protocol
+
+from ..base.alarm import Alarm
+from ..base.ratelimit import RateLimit
+from ..pipeline.pipeline import Show
+from .batch import BATCH
+from .bursts import NAP
+from .listener import Listener
+from .ports import Port
+from .responder import Responder
+
+_MOST_BATCHES_BEFORE_A_TIMEOUT = 32
+
+
+class Pump:
+    def __init__(self, show: Show) -> None:
+        self._show = show
+        self._receiver = show.receiver
+        self.packets = dict.fromkeys(Protocol, 0)
+        self.listener = Listener(self._read)
+        self.responder = Responder(show, self.listener)
+        self._alarm = Alarm(self.catch_up)
+        self._closed = False
+        self._joins = RateLimit(per_second=5, burst=5)
+
+    def settle(self) -> None:
+        """Call after anything that may have changed the show."""
+        if self._closed:
+            return
+        show, now = self._show, monotonic()
+        show.update(now)
+        self._alarm.set(show.deadline, now)
+        if show.receiver.sacn.news_of_sync_addresses and self._joins.allows(0, now):
+            self.join_sync_groups()
+
+    def join_sync_groups(self) -> None:
+        configured = {self._show.plan.rules.sync_universe, DISCOVERY_UNIVERSE}
+        self.listener.join_also(self._show.receiver.sacn.sync_addresses() | configured)
+
+    def close(self) -> None:
+        self._closed = True
+        self._alarm.cancel()
+        self.responder.close()
+        self.listener.close()
+
+    def _read(self, port: Port) -> None:
+        # The rest of a frame has often come while its start was read, which saves a wake-up. The
+        # limit lets finished frames go out however many packets are queued.
+        count = self._take(port)
+        while count < BATCH and self._receiver.is_mid_frame and (more := self._take(port)):
+            count += more
+        now, holding = monotonic(), self._receiver.is_holding
+        self.settle()
+        # A full batch has left more behind.
+        if port.bursts.should_nap(count, now, awaits_sync=holding) and count < BATCH:
+            self.listener.rest(port, NAP)
+
+    def _take(self, port: Port) -> int:
+        batches, now = port.reader.read(), monotonic()
+        protocol, count = port.endpoint.protocol, 0
+        for batch in batches:
+            count += len(batch.lengths)
+            for request in self._receiver.receive(protocol, batch, now):
+                self.responder.answer(request, port, (batch.address, batch.port), now)
+        self.packets[protocol] += count
+        return count
+
+    def catch_up(self) -> None:
+        """Act on timeouts. If it was this process that paused, the late packets are queued."""
+        now = monotonic()
+        for port in self.listener.ports.values():
+            for _ in range(_MOST_BATCHES_BEFORE_A_TIMEOUT):
+                if self._take(port) < BATCH:
+                    break
+        self._show.advance(now)
+        self.settle()

@@ -1,0 +1,62 @@
+"""Pictures that override the console: wiring tests, locate and blackout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from universes.terms import NEVER
+
+from ..leds.mixer import Levels
+from .renderer import Renderer
+
+# Full white on an unlimited chain can overload a supply, so tests start low.
+DEFAULT_LEVEL = 0.25
+_CHASE_SPACING, _CHASE_RATE, _LOCATE_RATE = 10, 10.0, 2.0
+_SOLIDS = {"red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1), "white": (1, 1, 1)}
+SLOT_PATTERNS = ("slot1", "slot2", "slot3", "slot4")
+TEST_PATTERNS = (*_SOLIDS, "chase", "count", *SLOT_PATTERNS)
+PATTERNS = (*TEST_PATTERNS, "locate", "blackout", "mark")
+
+
+@dataclass(frozen=True)
+class Override:
+    pattern: str
+    started: float
+    until: float = NEVER
+    # One chain's name, or None for all.
+    chain: str | None = None
+    level: float = DEFAULT_LEVEL
+    # The lit LED, from 1, that `mark` ends on.
+    pixel: int = 1
+
+    def draw(self, renderer: Renderer, width: int, now: float) -> tuple[Levels, float]:
+        """The wire's levels, and when they next change."""
+        leds, full = len(renderer.lit), round(255 * self.level)
+        if self.pattern in SLOT_PATTERNS:
+            slots = (np.arange(width) == SLOT_PATTERNS.index(self.pattern)) * np.float32(full)
+            return renderer.paint_slots(slots), NEVER
+        rgb = np.zeros((leds, 3), np.uint8)
+        number = np.cumsum(renderer.lit)
+        changes = NEVER
+        if self.pattern in _SOLIDS:
+            rgb[:] = np.array(_SOLIDS[self.pattern]) * full
+        elif self.pattern == "chase":
+            step, changes = self._step(_CHASE_RATE, now)
+            rgb[(number - 1 - step) % min(_CHASE_SPACING, max(2, number[-1])) == 0] = full
+        elif self.pattern == "count":
+            rgb[:] = (0, 0, max(1, full // 8))
+            rgb[number % 10 == 0] = (0, full, 0)
+            rgb[number % 100 == 0] = (full, 0, 0)
+            rgb[number == 1] = full
+        elif self.pattern == "mark":
+            rgb[number < self.pixel] = max(1, full // 8)
+            step, changes = self._step(2 * _LOCATE_RATE, now)
+            rgb[number == self.pixel] = 0 if step % 2 else full
+        elif self.pattern == "locate":
+            step, changes = self._step(_LOCATE_RATE, now)
+            rgb[:] = 0 if step % 2 else full
+        return renderer.paint(rgb), changes
+
+    def _step(self, rate: float, now: float) -> tuple[int, float]:
+        step = int((now - self.started) * rate + 1e-6)
+        return step, self.started + (step + 1) / rate

@@ -1,0 +1,105 @@
+"""A chain compiled into index arrays, so that a frame is a few whole-array operations."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from universes.settings import Layout
+
+from ..config.looks import Look, WhiteLook, as_level
+from ..leds.mixer import Bytes, Levels, Mixer, emitter_colours
+from ..patch.plan import ChainPlan, Plan, SegmentPlan, mixer_of
+from .tables import Tables
+
+
+class Renderer:
+    def __init__(self, chain: ChainPlan, layout: Layout) -> None:
+        self._chip = chip = chain.chip
+        width = len(chip.order)
+        # Segments with the same colour rules are mixed together.
+        sections: dict[Mixer, list[SegmentPlan]] = {}
+        for segment in chain.segments:
+            sections.setdefault(mixer_of(chain, segment), []).append(segment)
+        self._sections: list[tuple[Mixer, NDArray[np.intp]]] = []
+        # Skipped LEDs read the zero that follows the mixed levels.
+        gather = np.full((chain.leds, width), -1, np.intp)
+        self._emitter_in_slot = np.tile(np.arange(width, dtype=np.uint8), (chain.leds, 1))
+        self._brightness = np.zeros((chain.leds, 1), np.float32)
+        self.lit = np.zeros(chain.leds, np.bool_)
+        mixed = 0
+        for mixer, segments in sections.items():
+            for segment in segments:
+                order = np.array([chip.emitters.index(letter) for letter in segment.order])
+                gather[segment.leds] = mixed + segment.sources[:, None] * width + order
+                self._emitter_in_slot[segment.leds] = order
+                self._brightness[segment.leds] = segment.settings.brightness
+                self.lit[segment.leds] = True
+                mixed += len(segment.slots) * width
+            slots = np.concatenate([segment.slots for segment in segments])
+            self._sections.append((mixer, layout.positions(slots)))
+            mixer.prepare()
+        self._gather = gather.ravel()
+        self._zero = np.zeros(1, np.float32)
+        self._rgb = Mixer(chip)
+        self._rgb.prepare()
+        self.tables: Tables | None = None
+        if all(mixer.input == chip.kind for mixer in sections):
+            places = [positions.ravel() for _, positions in self._sections]
+            rows = [n * width + np.arange(len(each)) % width for n, each in enumerate(places)]
+            # Every table starts with a zero, so any will do for a skipped LED.
+            self.tables = Tables(
+                list(sections),
+                np.concatenate([*places, [layout.dark]])[self._gather],
+                np.concatenate([*rows, [0]])[self._gather],
+            )
+        loss, start = chain.settings.on_loss, chain.settings.on_start
+        self.loss_look = self._look((loss.action != "blackout" and loss.colour) or (0, 0, 0))
+        self.start_look = None if start is None else self._look(start)
+
+    def share_indexes(self, shared: dict[bytes, NDArray[np.intp]]) -> None:
+        self._gather = shared.setdefault(self._gather.tobytes(), self._gather)
+        if self.tables:
+            self.tables.index = shared.setdefault(self.tables.index.tobytes(), self.tables.index)
+
+    def render(self, levels: Bytes) -> Levels:
+        """The wire's levels, not yet rounded."""
+        mixed = [mixer.mix(levels.take(positions)).ravel() for mixer, positions in self._sections]
+        return np.concatenate([*mixed, self._zero]).take(self._gather)
+
+    def _look(self, look: Look) -> Levels:
+        if isinstance(look, tuple):
+            return self.paint(np.full((len(self.lit), 3), look, np.uint8))
+        mixed = []
+        for mixer, positions in self._sections:
+            if isinstance(look, WhiteLook):
+                pixel = mixer.mix_white(look.kelvin, as_level(look.level))
+            else:
+                pixel = mixer.mix(np.full((1, positions.shape[1]), look.levels, np.uint8))
+            mixed.append(np.tile(pixel.ravel(), len(positions)))
+        return np.concatenate([*mixed, self._zero]).take(self._gather)
+
+    def paint(self, rgb: Bytes) -> Levels:
+        """The wire's levels for one colour an LED, at each segment's brightness."""
+        light = self._rgb.mix(rgb)
+        return self.paint_slots(np.take_along_axis(light, self._emitter_in_slot, axis=1))
+
+    def paint_slots(self, slots: Levels) -> Levels:
+        return (slots * self._brightness).ravel()
+
+    def preview(self, wire: bytes) -> Bytes:
+        """How a frame looks, as one sRGB colour an LED."""
+        slots = np.frombuffer(wire, np.uint8).reshape(self._emitter_in_slot.shape)
+        light = np.empty(slots.shape, np.float32)
+        np.put_along_axis(light, self._emitter_in_slot, slots / np.float32(255), axis=1)
+        rgb = light @ emitter_colours(self._chip, self._chip.kind)
+        rgb /= np.maximum(rgb.max(axis=1, keepdims=True), 1)
+        screen: Bytes = np.rint(255 * rgb ** (1 / 2.2)).astype(np.uint8)
+        return screen
+
+
+def compile_renderers(plan: Plan) -> list[Renderer]:
+    renderers = [Renderer(chain, plan.layout) for chain in plan.chains]
+    # An index is eight times the size of its frame, so like chains share one and spare the cache.
+    shared: dict[bytes, NDArray[np.intp]] = {}
+    for renderer in renderers:
+        renderer.share_indexes(shared)
+    return renderers

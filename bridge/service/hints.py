@@ -1,0 +1,99 @@
+"""Plain answers to "why are my lights wrong?"."""
+
+from collections.abc import Iterator, Mapping
+
+from universes.ledger import Stray
+from universes.terms import Drop, Protocol
+
+from ..base.errors import listed, quoted, spans
+from ..pipeline.chain import Chain
+from ..pipeline.pipeline import Show
+from .health import Trouble, Why, grouped
+
+_MOST_SENDERS = 4
+
+
+def causes(show: Show, now: float) -> dict[object, str]:
+    """Why data that is on the network may not be reaching a chain. A key outlasts its wording."""
+    receiver, ledger = show.receiver, show.receiver.ledger
+    if all(universe.winners for n, universe in receiver.universes.items() if show.readers[n]):
+        return {}
+    found = _address_hints(show)
+    for (protocol, address), notice in list(ledger.refusals(now).items())[:_MOST_SENDERS]:
+        found[protocol, address] = (
+            f"{protocol.title_name} from {address} is being refused ({notice.reason}): "
+            f"{notice.detail}."
+        )
+    for source, listing in list(ledger.listings(now).items())[:_MOST_SENDERS]:
+        if others := set(listing.universes) - receiver.universes.keys():
+            found[source] = (
+                f"{quoted(listing.name)} at {source.address} is sending sACN universe "
+                f"{spans(others)}, and the patch has {spans(receiver.universes)}. Change one."
+            )
+    return found
+
+
+def _address_hints(show: Show) -> dict[object, str]:
+    """Data that misses the patch. Others' traffic is normal, so only while a chain has none."""
+    receiver = show.receiver
+    silent = [
+        n for n, universe in receiver.universes.items() if not universe.streams and show.readers[n]
+    ]
+    if not silent:
+        return {}
+    hints: dict[object, str] = {}
+    for protocol in Protocol:
+        if strays := [
+            stray for stray in receiver.ledger.strays.values() if stray.protocol is protocol
+        ]:
+            stray = min(strays, key=lambda stray: stray.number)
+            hints[protocol] = f"{_address_hint(show, stray, silent)} It is from {stray.address}."
+    return hints
+
+
+def _address_hint(show: Show, stray: Stray, silent: list[int]) -> str:
+    layout, offset = show.plan.layout, show.plan.rules.artnet_offset
+    if stray.protocol is Protocol.DDP:
+        first, last = int(layout.ddp.offsets.min()) + 1, int(layout.ddp.offsets.max()) + 1
+        return (
+            f"DDP is arriving for channel {stray.number}, but the patch takes {first} to {last}. "
+            "Set inputs.ddp.first_channel to the sender's start channel."
+        )
+    first = layout.universes[0]
+    arriving = f"{stray.protocol.title_name} is arriving on universe {stray.number}"
+    if stray.protocol is Protocol.ARTNET and stray.number + offset < first:
+        return (
+            f"{arriving}, but the patch starts at {first}. Set inputs.artnet.universe_offset to "
+            f"{first - stray.number}, or change the console."
+        )
+    keys = "'universe' or universe_offset" if stray.protocol is Protocol.ARTNET else "'universe'"
+    return f"{arriving}, which is not patched, and none on {spans(silent)}. Check {keys}."
+
+
+def show_hints(
+    show: Show, troubles: Mapping[Chain, Trouble | None], recent: set[Drop], now: float
+) -> Iterator[str]:
+    """`recent` holds the reasons for which packets have lately been dropped."""
+    universes, known = show.receiver.universes, causes(show, now)
+    yield from known.values()
+    for trouble, names in grouped(troubles.items()):
+        if not (known and trouble.why is Why.WAITING):
+            yield trouble.text(names, data_is_arriving=bool(known))
+    if merged := [number for number, universe in universes.items() if len(universe.winners) > 1]:
+        yield f"Several sources are being merged on universe {spans(merged)}."
+    if show.master.level < 1:
+        yield f"The master dimmer is at {show.master.level:.0%}."
+    if show.level < 1:
+        yield f"The bridge's own master is at {show.level:.0%}."
+    if limited := [chain.plan.name for chain in show.chains if chain.limited]:
+        yield f"The current limit is dimming {listed(limited)}."
+    yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent)
+
+
+_DROP_HINTS = {
+    Drop.PREVIEW: "A console is sending preview (blind) data, which is never shown.",
+    Drop.NOT_ALLOWED: "A sender is being ignored because it is not in inputs.allow.",
+    Drop.SOURCE_LIMIT: "A sender is being ignored because its universe has too many sources.",
+    Drop.SEQUENCE: "Packets are arriving twice or out of order. Look for a network loop or Wi-Fi.",
+    Drop.MALFORMED: "Damaged packets are arriving, and are being dropped.",
+}

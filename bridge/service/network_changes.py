@@ -1,0 +1,99 @@
+"""What has changed on the network since the last look: for the log, and for hints."""
+
+import logging
+from collections import Counter
+
+from universes.terms import NEVER, Drop
+
+from ..base.errors import listed, printable, quoted
+from ..network.listener import Listener
+from ..pipeline.pipeline import Show
+from .health import LONGEST_SILENCE, Why, grouped, trouble_of
+from .hints import causes
+
+# How long a drop still counts as news.
+RECENT = 10.0
+
+log = logging.getLogger(__name__)
+
+
+class News:
+    def __init__(self, show: Show, listener: Listener) -> None:
+        self._show, self._listener, self._ledger = show, listener, show.receiver.ledger
+        self._hinted: set[object] = set()
+        # Each troubled chain's reason at the last look, and as it was last logged.
+        self._seen: dict[str, Why | None] = {}
+        self._told: dict[str, Why] = {}
+        self._hinted_plan = show.plan
+        self._drop_counts = Counter[tuple[str, Drop]]()
+        self._dropped_at: dict[Drop, float] = {}
+        self._kernel_drops = 0
+        self._overrun_at = -NEVER
+
+    def gather(self, now: float) -> None:
+        """Call about once a second."""
+        self._note_drops(now)
+        self._log_sources()
+        self._log_troubles(now, data_is_arriving=self._log_hints(now))
+
+    def recent_drops(self, now: float) -> set[Drop]:
+        return {drop for drop, at in self._dropped_at.items() if now - at < RECENT}
+
+    def is_overrun(self, now: float) -> bool:
+        return now - self._overrun_at < RECENT
+
+    def _note_drops(self, now: float) -> None:
+        counts = self._ledger.drops
+        if counts != self._drop_counts:
+            self._dropped_at.update({drop: now for _, drop in counts - self._drop_counts})
+            self._drop_counts = Counter(counts)
+        if (lost := self._listener.kernel_drops().total()) != self._kernel_drops:
+            if not self.is_overrun(now):
+                log.warning("the kernel dropped packets: they came faster than they were read")
+            self._kernel_drops, self._overrun_at = lost, now
+
+    def _log_sources(self) -> None:
+        while self._ledger.events:
+            event = self._ledger.events.popleft()
+            name = f" '{printable(event.name)}'" if event.name else ""
+            source = f"{event.source.kind.title} source{name} at {event.source.address}"
+            log.info("%s %s", source, event.change)
+
+    def _log_hints(self, now: float) -> bool:
+        if self._hinted_plan is not self._show.plan:
+            self._hinted, self._hinted_plan = set(), self._show.plan
+        hints = causes(self._show, now)
+        for key in hints.keys() - self._hinted:
+            log.warning("%s", hints[key])
+        self._hinted = set(hints)
+        return bool(hints)
+
+    def _log_troubles(self, now: float, *, data_is_arriving: bool) -> None:
+        """A state is told once it has lasted two looks: a console that is starting is no news."""
+        show, before = self._show, self._seen
+        troubles = {chain: trouble_of(chain, show, now) for chain in show.chains}
+        self._seen = {
+            chain.plan.name: each.why if each else None for chain, each in troubles.items()
+        }
+        self._told = {name: why for name, why in self._told.items() if name in self._seen}
+        fresh, well = [], []
+        for chain, trouble in troubles.items():
+            name, why = chain.plan.name, self._seen[chain.plan.name]
+            early = why is Why.WAITING and now < chain.presence.listening_since + LONGEST_SILENCE
+            if (
+                early
+                or why is Why.OVERRIDE
+                or why != before.get(name)
+                or why == self._told.get(name)
+            ):
+                continue
+            if why is None:
+                well.append(quoted(name))
+                del self._told[name]
+            else:
+                fresh.append((chain, trouble))
+                self._told[name] = why
+        for trouble, names in grouped(fresh):
+            log.warning("%s", trouble.text(names, data_is_arriving=data_is_arriving))
+        if well:
+            log.info("following a live source again: %s", listed(well))

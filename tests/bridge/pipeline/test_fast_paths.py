@@ -1,0 +1,205 @@
+"""Each short cut against the plain path: the same packets give the same bytes and times."""
+
+import asyncio
+import os
+import random
+
+import numpy as np
+import pytest
+
+from bridge.leds import quantise
+from bridge.network import reader as pump
+from bridge.network.bursts import NAP, Bursts
+from bridge.pipeline import presence, renderer
+from tests.support import packets
+from tests.support.live import eventually
+from tests.support.patches import chain, plan
+from tests.support.stage import Stage
+from universes import ddp
+from universes.batch import Batch
+from universes.headers import HeaderCache
+from universes.receiver import Receiver
+from universes.sources import Sender
+from universes.table import Table
+
+STRIDE, UNIVERSES, SYNC = 1500, range(1, 10), 99
+LOSS = {"action": "fade", "timeout": 0.3, "fade_time": 0.2}
+
+
+def patch(rng):
+    def colour():
+        keys = {"gamma": rng.choice([1, 2.2]), "brightness": rng.choice([1, 0.37])}
+        return keys | {
+            "order": rng.choice(["GRB", "BRG"]),
+            "balance": rng.choice([None, [1, 0.9, 0.5]]),
+        }
+
+    segments = [
+        {"pixels": 100, "universe": 6, "skip": 2, **colour()},
+        {"pixels": 300, "reverse": True, **colour()},
+    ]
+    return plan(
+        chain(pixels=800, on_loss=LOSS, supply="psu", **colour()),
+        chain(
+            pixels=None,
+            universe=None,
+            segments=segments,
+            supply="psu",
+            on_loss=LOSS | {"scope": "universe"},
+        ),
+        chain(pixels=150, universe=9, max_current_ma=900, on_loss=LOSS, **colour()),
+        supplies={"psu": {"max_current_ma": rng.choice([2000, 9000, 99000])}},
+        master={"universe": 9, "channel": 500},
+    )
+
+
+def frame_of(rng, source, number, sync):
+    if source == "ddp":
+        data = rng.randbytes(4050)
+        return [
+            packets.ddp(at, data[at : at + 1440], at == 2880, seq=number % 15 + 1)
+            for at in (0, 1440, 2880)
+        ]
+    fields = {"cid": source, "sync": sync, "priority": 100 + (source == "better")}
+    fields["options"] = packets.TERMINATED * (rng.random() < 0.01)
+    size = 510 if source == "desk" else 512
+    data = [packets.sacn(n, rng.randbytes(size), number, **fields) for n in UNIVERSES]
+    return data + [packets.sacn_sync(sync, number, source)] * bool(sync)
+
+
+def traffic(rng):
+    """Batches as a socket would give them, with the pause after each."""
+    sources, number = ["desk"], 0
+    for _ in range(6):
+        rough, sync = rng.choice([0, 0, 0.05]), rng.choice([0, 0, SYNC])
+        for _ in range(rng.randint(10, 25)):
+            number += 1
+            for source in sources:
+                sent = [p for p in frame_of(rng, source, number, sync) if rng.random() >= rough]
+                sent += [p for p in sent if rng.random() < rough]
+                if rng.random() < 4 * rough:
+                    rng.shuffle(sent)
+                while sent:
+                    count = rng.choice([1, 4, 5, 9, 64])
+                    yield source, sent[:count], rng.choice([0, 0.0001, 0.0012])
+                    sent = sent[count:]
+            yield "desk", [], 0.022
+        yield "desk", [], rng.choice([0, 0, 0.4, 3])
+        sources = rng.sample(["desk", "other", "better", "ddp"], rng.choice([1, 1, 2]))
+
+
+def run(seed):
+    rng = random.Random(seed)
+    stage = Stage(patch(rng))
+    for source, sent, pause in traffic(rng):
+        if sent:
+            buffer = memoryview(b"".join(packet.ljust(STRIDE, b"\0") for packet in sent))
+            batch = Batch(buffer, STRIDE, [len(packet) for packet in sent], "10.0.0.1", 0)
+            stage.receiver.receive("ddp" if source == "ddp" else "sacn", batch, stage.now)
+            stage.collect()
+        stage.wait(pause)
+    ledger = stage.receiver.ledger
+    return [stage.frames(index) for index in range(3)], ledger.drops, ledger.tolerated
+
+
+def take_the_long_way(monkeypatch):
+    submit = Table.submit
+
+    def submit_afresh(table, source, *arguments):
+        table.senders.get(source, Sender(source)).submitted = (), []
+        submit(table, source, *arguments)
+
+    monkeypatch.setattr(Table, "submit", submit_afresh)
+    monkeypatch.setattr(HeaderCache, "remember", lambda *_: None)
+    monkeypatch.setattr(Receiver, "foresee", lambda _: None)
+    monkeypatch.setattr(ddp, "decode_plain", lambda _: None)
+    monkeypatch.setattr(renderer, "Tables", lambda *_: None)
+    monkeypatch.setattr(quantise, "add_up", sum)
+    monkeypatch.setattr(
+        presence.Presence, "share", lambda self, now, read, _: self._work_out(now, read)
+    )
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("EXAMPLES", 25))))
+def test_the_short_cuts_change_no_byte_with_loss_reordering_sync_and_second_sources(
+    seed, monkeypatch
+):
+    fast = run(seed)
+    take_the_long_way(monkeypatch)
+    assert fast == run(seed)
+    assert min(map(len, fast[0])) > 30
+
+
+def test_a_held_frame_is_coloured_before_its_sync_comes(monkeypatch):
+    stage = Stage(plan(chain(pixels=340, gamma=2.2)))
+    for level in range(250, 256):
+        stage.wait(0.03)
+        for universe in (1, 2):
+            stage.sacn(universe, [level] * 510, sync=SYNC)
+        if level == 255:
+            monkeypatch.setattr(renderer.Tables, "render", None)
+        stage.sync(SYNC)
+    assert stage.shown() == bytes([255]) * 1020
+
+
+@pytest.mark.parametrize("size", [0, 1, 257, 2040, 4368, 4369, 300_000])
+def test_a_frames_sum_is_exact(size):
+    rng = random.Random(size)
+    for wire in (rng.randbytes(size), *(bytes([level]) * size for level in range(0, 256, 5))):
+        assert quantise.add_up(wire) == np.frombuffer(wire, np.uint8).sum()
+
+
+def test_a_fitted_frame_is_within_its_bound_and_its_budget():
+    rng = random.Random(0)
+    for _ in range(2000):
+        top = rng.choice([3, 40, 255])
+        wire = bytes(rng.choices([0, top, rng.randint(0, top)], k=3 * rng.randint(1, 300)))
+        if steps := sum(wire) * rng.choice([rng.random(), 0.5, 1 - 1e-12]):
+            fitted, most = quantise.fit(wire, sum(wire), 3, steps)
+            assert 0.95 * steps - 3.1 <= sum(fitted) <= most <= steps
+
+
+def wake_ups(spread, *, awaits_sync=False, count=96):
+    """For each of a stream's frames: the reads, and how late its last packet is read."""
+    bursts, results = Bursts(), []
+    for frame in range(5):
+        waiting, now, reads = [frame / 40 + n * spread / count for n in range(count)], 0, 0
+        last = waiting[-1]
+        while waiting:
+            now = max(now, waiting[0]) + 0.00003
+            read, waiting = [at for at in waiting if at <= now], [at for at in waiting if at > now]
+            late, reads = now - last, reads + 1
+            now += 1.1 * NAP * bursts.should_nap(len(read), now, awaits_sync=awaits_sync)
+        results.append((reads, late))
+    return results[1:]
+
+
+def test_a_slow_burst_is_slept_through_and_its_end_is_not():
+    assert all(reads < 25 and late < 0.0005 for reads, late in wake_ups(0.005))
+    for spread in (0.0005, 0.002, 0.003, 0.005):
+        assert all(late < 0.0001 for _, late in wake_ups(spread, awaits_sync=True))
+    assert all(late < 0.0001 for _, late in wake_ups(0.0005) + wake_ups(0.01, count=16))
+
+
+def test_a_goodbye_is_acted_on_at_once_in_mid_stream():
+    stage = Stage(plan(chain(on_loss="blackout")))
+    stage.stream(0.1, lambda: stage.sacn(1, [9] * 3))
+    stage.sacn(1, [], options=packets.TERMINATED)
+    stage.wait(0.01)
+    assert not any(stage.shown())
+
+
+async def test_a_port_is_read_after_a_nap_and_may_close_during_one(live, monkeypatch, caplog):
+    await live.start(chain())
+    naps = iter([True, False, False, True])
+    monkeypatch.setattr(Bursts, "should_nap", lambda *_, **__: next(naps, False))
+    for level in (1, 2, 3):
+        live.send("sacn", packets.sacn(1, [level] * 3, level))
+        await eventually(lambda level=level: live.frame()[0] == level)
+        monkeypatch.setattr(pump, "NAP", 0.3)
+        await asyncio.sleep(0.01)
+    assert list(naps) == []
+    live.write(chain(), inputs={"sacn": False})
+    await live.bridge.reload()
+    await asyncio.sleep(0.35)
+    assert "Exception" not in caplog.text
