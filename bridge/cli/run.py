@@ -14,7 +14,7 @@ from ..base.errors import UsageError
 from ..control.server import ControlServer
 from ..patch.load import PatchText
 from ..pi.host import Host
-from ..service.service import Bridge
+from ..service.service import Service
 from ..web.server import WebServer
 from .common import FILE, patch_argument, still_lit
 from .loop import run_until_stopped
@@ -47,7 +47,7 @@ def run(
     host = Host(state_dir=state_dir)
 
     async def serve(stop: asyncio.Event) -> None:
-        bridge = Bridge(lambda: PatchText.read(patch), host)
+        bridge = Service(lambda: PatchText.read(patch), host)
         control = socket and ControlServer(bridge, socket, has_token=bool(token))
         hangup = asyncio.Event()
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
@@ -75,7 +75,7 @@ def run(
     run_until_stopped(serve)
 
 
-async def _reload_on(hangup: asyncio.Event, bridge: Bridge) -> None:
+async def _reload_on(hangup: asyncio.Event, bridge: Service) -> None:
     while await hangup.wait():
         hangup.clear()
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
@@ -83,8 +83,8 @@ async def _reload_on(hangup: asyncio.Event, bridge: Bridge) -> None:
         systemd.notify("READY=1")
 
 
-def _announce_ready(bridge: Bridge, server: WebServer) -> None:
-    plan = bridge.show.plan
+def _announce_ready(bridge: Service, server: WebServer) -> None:
+    plan = bridge.pipeline.plan
     ports = sorted(bridge.listener.port_numbers().items(), reverse=True)
     parts = [
         f"{len(plan.chains)} chains",

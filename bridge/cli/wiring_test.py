@@ -15,7 +15,7 @@ from ..patch.load import PatchText
 from ..patch.plan import Plan
 from ..pi.host import Host
 from ..pipeline.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
-from ..service.service import Bridge
+from ..service.service import Service
 from .common import patch_argument, say, seconds_option, still_lit
 from .loop import run_until_stopped, stopped_within
 
@@ -84,20 +84,20 @@ def test(
         )
 
     async def light(stop: asyncio.Event) -> None:
-        bridge = Bridge(lambda: text, host, without_inputs)
+        bridge = Service(lambda: text, host, without_inputs)
         try:
             await bridge.start()
             while await _show_each(bridge, stop) and pattern:
                 pass
-            faults = [str(writer.fault) for writer in bridge.rig.writers if writer.fault]
+            faults = [str(writer.fault) for writer in bridge.outputs.writers if writer.fault]
         finally:
             lit = await bridge.close()
         if faults := faults + [still_lit(lit)] * bool(lit):
             raise UserError("\n".join(faults))
 
-    async def _show_each(bridge: Bridge, stop: asyncio.Event) -> bool:
+    async def _show_each(bridge: Service, stop: asyncio.Event) -> bool:
         for each in steps:
-            if bridge.show.override is None or bridge.show.override.pattern != each:
+            if bridge.pipeline.override is None or bridge.pipeline.override.pattern != each:
                 say(f"{each:<6} {_WHAT_TO_SEE[each]}")
                 bridge.set_override(
                     Override(each, time.monotonic(), chain=chain, level=level / 100)

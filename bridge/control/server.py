@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..patch.sheet import Json
-from ..service.service import Bridge
+from ..service.service import Service
 from ..service.status import refusal_json, snapshot
 
 MAX_CLIENTS = 8
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class ControlServer:
-    def __init__(self, bridge: Bridge, path: Path, *, has_token: bool) -> None:
+    def __init__(self, bridge: Service, path: Path, *, has_token: bool) -> None:
         self._bridge, self._path, self._has_token = bridge, path, has_token
         self._server: asyncio.Server | None = None
         self._clients = 0

@@ -10,7 +10,9 @@ from ..config.problems import Problem, locate
 from ..patch.plan import Plan
 
 
-def trespasses(plan: Plan, on_disk: Plan | None, state: StateFolder | None) -> Iterator[Problem]:
+def forbidden_paths(
+    plan: Plan, on_disk: Plan | None, state: StateFolder | None
+) -> Iterator[Problem]:
     """A path that the file already has for the same driver was put there by someone who may."""
     yield from _foreign_sequence(plan, on_disk, state)
     outputs = [chain.settings.output for chain in on_disk.chains] if on_disk else []

@@ -23,7 +23,7 @@ class Busy(UserError):
     pass
 
 
-class Workshop:
+class DraftWorker:
     def __init__(self, host: Host) -> None:
         self._place = {"root": str(host.root), "state_dir": host.state_dir and str(host.state_dir)}
         self._worker: asyncio.subprocess.Process | None = None

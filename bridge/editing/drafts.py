@@ -20,7 +20,7 @@ from ..pi.hats import HATS, Hat
 from ..pi.host import Host
 from ..setup.boot import boot_changes
 from ..setup.wiring import VIRTUAL, dpi_outputs, outputs_of
-from .confine import trespasses
+from .confine import forbidden_paths
 from .summary import summary
 
 MAX_EDITS = 2000
@@ -65,7 +65,7 @@ def judged(text: str, on_disk: str, host: Host) -> Json:
     try:
         plan = plan_from_text(text, board=host.board)
         state = StateFolder(host.state_dir) if host.state_dir else None
-        problems = list(trespasses(plan, old, state))
+        problems = list(forbidden_paths(plan, old, state))
     except PatchError as error:
         problems = error.problems
     with suppress(PatchError):

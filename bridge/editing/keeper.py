@@ -10,7 +10,7 @@ from ..base.errors import Fault
 from ..base.state import StateFolder
 from ..config.problems import PatchError
 from ..patch.load import PatchText
-from ..patch.rescue import Rescue
+from ..patch.page_only import PageOnlyPatch
 
 Origin = Literal["file", "last_good", "none"]
 
@@ -38,7 +38,7 @@ class Keeper:
             broken = self.read()
         except PatchError:
             broken = PatchText("")
-        yield Rescue(broken.text, broken.file), "none"
+        yield PageOnlyPatch(broken.text, broken.file), "none"
 
     def committed(self, patch: PatchText, origin: Origin, *, on_trial: bool = False) -> None:
         self.running, self.origin, self._kept = patch, origin, origin != "file" or on_trial

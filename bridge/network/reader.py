@@ -7,7 +7,7 @@ from universes.terms import Protocol
 
 from ..base.alarm import Alarm
 from ..base.ratelimit import RateLimit
-from ..pipeline.pipeline import Show
+from ..pipeline.pipeline import Pipeline
 from .batch import BATCH
 from .bursts import NAP
 from .listener import Listener
@@ -17,13 +17,13 @@ from .responder import Responder
 _MOST_BATCHES_BEFORE_A_TIMEOUT = 32
 
 
-class Pump:
-    def __init__(self, show: Show) -> None:
-        self._show = show
-        self._receiver = show.receiver
+class InputReader:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._receiver = pipeline.receiver
         self.packets = dict.fromkeys(Protocol, 0)
         self.listener = Listener(self._read)
-        self.responder = Responder(show, self.listener)
+        self.responder = Responder(pipeline, self.listener)
         self._alarm = Alarm(self.catch_up)
         self._closed = False
         self._joins = RateLimit(per_second=5, burst=5)
@@ -32,15 +32,15 @@ class Pump:
         """Call after anything that may have changed the show."""
         if self._closed:
             return
-        show, now = self._show, monotonic()
-        show.update(now)
-        self._alarm.set(show.deadline, now)
-        if show.receiver.sacn.news_of_sync_addresses and self._joins.allows(0, now):
+        pipeline, now = self._pipeline, monotonic()
+        pipeline.update(now)
+        self._alarm.set(pipeline.deadline, now)
+        if pipeline.receiver.sacn.news_of_sync_addresses and self._joins.allows(0, now):
             self.join_sync_groups()
 
     def join_sync_groups(self) -> None:
-        configured = {self._show.plan.rules.sync_universe, DISCOVERY_UNIVERSE}
-        self.listener.join_also(self._show.receiver.sacn.sync_addresses() | configured)
+        configured = {self._pipeline.plan.rules.sync_universe, DISCOVERY_UNIVERSE}
+        self.listener.join_also(self._pipeline.receiver.sacn.sync_addresses() | configured)
 
     def close(self) -> None:
         self._closed = True
@@ -77,5 +77,5 @@ class Pump:
             for _ in range(_MOST_BATCHES_BEFORE_A_TIMEOUT):
                 if self._take(port) < BATCH:
                     break
-        self._show.advance(now)
+        self._pipeline.advance(now)
         self.settle()

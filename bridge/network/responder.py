@@ -13,7 +13,7 @@ from universes.sources import ARTNET
 from .. import __version__
 from ..base.ratelimit import RateLimit
 from ..pipeline.patterns import Override
-from ..pipeline.pipeline import Show
+from ..pipeline.pipeline import Pipeline
 from .listener import Listener
 from .ports import Port
 
@@ -32,8 +32,8 @@ class _Controller:
 
 
 class Responder:
-    def __init__(self, show: Show, listener: Listener) -> None:
-        self._show, self._listener = show, listener
+    def __init__(self, pipeline: Pipeline, listener: Listener) -> None:
+        self._pipeline, self._listener = pipeline, listener
         self._each = RateLimit(per_second=2, burst=8)
         self._all = RateLimit(per_second=20, burst=40)
         # The port-addresses still to be described to each controller; None is "no ports".
@@ -83,7 +83,7 @@ class Responder:
 
     def _bind_indexes(self) -> dict[int, int]:
         """Each patched port-address, ascending. The index is one byte, so it wraps."""
-        plan = self._show.plan
+        plan = self._pipeline.plan
         ports = (number - plan.rules.artnet_offset for number in plan.layout.universes)
         valid = (port for port in ports if 0 <= port <= artnet.MAX_PORT_ADDRESS)
         return {port: place % _BIND_INDEXES + 1 for place, port in enumerate(valid)}
@@ -100,19 +100,19 @@ class Responder:
             self._subscribers[controller] = (now + SUBSCRIPTION_TIME, poll.targets)
 
     def _obey(self, order: artnet.ArtAddress, controller: _Controller, now: float) -> None:
-        show = self._show
+        pipeline = self._pipeline
         ports = [p for p, index in self._bind_indexes().items() if index == (order.bind_index or 1)]
         if order.command == artnet.CANCEL_MERGE:
             for port in ports:
-                show.receiver.artnet.cancel_merge(port + show.plan.rules.artnet_offset)
-        elif order.command == artnet.LED_LOCATE and (show.override is None or self._locating()):
-            show.set_override(Override("locate", now, now + LOCATE_TIME), now)
+                pipeline.receiver.artnet.cancel_merge(port + pipeline.plan.rules.artnet_offset)
+        elif order.command == artnet.LED_LOCATE and (pipeline.override is None or self._locating()):
+            pipeline.set_override(Override("locate", now, now + LOCATE_TIME), now)
         elif order.command in (artnet.LED_NORMAL, artnet.LED_MUTE) and self._locating():
-            show.set_override(None, now)
+            pipeline.set_override(None, now)
         self._owe(controller, ports)
 
     def _locating(self) -> bool:
-        return self._show.override is not None and self._show.override.pattern == "locate"
+        return self._pipeline.override is not None and self._pipeline.override.pattern == "locate"
 
     def _owe(self, controller: _Controller, ports: list[int] | list[None]) -> None:
         if ports and (controller in self._owed or len(self._owed) < MAX_CONTROLLERS):
@@ -136,7 +136,7 @@ class Responder:
         self._turn = asyncio.get_running_loop().call_later(_TURN, self._send_some)
 
     def _replies(self, controller: _Controller, ports: list[int | None]) -> Iterator[bytes]:
-        plan, indexes = self._show.plan, self._bind_indexes()
+        plan, indexes = self._pipeline.plan, self._bind_indexes()
         address = _own_address(controller)
         mac = next((i.mac for i in self._listener.interfaces if address in i.addresses), bytes(6))
         major, minor, *_ = __version__.split(".")
@@ -164,7 +164,7 @@ class Responder:
             )
 
     def _failsafe(self, port: int) -> int:
-        readers = self._show.readers[port + self._show.plan.rules.artnet_offset]
+        readers = self._pipeline.readers[port + self._pipeline.plan.rules.artnet_offset]
         loss = readers[0].plan.settings.on_loss if readers else None
         if loss is None or loss.action == "hold":
             return artnet.HOLD
@@ -179,7 +179,7 @@ class Responder:
 
     def _state(self, port: int) -> tuple[bool, bool]:
         """Whether a port has data, and whether it is merging Art-Net."""
-        universe = self._show.receiver.universes[port + self._show.plan.rules.artnet_offset]
+        universe = self._pipeline.receiver.universes[port + self._pipeline.plan.rules.artnet_offset]
         return bool(universe.streams), len(universe.streams_of(ARTNET)) > 1
 
 

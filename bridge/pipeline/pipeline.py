@@ -23,7 +23,7 @@ from .transfer import Transfer
 _joined = _chain.from_iterable
 
 
-class Show:
+class Pipeline:
     """It starts with no chains: the first patch is a change like any other."""
 
     def __init__(self) -> None:

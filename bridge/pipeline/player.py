@@ -29,7 +29,7 @@ _BLANK_AFTER = 0.1
 # A cue by hand need not wait out a chain's timeout, only a console's usual repeat.
 BRIEF_QUIET = 1.2
 
-Cut = Mapping[int, bytes]
+UniverseLevels = Mapping[int, bytes]
 
 
 class Feed(ABC):
@@ -42,7 +42,7 @@ class Feed(ABC):
     failure: str | None = None
 
     @abstractmethod
-    def take(self, due: int) -> tuple[int, Cut] | None:
+    def take(self, due: int) -> tuple[int, UniverseLevels] | None:
         """The newest frame up to this one, if one has not been taken."""
 
     @abstractmethod
@@ -69,7 +69,7 @@ class Player:
         self.failure: tuple[Cue, str] | None = None
         self._source = Source(SEQUENCE, "")
         self._began: float | None = None
-        self._cut: Cut = {}
+        self._cut: UniverseLevels = {}
         self._step, self._spared = 0.05, tuple[int, ...]()
         self._next_at = self._blank_at = NEVER
         self._left: set[int] = set()
@@ -148,7 +148,7 @@ class Player:
             self._source, self._began = Source(SEQUENCE, cue.name), now
             self._fade_in(now, cue.fade_time if self._follows_console else 0)
             self.number = self.skipped = 0
-            self._show(feed, first[1], now)
+            self._pipeline(feed, first[1], now)
             self._next_at = now + min(self._step, self._keep_alive)
         elif failure:
             self._fail(cue, failure, now)
@@ -164,7 +164,7 @@ class Player:
         if taken:
             self.skipped += max(0, taken[0] - self.number - 1)
             self.number = taken[0]
-            self._show(feed, taken[1], now)
+            self._pipeline(feed, taken[1], now)
         elif failure and due > self.number:
             self._fail(cue, failure, now)
             return
@@ -173,7 +173,7 @@ class Player:
             self._receiver.submit(self._source, self._cut, 0, now, self._spared)
         self._next_at = min(began + (due + 1) * self._step, now + self._keep_alive)
 
-    def _show(self, feed: Feed, cut: Cut, now: float) -> None:
+    def _pipeline(self, feed: Feed, cut: UniverseLevels, now: float) -> None:
         if cut.keys() != self._cut.keys():
             self._left |= self._cut.keys()
             self._receiver.withdraw(self._source)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from ..base.errors import Fault, FaultError
 from ..config.problems import Problem, Refused
 from ..patch.plan import Plan, TransferPlan
-from ..pipeline.pipeline import Show
+from ..pipeline.pipeline import Pipeline
 from ..pipeline.renderer import Renderer
 from ..pipeline.transfer import Transfer
 from .runtime import Runtime
@@ -34,9 +34,9 @@ class _Changeover:
     parked: list[Writer] = field(default_factory=list)
 
 
-class Rig:
-    def __init__(self, show: Show, runtime: Runtime) -> None:
-        self._show, self._runtime = show, runtime
+class OutputManager:
+    def __init__(self, pipeline: Pipeline, runtime: Runtime) -> None:
+        self._pipeline, self._runtime = pipeline, runtime
         self.writers: list[Writer] = []
         # Of earlier patches, until they have ended: one may hang, or still be trying to darken.
         self._leaving: list[Writer] = []
@@ -55,7 +55,7 @@ class Rig:
         spare = {_identity(writer.transfer.plan): writer for writer in self.writers}
         for wanted in plan.transfers:
             if (writer := spare.get(_identity(wanted))) is None:
-                transfer = Transfer(wanted, self._show.strips)
+                transfer = Transfer(wanted, self._pipeline.strips)
                 change.fresh.append(writer := Writer(transfer, self._runtime.start, self._news))
             change.writers.append(writer)
         self._take_pins(change.fresh)
@@ -83,7 +83,7 @@ class Rig:
         self.check(self._runtime.now())
 
     async def commit(self) -> None:
-        change, show = self._change, self._show
+        change, pipeline = self._change, self._pipeline
         assert change is not None
         self._leaving += [writer for writer in self.writers if writer not in change.writers]
         self.writers = change.writers
@@ -96,7 +96,7 @@ class Rig:
         for writer, plan in zip(self.writers, change.plan.transfers, strict=True):
             writer.transfer.replan(plan)
         transfers = [writer.transfer for writer in self.writers]
-        show.configure(change.plan, change.renderers, transfers, self._runtime.now())
+        pipeline.configure(change.plan, change.renderers, transfers, self._runtime.now())
         self._runtime.soon(lambda: None)
         await self._hand_over(change, leaving)
         self._change = None
@@ -127,7 +127,7 @@ class Rig:
                 if writer.goal is Goal.SHUT and not self._is_blocked(writer):
                     writer.aim(Goal.SEND if writer in self.writers else Goal.DARKEN)
         strips = {strip for writer in everyone for strip in writer.transfer.strips}
-        self._show.strips.forget_dark(strips, now)
+        self._pipeline.strips.forget_dark(strips, now)
 
     def is_progressing(self, now: float) -> bool:
         """A restart darkens every chain, so one stuck output among good ones does not count."""
@@ -153,7 +153,7 @@ class Rig:
                 writer.transfer.strips, writer.transfer.plan.chains, strict=True
             )
         }
-        strips = self._show.strips
+        strips = self._pipeline.strips
         with strips.lock:
             lit = [strip for strip in strips if strip.may_be_lit(past=sizes.get(strip, 0))]
         return [strip.name for strip in lit if strip.in_doubt or self._change is None]
@@ -211,11 +211,13 @@ class Rig:
         await self._bring(replaced, Goal.QUIT)
         if not change.fresh:
             return
-        show, now = self._show, self._runtime.now
-        show.repaint([writer.transfer for writer in change.fresh], now())
+        pipeline, now = self._pipeline, self._runtime.now
+        pipeline.repaint([writer.transfer for writer in change.fresh], now())
         self._runtime.soon(lambda: None)
         give_up = now() + _LONGEST_WAIT_FOR_CURRENT
-        await self._until([], lambda: now() > give_up or not any(s.is_short for s in show.supplies))
+        await self._until(
+            [], lambda: now() > give_up or not any(s.is_short for s in pipeline.supplies)
+        )
         starting = [writer for writer in change.fresh if not self._is_blocked(writer)]
         for writer in starting:
             writer.aim(Goal.SEND)
@@ -244,7 +246,7 @@ class Rig:
             return
         sharing = [each for each in self._everyone() if _shares_a_strip(each, writer)]
         in_doubt = [w.transfer for w in sharing if any(s.in_doubt for s in w.transfer.strips)]
-        self._show.repaint(in_doubt, self._runtime.now())
+        self._pipeline.repaint(in_doubt, self._runtime.now())
         for each in sharing:
             each.transfer.wake()
 

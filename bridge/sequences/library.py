@@ -24,7 +24,7 @@ class NoRoom(UserError):
         super().__init__(f"{lead} ({error.strerror}); {fix}")
 
 
-class Missing(UsageError):
+class NoSuchSequence(UsageError):
     def __init__(self, name: str) -> None:
         super().__init__(f"there is no sequence {quoted(name)}; list them to see their names")
 
@@ -63,7 +63,7 @@ class Library:
 
     def existing(self, name: object) -> Path:
         if not (path := self.folder / file_name(name)).exists():
-            raise Missing(path.name)
+            raise NoSuchSequence(path.name)
         return path
 
     def fresh(self, name: object, *, replace: bool = False) -> Path:

@@ -12,11 +12,11 @@ from ..base.errors import UsageError, quoted
 from ..base.state import StateFolder
 from ..config.schema import Standalone
 from ..patch.sheet import Json
-from ..pipeline.pipeline import Show
+from ..pipeline.pipeline import Pipeline
 from ..pipeline.player import BRIEF_QUIET, Cue
 from .feed import FileFeed
 from .library import Library, NoRoom, file_name
-from .recording import Studio
+from .recording import RecordingSession
 from .upload import receive
 
 # A standalone file that has failed may have been mended or mounted since.
@@ -26,10 +26,17 @@ _LONGEST_OPEN = 10.0
 log = logging.getLogger(__name__)
 
 
-class Deck:
-    def __init__(self, show: Show, state: StateFolder | None, settle: Callable[[], None]) -> None:
-        self._show, self._player, self._state, self._settle = show, show.player, state, settle
-        self.studio = Studio(show)
+class Playback:
+    def __init__(
+        self, pipeline: Pipeline, state: StateFolder | None, settle: Callable[[], None]
+    ) -> None:
+        self._pipeline, self._player, self._state, self._settle = (
+            pipeline,
+            pipeline.player,
+            state,
+            settle,
+        )
+        self.recording = RecordingSession(pipeline)
         self._standalone: Standalone | None = None
         self._stopped = False
         self._failure: tuple[Cue, str] | None = None
@@ -38,7 +45,7 @@ class Deck:
         self._stamp: object = None
         self._uploading, self._keeping = asyncio.Lock(), asyncio.Lock()
         self._checking: asyncio.Task[None] | None = None
-        show.level = state.master() if state else 1.0
+        pipeline.level = state.master() if state else 1.0
 
     @property
     def library(self) -> Library:
@@ -49,12 +56,12 @@ class Deck:
     def faults(self) -> list[str]:
         failed = self._player.failure or self._failure
         told = [f"{quoted(failed[0].name)} cannot be played: {failed[1]}."] if failed else []
-        return told + self.studio.faults()
+        return told + self.recording.faults()
 
     def status(self) -> Json:
         player, cue = self._player, self._player.cue
         return {
-            "master_level": self._show.level,
+            "master_level": self._pipeline.level,
             "playback": cue
             and {
                 "name": cue.name,
@@ -64,12 +71,12 @@ class Deck:
                 "position_s": round(player.position(), 2),
                 "frames_skipped": player.skipped,
             },
-            "recording": self.studio.status(),
+            "recording": self.recording.status(),
         }
 
     def follow_patch(self) -> None:
         """Call after each change of patch."""
-        if (wanted := self._show.plan.patch.standalone) != self._standalone:
+        if (wanted := self._pipeline.plan.patch.standalone) != self._standalone:
             self._standalone, self._stopped, self._failure = wanted, False, None
             if not (self._player.cue and self._player.cue.by_hand):
                 self._cue_standalone()
@@ -77,7 +84,7 @@ class Deck:
             self._cue_standalone()
 
     def tick(self, now: float) -> None:
-        self.studio.tick(now)
+        self.recording.tick(now)
         player = self._player
         if player.failure:
             if not self._failure or self._failure[1] != player.failure[1]:
@@ -106,7 +113,7 @@ class Deck:
             fade_time = (standalone or Standalone(play=path.name)).fade_time
 
             def open_feed(number: int) -> FileFeed:
-                return FileFeed(lambda: path, self._show.plan, first, number)
+                return FileFeed(lambda: path, self._pipeline.plan, first, number)
 
             cue = Cue(path.name, open_feed, loop, fade_time, by_hand=True)
         await _try_out(cue)
@@ -121,12 +128,12 @@ class Deck:
         self._cue(None)
 
     async def set_master(self, level: float) -> None:
-        self._show.set_level(level, time.monotonic())
+        self._pipeline.set_level(level, time.monotonic())
         self._settle()
         if self._state:
             async with self._keeping:
                 try:
-                    await asyncio.to_thread(self._state.keep_master, self._show.level)
+                    await asyncio.to_thread(self._state.keep_master, self._pipeline.level)
                 except OSError as error:
                     raise NoRoom(
                         error, "the master is set, but will not outlast a restart"
@@ -139,7 +146,7 @@ class Deck:
             await asyncio.to_thread(path.unlink)
         except OSError as error:
             raise NoRoom(error) from None
-        self.studio.forget()
+        self.recording.forget()
         if self._name == path.name:
             self._cue(None)
 
@@ -159,7 +166,7 @@ class Deck:
         if self._checking:
             self._checking.cancel()
         self._player.play(None, time.monotonic())
-        await self.studio.finish()
+        await self.recording.finish()
 
     @property
     def _name(self) -> str | None:
@@ -170,7 +177,7 @@ class Deck:
         return self.library.fresh(path.name, replace=replace)
 
     def _check_unused(self, path: Path) -> None:
-        if self.studio.name == path.name:
+        if self.recording.name == path.name:
             raise UsageError(f"{quoted(path.name)} is being recorded; end the recording first")
 
     def _cue(self, cue: Cue | None) -> None:
@@ -187,14 +194,14 @@ class Deck:
             return path
 
         def open_feed(number: int) -> FileFeed:
-            return FileFeed(find, self._show.plan, standalone.first_channel, number)
+            return FileFeed(find, self._pipeline.plan, standalone.first_channel, number)
 
         return Cue(Path(standalone.play).name, open_feed, fade_time=standalone.fade_time)
 
     def _find(self, file: str) -> Path:
         """In the sequences' folder, the state folder or the patch's; or by its whole path."""
         folders = [self._state.sequences, self._state.path] if self._state else []
-        paths = [folder / file for folder in (*folders, Path(self._show.plan.file).parent)]
+        paths = [folder / file for folder in (*folders, Path(self._pipeline.plan.file).parent)]
         with suppress(UsageError):
             paths.append(self.library.folder / file_name(file))
         return next(filter(os.path.exists, paths), paths[0])

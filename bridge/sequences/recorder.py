@@ -9,16 +9,16 @@ from collections.abc import Callable, Iterable
 
 from universes.terms import SLOTS
 
-from ..pipeline.pipeline import Show
+from ..pipeline.pipeline import Pipeline
 from .header import RecordedFrom
 
 _MOST_LATE = 2
 
 
 class Recorder:
-    def __init__(self, show: Show, step: float, now: float) -> None:
-        self._show, self._step, self.began = show, step, now
-        self.recorded = RecordedFrom(show.plan.layout.universes, show.master.slot)
+    def __init__(self, pipeline: Pipeline, step: float, now: float) -> None:
+        self._pipeline, self._step, self.began = pipeline, step, now
+        self.recorded = RecordedFrom(pipeline.plan.layout.universes, pipeline.master.slot)
         self._places = {number: row * SLOTS for row, number in enumerate(self.recorded.universes)}
         self._frame = bytearray(len(self._places) * SLOTS)
         self._copy(self._places)
@@ -68,11 +68,11 @@ class Recorder:
             self._given = number + 1
 
     def _copy(self, numbers: Iterable[int]) -> None:
-        universes, master = self._show.receiver.universes, self.recorded.master
+        universes, master = self._pipeline.receiver.universes, self.recorded.master
         for number in numbers:
             if (at := self._places.get(number)) is not None:
                 self._frame[at : at + SLOTS] = universes[number].levels
         # A master that nobody drives is at full, though its channel reads zero.
         if master is not None:
             at = self._places[master // SLOTS] + master % SLOTS
-            self._frame[at] = round(self._show.master.level * 255)
+            self._frame[at] = round(self._pipeline.master.level * 255)

@@ -10,10 +10,10 @@ from universes.terms import NEVER
 
 from ..base.errors import UsageError, quoted
 from ..patch.sheet import Json
-from ..pipeline.pipeline import Show
+from ..pipeline.pipeline import Pipeline
 from .header import recording_header
 from .recorder import Recorder
-from .writer import Tape
+from .writer import FseqWriter
 
 USUAL_SECONDS, MOST_SECONDS = 600.0, 86400.0
 SCENE_STEP_MS = 50
@@ -24,18 +24,18 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Take:
+class _Recording:
     name: str
     recorder: Recorder
-    tape: Tape
+    writer: FseqWriter
     timer: asyncio.TimerHandle
 
 
-class Studio:
-    def __init__(self, show: Show) -> None:
-        self._show, self._turn = show, asyncio.Lock()
-        self._take: _Take | None = None
-        self._last: _Take | None = None
+class RecordingSession:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._turn = pipeline, asyncio.Lock()
+        self._take: _Recording | None = None
+        self._last: _Recording | None = None
 
     @property
     def name(self) -> str | None:
@@ -47,46 +47,46 @@ class Studio:
         return {"name": take.name, "seconds": round(time.monotonic() - take.recorder.began, 1)}
 
     def faults(self) -> list[str]:
-        if (take := self._last) is None or not take.tape.failure:
+        if (take := self._last) is None or not take.writer.failure:
             return []
-        kept = f"with {take.tape.frames} frames kept"
-        return [f"The recording {quoted(take.name)} ended early, {kept}: {take.tape.failure}."]
+        kept = f"with {take.writer.frames} frames kept"
+        return [f"The recording {quoted(take.name)} ended early, {kept}: {take.writer.failure}."]
 
     async def capture(self, path: Path) -> None:
-        if all(each.last_heard == -NEVER for each in self._show.receiver.universes.values()):
+        if all(each.last_heard == -NEVER for each in self._pipeline.receiver.universes.values()):
             raise UsageError("no levels have arrived, so there is no look to capture; send some")
-        tape = await self._open(path, Recorder(self._show, 1, 0), SCENE_STEP_MS)
-        tape.end(1)
-        await asyncio.to_thread(tape.wait)
+        writer = await self._open(path, Recorder(self._pipeline, 1, 0), SCENE_STEP_MS)
+        writer.end(1)
+        await asyncio.to_thread(writer.wait)
 
     async def record(self, path: Path, seconds: float, step_ms: int | None) -> None:
         async with self._turn:
             if self._take:
                 raise UsageError(f"{quoted(self._take.name)} is being recorded; end that first")
-            universes = self._show.receiver.universes.values()
+            universes = self._pipeline.receiver.universes.values()
             fast = any(stream.rate > _FAST for each in universes for stream in each.streams)
             step_ms = step_ms or (_FAST_STEP_MS if fast else _STEP_MS)
-            recorder = Recorder(self._show, step_ms / 1000, time.monotonic())
-            tape = await self._open(path, recorder, step_ms)
-            recorder.began, recorder.give = time.monotonic(), tape.add
-            recorder.hear(set(self._show.receiver.universes), recorder.began)
-            self._show.tap = recorder.hear
+            recorder = Recorder(self._pipeline, step_ms / 1000, time.monotonic())
+            writer = await self._open(path, recorder, step_ms)
+            recorder.began, recorder.give = time.monotonic(), writer.add
+            recorder.hear(set(self._pipeline.receiver.universes), recorder.began)
+            self._pipeline.tap = recorder.hear
             timer = asyncio.get_running_loop().call_later(seconds, self._end)
-            self._take = self._last = _Take(path.name, recorder, tape, timer)
+            self._take = self._last = _Recording(path.name, recorder, writer, timer)
             log.info("recording %s", quoted(path.name))
 
     async def finish(self) -> None:
         """Returns once the file is whole."""
         self._end()
         if self._last:
-            await asyncio.to_thread(self._last.tape.wait)
+            await asyncio.to_thread(self._last.writer.wait)
 
     def forget(self) -> None:
         """The last one's failure is news no longer."""
         self._last = self._take
 
     def tick(self, now: float) -> None:
-        if self._take and self._take.tape.failure:
+        if self._take and self._take.writer.failure:
             log.error("%s", self.faults()[0])
             self._end()
         elif self._take:
@@ -95,11 +95,11 @@ class Studio:
     def _end(self) -> None:
         if take := self._take:
             take.timer.cancel()
-            take.tape.end(take.recorder.finish(time.monotonic()))
-            self._take = self._show.tap = None
+            take.writer.end(take.recorder.finish(time.monotonic()))
+            self._take = self._pipeline.tap = None
 
-    async def _open(self, path: Path, recorder: Recorder, step_ms: int) -> Tape:
+    async def _open(self, path: Path, recorder: Recorder, step_ms: int) -> FseqWriter:
         if not recorder.recorded.universes:
             raise UsageError("no patch is running; mend it first")
         header = recording_header(recorder.recorded, step_ms)
-        return await asyncio.to_thread(Tape, path, header, recorder.frame)
+        return await asyncio.to_thread(FseqWriter, path, header, recorder.frame)

@@ -15,7 +15,7 @@ from ..patch.reception import master_slot
 from .header import BadSequence, FseqHeader, RecordedFrom
 
 
-class Cutter:
+class FrameSplitter:
     def __init__(self, header: FseqHeader, plan: Plan, first_channel: int | None) -> None:
         master, self._index = master_slot(plan.patch), None
         recorded = header.recorded

@@ -21,7 +21,7 @@ SYNC_EVERY = 1.0
 _BYTES_WAITING = 8 << 20
 
 
-class Tape:
+class FseqWriter:
     def __init__(self, path: Path, header: bytes, first: bytes) -> None:
         """Waits for the disk. It raises UserError, with nothing left behind."""
         self._path, self._start, self._last = path, len(header), first

@@ -22,12 +22,12 @@ from ..base.files import put_in_place, write_beside
 from ..base.state import StateFolder
 from ..config.problems import PatchError, Problem, Report
 from ..config.text import MAX_BYTES, decode
-from ..editing.draft_worker import Uploads, Workshop
+from ..editing.draft_worker import DraftWorker, Uploads
 from ..editing.history import History
 from ..patch.load import PatchText
 from ..patch.plan import Plan
 from ..patch.sheet import Json
-from .service import Bridge
+from .service import Service
 
 CONFIRM_WITHIN = 60.0
 
@@ -69,11 +69,11 @@ class _Trial:
 
 
 class Desk:
-    def __init__(self, bridge: Bridge, path: Path) -> None:
+    def __init__(self, bridge: Service, path: Path) -> None:
         self._bridge, self._path = bridge, path
         state_dir = bridge.host.state_dir
         self.history = History(StateFolder(state_dir).history) if state_dir else None
-        self._workshop = Workshop(bridge.host)
+        self._draft_worker = DraftWorker(bridge.host)
         self._saving = asyncio.Lock()
         self._trial: _Trial | None = None
         self._undoing: asyncio.Task[None] | None = None
@@ -90,7 +90,9 @@ class Desk:
 
     async def ask(self, request: Json, uploads: Uploads | None = None) -> bytes:
         """A job for the worker, which is also told what the file holds."""
-        return await self._workshop.ask({"on_disk": (await self.read()).text} | request, uploads)
+        return await self._draft_worker.ask(
+            {"on_disk": (await self.read()).text} | request, uploads
+        )
 
     async def judge(self, text: str) -> Json:
         answer = await self.ask({"job": "draft", "text": text, "edits": []})
@@ -127,10 +129,10 @@ class Desk:
     async def close(self) -> None:
         if self._trial:
             self._trial.timer.cancel()
-        await self._workshop.close()
+        await self._draft_worker.close()
 
     def _outcome(self, text: str) -> Json:
-        ports = [port for _, port in self._bridge.show.plan.web_places]
+        ports = [port for _, port in self._bridge.pipeline.plan.web_places]
         seconds, etag = self.seconds_to_confirm, Version(text.encode()).etag
         return {"ok": True, "etag": etag, "confirm_within_s": seconds, "web_ports": ports}
 
@@ -139,7 +141,7 @@ class Desk:
         staged = None
         try:
             async with bridge.prepare(patch, outputs_may_fail=outputs_may_fail) as change:
-                on_trial = _moves_the_page(bridge.show.plan, change.plan)
+                on_trial = _moves_the_page(bridge.pipeline.plan, change.plan)
                 staged = await self._stage(patch, base)
                 await change.commit(on_trial)
                 if on_trial:
@@ -167,7 +169,7 @@ class Desk:
         async with self._saving:
             if self._trial is trial and self.seconds_to_confirm is not None:
                 log.warning("the change was not confirmed, so it is undone")
-                await self._bridge.go_back()
+                await self._bridge.revert_to_saved()
 
     def _read(self) -> Version:
         try:

@@ -8,13 +8,13 @@ from universes.merge import Universe
 
 from ..base.errors import listed, quoted, spans
 from ..pipeline.chain import Chain
-from ..pipeline.pipeline import Show
+from ..pipeline.pipeline import Pipeline
 
 # No working sender is silent for this long, however patient the chain's `on_loss` is.
 LONGEST_SILENCE = 5.0
 
 
-class Why(StrEnum):
+class TroubleReason(StrEnum):
     """The values appear in the status and in metric labels."""
 
     FAULT = "fault"
@@ -27,14 +27,14 @@ class Why(StrEnum):
 
 
 class Trouble(NamedTuple):
-    why: Why
+    why: TroubleReason
     universes: tuple[int, ...] = ()
     # Where the packets' lengths show it, the `universe_size` that the sender seems to use.
     size: int | None = None
 
     @property
     def is_partial(self) -> bool:
-        return self.why in (Why.SILENT, Why.SHORT)
+        return self.why in (TroubleReason.SILENT, TroubleReason.SHORT)
 
     def text(self, chains: list[str], *, data_is_arriving: bool = False) -> str:
         """`data_is_arriving` where something else says why it is of no use."""
@@ -42,36 +42,52 @@ class Trouble(NamedTuple):
         none = "No usable data is" if data_is_arriving else "No data is"
         size = f"Set 'universe_size: {self.size}', if that is what it sends a universe"
         return {
-            Why.FAULT: f"The output of {names} is failing.",
-            Why.OVERRIDE: f"A test or a blackout overrides the console on {names}. Release it.",
-            Why.WAITING: f"{none} arriving for {names}. Send sACN, Art-Net or DDP to this "
-            f"address, for universe {where}.",
-            Why.LOST: f"{none} arriving on universe {where} any more, for {names}. Check the "
-            "console and the cable.",
-            Why.SILENT: f"{none} arriving on universe {where}, so part of {names} is not "
-            "following the console. Check that it sends every universe.",
-            Why.FROZEN: f"Universe {where} is frozen on {names}: the console stopped its sync "
-            "packets. Turn sync off there, or set inputs.sacn.on_sync_loss to free.",
-            Why.SHORT: f"The console leaves out channels of universe {where} that {names} needs. "
-            f"{size if self.size else 'Patch every pixel there, or shorten the chain'}.",
+            TroubleReason.FAULT: f"The output of {names} is failing.",
+            TroubleReason.OVERRIDE: (
+                f"A test or a blackout overrides the console on {names}. Release it."
+            ),
+            TroubleReason.WAITING: (
+                f"{none} arriving for {names}. Send sACN, Art-Net or DDP to this address, for "
+                f"universe {where}."
+            ),
+            TroubleReason.LOST: (
+                f"{none} arriving on universe {where} any more, for {names}. Check the console "
+                "and the cable."
+            ),
+            TroubleReason.SILENT: (
+                f"{none} arriving on universe {where}, so part of {names} is not following the "
+                "console. Check that it sends every universe."
+            ),
+            TroubleReason.FROZEN: (
+                f"Universe {where} is frozen on {names}: the console stopped its sync packets. "
+                "Turn sync off there, or set inputs.sacn.on_sync_loss to free."
+            ),
+            TroubleReason.SHORT: (
+                f"The console leaves out channels of universe {where} that {names} needs. "
+                f"{size if self.size else 'Patch every pixel there, or shorten the chain'}."
+            ),
         }[self.why]
 
 
-def trouble_of(chain: Chain, show: Show, now: float) -> Trouble | None:
+def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
     """Its output's faults are the rig's to tell."""
-    if show.override and show.override.chain in (None, chain.plan.name):
-        return Trouble(Why.OVERRIDE)
+    if pipeline.override and pipeline.override.chain in (None, chain.plan.name):
+        return Trouble(TroubleReason.OVERRIDE)
     patience = min(chain.plan.settings.on_loss.timeout, LONGEST_SILENCE)
     silent = tuple(u.number for u in chain.universes if _is_silent(u, now - patience))
     if len(silent) == len(chain.universes):
-        return Trouble(Why.LOST if chain.presence.heard else Why.WAITING, silent)
+        return Trouble(
+            TroubleReason.LOST if chain.presence.heard else TroubleReason.WAITING, silent
+        )
     if frozen := tuple(u.number for u in chain.universes if _is_frozen(u)):
-        return Trouble(Why.FROZEN, frozen)
+        return Trouble(TroubleReason.FROZEN, frozen)
     if silent:
-        return Trouble(Why.SILENT, silent)
+        return Trouble(TroubleReason.SILENT, silent)
     pairs = zip(chain.universes, chain.plan.reads, strict=True)
     if short := [u for u, reads in pairs if _is_merged(u) and not u.drives_all(*reads)]:
-        return Trouble(Why.SHORT, tuple(u.number for u in short), _likely_size(short, chain))
+        return Trouble(
+            TroubleReason.SHORT, tuple(u.number for u in short), _likely_size(short, chain)
+        )
     return None
 
 
@@ -81,7 +97,7 @@ def grouped(
     """One for each kind, with the names of its chains, since 24 often share one cause."""
     kinds: dict[Trouble, tuple[set[int], list[str]]] = {}
     for chain, trouble in troubles:
-        if trouble and trouble.why not in (Why.FAULT, Why.OVERRIDE):
+        if trouble and trouble.why not in (TroubleReason.FAULT, TroubleReason.OVERRIDE):
             numbers, names = kinds.setdefault(trouble._replace(universes=()), (set(), []))
             numbers.update(trouble.universes)
             names.append(chain.plan.name)

@@ -7,18 +7,18 @@ from universes.terms import Drop, Protocol
 
 from ..base.errors import listed, quoted, spans
 from ..pipeline.chain import Chain
-from ..pipeline.pipeline import Show
-from .health import Trouble, Why, grouped
+from ..pipeline.pipeline import Pipeline
+from .health import Trouble, TroubleReason, grouped
 
 _MOST_SENDERS = 4
 
 
-def causes(show: Show, now: float) -> dict[object, str]:
+def causes(pipeline: Pipeline, now: float) -> dict[object, str]:
     """Why data that is on the network may not be reaching a chain. A key outlasts its wording."""
-    receiver, ledger = show.receiver, show.receiver.ledger
-    if all(universe.winners for n, universe in receiver.universes.items() if show.readers[n]):
+    receiver, ledger = pipeline.receiver, pipeline.receiver.ledger
+    if all(universe.winners for n, universe in receiver.universes.items() if pipeline.readers[n]):
         return {}
-    found = _address_hints(show)
+    found = _address_hints(pipeline)
     for (protocol, address), notice in list(ledger.refusals(now).items())[:_MOST_SENDERS]:
         found[protocol, address] = (
             f"{protocol.title_name} from {address} is being refused ({notice.reason}): "
@@ -33,11 +33,13 @@ def causes(show: Show, now: float) -> dict[object, str]:
     return found
 
 
-def _address_hints(show: Show) -> dict[object, str]:
+def _address_hints(pipeline: Pipeline) -> dict[object, str]:
     """Data that misses the patch. Others' traffic is normal, so only while a chain has none."""
-    receiver = show.receiver
+    receiver = pipeline.receiver
     silent = [
-        n for n, universe in receiver.universes.items() if not universe.streams and show.readers[n]
+        n
+        for n, universe in receiver.universes.items()
+        if not universe.streams and pipeline.readers[n]
     ]
     if not silent:
         return {}
@@ -47,12 +49,14 @@ def _address_hints(show: Show) -> dict[object, str]:
             stray for stray in receiver.ledger.strays.values() if stray.protocol is protocol
         ]:
             stray = min(strays, key=lambda stray: stray.number)
-            hints[protocol] = f"{_address_hint(show, stray, silent)} It is from {stray.address}."
+            hints[protocol] = (
+                f"{_address_hint(pipeline, stray, silent)} It is from {stray.address}."
+            )
     return hints
 
 
-def _address_hint(show: Show, stray: Stray, silent: list[int]) -> str:
-    layout, offset = show.plan.layout, show.plan.rules.artnet_offset
+def _address_hint(pipeline: Pipeline, stray: Stray, silent: list[int]) -> str:
+    layout, offset = pipeline.plan.layout, pipeline.plan.rules.artnet_offset
     if stray.protocol is Protocol.DDP:
         first, last = int(layout.ddp.offsets.min()) + 1, int(layout.ddp.offsets.max()) + 1
         return (
@@ -70,22 +74,22 @@ def _address_hint(show: Show, stray: Stray, silent: list[int]) -> str:
     return f"{arriving}, which is not patched, and none on {spans(silent)}. Check {keys}."
 
 
-def show_hints(
-    show: Show, troubles: Mapping[Chain, Trouble | None], recent: set[Drop], now: float
+def pipeline_hints(
+    pipeline: Pipeline, troubles: Mapping[Chain, Trouble | None], recent: set[Drop], now: float
 ) -> Iterator[str]:
     """`recent` holds the reasons for which packets have lately been dropped."""
-    universes, known = show.receiver.universes, causes(show, now)
+    universes, known = pipeline.receiver.universes, causes(pipeline, now)
     yield from known.values()
     for trouble, names in grouped(troubles.items()):
-        if not (known and trouble.why is Why.WAITING):
+        if not (known and trouble.why is TroubleReason.WAITING):
             yield trouble.text(names, data_is_arriving=bool(known))
     if merged := [number for number, universe in universes.items() if len(universe.winners) > 1]:
         yield f"Several sources are being merged on universe {spans(merged)}."
-    if show.master.level < 1:
-        yield f"The master dimmer is at {show.master.level:.0%}."
-    if show.level < 1:
-        yield f"The bridge's own master is at {show.level:.0%}."
-    if limited := [chain.plan.name for chain in show.chains if chain.limited]:
+    if pipeline.master.level < 1:
+        yield f"The master dimmer is at {pipeline.master.level:.0%}."
+    if pipeline.level < 1:
+        yield f"The bridge's own master is at {pipeline.level:.0%}."
+    if limited := [chain.plan.name for chain in pipeline.chains if chain.limited]:
         yield f"The current limit is dimming {listed(limited)}."
     yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent)
 

@@ -7,8 +7,8 @@ from universes.terms import NEVER, Drop
 
 from ..base.errors import listed, printable, quoted
 from ..network.listener import Listener
-from ..pipeline.pipeline import Show
-from .health import LONGEST_SILENCE, Why, grouped, trouble_of
+from ..pipeline.pipeline import Pipeline
+from .health import LONGEST_SILENCE, TroubleReason, grouped, trouble_of
 from .hints import causes
 
 # How long a drop still counts as news.
@@ -17,14 +17,14 @@ RECENT = 10.0
 log = logging.getLogger(__name__)
 
 
-class News:
-    def __init__(self, show: Show, listener: Listener) -> None:
-        self._show, self._listener, self._ledger = show, listener, show.receiver.ledger
+class NetworkChanges:
+    def __init__(self, pipeline: Pipeline, listener: Listener) -> None:
+        self._pipeline, self._listener, self._ledger = pipeline, listener, pipeline.receiver.ledger
         self._hinted: set[object] = set()
         # Each troubled chain's reason at the last look, and as it was last logged.
-        self._seen: dict[str, Why | None] = {}
-        self._told: dict[str, Why] = {}
-        self._hinted_plan = show.plan
+        self._seen: dict[str, TroubleReason | None] = {}
+        self._told: dict[str, TroubleReason] = {}
+        self._hinted_plan = pipeline.plan
         self._drop_counts = Counter[tuple[str, Drop]]()
         self._dropped_at: dict[Drop, float] = {}
         self._kernel_drops = 0
@@ -60,9 +60,9 @@ class News:
             log.info("%s %s", source, event.change)
 
     def _log_hints(self, now: float) -> bool:
-        if self._hinted_plan is not self._show.plan:
-            self._hinted, self._hinted_plan = set(), self._show.plan
-        hints = causes(self._show, now)
+        if self._hinted_plan is not self._pipeline.plan:
+            self._hinted, self._hinted_plan = set(), self._pipeline.plan
+        hints = causes(self._pipeline, now)
         for key in hints.keys() - self._hinted:
             log.warning("%s", hints[key])
         self._hinted = set(hints)
@@ -70,8 +70,8 @@ class News:
 
     def _log_troubles(self, now: float, *, data_is_arriving: bool) -> None:
         """A state is told once it has lasted two looks: a console that is starting is no news."""
-        show, before = self._show, self._seen
-        troubles = {chain: trouble_of(chain, show, now) for chain in show.chains}
+        pipeline, before = self._pipeline, self._seen
+        troubles = {chain: trouble_of(chain, pipeline, now) for chain in pipeline.chains}
         self._seen = {
             chain.plan.name: each.why if each else None for chain, each in troubles.items()
         }
@@ -79,10 +79,13 @@ class News:
         fresh, well = [], []
         for chain, trouble in troubles.items():
             name, why = chain.plan.name, self._seen[chain.plan.name]
-            early = why is Why.WAITING and now < chain.presence.listening_since + LONGEST_SILENCE
+            early = (
+                why is TroubleReason.WAITING
+                and now < chain.presence.listening_since + LONGEST_SILENCE
+            )
             if (
                 early
-                or why is Why.OVERRIDE
+                or why is TroubleReason.OVERRIDE
                 or why != before.get(name)
                 or why == self._told.get(name)
             ):

@@ -17,25 +17,25 @@ from ..base.errors import Fault
 from ..base.state import StateFolder
 from ..config.problems import PatchError, Problem, Refused
 from ..editing.keeper import Keeper, Origin
-from ..network.reader import Pump
+from ..network.reader import InputReader
 from ..patch.load import PatchText
 from ..patch.plan import Plan
 from ..pi.host import Host
-from ..pi.vitals import Vitals
+from ..pi.sensors import BoardSensors
 from ..pipeline.patterns import Override
-from ..pipeline.pipeline import Show
+from ..pipeline.pipeline import Pipeline
 from ..pipeline.renderer import Renderer, compile_renderers
-from ..scheduler.manager import Rig
+from ..scheduler.manager import OutputManager
 from ..scheduler.runtime import LoopRuntime
-from ..sequences.playback import Deck
-from .network_changes import News
+from ..sequences.playback import Playback
+from .network_changes import NetworkChanges
 
 TICK = 1.0
 
 log = logging.getLogger(__name__)
 
 
-class Party(ABC):
+class Component(ABC):
     """Something above the bridge that a patch also sets up, such as the web server."""
 
     @abstractmethod
@@ -60,7 +60,7 @@ class Prepared(NamedTuple):
     commit: Callable[..., Awaitable[None]]
 
 
-class Bridge:
+class Service:
     def __init__(
         self,
         read: Callable[[], PatchText],
@@ -71,16 +71,16 @@ class Bridge:
         self._adjust, self.host = adjust, host
         state = StateFolder(host.state_dir) if host.state_dir else None
         self.keeper = Keeper(read, state)
-        self.show = Show()
-        self.receiver = self.show.receiver
-        self.pump = Pump(self.show)
-        self.listener = self.pump.listener
-        self._runtime = LoopRuntime(host, self.pump.settle)
-        self.rig = Rig(self.show, self._runtime)
-        self.deck = Deck(self.show, state, self.pump.settle)
-        self.news = News(self.show, self.listener)
-        self.vitals = Vitals(host)
-        self.parties: list[Party] = []
+        self.pipeline = Pipeline()
+        self.receiver = self.pipeline.receiver
+        self.reader = InputReader(self.pipeline)
+        self.listener = self.reader.listener
+        self._runtime = LoopRuntime(host, self.reader.settle)
+        self.outputs = OutputManager(self.pipeline, self._runtime)
+        self.playback = Playback(self.pipeline, state, self.reader.settle)
+        self.network_changes = NetworkChanges(self.pipeline, self.listener)
+        self.sensors = BoardSensors(host)
+        self.components: list[Component] = []
         self.started = time.monotonic()
         self.refusal: Refused | None = None
         self.reloads = Counter[str]()
@@ -133,7 +133,7 @@ class Bridge:
         self.reloads["refused" if refusal else "applied"] += 1
         systemd.notify(f"STATUS={self.summary()}")
 
-    async def go_back(self) -> None:
+    async def revert_to_saved(self) -> None:
         """To what a restart would run, whatever stands in the way."""
         with suppress(Refused):
             await self.start(keep_going=True)
@@ -150,8 +150,11 @@ class Bridge:
 
     def faults(self) -> list[str]:
         """What is failing beside the outputs, and is stopping only itself."""
-        others = [self.keeper.fault, *(fault for party in self.parties for fault in party.faults())]
-        return [*self.listener.problems, *map(str, filter(None, others)), *self.deck.faults()]
+        others = [
+            self.keeper.fault,
+            *(fault for component in self.components for fault in component.faults()),
+        ]
+        return [*self.listener.problems, *map(str, filter(None, others)), *self.playback.faults()]
 
     @asynccontextmanager
     async def prepare(
@@ -171,33 +174,35 @@ class Bridge:
                 raise Refused([Problem(0, "", "the bridge is stopping; try again once it runs")])
             plan, renderers, warnings = await asyncio.to_thread(self._compile, patch)
             try:
-                others = [problem for party in self.parties for problem in party.prepare(plan)]
+                others = [
+                    problem for component in self.components for problem in component.prepare(plan)
+                ]
                 faults = self.listener.prepare(plan.patch.inputs, plan.layout.universes)
                 inputs = [plan.problem(("inputs", p.value, "port"), f) for p, f in faults.items()]
                 # A page that cannot be served is no reason to leave the lights off.
-                problems = inputs + (others if self.show.chains else [])
+                problems = inputs + (others if self.pipeline.chains else [])
                 if problems and not keep_going:
                     raise Refused(problems)
                 # Last, since only outputs may have to give up a device to try another.
-                others += await self.rig.prepare(
+                others += await self.outputs.prepare(
                     plan, renderers, keep_going=keep_going or outputs_may_fail
                 )
                 yield Prepared(plan, partial(self._commit, patch, origin, others, warnings))
             finally:
                 self.listener.abort()
-                for party in self.parties:
-                    party.abort()
-                await self.rig.abort()
+                for component in self.components:
+                    component.abort()
+                await self.outputs.abort()
 
     async def close(self) -> list[str]:
         """Returns the chains that could not be darkened."""
         async with self._changing:
             self._closed = True
             self._ticker.cancel()
-            self.pump.close()
-            lit = await self.rig.close()
+            self.reader.close()
+            lit = await self.outputs.close()
             self._runtime.close()
-            await self.deck.close()
+            await self.playback.close()
             return lit
 
     def set_override(self, override: Override | None) -> None:
@@ -207,8 +212,8 @@ class Bridge:
             )
         else:
             log.info("the override was released")
-        self.show.set_override(override, time.monotonic())
-        self.pump.settle()
+        self.pipeline.set_override(override, time.monotonic())
+        self.reader.settle()
 
     def _compile(self, patch: PatchText) -> tuple[Plan, list[Renderer], list[str]]:
         plan = self._adjust(patch.plan(self.host.board))
@@ -225,22 +230,22 @@ class Bridge:
         self,
         patch: PatchText,
         origin: Origin,
-        put_up_with: list[Problem],
+        tolerated_problems: list[Problem],
         warnings: list[str],
         on_trial: bool = False,
     ) -> None:
-        for problem in put_up_with:
+        for problem in tolerated_problems:
             log.error("%s; retrying", problem.message)
-        for party in self.parties:
-            await party.commit()
-        self.pump.catch_up()
+        for component in self.components:
+            await component.commit()
+        self.reader.catch_up()
         self.listener.commit()
-        await self.rig.commit()
+        await self.outputs.commit()
         self.keeper.committed(patch, origin, on_trial=on_trial)
-        if self.rig.is_sending():
+        if self.outputs.is_sending():
             self.keeper.works()
-        self.pump.join_sync_groups()
-        self.deck.follow_patch()
+        self.reader.join_sync_groups()
+        self.playback.follow_patch()
         for warning in warnings:
             if warning not in self.warnings:
                 log.warning("%s", warning)
@@ -250,13 +255,13 @@ class Bridge:
         interval = min(TICK, (self._watchdog or NEVER) / 3)
         self._ticker = asyncio.get_running_loop().call_later(interval, self._tick)
         now = time.monotonic()
-        self.pump.settle()
-        self.rig.check(now)
-        if not self._changing.locked() and self.rig.is_sending():
+        self.reader.settle()
+        self.outputs.check(now)
+        if not self._changing.locked() and self.outputs.is_sending():
             self.keeper.works()
-        if self._watchdog and self.rig.is_progressing(now):
+        if self._watchdog and self.outputs.is_progressing(now):
             systemd.notify("WATCHDOG=1")
-        self.pump.responder.report_changes(now)
-        self.deck.tick(now)
-        self.news.gather(now)
-        self.vitals.refresh(now)
+        self.reader.responder.report_changes(now)
+        self.playback.tick(now)
+        self.network_changes.gather(now)
+        self.sensors.refresh(now)

@@ -11,33 +11,36 @@ from .. import __version__
 from ..config.problems import Refused
 from ..patch.sheet import Json
 from ..pipeline.chain import Chain
-from ..pipeline.pipeline import Show
-from .health import Trouble, Why, trouble_of
-from .hints import show_hints
-from .service import Bridge
+from ..pipeline.pipeline import Pipeline
+from .health import Trouble, TroubleReason, trouble_of
+from .hints import pipeline_hints
+from .service import Service
 
 
-def snapshot(bridge: Bridge) -> Json:
-    show, now = bridge.show, time.monotonic()
-    troubles = {chain: _trouble(chain, bridge, now) for chain in show.chains}
-    hints = [*bridge.faults(), *show_hints(show, troubles, bridge.news.recent_drops(now), now)]
-    if lit := bridge.rig.left_lit():
+def snapshot(bridge: Service) -> Json:
+    pipeline, now = bridge.pipeline, time.monotonic()
+    troubles = {chain: _trouble(chain, bridge, now) for chain in pipeline.chains}
+    hints = [
+        *bridge.faults(),
+        *pipeline_hints(pipeline, troubles, bridge.network_changes.recent_drops(now), now),
+    ]
+    if lit := bridge.outputs.left_lit():
         hints.append(
             f"LEDs that {', '.join(lit)} no longer has may still be lit, and count against its "
             "limits. Switch their power off and on, then restart pixelbridge."
         )
-    if bridge.vitals.under_voltage:
+    if bridge.sensors.under_voltage:
         hints.append(
             "The Pi has seen under-voltage. Give it its own 5.1 V supply and a short cable."
         )
-    if bridge.news.is_overrun(now):
+    if bridge.network_changes.is_overrun(now):
         hints.append("Packets came faster than they were read. Send this Pi fewer universes.")
     chains = {
         chain: chain_status(chain, bridge, now) | _health(chain, trouble)
         for chain, trouble in troubles.items()
     }
     return {
-        "name": show.plan.name,
+        "name": pipeline.plan.name,
         "version": __version__,
         "uptime_s": round(now - bridge.started, 1),
         "healthy": is_healthy(bridge),
@@ -49,8 +52,8 @@ def snapshot(bridge: Bridge) -> Json:
             "addresses": [
                 a for i in bridge.listener.interfaces for a in i.addresses if i.name != "lo"
             ],
-            "temperature_c": bridge.vitals.celsius,
-            "under_voltage": bridge.vitals.under_voltage,
+            "temperature_c": bridge.sensors.celsius,
+            "under_voltage": bridge.sensors.under_voltage,
         },
         "faults": bridge.faults(),
         "hints": hints,
@@ -58,9 +61,9 @@ def snapshot(bridge: Bridge) -> Json:
         "reload_error": str(bridge.refusal) if bridge.refusal else None,
         "reload_problems": refusal_json(bridge.refusal)["problems"] if bridge.refusal else [],
         "reloads": {result: bridge.reloads[result] for result in ("applied", "refused")},
-        "override": _override(show, now),
-        "master": show.master.level if show.plan.patch.master else None,
-        **bridge.deck.status(),
+        "override": _override(pipeline, now),
+        "master": pipeline.master.level if pipeline.plan.patch.master else None,
+        **bridge.playback.status(),
         "inputs": _inputs(bridge),
         "chains": list(chains.values()),
         "supplies": [
@@ -70,30 +73,31 @@ def snapshot(bridge: Bridge) -> Json:
                 "current_ma": round(supply.former_ma)
                 + sum(chains[chain]["current_ma"] for chain in supply.chains),
             }
-            for supply in show.supplies
+            for supply in pipeline.supplies
         ],
         "universes": [
-            _universe(show.receiver.universes[n], show, now) for n in show.plan.layout.universes
+            _universe(pipeline.receiver.universes[n], pipeline, now)
+            for n in pipeline.plan.layout.universes
         ],
     }
 
 
-def is_healthy(bridge: Bridge) -> bool:
-    rig, now = bridge.rig, time.monotonic()
-    failing = any(rig.fault_of(writer) or writer.is_stalled(now) for writer in rig.writers)
-    return bool(rig.writers) and not failing
+def is_healthy(bridge: Service) -> bool:
+    outputs, now = bridge.outputs, time.monotonic()
+    failing = any(outputs.fault_of(writer) or writer.is_stalled(now) for writer in outputs.writers)
+    return bool(outputs.writers) and not failing
 
 
 def refusal_json(refusal: Refused) -> Json:
     return {"error": str(refusal), "problems": [asdict(problem) for problem in refusal.problems]}
 
 
-def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
-    show, plan, transfer = bridge.show, chain.plan, chain.transfer
-    writer = bridge.rig.writer_of(transfer)
-    if fault := bridge.rig.fault_of(writer):
+def chain_status(chain: Chain, bridge: Service, now: float) -> Json:
+    pipeline, plan, transfer = bridge.pipeline, chain.plan, chain.transfer
+    writer = bridge.outputs.writer_of(transfer)
+    if fault := bridge.outputs.fault_of(writer):
         state = "fault"
-    elif show.override and show.override.chain in (None, plan.name):
+    elif pipeline.override and pipeline.override.chain in (None, plan.name):
         state = "override"
     elif not chain.presence.heard:
         state = "waiting"
@@ -121,11 +125,11 @@ def chain_status(chain: Chain, bridge: Bridge, now: float) -> Json:
     }
 
 
-def _trouble(chain: Chain, bridge: Bridge, now: float) -> Trouble | None:
-    writer = bridge.rig.writer_of(chain.transfer)
-    if bridge.rig.fault_of(writer) or writer.is_stalled(now):
-        return Trouble(Why.FAULT)
-    return trouble_of(chain, bridge.show, now)
+def _trouble(chain: Chain, bridge: Service, now: float) -> Trouble | None:
+    writer = bridge.outputs.writer_of(chain.transfer)
+    if bridge.outputs.fault_of(writer) or writer.is_stalled(now):
+        return Trouble(TroubleReason.FAULT)
+    return trouble_of(chain, bridge.pipeline, now)
 
 
 def _health(chain: Chain, trouble: Trouble | None) -> Json:
@@ -141,20 +145,20 @@ def _health(chain: Chain, trouble: Trouble | None) -> Json:
     }
 
 
-def _override(show: Show, now: float) -> Json | None:
-    if (override := show.override) is None:
+def _override(pipeline: Pipeline, now: float) -> Json | None:
+    if (override := pipeline.override) is None:
         return None
     left = None if override.until == NEVER else max(0, round(override.until - now))
     return {"pattern": override.pattern, "chain": override.chain, "seconds_left": left}
 
 
-def _inputs(bridge: Bridge) -> Json:
-    pump, ledger = bridge.pump, bridge.receiver.ledger
+def _inputs(bridge: Service) -> Json:
+    reader, ledger = bridge.reader, bridge.receiver.ledger
     ports, overruns = bridge.listener.port_numbers(), bridge.listener.kernel_drops()
     return {
         protocol.value: {
             "port": ports.get(protocol),
-            "packets": pump.packets[protocol],
+            "packets": reader.packets[protocol],
             "kernel_drops": overruns[protocol],
             "drops": {why.value: n for (of, why), n in ledger.drops.items() if of == protocol},
             "tolerated": {q.value: n for (of, q), n in ledger.tolerated.items() if of == protocol},
@@ -163,15 +167,15 @@ def _inputs(bridge: Bridge) -> Json:
     }
 
 
-def _universe(universe: Universe, show: Show, now: float) -> Json:
+def _universe(universe: Universe, pipeline: Pipeline, now: float) -> Json:
     return {
         "universe": universe.number,
-        "sources": [_source(stream, universe, show, now) for stream in universe.streams],
+        "sources": [_source(stream, universe, pipeline, now) for stream in universe.streams],
         "drops": {why.value: count for why, count in universe.drops.items()},
     }
 
 
-def _source(stream: Stream, universe: Universe, show: Show, now: float) -> Json:
+def _source(stream: Stream, universe: Universe, pipeline: Pipeline, now: float) -> Json:
     source, standing = stream.sender.source, universe.standing(stream)
     stream.measure_rate(now)
     return {
@@ -186,5 +190,5 @@ def _source(stream: Stream, universe: Universe, show: Show, now: float) -> Json:
         "silent_s": round(now - stream.last_seen, 1),
         "winning": standing.winning,
         "tolerated": {quirk.value: count for quirk, count in stream.quirks.items()},
-        "sync": show.receiver.sync_state(stream),
+        "sync": pipeline.receiver.sync_state(stream),
     }

@@ -23,7 +23,7 @@ _TRIES = 3
 log = logging.getLogger(__name__)
 
 
-class Inbox:
+class UploadQueue:
     def __init__(self, desk: Desk) -> None:
         self._desk, self._turn = desk, asyncio.Lock()
         self._waiting: dict[Half, str] = {}

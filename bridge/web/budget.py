@@ -14,7 +14,7 @@ _SAVINGS = 0.1
 T = TypeVar("T")
 
 
-class Ration:
+class ReadBudget:
     def __init__(self) -> None:
         self._paid_at = 0.0
         self._queue = asyncio.Lock()

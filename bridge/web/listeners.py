@@ -14,7 +14,7 @@ Place = tuple[str, int]
 _RECEIVE_BUFFER = 8192
 
 
-class Sites:
+class WebListeners:
     def __init__(self, protocol: Callable[[], asyncio.Protocol]) -> None:
         self._protocol = protocol
         self.places: Sequence[Place] = ()

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from universes.terms import Drop, Quirk
 
 from ..patch.sheet import Json
-from ..service.health import Why
+from ..service.health import TroubleReason
 
 _CHAIN_GAUGES = (
     ("chain_frames_per_second", "Frames sent in the last second.", lambda c: c["fps"]),
@@ -66,7 +66,7 @@ class _Snapshot(Collector):
         troubles = GaugeMetricFamily(
             "pixelbridge_chain_trouble", "Why a chain is not following.", labels=["chain", "reason"]
         )
-        for chain, why in product(chains, Why):
+        for chain, why in product(chains, TroubleReason):
             holds = bool(chain["trouble"]) and chain["trouble"]["reason"] == why
             troubles.add_metric([chain["name"], why.value], holds)
         yield troubles

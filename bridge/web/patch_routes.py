@@ -13,7 +13,7 @@ from ..config.text import MAX_BYTES, decode
 from ..patch.sheet import Json, sheet
 from ..patch.table import csv_text
 from ..service.desk import Desk, Unwritable, Version
-from ..service.service import Bridge
+from ..service.service import Service
 from ..xlights import showfiles
 from .answers import answer, dump, error
 from .private import PrivateRoutes, body_of, chunks_of
@@ -23,7 +23,7 @@ _MAX_DRAFT = 4 * MAX_BYTES
 
 
 class PatchRoutes(PrivateRoutes):
-    def __init__(self, bridge: Bridge, desk: Desk, boot_request: Path | None) -> None:
+    def __init__(self, bridge: Service, desk: Desk, boot_request: Path | None) -> None:
         """Making the file `boot_request` asks root to apply the saved patch's boot changes."""
         self._bridge, self._desk, self._boot_request = bridge, desk, boot_request
 
@@ -107,7 +107,7 @@ class PatchRoutes(PrivateRoutes):
         return error(404, "That version is not kept.")
 
     async def _sheet(self, request: web.Request) -> web.Response:
-        if not (plan := self._bridge.show.plan).chains:
+        if not (plan := self._bridge.pipeline.plan).chains:
             raise UsageError("no patch is running")
         if not request.path.endswith(".csv"):
             return answer(await asyncio.to_thread(lambda: dump(sheet(plan))))

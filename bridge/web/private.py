@@ -8,12 +8,12 @@ from aiohttp import web
 from ..base.errors import UserError
 from ..editing.draft_worker import Busy
 from ..patch.sheet import Json
-from ..sequences.library import Missing, NoRoom
+from ..sequences.library import NoRoom, NoSuchSequence
 from ..service.desk import Conflict, Unwritable
 from .access import refusal
 
 STATUSES: dict[type[UserError], int] = {
-    Missing: 404,
+    NoSuchSequence: 404,
     Conflict: 412,
     Busy: 503,
     Unwritable: 507,

@@ -19,11 +19,11 @@ from ..config.schema import MAX_CHAIN_LEDS
 from ..patch.sheet import Json
 from ..pipeline.chain import Chain
 from ..pipeline.patterns import DEFAULT_LEVEL, PATTERNS, Override
-from ..service.service import Bridge
+from ..service.service import Service
 from ..service.status import is_healthy, refusal_json, snapshot
 from .access import refusal
 from .answers import answer, dump, error
-from .budget import Ration
+from .budget import ReadBudget
 from .connections import Connections
 from .metrics import exposition
 from .pixels import chain_picture
@@ -48,13 +48,13 @@ _HEADERS = {
 class Routes:
     def __init__(
         self,
-        bridge: Bridge,
+        bridge: Service,
         token: str | None,
         connections: Connections,
         private: Sequence[PrivateRoutes] = (),
     ) -> None:
         self._bridge, self._token, self._connections = bridge, token, connections
-        self._ration = Ration()
+        self._budget = ReadBudget()
         self._cache: dict[Hashable, tuple[float, bytes]] = {}
         self._next_turn = 0.0
         folder = files(__package__) / "static"
@@ -96,10 +96,10 @@ class Routes:
                 return self._dress(request, await self._answer_privately(request, handler))
             if request.method not in ("GET", "HEAD") or request.path in (*self._files, "/healthz"):
                 return self._dress(request, await self._answer(request, handler))
-            return await self._ration.charged(self._send_snapshot(request, handler))
+            return await self._budget.charged(self._send_snapshot(request, handler))
 
     async def _send_snapshot(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        await self._ration.turn()
+        await self._budget.turn()
         response = self._dress(request, await self._answer(request, handler))
         # Sent here, since sending a large one is much of its cost.
         with suppress(ConnectionError):
@@ -178,7 +178,7 @@ class Routes:
     async def _health(self, request: web.Request) -> web.Response:
         if is_healthy(self._bridge):
             return web.Response(text="ok\n")
-        cause = "an output is failing" if self._bridge.show.chains else "no patch is running"
+        cause = "an output is failing" if self._bridge.pipeline.chains else "no patch is running"
         return web.Response(status=503, text=f"{cause}; see /api/status\n")
 
     async def _metrics(self, request: web.Request) -> web.Response:
@@ -194,11 +194,11 @@ class Routes:
     async def _pixels(self, request: web.Request) -> web.Response:
         wanted = request.query.getall("chain", None)
         pictures = []
-        for chain in self._bridge.show.chains:
+        for chain in self._bridge.pipeline.chains:
             if wanted is None or chain.plan.name in wanted:
                 pictures.append(self._picture(chain))
                 # One chain a turn, so that packets are read in between.
-                await self._ration.turn()
+                await self._budget.turn()
         return answer(b'{"chains":[%b]}' % b",".join(pictures))
 
     def _picture(self, chain: Chain) -> bytes:
@@ -244,7 +244,7 @@ class Routes:
             raise ValueError(
                 f"unknown pattern {quoted(pattern)}; {suggest(str(pattern), PATTERNS)}"
             )
-        names = [each.name for each in self._bridge.show.plan.chains]
+        names = [each.name for each in self._bridge.pipeline.plan.chains]
         if chain is not None and chain not in names:
             raise ValueError(f"unknown chain {quoted(chain)}; {suggest(str(chain), names)}")
         level = _number(body, "level", 1) or DEFAULT_LEVEL

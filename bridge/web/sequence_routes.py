@@ -10,7 +10,7 @@ from aiohttp import web
 from ..base.errors import UsageError
 from ..patch.sheet import Json
 from ..sequences.library import MAX_BYTES, NoRoom
-from ..sequences.playback import Deck
+from ..sequences.playback import Playback
 from ..sequences.recording import MOST_SECONDS, USUAL_SECONDS
 from .answers import answer
 from .private import PrivateRoutes, body_chunks, body_of
@@ -19,8 +19,8 @@ _MAX_BODY, _CHUNK = 4096, 256 << 10
 
 
 class SequenceRoutes(PrivateRoutes):
-    def __init__(self, deck: Deck) -> None:
-        self._deck = deck
+    def __init__(self, playback: Playback) -> None:
+        self._deck = playback
 
     def routes(self) -> list[web.RouteDef]:
         one = "/api/sequences/{name:[^/]+}"
@@ -82,15 +82,15 @@ class SequenceRoutes(PrivateRoutes):
         seconds = _number(asked, "seconds", 0.1, MOST_SECONDS) or USUAL_SECONDS
         step_ms = int(_number(asked, "step_ms", 10, 255) or 0) or None
         path = await asyncio.to_thread(self._deck.library.fresh, asked.get("name"))
-        return await self._done(self._deck.studio.record(path, seconds, step_ms))
+        return await self._done(self._deck.recording.record(path, seconds, step_ms))
 
     async def _finish(self, request: web.Request) -> web.Response:
-        return await self._done(self._deck.studio.finish())
+        return await self._done(self._deck.recording.finish())
 
     async def _capture(self, request: web.Request) -> web.Response:
         asked = await _asked(request, {"name"})
         path = await asyncio.to_thread(self._deck.library.fresh, asked.get("name"))
-        return await self._done(self._deck.studio.capture(path))
+        return await self._done(self._deck.recording.capture(path))
 
     async def _set_master(self, request: web.Request) -> web.Response:
         if (level := _number(await _asked(request, {"level"}), "level", 0, 1)) is None:

@@ -13,11 +13,11 @@ from ..base.errors import Fault
 from ..config.problems import Problem
 from ..patch.plan import Plan
 from ..service.desk import Desk
-from ..service.service import Bridge, Party
-from ..service.upload_queue import Inbox
+from ..service.service import Component, Service
+from ..service.upload_queue import UploadQueue
 from .announce import Announcement, announce
 from .connections import Connections
-from .listeners import Sites
+from .listeners import WebListeners
 from .patch_routes import PatchRoutes
 from .routes import Routes
 from .sequence_routes import SequenceRoutes
@@ -34,32 +34,32 @@ def _not_the_clients_fault(record: logging.LogRecord) -> bool:
 logging.getLogger("aiohttp.server").addFilter(_not_the_clients_fault)
 
 
-class WebServer(Party):
+class WebServer(Component):
     def __init__(
-        self, bridge: Bridge, token: str | None, patch: Path, boot_request: Path | None = None
+        self, bridge: Service, token: str | None, patch: Path, boot_request: Path | None = None
     ) -> None:
         self._bridge, self._desk = bridge, Desk(bridge, patch)
         self._connections = Connections(self._handler)
         private = [
             PatchRoutes(bridge, self._desk, boot_request),
-            UploadRoutes(bridge, Inbox(self._desk)),
-            SequenceRoutes(bridge.deck),
+            UploadRoutes(bridge, UploadQueue(self._desk)),
+            SequenceRoutes(bridge.playback),
         ]
         app = Routes(bridge, token, self._connections, private).application()
         self._runner = web.AppRunner(
             app, access_log=None, shutdown_timeout=0.2, lingering_time=1, auto_decompress=False
         )
-        self._sites = Sites(self._connections.protocol)
+        self._listeners = WebListeners(self._connections.protocol)
         self._announced: Announcement | None = None
         self._announcer: asyncio.Task[None] | None = None
 
     @property
     def port(self) -> int | None:
-        return place[1] if (place := self._sites.first()) else None
+        return place[1] if (place := self._listeners.first()) else None
 
     @property
     def url(self) -> str | None:
-        if (place := self._sites.first()) is None:
+        if (place := self._listeners.first()) is None:
             return None
         host = socket.gethostname() if place[0] in ("0.0.0.0", "::") else place[0]
         return f"http://{f'[{host}]' if ':' in host else host}:{place[1]}/"
@@ -67,13 +67,13 @@ class WebServer(Party):
     async def start(self) -> None:
         """Call before the bridge starts. It listens once a patch says where."""
         await self._runner.setup()
-        self._bridge.parties.append(self)
+        self._bridge.components.append(self)
         self._watcher = asyncio.create_task(self._watch())
 
     async def close(self) -> None:
         self._watcher.cancel()
         await self._announce(None)
-        self._sites.close()
+        self._listeners.close()
         self._connections.close()
         await self._runner.cleanup()
         await self._desk.close()
@@ -82,18 +82,18 @@ class WebServer(Party):
         places = plan.web_places
         return [
             plan.problem(("web", "port" if place == places[0] else "also_port"), fault)
-            for place, fault in self._sites.prepare(places).items()
+            for place, fault in self._listeners.prepare(places).items()
         ]
 
     async def commit(self) -> None:
-        if await self._sites.commit():
+        if await self._listeners.commit():
             self._connections.retire()
 
     def abort(self) -> None:
-        self._sites.abort()
+        self._listeners.abort()
 
     def faults(self) -> list[Fault]:
-        return list(self._sites.faults.values())
+        return list(self._listeners.faults.values())
 
     def _handler(self) -> asyncio.Protocol:
         assert self._runner.server is not None
@@ -104,13 +104,13 @@ class WebServer(Party):
         changed = self._bridge.listener.changed
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(changed.wait(), _RETRY if self._sites.faults else None)
+                await asyncio.wait_for(changed.wait(), _RETRY if self._listeners.faults else None)
             changed.clear()
-            await self._sites.open_missing()
+            await self._listeners.open_missing()
             await self._announce(self._announcement())
 
     def _announcement(self) -> Announcement | None:
-        plan, place = self._bridge.show.plan, self._sites.first()
+        plan, place = self._bridge.pipeline.plan, self._listeners.first()
         settings = plan.patch.web
         if not (place and settings and settings.mdns):
             return None

@@ -9,8 +9,8 @@ from aiohttp import web
 from .. import __version__
 from ..config.text import MAX_BYTES
 from ..patch.sheet import Json
-from ..service.service import Bridge
-from ..service.upload_queue import Half, Inbox
+from ..service.service import Service
+from ..service.upload_queue import Half, UploadQueue
 from .access import basic_refusal
 from .answers import answer, error
 from .private import PrivateRoutes, body_of
@@ -27,8 +27,8 @@ _LONGEST_LIST = 64 << 10
 
 
 class UploadRoutes(PrivateRoutes):
-    def __init__(self, bridge: Bridge, inbox: Inbox) -> None:
-        self._bridge, self._inbox = bridge, inbox
+    def __init__(self, bridge: Service, uploads: UploadQueue) -> None:
+        self._bridge, self._uploads = bridge, uploads
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -49,14 +49,14 @@ class UploadRoutes(PrivateRoutes):
         return basic_refusal(request, token)
 
     def status(self) -> Json:
-        return {"xlights_upload": self._inbox.report()}
+        return {"xlights_upload": self._uploads.report()}
 
     async def _nothing(self, request: web.Request) -> web.Response:
         await body_of(request, MAX_BYTES)
         return web.Response(text="")
 
     async def _info(self, request: web.Request) -> web.Response:
-        plan = self._bridge.show.plan
+        plan = self._bridge.pipeline.plan
         major, minor = map(int, re.findall("[0-9]+", __version__)[:2])
         return answer(
             {
@@ -75,13 +75,13 @@ class UploadRoutes(PrivateRoutes):
         return answer({"channelInputs": [{"type": "universes", "enabled": 0, "universes": []}]})
 
     async def _outputs(self, request: web.Request) -> web.Response:
-        return answer(await self._inbox.outputs())
+        return answer(await self._uploads.outputs())
 
     async def _take(self, request: web.Request) -> web.Response:
         half: Half = "inputs" if request.path.endswith("Inputs") else "outputs"
         document = (await body_of(request, MAX_BYTES)).decode(errors="replace")
         # A client that hangs up must not leave it half done.
-        await asyncio.shield(self._inbox.take(half, document))
+        await asyncio.shield(self._uploads.take(half, document))
         return answer({"ok": True})
 
     async def _none_of_those(self, request: web.Request) -> web.Response:
@@ -90,7 +90,7 @@ class UploadRoutes(PrivateRoutes):
     async def _decline(self, request: web.Request) -> web.Response:
         if _is_empty(await body_of(request, MAX_BYTES)):
             return answer({"ok": True})
-        self._inbox.decline(what := _NOT_DRIVEN[request.path])
+        self._uploads.decline(what := _NOT_DRIVEN[request.path])
         return error(422, f"This bridge does not drive {what}.")
 
 

@@ -13,7 +13,7 @@ import pytest
 from bridge.patch.load import PatchText
 from bridge.pi.host import Host
 from bridge.scheduler import locks
-from bridge.service.service import Bridge
+from bridge.service.service import Service
 from bridge.web.server import WebServer
 from tests.support.patches import on_loopback, patch_text
 
@@ -58,7 +58,7 @@ class Live:
 
     async def start(self, *chains, token=TOKEN, keep_going=False, **top):
         self.write(*chains, **top)
-        self.bridge = Bridge(lambda: PatchText.read(self.path), Host(self.root, self.state))
+        self.bridge = Service(lambda: PatchText.read(self.path), Host(self.root, self.state))
         self.server = WebServer(self.bridge, token, self.path, self.boot_request)
         await self.server.start()
         self.http = aiohttp.ClientSession()
@@ -71,7 +71,7 @@ class Live:
         self.sock.sendto(packet, ("127.0.0.1", self.port(protocol)))
 
     def frame(self, index=0):
-        return self.bridge.show.chains[index].frame.wire
+        return self.bridge.pipeline.chains[index].frame.wire
 
     async def request(self, method, path, token=None, headers=None, **options):
         headers = (headers or {}) | ({"Authorization": f"Bearer {token}"} if token else {})

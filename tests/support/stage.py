@@ -3,10 +3,10 @@
 import types
 
 from bridge.config.problems import Refused
-from bridge.pipeline.pipeline import Show
+from bridge.pipeline.pipeline import Pipeline
 from bridge.pipeline.renderer import compile_renderers
 from bridge.scheduler.loop_runner import LoopRunner, Timetable
-from bridge.scheduler.manager import Rig
+from bridge.scheduler.manager import OutputManager
 from bridge.scheduler.runtime import Runtime
 from bridge.scheduler.writer import Call
 from tests.support import packets
@@ -95,9 +95,12 @@ class ClockedRuntime(Runtime):
 class Stage(Clocked):
     def __init__(self, plan, *, keep_going=False, trouble=()):
         super().__init__()
-        self.bench, self.show, self.runtime = Bench(), Show(), ClockedRuntime(self)
+        self.bench, self.pipeline, self.runtime = Bench(), Pipeline(), ClockedRuntime(self)
         self.bench.trouble.update(trouble)
-        self.receiver, self.rig = self.show.receiver, Rig(self.show, self.runtime)
+        self.receiver, self.outputs = (
+            self.pipeline.receiver,
+            OutputManager(self.pipeline, self.runtime),
+        )
         self._tick_at = 1.0
         # Called whenever anything may have changed.
         self.watch = lambda: None
@@ -109,22 +112,22 @@ class Stage(Clocked):
 
         async def change():
             try:
-                await self.rig.prepare(plan, compile_renderers(plan), keep_going=keep_going)
+                await self.outputs.prepare(plan, compile_renderers(plan), keep_going=keep_going)
                 if not abort:
-                    self.show.advance(self.now)
+                    self.pipeline.advance(self.now)
                     if on_commit:
                         on_commit()
-                    await self.rig.commit()
+                    await self.outputs.commit()
             except Refused as refusal:
                 return refusal
             finally:
-                await self.rig.abort()
+                await self.outputs.abort()
 
         return self._run(change(), meanwhile)
 
     def close(self):
         """Returns the chains that the rig says may be lit."""
-        return self._run(self.rig.close())
+        return self._run(self.outputs.close())
 
     def _run(self, job, meanwhile=None):
         for _ in range(20_000):
@@ -142,7 +145,7 @@ class Stage(Clocked):
         runtime = self.runtime
         latches = (leds.latches_at for leds in self.bench.leds.values())
         return min(
-            -NEVER if runtime.changes else self.show.deadline,
+            -NEVER if runtime.changes else self.pipeline.deadline,
             runtime.alarm,
             self._tick_at,
             *(thread.deadline for thread in runtime.threads),
@@ -150,19 +153,19 @@ class Stage(Clocked):
         )
 
     def advance(self):
-        if self.show.deadline <= self.now:
-            self.show.advance(self.now)
+        if self.pipeline.deadline <= self.now:
+            self.pipeline.advance(self.now)
         if self.runtime.alarm <= self.now:
             self.runtime.alarm = NEVER
             self.runtime.timetable.ring()
         if self._tick_at <= self.now:
             self._tick_at += 1
-            self.rig.check(self.now)
+            self.outputs.check(self.now)
         self.collect()
 
     def collect(self):
         runtime = self.runtime
-        self.show.update(self.now)
+        self.pipeline.update(self.now)
         while runtime.changes:
             runtime.changes.pop(0)()
         for leds in self.bench.leds.values():
@@ -175,7 +178,7 @@ class Stage(Clocked):
         runtime.threads = [thread for thread in runtime.threads if not thread.ended]
 
     def leds(self, index=0):
-        return self.bench.leds[line_of(self.show.plan.chains[index])]
+        return self.bench.leds[line_of(self.pipeline.plan.chains[index])]
 
     def frames(self, index=0, since=0.0):
         return [(at, frame) for at, frame in self.leds(index).sent if at >= since]

@@ -8,7 +8,7 @@ import pytest
 
 from bridge.cli import pixelbridge
 from bridge.patch.load import plan_from_text
-from bridge.service.health import Why
+from bridge.service.health import TroubleReason
 from tests.support.needs import ROOT
 from tests.support.process import cli
 from universes.terms import Drop, Quirk
@@ -47,4 +47,4 @@ def test_every_patch_key_option_and_drop_reason_is_described():
         p.opts[0] for command in commands for p in command.params if isinstance(p, click.Option)
     }
     described = set(re.findall(r"[\w-]+", " ".join(re.findall("`([^`\n]+)`", MANUAL))))
-    assert not (keys | options | set(Drop) | set(Quirk) | set(Why)) - described
+    assert not (keys | options | set(Drop) | set(Quirk) | set(TroubleReason)) - described

@@ -63,7 +63,7 @@ async def test_keep_going_starts_without_an_output_and_picks_it_up_later(live, t
     assert (await live.request("GET", "healthz"))[0] == 503
     tape.parent.mkdir()
     await eventually(
-        lambda: last_frame(tape) == bytes([5] * 3) and not live.bridge.rig.writers[0].fault
+        lambda: last_frame(tape) == bytes([5] * 3) and not live.bridge.outputs.writers[0].fault
     )
     assert await live.request("GET", "healthz") == (200, "ok\n")
 

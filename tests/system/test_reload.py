@@ -48,12 +48,12 @@ async def test_100_reloads_under_traffic_give_no_dark_frame_and_leak_nothing(liv
     await live.start(*chains(0))
     sender = asyncio.create_task(traffic())
     await eventually(lambda: all(any(last_frame(tape) or b"") for tape in (steady, changing)))
-    writer = live.bridge.rig.writers[0]
+    writer = live.bridge.outputs.writers[0]
     lit_from = [len(recording(tape)) for tape in (steady, changing)]
     usage = [await reload(number) for number in range(1, 101)]
     sender.cancel()
     assert usage[99] == usage[9]
-    assert live.bridge.rig.writers[0] is writer
+    assert live.bridge.outputs.writers[0] is writer
     assert all(all(wire) for _, wire in recording(steady)[lit_from[0] :])
     assert all(all(wire[:60]) for _, wire in recording(changing)[lit_from[1] :])
     assert all(b[0] - a[0] >= len(a[1]) * 1e-5 + 299e-6 for a, b in pairwise(recording(changing)))
@@ -114,7 +114,7 @@ async def test_a_replaced_output_is_freed_without_a_full_collection(live, tmp_pa
     """Those are rare, and an output's buffers run to megabytes."""
     output = record(tmp_path / "tape") if threaded else {"driver": "virtual"}
     await live.start(chain(output=output, pixels=20))
-    old = weakref.ref(live.bridge.rig.writers[0].output)
+    old = weakref.ref(live.bridge.outputs.writers[0].output)
     gc.disable()
     try:
         live.write(chain(output=output, pixels=21))

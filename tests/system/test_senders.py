@@ -128,7 +128,7 @@ async def replay(live, name):
     for count, udp in enumerate(datagrams, 1):
         live.send("sacn" if udp.dport == 5568 else "artnet", udp.data)
         if count % 50 == 0 or count == len(datagrams):
-            await eventually(lambda sent=count: sum(live.bridge.pump.packets.values()) >= sent)
+            await eventually(lambda sent=count: sum(live.bridge.reader.packets.values()) >= sent)
     return len(datagrams)
 
 

@@ -16,7 +16,7 @@ from ...config.schema import Inputs, Web
 from ...patch.load import PatchText
 from ...patch.plan import Plan
 from ...pi.host import Host
-from ...service.service import Bridge
+from ...service.service import Service
 from ...web.server import WebServer
 from ..common import say, seconds_option
 from ..loop import run_until_stopped, stopped_within
@@ -35,7 +35,7 @@ def demo(seconds: float | None, port: int) -> None:
 
     async def show(stop: asyncio.Event) -> None:
         host = Host(state_dir=patch.parent)
-        bridge = Bridge(
+        bridge = Service(
             lambda: PatchText.read(patch), host, lambda plan: _on_free_ports(plan, port)
         )
         token = secrets.token_urlsafe(12)
@@ -60,7 +60,7 @@ def demo(seconds: float | None, port: int) -> None:
         run_until_stopped(show, seconds)
 
 
-async def _watch(bridge: Bridge, stop: asyncio.Event) -> None:
+async def _watch(bridge: Service, stop: asyncio.Event) -> None:
     terminal = Console()
     if terminal.is_terminal:
         with Live(console=terminal, auto_refresh=False) as live:
@@ -69,7 +69,7 @@ async def _watch(bridge: Bridge, stop: asyncio.Event) -> None:
         return
     while not stop.is_set():
         await stopped_within(stop, 1.1)
-        for chain in bridge.show.chains:
+        for chain in bridge.pipeline.chains:
             say(figures(chain, bridge))
 
 

@@ -8,12 +8,12 @@ from rich.style import Style
 from rich.text import Text
 
 from ...pipeline.chain import Chain
-from ...service.service import Bridge
+from ...service.service import Service
 from ...service.status import chain_status
 from ...web.pixels import chain_picture
 
 
-def figures(chain: Chain, bridge: Bridge) -> str:
+def figures(chain: Chain, bridge: Service) -> str:
     status = chain_status(chain, bridge, time.monotonic())
     universes = [bridge.receiver.universes[number] for number in chain.plan.universes]
     streams = [stream for universe in universes for stream in universe.streams]
@@ -24,9 +24,9 @@ def figures(chain: Chain, bridge: Bridge) -> str:
     )
 
 
-def drawing(bridge: Bridge, width: int) -> Text:
+def drawing(bridge: Service, width: int) -> Text:
     text = Text(no_wrap=True)
-    for chain in bridge.show.chains:
+    for chain in bridge.pipeline.chains:
         text.append(f"\n{figures(chain, bridge)}\n")
         for block in chain_picture(chain)["blocks"]:
             rgb = b64decode(block["rgb"])

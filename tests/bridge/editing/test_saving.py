@@ -11,7 +11,7 @@ import aiohttp
 import pytest
 
 from bridge.base import files
-from bridge.editing import draft_worker as workshop
+from bridge.editing import draft_worker
 from bridge.service import desk
 from tests.support import packets
 from tests.support.live import TOKEN, eventually, record
@@ -54,7 +54,7 @@ async def upload(live, *contents):
 
 
 def leds(live):
-    return [each.leds for each in live.bridge.show.plan.chains]
+    return [each.leds for each in live.bridge.pipeline.plan.chains]
 
 
 async def test_reading_the_patch_needs_the_token_as_every_change_does(live):
@@ -101,13 +101,13 @@ async def test_an_edit_on_the_pi_in_the_middle_of_a_save_is_not_overwritten(
     live, monkeypatch, step
 ):
     await live.start(chain())
-    original, theirs = getattr(live.bridge.rig, step), text(chain(pixels=9))
+    original, theirs = getattr(live.bridge.outputs, step), text(chain(pixels=9))
 
     async def meanwhile(*arguments, **options):
         live.path.write_text(theirs)
         return await original(*arguments, **options)
 
-    monkeypatch.setattr(live.bridge.rig, step, meanwhile)
+    monkeypatch.setattr(live.bridge.outputs, step, meanwhile)
     assert (await put(live, text(chain(pixels=2))))[0] == 412
     assert (live.path.read_text(), leds(live)) == (theirs, [1 if step == "prepare" else 9])
 
@@ -242,7 +242,7 @@ async def test_a_bad_draft_is_explained(live, body):
 async def test_uploads_are_bounded_and_none_stops_the_show_or_the_next(
     live, tmp_path, caplog, monkeypatch
 ):
-    monkeypatch.setattr(workshop, "IDLE_FOR", 0.5)
+    monkeypatch.setattr(draft_worker, "IDLE_FOR", 0.5)
     await live.start(chain())
     show = write_show(tmp_path, [model()])
     networks, layout = (
@@ -266,7 +266,7 @@ async def test_uploads_are_bounded_and_none_stops_the_show_or_the_next(
     assert (status, draft["problems"], draft["data"]["web"]["port"]) == (200, [], "0")
     live.send("sacn", packets.sacn(1, [9] * 3))
     await eventually(lambda: any(live.frame()))
-    await eventually(lambda: live.server._desk._workshop._worker is None)
+    await eventually(lambda: live.server._desk._draft_worker._worker is None)
     assert not [each for each in caplog.records if each.levelno >= logging.ERROR]
 
 

@@ -95,8 +95,8 @@ async def test_a_poll_flood_gets_few_replies(live, controller):
     await live.start(chain())
     for _ in range(500):
         controller.send(packets.artpoll())
-    await eventually(lambda: live.bridge.pump.packets["artnet"] == 500)
-    assert live.bridge.pump.responder.refused > 480
+    await eventually(lambda: live.bridge.reader.packets["artnet"] == 500)
+    assert live.bridge.reader.responder.refused > 480
 
 
 async def test_xlights_gets_a_ddp_status_and_no_config(live):

@@ -48,7 +48,7 @@ def test_dithering_never_rounds_up_past_the_limit():
 @pytest.mark.parametrize("pattern", sorted(set(PATTERNS) - {"blackout", "slot4"}))
 def test_test_patterns_keep_the_limit(pattern):
     stage = Stage(plan(chain(pixels=100, max_current_ma=150)))
-    stage.show.set_override(Override(pattern, stage.now, level=1), stage.now)
+    stage.pipeline.set_override(Override(pattern, stage.now, level=1), stage.now)
     stage.wait(1)
     assert 135 <= max(milliamps(frame) for _, frame in stage.frames()) <= 150
 

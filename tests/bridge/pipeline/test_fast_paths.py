@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bridge.leds import quantise
-from bridge.network import reader as pump
+from bridge.network import reader
 from bridge.network.bursts import NAP, Bursts
 from bridge.pipeline import presence, renderer
 from tests.support import packets
@@ -196,7 +196,7 @@ async def test_a_port_is_read_after_a_nap_and_may_close_during_one(live, monkeyp
     for level in (1, 2, 3):
         live.send("sacn", packets.sacn(1, [level] * 3, level))
         await eventually(lambda level=level: live.frame()[0] == level)
-        monkeypatch.setattr(pump, "NAP", 0.3)
+        monkeypatch.setattr(reader, "NAP", 0.3)
         await asyncio.sleep(0.01)
     assert list(naps) == []
     live.write(chain(), inputs={"sacn": False})

@@ -61,7 +61,7 @@ def test_a_look_keeps_within_the_limit_and_follows_the_stored_master():
         plan(chain(pixels=100, on_start="white", max_current_ma=500), chain(on_start="white"))
     )
     assert 350 < sum(stage.frames()[0][1]) * 13 / 255 <= 400
-    stage.show.set_level(0.2, stage.now)
+    stage.pipeline.set_level(0.2, stage.now)
     stage.collect()
     stage.wait(0.1)
     assert stage.shown(1) == bytes([51] * 3)

@@ -78,11 +78,11 @@ def test_one_live_universe_keeps_a_chain_out_of_loss():
 
 def test_an_override_hides_the_console_on_its_chain_until_it_times_out():
     stage = Stage(plan(chain(name="a"), chain(name="b")))
-    stage.show.set_override(Override("red", stage.now, stage.now + 5, "a", 1.0), stage.now)
+    stage.pipeline.set_override(Override("red", stage.now, stage.now + 5, "a", 1.0), stage.now)
     stage.play(LIT)
     assert (stage.shown(0), stage.shown(1)) == (bytes([0, 255, 0]), LIT)
     stage.wait(5)
-    assert (stage.shown(0), stage.show.override) == (LIT, None)
+    assert (stage.shown(0), stage.pipeline.override) == (LIT, None)
 
 
 def pixels_lit(stage):
@@ -92,7 +92,7 @@ def pixels_lit(stage):
 
 def test_the_chase_moves_away_from_the_pi_and_leaves_skipped_leds_dark():
     stage = Stage(plan(chain(pixels=20, skip=2)))
-    stage.show.set_override(Override("chase", stage.now), stage.now)
+    stage.pipeline.set_override(Override("chase", stage.now), stage.now)
     stage.wait(0.05)
     assert pixels_lit(stage) == [2, 12]
     stage.wait(0.3)
@@ -101,7 +101,7 @@ def test_the_chase_moves_away_from_the_pi_and_leaves_skipped_leds_dark():
 
 def test_counting_marks_every_tenth_pixel():
     stage = Stage(plan(chain(pixels=105)))
-    stage.show.set_override(Override("count", stage.now, level=1), stage.now)
+    stage.pipeline.set_override(Override("count", stage.now, level=1), stage.now)
     stage.wait(0.1)
     wire = stage.shown()
     assert [n + 1 for n in range(105) if wire[3 * n : 3 * n + 3] == b"\xff\0\0"] == [

@@ -44,16 +44,16 @@ def play():
 
     def play(stage, path, first_channel=None, **options):
         def open_feed(number):
-            return PromptFeed(lambda: path, stage.show.plan, first_channel, number)
+            return PromptFeed(lambda: path, stage.pipeline.plan, first_channel, number)
 
         stages.append(stage)
-        stage.show.player.play(Cue(path.name, open_feed, **options), stage.now)
+        stage.pipeline.player.play(Cue(path.name, open_feed, **options), stage.now)
         stage.wait(0.001)
         return stage
 
     yield play
     for stage in stages:
-        stage.show.player.play(None, stage.now)
+        stage.pipeline.player.play(None, stage.now)
 
 
 @pytest.fixture
@@ -77,7 +77,9 @@ def assert_plays_as_read(play, path, first_channel=1):
     stage = Stage(plan(*(chain(**RGB, pixels=n, universe=1 + 2 * i) for i, n in enumerate(counts))))
     play(stage, path, first_channel).wait(step / 2000)
     for frame in [*frames, *frames[:3]]:
-        assert b"".join(c.frame.wire for c in stage.show.chains) == frame.ljust(3 * pixels, b"\0")
+        assert b"".join(c.frame.wire for c in stage.pipeline.chains) == frame.ljust(
+            3 * pixels, b"\0"
+        )
         stage.wait(step / 1000)
 
 
@@ -143,7 +145,7 @@ def test_any_console_takes_over_at_once_and_the_return_is_a_fade(play, ramp, pro
     assert stage.frames(0, began)[0][0] < began + 0.03
     assert not any(stage.shown(1))
     stage.wait(4.9)
-    assert (stage.shown()[0], stage.show.player.is_playing) == (10, False)
+    assert (stage.shown()[0], stage.pipeline.player.is_playing) == (10, False)
     began = stage.now
     stage.wait(1)
     fade = firsts(stage, began)
@@ -175,7 +177,7 @@ def test_a_cue_by_hand_waits_only_for_a_console_that_goes_on(play, ramp):
     stage.artnet(1, [200] * 3)
     play(stage, ramp, by_hand=True).wait(1.3)
     assert 100 <= stage.shown()[0] < 110
-    stage.show.player.play(None, stage.now)
+    stage.pipeline.player.play(None, stage.now)
     stage.artnet(1, [200] * 3)
     play(stage, ramp, by_hand=True).wait(1)
     stage.artnet(1, [200] * 3)
@@ -189,9 +191,9 @@ def test_it_passes_through_the_patch_the_masters_and_the_limits(play, tmp_path):
     stage = play(Stage(plan(*chains, master={"universe": 9})), white)
     stage.wait(0.1)
     assert (stage.shown()[0], 350 < sum(stage.shown(1)) * 13 / 255 <= 400) == (128, True)
-    stage.show.set_level(0.5, stage.now)
+    stage.pipeline.set_level(0.5, stage.now)
     stage.stream(0.2, lambda: stage.sacn(9, [51]))
-    assert (stage.shown()[0], stage.show.player.is_playing) == (13, True)
+    assert (stage.shown()[0], stage.pipeline.player.is_playing) == (13, True)
 
 
 def test_a_master_among_the_pixels_channels_is_not_driven_by_a_render(play, ramp):
@@ -204,11 +206,11 @@ def test_a_stall_skips_frames_and_neither_drifts_nor_counts_as_loss(play, tmp_pa
     path = fseq.write(tmp_path / "f", RAMP, step)
     stage = Stage(two_chains(on_loss={"action": "blackout", "timeout": 0.2}))
     began = stage.now
-    play(stage, path).show.player.feed.stalled = True
+    play(stage, path).pipeline.player.feed.stalled = True
     stage.wait(2.3)
-    stage.show.player.feed.stalled = False
+    stage.pipeline.player.feed.stalled = False
     stage.until(began + 10_010.5 * step / 1000 if step == 25 else began + 50.5 * step / 1000)
-    assert (stage.shown()[0], stage.show.player.skipped > 0) == (110, True)
+    assert (stage.shown()[0], stage.pipeline.player.skipped > 0) == (110, True)
     assert min(firsts(stage, began + 0.001)) >= 100
 
 
@@ -231,19 +233,23 @@ def test_no_frame_stays_frozen_when_it_is_over(play, tmp_path, how):
     stage = play(Stage(plan(*chains)), path, loop=how != "ends")
     stage.wait(0.4)
     if how == "stopped":
-        stage.show.player.play(None, stage.now)
+        stage.pipeline.player.play(None, stage.now)
     stage.wait(0.7)
-    assert (stage.shown(0), stage.shown(1), stage.show.player.cue) == (bytes(3), b"\xff\0\0", None)
-    assert bool(stage.show.player.failure) == (how == "breaks")
+    assert (stage.shown(0), stage.shown(1), stage.pipeline.player.cue) == (
+        bytes(3),
+        b"\xff\0\0",
+        None,
+    )
+    assert bool(stage.pipeline.player.failure) == (how == "breaks")
     assert max(firsts(stage, 0)) == 139 or how != "ends"
 
 
 @pytest.mark.parametrize(("fps", "jitter"), [(40, 0.012), (20, 0.012), (0.5, 0), (200, 0)])
 def test_a_recorder_keeps_each_whole_frame_near_its_time(fps, jitter):
     stage, rng, given = Stage(two_chains()), random.Random(0), {}
-    recorder = Recorder(stage.show, 0.025, began := stage.now)
+    recorder = Recorder(stage.pipeline, 0.025, began := stage.now)
     recorder.give = lambda number, frame: given.update({number: frame}) is None
-    stage.show.tap = recorder.hear
+    stage.pipeline.tap = recorder.hear
     for level in range(1, 101):
         stage.until(began + level / fps + rng.uniform(-jitter, jitter))
         recorder.catch_up(stage.now)

@@ -119,7 +119,7 @@ class Anything(RuleBasedStateMachine):
     @rule(pattern=st.sampled_from([None, "white", "blackout", "locate"]), line=st.none() | lines)
     def override(self, pattern, line):
         name, now = str(line) if line in self.patch["chains"] else None, self.stage.now
-        self.stage.show.set_override(pattern and Override(pattern, now, now + 2, name, 1), now)
+        self.stage.pipeline.set_override(pattern and Override(pattern, now, now + 2, name, 1), now)
         self.stage.collect()
 
     @rule(line=lines, trouble=st.sampled_from([None, None, "absent", "fail", "late", "hang"]))
@@ -139,7 +139,7 @@ class Anything(RuleBasedStateMachine):
             self.reload(self.patch | {"chains": chains}, busy, abort=False)
 
     def reload(self, patch, busy, abort):
-        stage, before = self.stage, self.stage.show.plan
+        stage, before = self.stage, self.stage.pipeline.plan
         last = [stage.now]
 
         def meanwhile():
@@ -150,7 +150,7 @@ class Anything(RuleBasedStateMachine):
         options = {"meanwhile": meanwhile, "on_commit": lambda: self.committed(patch)}
         refused = stage.reload(plan_of(patch), abort=abort, **options)
         self.changing = False
-        assert (stage.show.plan is before) == bool(refused or abort)
+        assert (stage.pipeline.plan is before) == bool(refused or abort)
 
     @rule(patch=patches, absent=lines)
     def settle(self, patch, absent):
@@ -161,10 +161,10 @@ class Anything(RuleBasedStateMachine):
             each.stream(seconds, lambda each=each: self.send(each), fps=2)
         ours, theirs = self.picture(stage), self.picture(fresh)
         if any(self.leftover(line) for line in OUTPUTS):
-            assert stage.rig.left_lit(), "LEDs are left lit, and nothing says so"
-        if not stage.rig.left_lit():
+            assert stage.outputs.left_lit(), "LEDs are left lit, and nothing says so"
+        if not stage.outputs.left_lit():
             assert ours == theirs
-        assert not any(stage.rig.fault_of(writer) for writer in stage.rig.writers)
+        assert not any(stage.outputs.fault_of(writer) for writer in stage.outputs.writers)
         # From here, a reload that is refused or aborted may change nothing.
         self.frozen = ours
         if absent not in self.patch["chains"] and absent != "plain":

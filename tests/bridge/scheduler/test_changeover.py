@@ -139,10 +139,10 @@ def test_a_removed_chain_that_cannot_be_darkened_is_named_counted_and_tried_agai
     stage.bench.trouble["/dev/spidev0.0"] = "fail"
     assert stage.reload(plan(short(), supplies=PSU)) is None
     stage.wait(3)
-    assert (stage.rig.left_lit(), lit_ma(stage) <= 9700) == (["long"], True)
+    assert (stage.outputs.left_lit(), lit_ma(stage) <= 9700) == (["long"], True)
     stage.bench.trouble.clear()
     stage.wait(9)
-    assert (stage.rig.left_lit(), stage.shown()[0], stage.runtime.pins) == ([], 211, set())
+    assert (stage.outputs.left_lit(), stage.shown()[0], stage.runtime.pins) == ([], 211, set())
 
 
 def test_a_tail_that_could_not_be_darkened_counts_against_its_chains_own_limit():
@@ -152,7 +152,7 @@ def test_a_tail_that_could_not_be_darkened_counts_against_its_chains_own_limit()
     stage.reload(plan(long(pixels=500, **own)))
     stage.bench.trouble.clear()
     stage.wait(9)
-    assert (stage.rig.left_lit(), 3800 < lit_ma(stage) <= 4500) == (["long"], True)
+    assert (stage.outputs.left_lit(), 3800 < lit_ma(stage) <= 4500) == (["long"], True)
 
 
 def test_chains_on_one_transfer_go_out_once_a_frame_and_together():
@@ -187,7 +187,7 @@ def test_an_unsafe_output_alone_stays_shut_and_the_rest_of_the_patch_applies():
     assert stage.reload(plan(chain(pixels=2), chain(output=tape("new")))) is None
     stage.wait(1)
     assert (stage.shown(), stage.frames(1)) == (b"\xff" * 6, [])
-    assert stage.rig.fault_of(stage.rig.writers[1]).unsafe
+    assert stage.outputs.fault_of(stage.outputs.writers[1]).unsafe
 
 
 def test_an_output_shut_for_a_reload_that_is_then_refused_starts_again():
@@ -242,10 +242,13 @@ def test_new_input_rules_apply_to_a_stream_that_is_already_running(inputs):
 
 def test_a_new_rate_reaches_an_output_that_stays_open():
     stage = lit_stage(chain())
-    writer, _ = stage.rig.writers[0], stage.reload(plan(chain(fps=10)))
+    writer, _ = stage.outputs.writers[0], stage.reload(plan(chain(fps=10)))
     began = stage.now
     stage.stream(2, lambda: light(stage))
-    assert (stage.rig.writers[0] is writer, len(stage.frames(since=began)) <= 21) == (True, True)
+    assert (stage.outputs.writers[0] is writer, len(stage.frames(since=began)) <= 21) == (
+        True,
+        True,
+    )
 
 
 def test_an_output_is_not_closed_until_its_last_frame_is_through():
@@ -271,7 +274,7 @@ def test_a_stop_tries_a_failed_output_at_once_or_names_it(mended, named):
 def test_failures_are_retried_ever_more_slowly():
     stage = Stage(plan(chain(output=SPI)), keep_going=True, trouble={"/dev/spidev0.0": "absent"})
     stage.wait(31)
-    assert 6 <= stage.rig.writers[0].failures <= 8
+    assert 6 <= stage.outputs.writers[0].failures <= 8
 
 
 def test_at_most_three_hung_calls_are_abandoned_and_none_has_the_last_word():
@@ -279,8 +282,8 @@ def test_at_most_three_hung_calls_are_abandoned_and_none_has_the_last_word():
     stage.bench.trouble["/dev/spidev0.0"] = "hang"
     stage.stream(40, lambda: light(stage, 9), fps=1)
     assert len(stage.runtime.threads) == 4
-    assert not stage.rig.is_progressing(stage.now)
-    stage.show.set_override(Override("blackout", stage.now), stage.now)
+    assert not stage.outputs.is_progressing(stage.now)
+    stage.pipeline.set_override(Override("blackout", stage.now), stage.now)
     stage.bench.trouble.clear()
     stage.wait(0.1)
     assert (len(stage.runtime.threads), stage.leds().latched) == (1, bytes(3))

@@ -10,7 +10,7 @@ def scanning(pixels=1024, **keys):
     stage = Stage(
         plan(chain(pixels=pixels, output={"driver": "dpi", "gpio": 5}, **keys), board="pi3")
     )
-    return stage, stage.show.plan.transfers[0].output.period
+    return stage, stage.pipeline.plan.transfers[0].output.period
 
 
 def count_up(stage, seconds, fps):

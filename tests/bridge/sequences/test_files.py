@@ -10,7 +10,7 @@ import pytest
 from bridge.sequences.header import BadSequence
 from bridge.sequences.library import check_frames
 from bridge.sequences.reader import open_sequence
-from bridge.sequences.splitter import Cutter
+from bridge.sequences.splitter import FrameSplitter
 from tests.support import fseq
 from tests.support.patches import chain, plan
 
@@ -79,8 +79,8 @@ def test_any_damage_is_refused_or_plays(tmp_path, packing):
         path.write_bytes(data)
         try:
             with open_sequence(path) as reader:
-                cutter = Cutter(reader.header, patch, None)
-                assert len(cutter.cut(reader.frame(reader.header.frames - 1))[1]) == 512
+                splitter = FrameSplitter(reader.header, patch, None)
+                assert len(splitter.cut(reader.frame(reader.header.frames - 1))[1]) == 512
         except BadSequence:
             refused += 1
     assert 100 < refused < 500

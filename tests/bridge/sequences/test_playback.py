@@ -12,9 +12,7 @@ from itertools import groupby
 import pytest
 from playwright.async_api import expect
 
-from bridge.sequences import library
-from bridge.sequences import playback as deck
-from bridge.sequences import writer as tape
+from bridge.sequences import library, playback, writer
 from tests.support import fseq, packets
 from tests.support.live import TOKEN, eventually, record, recording
 from tests.support.patches import chain, on_loopback, patch_text
@@ -61,7 +59,7 @@ async def test_standalone_plays_from_start_up_and_says_so(live, tmp_path, place)
 async def test_a_missing_or_broken_standalone_stops_only_itself_until_it_is_mended(
     live, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(deck, "RETRY", 0)
+    monkeypatch.setattr(playback, "RETRY", 0)
     await live.start(chain(on_start="red"), standalone={"play": "a.fseq"})
     await eventually(lambda: "no such file" in str(live.bridge.faults()))
     good = fseq.write(tmp_path / "good", SCENE).read_bytes()
@@ -101,8 +99,8 @@ async def test_a_recorded_stream_plays_back_the_same_wire_bytes_after_a_repatch(
     live.__init__(tmp_path)
     await live.start(chain(universe=1), own, master={"universe": 9})
     assert (await call(live, "POST", "playback", name="take", loop=False))[0] == 200
-    await eventually(lambda: live.bridge.show.player.cue is None and not any(live.frame(1)))
-    assert (looks(wire), live.bridge.show.master.level) == (sent, 1)
+    await eventually(lambda: live.bridge.pipeline.player.cue is None and not any(live.frame(1)))
+    assert (looks(wire), live.bridge.pipeline.master.level) == (sent, 1)
     live.write(chain(universe=1))
     await live.bridge.reload()
     assert (
@@ -112,7 +110,7 @@ async def test_a_recorded_stream_plays_back_the_same_wire_bytes_after_a_repatch(
 
 
 async def test_a_recording_is_whole_at_each_moment_and_a_full_disk_ends_only_it(live, monkeypatch):
-    monkeypatch.setattr(tape, "SYNC_EVERY", 0.05)
+    monkeypatch.setattr(writer, "SYNC_EVERY", 0.05)
     path, synced, fsync = live.state / "sequences/a.fseq", [0], os.fsync
 
     def watch(descriptor):
@@ -131,7 +129,7 @@ async def test_a_recording_is_whole_at_each_moment_and_a_full_disk_ends_only_it(
     assert (await call(live, "DELETE", "sequences/a"))[0] == 422
     assert (await call(live, "POST", "recording", name="b"))[0] == 422
     monkeypatch.setattr(library, "RESERVE", 1 << 60)
-    await eventually(lambda: live.bridge.deck.studio.name is None)
+    await eventually(lambda: live.bridge.playback.recording.name is None)
     assert "ended early" in str((await live.status())["hints"])
     assert (fseq.read(path)[1][-1][:3], min(synced), live.frame()) == (SCENE[0], 0, SHOWN)
     assert (await call(live, "POST", "scene", name="c"))[0] == 507
@@ -141,14 +139,14 @@ async def test_a_recording_is_whole_at_each_moment_and_a_full_disk_ends_only_it(
 
 async def test_a_write_that_fails_half_way_keeps_the_frames_before_it(live, monkeypatch):
     await live.start(chain())
-    put = tape.Tape._put
+    put = writer.FseqWriter._put
 
     def fill(self, data):
         put(self, data[: 100 if self.frames == 5 else None])
         if self.frames == 5:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(tape.Tape, "_put", fill)
+    monkeypatch.setattr(writer.FseqWriter, "_put", fill)
     await call(live, "POST", "recording", name="a", seconds=0.5)
     await eventually(lambda: "No space left" in str(live.bridge.faults()))
     await call(live, "DELETE", "recording")
@@ -257,7 +255,7 @@ async def test_the_page_uploads_plays_captures_stops_deletes_and_dims(live, page
         )
     await page.click("#finish")
     await page.locator("#master").fill("50")
-    await eventually(lambda: live.bridge.show.level == 0.5)
+    await eventually(lambda: live.bridge.pipeline.level == 0.5)
     await page.click("#stop")
     await eventually(lambda: not any(live.frame()))
     await page.locator("#library li", has_text="still").get_by_text("Delete").click()

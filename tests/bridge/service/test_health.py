@@ -16,7 +16,7 @@ WHITE = [255] * 510
 
 
 def trouble(stage):
-    return trouble_of(stage.show.chains[0], stage.show, stage.now)
+    return trouble_of(stage.pipeline.chains[0], stage.pipeline, stage.now)
 
 
 def feed(stage, seconds, universes, slots=WHITE, **fields):

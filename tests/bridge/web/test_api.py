@@ -118,7 +118,11 @@ async def test_a_test_times_out_and_a_blackout_waits_to_be_released(live):
 async def test_a_bad_body_is_explained(live, body):
     await live.start(chain())
     status, answer = await live.request("POST", "api/override", TOKEN, data=body)
-    assert (status, answer["error"][:12], live.bridge.show.override) == (400, "Bad request:", None)
+    assert (status, answer["error"][:12], live.bridge.pipeline.override) == (
+        400,
+        "Bad request:",
+        None,
+    )
 
 
 async def test_bodies_are_capped_with_or_without_a_length(live):

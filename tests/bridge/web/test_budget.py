@@ -1,7 +1,6 @@
 import asyncio
 
-from bridge.web import budget as ration
-from bridge.web import routes
+from bridge.web import budget, routes
 from tests.support.live import TOKEN
 from tests.support.patches import chain
 
@@ -32,8 +31,8 @@ async def test_the_pictures_of_many_chains_take_a_tenth_of_the_time_in_all(live,
         clock.worked += 0.0002
         return {}
 
-    monkeypatch.setattr(ration, "time", clock)
-    monkeypatch.setattr(ration, "asyncio", clock)
+    monkeypatch.setattr(budget, "time", clock)
+    monkeypatch.setattr(budget, "asyncio", clock)
     monkeypatch.setattr(routes, "chain_picture", picture)
     monkeypatch.setattr(routes, "_FRESH", 0)
     await live.start(*(chain() for _ in range(128)))
@@ -46,7 +45,7 @@ async def test_controls_and_the_health_check_do_not_wait_for_the_ration(live, mo
     async def never(self):
         raise AssertionError("it waited")
 
-    monkeypatch.setattr(ration.Ration, "turn", never)
+    monkeypatch.setattr(budget.ReadBudget, "turn", never)
     await live.start(chain())
     assert (await live.request("GET", "healthz"))[0] == 200
     assert (await live.request("DELETE", "api/override", TOKEN))[0] == 200

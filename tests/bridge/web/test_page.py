@@ -80,7 +80,7 @@ async def test_a_link_carries_the_token_and_then_hides_it(live, page):
     await live.start(chain())
     await page.goto(f"{live.server.url}#token={TOKEN}")
     await page.get_by_role("button", name="Locate").click()
-    await eventually(lambda: live.bridge.show.override)
+    await eventually(lambda: live.bridge.pipeline.override)
     assert TOKEN not in page.url
 
 

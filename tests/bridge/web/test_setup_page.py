@@ -173,7 +173,7 @@ async def test_the_sample_show_is_imported_reviewed_and_listed(live, page, strea
     await expect(page.locator("#summary")).to_contain_text("Removes 'strip'")
     await picture(page, "import")
     await save(live, page)
-    assert [each.leds for each in live.bridge.show.plan.chains] == [
+    assert [each.leds for each in live.bridge.pipeline.plan.chains] == [
         row[0] for row in HOUSE.values()
     ]
     await eventually(lambda: any(live.frame(10)))
@@ -230,8 +230,8 @@ async def test_the_guided_check_finds_the_order_and_the_length(
             seen = ["There are dark pixels after it", "The last pixel blinks", "Nothing blinks"]
             answer = seen[(marked >= pixels) + (marked > pixels)]
         await press(page.locator("#guide"), answer)
-    await eventually(lambda: live.bridge.show.override is None)
-    found, following = live.bridge.show.plan.chains
+    await eventually(lambda: live.bridge.pipeline.override is None)
+    found, following = live.bridge.pipeline.plan.chains
     assert (found.segments[0].order, found.leds) == (order, pixels)
     assert following.segments[0].slots[0, 0] == 512 + 30
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from bridge.patch.load import load_plan, plan_from_text
-from bridge.service import upload_queue as inbox
+from bridge.service import upload_queue
 from tests.support import packets
 from tests.support.live import TOKEN, eventually
 from tests.support.needs import reference
@@ -38,7 +38,7 @@ def house_strings():
 
 
 def ports(live):
-    chains = live.bridge.show.plan.chains
+    chains = live.bridge.pipeline.plan.chains
     return {c.settings.xlights_port: c for c in chains if c.settings.xlights_port is not None}
 
 
@@ -87,11 +87,11 @@ async def test_the_house_show_gives_the_wire_bytes_of_its_files_and_again_writes
     await eventually(lambda: [bytes(live.frame(n + 1)) for n in range(len(HOUSE))] == wanted)
 
     await eventually(lambda: (live.state / "last-good.yaml").read_text() == live.path.read_text())
-    before, plan = on_disk(live), live.bridge.show.plan
+    before, plan = on_disk(live), live.bridge.pipeline.plan
     for _ in range(2):
         await xlights.upload_output(house_strings())
         await xlights.upload_input(runs)
-    assert (on_disk(live), live.bridge.show.plan) == (before, plan)
+    assert (on_disk(live), live.bridge.pipeline.plan) == (before, plan)
     assert {status for _, status in xlights.posts} == {200}
     assert "Upload Input" not in str(await report(live))
 
@@ -221,7 +221,7 @@ async def test_what_cannot_be_taken_is_named_and_changes_nothing(live, monkeypat
     assert all(word in notes for word in ("serial ports", "port 2 has smart remotes", "LED panels"))
     await xlights.upload_output([])
     assert (live.path.read_text(), (await report(live))["result"]) == (before, "refused")
-    monkeypatch.setattr(inbox, "TOLD_TOGETHER", 0)
+    monkeypatch.setattr(upload_queue, "TOLD_TOGETHER", 0)
     await xlights.upload_output([Wired("a", nodes=9), Wired("b", 2, 31)])
     assert "serial" not in str(await report(live))
     assert (await live.request("POST", OTHER, headers=BASIC, json={"channelOutputs": []}))[0] == 200
@@ -265,7 +265,7 @@ async def test_the_token_is_a_password_on_these_routes_alone_and_never_for_a_bro
     for method, path in (("GET", "api/patch"), ("POST", "api/reload")):
         assert (await live.request(method, path, headers=BASIC))[0] == 401
     info = (await live.request("GET", "api/system/info", headers=BASIC))[1]
-    assert (info["Platform"], info["HostName"]) == ("pixelbridge", live.bridge.show.plan.name)
+    assert (info["Platform"], info["HostName"]) == ("pixelbridge", live.bridge.pipeline.plan.name)
     assert (live.path.read_text(), await report(live)) == (before, None)
 
 
@@ -283,14 +283,14 @@ async def test_an_upload_follows_an_edit_before_it_or_in_the_middle_of_it(live, 
     first, xlights = live.path.read_text(), Xlights(live)
     await xlights.upload_output([Wired("a")])
     live.path.write_text(first)
-    prepare = live.bridge.rig.prepare
+    prepare = live.bridge.outputs.prepare
 
     async def meanwhile(*arguments, **options):
         monkeypatch.undo()
         live.path.write_text(f"# theirs\n{first}")
         return await prepare(*arguments, **options)
 
-    monkeypatch.setattr(live.bridge.rig, "prepare", meanwhile)
+    monkeypatch.setattr(live.bridge.outputs, "prepare", meanwhile)
     await xlights.upload_output([Wired("a")])
     assert (list(load_plan(live.path).chains)[1].name, live.path.read_text()[:8]) == (
         "port 1",

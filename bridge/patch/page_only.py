@@ -13,7 +13,7 @@ from .plan import Plan
 _STAND_IN = "\nchains: [{chip: ws2811, output: virtual, pixels: 1, universe: 1}]\n"
 
 
-class Rescue(PatchText):
+class PageOnlyPatch(PatchText):
     def plan(self, board: Board | None = None) -> Plan:
         """Each top-level key is read alone, so that a mistake elsewhere does not hide it."""
         plan = idle_plan()

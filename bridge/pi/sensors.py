@@ -7,7 +7,7 @@ from .host import Host
 _EVERY = 5.0
 
 
-class Vitals:
+class BoardSensors:
     def __init__(self, host: Host) -> None:
         self._host, self._due = host, 0.0
         self.celsius: float | None = None
