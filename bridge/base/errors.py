@@ -3,15 +3,36 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from enum import StrEnum
 from itertools import groupby
 
 
+class ErrorCode(StrEnum):
+    """The kinds of error. Programs decide by these; the message is only for people."""
+
+    BAD_REQUEST = "bad_request"
+    INVALID = "invalid"
+    NOT_FOUND = "not_found"
+    CONFLICT = "conflict"
+    PATCH_REFUSED = "patch_refused"
+    BUSY = "busy"
+    STOPPING = "stopping"
+    STORAGE = "storage"
+    FAILED = "failed"
+
+
 class UserError(Exception):
+    """An error whose message names the cause and the fix."""
+
     exit_status = 1
+    code = ErrorCode.FAILED
 
 
 class UsageError(UserError):
+    """The user asked for something that cannot be done as asked."""
+
     exit_status = 2
+    code = ErrorCode.INVALID
 
 
 @dataclass(frozen=True)

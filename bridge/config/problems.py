@@ -2,12 +2,25 @@
 
 import re
 from dataclasses import dataclass, field
+from enum import StrEnum
 
-from ..base.errors import UsageError, UserError, printable
+from ..base.errors import ErrorCode, UsageError, UserError, printable
 
 MAX_SHOWN = 100
 
 KeyPath = tuple[str | int, ...]
+
+
+class ProblemCode(StrEnum):
+    """The kinds of problem. Programs decide by these; the message is only for people."""
+
+    INVALID_VALUE = "invalid_value"
+    OVER_LIMIT = "over_limit"
+    FORBIDDEN_PATH = "forbidden_path"
+    # A port or a device will not open on this machine.
+    UNAVAILABLE = "unavailable"
+    STOPPING = "stopping"
+    INTERNAL = "internal"
 
 
 @dataclass(frozen=True)
@@ -17,6 +30,7 @@ class Problem:
     # The whole of it, fix included.
     message: str
     fix: str = ""
+    code: ProblemCode = ProblemCode.INVALID_VALUE
 
     def __post_init__(self) -> None:
         """A patch's messages read "cause; fix", or are a fix alone."""
@@ -31,6 +45,8 @@ class Problem:
 
 class Refused(UserError):
     """A patch cannot run here."""
+
+    code = ErrorCode.PATCH_REFUSED
 
     def __init__(self, problems: list[Problem], text: str | None = None) -> None:
         self.problems = problems

@@ -12,7 +12,7 @@ from universes.terms import SLOTS
 
 from ..base.errors import Fault
 from ..config.looks import Look
-from ..config.problems import KeyPath, Problem, locate
+from ..config.problems import KeyPath, Problem, ProblemCode, locate
 from ..config.schema import ChainSettings, Patch, Segment
 from ..leds.chips import Chip
 from ..leds.mixer import Mixer
@@ -158,7 +158,7 @@ class Plan:
 
     def problem(self, path: KeyPath, fault: Fault) -> Problem:
         """A fault of the machine, placed at the key that met it."""
-        return Problem(*locate(self.root, path), str(fault), fault.fix)
+        return Problem(*locate(self.root, path), str(fault), fault.fix, ProblemCode.UNAVAILABLE)
 
     def transfer_of(self, chain: ChainPlan) -> TransferPlan:
         return next(transfer for transfer in self.transfers if chain in transfer.chains)

@@ -6,7 +6,7 @@ import shutil
 import time
 from pathlib import Path
 
-from ..base.errors import UsageError, UserError, quoted
+from ..base.errors import ErrorCode, UsageError, UserError, quoted
 from ..patch.sheet import Json
 from .header import BadSequence
 from .reader import open_sequence
@@ -19,12 +19,16 @@ _LONGEST_CHECK = 20.0
 
 
 class NoRoom(UserError):
+    code = ErrorCode.STORAGE
+
     def __init__(self, error: OSError, lead: str = "the disk would take no more") -> None:
         fix = "delete a sequence" if error.errno == errno.ENOSPC else "check the state folder"
         super().__init__(f"{lead} ({error.strerror}); {fix}")
 
 
 class NoSuchSequence(UsageError):
+    code = ErrorCode.NOT_FOUND
+
     def __init__(self, name: str) -> None:
         super().__init__(f"there is no sequence {quoted(name)}; list them to see their names")
 
