@@ -44,11 +44,14 @@ def uploaded(request: Json, host: Host) -> Json:
         for chain in update.plan.chains:
             update.news.model(chain.name, "has no xlights_port, so it stays as it is")
     notes = [*update.news, *show.notes]
-    if editor.text == before:
-        return {"text": on_disk, "notes": notes}
-    if judged(editor.text, on_disk, host)["boot"]:
+    changed = editor.text != before
+    if changed and judged(editor.text, on_disk, host)["boot"]:
         notes.insert(0, "its outputs need boot changes: open Set up, and press Apply and reboot")
-    return {"text": editor.text, "notes": notes}
+    return {
+        "text": editor.text if changed else on_disk,
+        "notes": notes,
+        "notes_until_inputs": update.ddp_notes,
+    }
 
 
 def port_settings(request: Json, host: Host) -> Json:

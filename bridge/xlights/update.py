@@ -52,6 +52,13 @@ class Update:
         self._parked = parked_chains(self._editor)
         # What this update has changed. The import's own notes describe the show.
         self.news = Notes()
+        # Those of the news that take the protocol to be DDP. An upload of inputs ends them.
+        self.ddp_notes: list[str] = []
+
+    def add_ddp_note(self, text: str) -> None:
+        """Add a note that holds only while the controller is taken to use DDP."""
+        self.news.add(text)
+        self.ddp_notes.append(text)
 
     @property
     def controller(self) -> str | None:
@@ -249,7 +256,8 @@ class Update:
         if imported.ports and standalone and standalone.first_channel not in (None, first):
             self.news.add(f"xLights' sequences now need standalone.first_channel: {first}")
         if getattr(inputs, key) is None:
-            self.news.add(f"xLights sends {protocol}, but inputs.{key} is off; turn it on")
+            add_note = self.add_ddp_note if key == "ddp" else self.news.add
+            add_note(f"xLights sends {protocol}, but inputs.{key} is off; turn it on")
         elif key == "artnet" and inputs.artnet and inputs.artnet.universe_offset:
             self.news.add("inputs.artnet.universe_offset moves xLights' universes; set it to 0")
 

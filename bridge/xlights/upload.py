@@ -45,7 +45,7 @@ def read_upload(update: Update, outputs: str | None, inputs: str | None) -> Impo
     for port in ports:
         _settle_orders(port, update, notes)
     if controller.protocol == "DDP" and not update.memory.outputs:
-        update.news.add(
+        update.add_ddp_note(
             "it is patched for DDP with Keep Channel Numbers on. For E1.31 or Art-Net, press "
             "Upload Input too"
         )

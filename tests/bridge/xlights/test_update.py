@@ -1,10 +1,13 @@
+import json
 import random
 import re
 
 import pytest
 import yaml
 
+from bridge.editing.uploading import uploaded
 from bridge.patch.load import load_plan
+from bridge.pi.host import Host
 from tests.support.process import cli
 from tests.support.shows import controller, model, network, write_show
 
@@ -240,3 +243,21 @@ def test_any_run_of_updates_ends_as_a_fresh_import_does(patch, seed):
         fresh(other, models)
         assert settings(patch) == settings(other)
         assert "up to date" in update(patch, models).stderr
+
+
+@pytest.mark.parametrize(("ddp", "count"), [("true", 1), ("false", 2)])
+def test_an_upload_says_which_notes_last_only_until_its_inputs_come(tmp_path, ddp, count):
+    string = {"description": "a", "startChannel": 0, "pixelCount": 10}
+    ports = [{"portNumber": 0, "virtualStrings": [string]}]
+    outputs = json.dumps({"channelOutputs": [{"outputs": ports}]})
+    universe = {"id": 1, "startChannel": 1, "channelCount": 510, "type": 1}
+    inputs = json.dumps({"channelInputs": [{"universes": [universe]}]})
+    request = {"on_disk": f"version: 1\ninputs: {{ddp: {ddp}}}\nchains: []\n", "outputs": outputs}
+
+    alone = uploaded(request, Host(tmp_path))
+    both = uploaded(request | {"inputs": inputs}, Host(tmp_path))
+    assert len(alone["notes_until_inputs"]) == count
+    assert alone["notes_until_inputs"] == [n for n in alone["notes"] if n not in both["notes"]]
+    assert both["notes_until_inputs"] == []
+    again = uploaded({"on_disk": both["text"], "outputs": outputs}, Host(tmp_path))
+    assert (again["text"], again["notes_until_inputs"]) == (both["text"], [])
