@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..base.errors import quoted
 from ..base.state import StateFolder
-from ..config.problems import Problem, locate
+from ..config.problems import Problem, ProblemCode, locate
 from ..patch.plan import Plan
 
 
@@ -30,7 +30,7 @@ def forbidden_paths(
             else:
                 continue
             place = locate(plan.root, ("chains", chain.index, "output", key))
-            yield Problem(*place, f"{message}; to use another, edit the file on the Pi")
+            yield _forbidden(*place, message)
 
 
 def _foreign_sequence(
@@ -43,4 +43,9 @@ def _foreign_sequence(
         return
     message = f"{quoted(wanted.play)} is not in the state folder, where uploads go"
     place = locate(plan.root, ("standalone", "play"))
-    yield Problem(*place, f"{message}; to use another, edit the file on the Pi")
+    yield _forbidden(*place, message)
+
+
+def _forbidden(line: int, key: str, cause: str) -> Problem:
+    message = f"{cause}; to use another, edit the file on the Pi"
+    return Problem(line, key, message, code=ProblemCode.FORBIDDEN_PATH)

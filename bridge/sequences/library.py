@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 from ..base.errors import ErrorCode, UsageError, UserError, quoted
-from ..patch.sheet import Json
 from .header import BadSequence
 from .reader import open_sequence
+from .status import SequenceEntry, SequenceListing
 
 SUFFIX = ".fseq"
 MAX_FILES, MAX_BYTES = 500, 4 << 30
@@ -58,7 +58,7 @@ class Library:
         found = (path.name for path in self.folder.glob("[!.]*"))
         return sorted((n for n in found if n.lower().endswith(SUFFIX)), key=str.casefold)
 
-    def listing(self) -> Json:
+    def listing(self) -> SequenceListing:
         there = next(path for path in (self.folder, *self.folder.parents) if path.exists())
         return {
             "sequences": [self._describe(name) for name in self.names()[:MAX_FILES]],
@@ -86,7 +86,7 @@ class Library:
         self._incoming.touch()
         return self._incoming
 
-    def _describe(self, name: str) -> Json:
+    def _describe(self, name: str) -> SequenceEntry:
         try:
             with open_sequence(path := self.folder / name) as reader:
                 header, size = reader.header, path.stat().st_size
@@ -99,7 +99,7 @@ class Library:
             "step_ms": header.step_ms,
             "seconds": header.frames * header.step_ms / 1000,
             "channels": header.channels,
-            "universes": header.recorded and header.recorded.universes,
+            "universes": list(header.recorded.universes) if header.recorded else None,
             "error": None,
         }
 

@@ -11,12 +11,12 @@ from pathlib import Path
 from ..base.errors import UsageError, quoted
 from ..base.state import StateFolder
 from ..config.schema import Standalone
-from ..patch.sheet import Json
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.player import BRIEF_QUIET, Cue
 from .feed import FileFeed
 from .library import Library, NoRoom, file_name
 from .recording import RecordingSession
+from .status import PlaybackStatus, SequencesStatus
 from .upload import receive
 
 # A standalone file that has failed may have been mended or mounted since.
@@ -58,20 +58,24 @@ class Playback:
         told = [f"{quoted(failed[0].name)} cannot be played: {failed[1]}."] if failed else []
         return told + self.recording.faults()
 
-    def status(self) -> Json:
-        player, cue = self._player, self._player.cue
+    def status(self) -> SequencesStatus:
         return {
             "master_level": self._pipeline.level,
-            "playback": cue
-            and {
-                "name": cue.name,
-                "state": "playing" if player.is_playing else "waiting",
-                "loop": cue.loop,
-                "standalone": not cue.by_hand,
-                "position_s": round(player.position(), 2),
-                "frames_skipped": player.skipped,
-            },
+            "playback": self._playback_status(),
             "recording": self.recording.status(),
+        }
+
+    def _playback_status(self) -> PlaybackStatus | None:
+        player, cue = self._player, self._player.cue
+        if cue is None:
+            return None
+        return {
+            "name": cue.name,
+            "state": "playing" if player.is_playing else "waiting",
+            "loop": cue.loop,
+            "standalone": not cue.by_hand,
+            "position_s": round(player.position(), 2),
+            "frames_skipped": player.skipped,
         }
 
     def follow_patch(self) -> None:

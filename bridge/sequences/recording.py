@@ -9,10 +9,10 @@ from pathlib import Path
 from universes.terms import NEVER
 
 from ..base.errors import UsageError, quoted
-from ..patch.sheet import Json
 from ..pipeline.pipeline import Pipeline
 from .header import recording_header
 from .recorder import Recorder
+from .status import RecordingStatus
 from .writer import FseqWriter
 
 USUAL_SECONDS, MOST_SECONDS = 600.0, 86400.0
@@ -41,7 +41,7 @@ class RecordingSession:
     def name(self) -> str | None:
         return self._take.name if self._take else None
 
-    def status(self) -> Json | None:
+    def status(self) -> RecordingStatus | None:
         if (take := self._take) is None:
             return None
         return {"name": take.name, "seconds": round(time.monotonic() - take.recorder.began, 1)}

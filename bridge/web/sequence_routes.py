@@ -39,7 +39,7 @@ class SequenceRoutes(PrivateRoutes):
 
     async def _list(self, request: web.Request) -> web.Response:
         try:
-            return answer(await asyncio.to_thread(self._deck.library.listing))
+            return answer({**await asyncio.to_thread(self._deck.library.listing)})
         except OSError as error:
             raise NoRoom(error, "the sequences cannot be listed") from None
 

@@ -1,0 +1,53 @@
+"""The JSON that describes playback, recording and the stored sequences."""
+
+from typing import Literal, NotRequired
+
+# Before Python 3.12, pydantic cannot make a schema from typing's own TypedDict.
+from typing_extensions import TypedDict
+
+
+class PlaybackStatus(TypedDict):
+    """The sequence that is playing, or that is waiting for the console to stop."""
+
+    name: str
+    state: Literal["playing", "waiting"]
+    loop: bool
+    standalone: bool
+    position_s: float
+    frames_skipped: int
+
+
+class RecordingStatus(TypedDict):
+    """The recording that is being made."""
+
+    name: str
+    seconds: float
+
+
+class SequencesStatus(TypedDict):
+    """The master level, and what is being played and recorded."""
+
+    master_level: float
+    playback: PlaybackStatus | None
+    recording: RecordingStatus | None
+
+
+class SequenceEntry(TypedDict):
+    """A stored sequence. A file that cannot be read has only `name` and `error`."""
+
+    name: str
+    bytes: NotRequired[int]
+    frames: NotRequired[int]
+    step_ms: NotRequired[int]
+    seconds: NotRequired[float]
+    channels: NotRequired[int]
+    # The universes that a recording was made from. None for any other sequence.
+    universes: NotRequired[list[int] | None]
+    error: str | None
+
+
+class SequenceListing(TypedDict):
+    """The stored sequences, and the space that is left for more."""
+
+    sequences: list[SequenceEntry]
+    free_bytes: int
