@@ -28,6 +28,8 @@ DESCRIPTIONS = {
     "port": "The network port. 0 picks a free one.",
     "also_port": "A second port for the page, such as 80.",
     "mdns": "Announce the page on the network.",
+    "hosts": "More host names for the page. With this key, the page answers only to IP addresses, "
+    "the Pi's own names and those listed. Default: every name.",
     "ipv6": "Also listen on IPv6.",
     "per_address_priority": "Honour start code 0xDD.",
     "sync": "Hold frames for the sender's sync. False ignores sync.",

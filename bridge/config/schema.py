@@ -112,6 +112,18 @@ def _network(value: object) -> str:
         ) from None
 
 
+def _host_name(value: object) -> str:
+    """Read a name as a browser sends it in the Host header, in lower case and with no last dot."""
+    typed = text(value)
+    name = typed.lower().removesuffix(".")
+    if len(name) > 253 or not re.fullmatch(r"[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*", name):
+        raise ValueError(
+            f"{quoted(typed)} is not a host name; give only a name such as lights.example.org, "
+            "with no http://, port or path"
+        )
+    return name
+
+
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError("give the lower figure first, then a higher one")
@@ -154,6 +166,7 @@ Timing = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
 Order = Annotated[str, Reader(_order, {"type": "string", "pattern": "^[RGBWCArgbwca]{3,4}$"})]
 BindEntry = Annotated[str, Reader(_interface, _TEXT)]
 Network = Annotated[str, Reader(_network, _TEXT)]
+HostName = Annotated[str, Reader(_host_name, _TEXT)]
 
 if TYPE_CHECKING:
     AnyOutput = OutputSettings
@@ -208,6 +221,8 @@ class Web(Section):
     port: PortNumber = 8080
     also_port: Annotated[int, whole(1, 65535)] | None = None
     mdns: Flag = True
+    # None answers to every name. An empty list answers only to addresses and the Pi's own names.
+    hosts: Annotated[tuple[HostName, ...], one_or_more(HostName)] | None = None
 
 
 class MasterSettings(Section):
