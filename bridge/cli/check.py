@@ -7,7 +7,7 @@ import click
 
 from ..config.schema import Segment
 from ..patch.load import load_plan
-from ..patch.sheet import SHAPING_KEYS, Json, sheet
+from ..patch.sheet import SHAPING_KEYS, Json, SheetChain, SheetOnLoss, sheet
 from ..patch.table import csv_text
 from ..pi.boards import BOARDS
 from ..pi.host import Host
@@ -44,14 +44,14 @@ def check(patch: Path, board: str | None, as_json: bool, as_csv: bool) -> None:
         say(f"Art-Net: send each universe as its number here {'-+'[offset < 0]} {abs(offset)}")
     if not facts["board"] and any(chain["timing"] for chain in facts["chains"]):
         say("note: no board is known, so pins are not checked against one; add --board")
-    for kind in ("note", "warning"):
-        for remark in facts[f"{kind}s"]:
+    for kind, remarks in (("note", facts["notes"]), ("warning", facts["warnings"])):
+        for remark in remarks:
             say(f"{kind}: {remark}")
     counts = f"{len(facts['chains'])} chains, {len(facts['universes'])} universes"
     say(f"The patch is valid: {counts}, or {facts['ddp_channels']} DDP channels.")
 
 
-def _print_chain(chain: Json) -> None:
+def _print_chain(chain: SheetChain) -> None:
     output = ", ".join(f"{key} {value}" for key, value in chain["output"].items())
     say(f"{chain['name']}: {chain['leds']} x {chain['chip']}, {output}")
     cap = f", held to {chain['fps']:g} fps" if chain["fps"] else ""
@@ -75,9 +75,9 @@ def _print_chain(chain: Json) -> None:
             f"{segment['order']} out, DDP from channel {segment['ddp_channel']}"
         )
         if shaping := [
-            _setting(key, segment[key])
+            _setting(key, segment.get(key))
             for key in SHAPING_KEYS
-            if segment[key] != Segment.model_fields[key].default
+            if segment.get(key) != Segment.model_fields[key].default
         ]:
             say(f"    {', '.join(shaping)}")
         for run in segment["addresses"]:
@@ -95,7 +95,7 @@ def _look(look: Json | tuple[int, ...]) -> str:
     return f"{look['kelvin']:g} K at {look['level'] * 100:g}%"
 
 
-def _loss(loss: Json) -> str:
+def _loss(loss: SheetOnLoss) -> str:
     colour = _look(loss["colour"] or (0, 0, 0))
     actions = {
         "fade": f"fade to {colour} over {loss['fade_time']:g} s",

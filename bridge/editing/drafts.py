@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from dataclasses import asdict
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 from ..base.errors import UsageError, UserError
 from ..base.state import StateFolder
@@ -14,13 +14,14 @@ from ..config.problems import PatchError, Problem
 from ..leds.chips import CHIPS
 from ..patch.load import plan_from_text
 from ..patch.plan import Plan
-from ..patch.sheet import Json, sheet
+from ..patch.sheet import sheet
 from ..pi.boards import Board
 from ..pi.hats import HATS, Hat
 from ..pi.host import Host
 from ..setup.boot import boot_changes
 from ..setup.wiring import VIRTUAL, dpi_outputs, outputs_of
 from .confine import forbidden_paths
+from .draft_types import Draft, DraftBoot, DraftChoices, DraftProblem
 from .summary import summary
 
 MAX_EDITS = 2000
@@ -59,7 +60,7 @@ def plan_or_none(text: str, host: Host) -> Plan | None:
     return None
 
 
-def judged(text: str, on_disk: str, host: Host) -> Json:
+def judged(text: str, on_disk: str, host: Host) -> Draft:
     """Everything that the page shows of a draft."""
     old, plan, problems, data = plan_or_none(on_disk, host), None, list[Problem](), None
     try:
@@ -74,16 +75,16 @@ def judged(text: str, on_disk: str, host: Host) -> Json:
     return {
         "text": text,
         "data": data if isinstance(data, dict) else None,
-        "problems": [asdict(problem) for problem in problems],
-        "sheet": plan and sheet(plan),
+        "problems": [cast(DraftProblem, asdict(problem)) for problem in problems],
+        "sheet": sheet(plan) if plan else None,
         "summary": list(summary(old, plan)) if plan else [],
         "diff": list(islice(diff, 2, _MOST_DIFF_LINES)),
-        "boot": plan and _boot(plan, host),
+        "boot": _boot(plan, host) if plan else None,
         "choices": _choices(plan or old, host),
     }
 
 
-def _boot(plan: Plan, host: Host) -> Json | None:
+def _boot(plan: Plan, host: Host) -> DraftBoot | None:
     """None where this is no Pi, or nothing would change."""
     with suppress(UserError):
         if host.board and (changes := boot_changes(plan, host)).files:
@@ -100,14 +101,14 @@ def is_root(host: Host) -> bool:
     return os.access(host.path("/dev/mem"), os.W_OK)
 
 
-def _choices(plan: Plan | None, host: Host) -> Json:
+def _choices(plan: Plan | None, host: Host) -> DraftChoices:
     board, hat = hardware_of(plan, host)
     taken = set[str]().union(*(each.claims for each in plan.transfers)) if plan else set()
     own = outputs_of(board, taken, as_root=is_root(host)) if board and not hat else []
     offers = [*own, *(dpi_outputs(hat, taken) if board or hat else []), VIRTUAL]
     chips = CHIPS | {chain.chip.name: chain.chip for chain in (plan.chains if plan else ())}
     return {
-        "board": board and board.title,
+        "board": board.title if board else None,
         "outputs": [{"output": output, "place": place} for output, place in offers],
         "chips": {name: {"order": chip.order, "kind": chip.kind} for name, chip in chips.items()},
         "hats": {hat.name: hat.title for hat in HATS.values()},

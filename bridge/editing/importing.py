@@ -36,7 +36,7 @@ def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> J
             text, notes = _with_settings(fresh, text if plan else ""), first_notes(show)
     except ControllerNeeded as error:
         return {"error": "Choose the controller that this Pi is.", "controllers": error.names}
-    return judged(text, request["on_disk"], host) | {"notes": notes}
+    return {**judged(text, request["on_disk"], host), "notes": notes}
 
 
 def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:

@@ -49,7 +49,7 @@ def _answer(request: Json, uploads: Iterator[Iterator[bytes]]) -> Json:
             return uploaded(request, host)
         if request["job"] == "ports":
             return port_settings(request, host)
-        return judged(edited(request["text"], request["edits"]), request["on_disk"], host)
+        return {**judged(edited(request["text"], request["edits"]), request["on_disk"], host)}
     except UserError as error:
         return {"error": str(error)}
     finally:

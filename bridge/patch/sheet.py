@@ -1,9 +1,10 @@
 """A plan as plain data: the address sheet, timing and current that `check` prints."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import TypedDict
 
 from universes.terms import SLOTS
 
@@ -26,15 +27,131 @@ SHAPING_KEYS = (
 )
 
 
-def sheet(plan: Plan) -> Json:
+class SheetAddress(TypedDict):
+    """The channels of one universe that a segment reads. Channels and pixels count from 1."""
+
+    universe: int
+    first_channel: int
+    last_channel: int
+    first_pixel: int
+    last_pixel: int
+
+
+class SheetSegment(TypedDict):
+    """A run of LEDs in a chain, with its addresses and the settings that shape its light."""
+
+    name: str
+    first_led: int
+    pixels: int
+    input: str
+    channels_per_pixel: int
+    order: str
+    skip: int
+    group: int
+    reverse: bool
+    zigzag: int
+    brightness: float
+    gamma: float
+    balance: tuple[float, ...] | None
+    cct_range: tuple[float, float] | None
+    cct_mode: str
+    kelvin: float | None
+    addresses: list[SheetAddress]
+    ddp_channel: int
+
+
+class SheetPulse(TypedDict):
+    """The length of one pulse on the wire, and how far that is inside the chip's limits."""
+
+    ns: int
+    margin_ns: int
+
+
+class SheetOnLoss(TypedDict):
+    """What a chain does when its data stops."""
+
+    action: str
+    timeout: float
+    fade_time: float
+    colour: Json | tuple[int, ...] | None
+    scope: str
+
+
+class SheetChain(TypedDict):
+    """One chain of LEDs: its output, timing, current and segments."""
+
+    name: str
+    chip: str
+    output: Json
+    leds: int
+    wire_time_ms: float
+    reset_us: int
+    chip_reset_us: float
+    scan_wait_ms: float
+    top_fps: float
+    fps: float | None
+    timing: dict[str, SheetPulse] | None
+    idle_ma: int
+    worst_case_ma: int
+    max_current_ma: int | None
+    supply: str | None
+    dither: bool
+    on_loss: SheetOnLoss
+    on_start: Json | tuple[int, ...] | None
+    segments: list[SheetSegment]
+
+
+class SheetSupply(TypedDict):
+    """A power supply's limit, and what its chains would draw at full with no limit."""
+
+    name: str
+    max_current_ma: int
+    worst_case_ma: int
+
+
+class SheetMaster(TypedDict):
+    """The channel that dims every chain."""
+
+    universe: int
+    channel: int
+
+
+class SheetStandalone(TypedDict):
+    """The sequence that loops while no console is heard."""
+
+    play: str
+    first_channel: int | None
+    fade_time: float
+
+
+class Sheet(TypedDict):
+    """The address sheet of a patch, with each chain's timing and current."""
+
+    name: str
+    board: str | None
+    hat: str | None
+    universes: list[int]
+    artnet_universe_offset: int
+    ddp_channels: int
+    master: SheetMaster | None
+    standalone: SheetStandalone | None
+    chains: list[SheetChain]
+    supplies: list[SheetSupply]
+    warnings: list[str]
+    notes: list[str]
+
+
+def sheet(plan: Plan) -> Sheet:
+    """Describe a plan as plain data that can be written as JSON."""
     ddp = plan.layout.ddp
     ddp_channels = np.zeros(plan.layout.dark, np.intp)
     ddp_channels[plan.layout.positions(ddp.slots)] = ddp.offsets + 1
-    chains = [_chain(chain, plan.transfer_of(chain)) for chain in plan.chains]
-    for chain, described in zip(plan.chains, chains, strict=True):
-        firsts = plan.layout.positions(np.array([s.slots[0, 0] for s in chain.segments]))
-        for segment, first in zip(described["segments"], ddp_channels[firsts], strict=True):
-            segment["ddp_channel"] = int(first)
+    chains = []
+    for chain in plan.chains:
+        first_slots = np.array([segment.slots[0, 0] for segment in chain.segments])
+        first_ddp_channels = ddp_channels[plan.layout.positions(first_slots)].tolist()
+        chains.append(_chain(chain, plan.transfer_of(chain), first_ddp_channels))
+    master, standalone = plan.patch.master, plan.patch.standalone
     return {
         "name": plan.name,
         "board": plan.board.name if plan.board else None,
@@ -42,8 +159,8 @@ def sheet(plan: Plan) -> Json:
         "universes": list(plan.layout.universes),
         "artnet_universe_offset": plan.rules.artnet_offset,
         "ddp_channels": int(np.ptp(ddp.offsets)) + 1,
-        "master": plan.patch.master.model_dump() if plan.patch.master else None,
-        "standalone": plan.patch.standalone.model_dump() if plan.patch.standalone else None,
+        "master": cast(SheetMaster, master.model_dump()) if master else None,
+        "standalone": cast(SheetStandalone, standalone.model_dump()) if standalone else None,
         "chains": chains,
         "supplies": [
             {
@@ -58,15 +175,16 @@ def sheet(plan: Plan) -> Json:
     }
 
 
-def _chain(chain: ChainPlan, transfer: TransferPlan) -> Json:
+def _chain(chain: ChainPlan, transfer: TransferPlan, ddp_channels: list[int]) -> SheetChain:
     output = transfer.output
-    timing = None
+    timing: dict[str, SheetPulse] | None = None
     if waveform := output.waveform_for(chain.chip):
         margins = waveform.margins(chain.chip)
         timing = {
             pulse: {"ns": round(length * 1000), "margin_ns": round(margins[pulse] * 1000)}
             for pulse, length in waveform.pulses().items()
         }
+    looks = chain.settings.model_dump(include={"on_loss", "on_start"})
     return {
         "name": chain.name,
         "chip": chain.chip.name,
@@ -84,12 +202,14 @@ def _chain(chain: ChainPlan, transfer: TransferPlan) -> Json:
         "max_current_ma": chain.settings.max_current_ma,
         "supply": chain.settings.supply,
         "dither": chain.settings.dither,
-        **chain.settings.model_dump(include={"on_loss", "on_start"}),
-        "segments": [_segment(segment) for segment in chain.segments],
+        "on_loss": looks["on_loss"],
+        "on_start": looks["on_start"],
+        "segments": list(map(_segment, chain.segments, ddp_channels)),
     }
 
 
-def _segment(segment: SegmentPlan) -> Json:
+def _segment(segment: SegmentPlan, ddp_channel: int) -> SheetSegment:
+    settings = segment.settings
     return {
         "name": segment.name,
         "first_led": segment.first_led + 1,
@@ -97,13 +217,23 @@ def _segment(segment: SegmentPlan) -> Json:
         "input": segment.input,
         "channels_per_pixel": segment.slots.shape[1],
         "order": segment.order,
-        **segment.settings.model_dump(include=set(SHAPING_KEYS)),
-        "addresses": _runs(segment.slots),
+        "skip": settings.skip,
+        "group": settings.group,
+        "reverse": settings.reverse,
+        "zigzag": settings.zigzag,
+        "brightness": settings.brightness,
+        "gamma": settings.gamma,
+        "balance": settings.balance,
+        "cct_range": settings.cct_range,
+        "cct_mode": settings.cct_mode,
+        "kelvin": settings.kelvin,
+        "addresses": _addresses(segment.slots),
+        "ddp_channel": ddp_channel,
     }
 
 
-def _runs(slots: NDArray[np.intp]) -> list[Json]:
-    """One row for each universe that a segment reads."""
+def _addresses(slots: NDArray[np.intp]) -> list[SheetAddress]:
+    """Return one row for each universe that a segment reads."""
     flat, width = slots.ravel(), slots.shape[1]
     starts = [0, *(np.flatnonzero(np.diff(flat // SLOTS)) + 1).tolist()]
     return [

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 
-from .sheet import Json
+from .sheet import Sheet
 
 _HEADINGS = (
     *("Chain", "Segment", "Universe", "First channel", "Last channel", "First pixel", "Last pixel"),
@@ -17,7 +17,7 @@ _NOT_TEXT = re.compile(
 )
 
 
-def csv_text(sheet: Json) -> str:
+def csv_text(sheet: Sheet) -> str:
     """It starts with a byte-order mark, without which Excel misreads accents."""
     out = io.StringIO("\ufeff")
     out.seek(1)

@@ -110,7 +110,7 @@ class PatchRoutes(PrivateRoutes):
         if not (plan := self._bridge.pipeline.plan).chains:
             raise UsageError("no patch is running")
         if not request.path.endswith(".csv"):
-            return answer(await asyncio.to_thread(lambda: dump(sheet(plan))))
+            return answer(await asyncio.to_thread(lambda: dump({**sheet(plan)})))
         text = await asyncio.to_thread(lambda: csv_text(sheet(plan)))
         headers = {"Content-Disposition": 'attachment; filename="addresses.csv"'}
         return web.Response(text=text, content_type="text/csv", headers=headers)
