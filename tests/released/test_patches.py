@@ -43,9 +43,7 @@ def test_the_addresses_are_as_released(path):
             assert {key: segment[key] for key in old} == old
 
 
-@each_patch
-@pytest.mark.parametrize("look", [*LOOKS, "ddp"])
-def test_the_wire_bytes_are_as_released(path, look):
+def wire_digests(path, look):
     # A dithered chain has no one frame, so the record is of the levels that it dithers.
     plan = plan_from_text(path.read_text().replace("dither: true", "dither: false"))
     stage = Stage(plan)
@@ -57,8 +55,13 @@ def test_the_wire_bytes_are_as_released(path, look):
         for universe in plan.layout.universes:
             stage.sacn(universe, LOOKS[look](universe))
     stage.wait(0.5)
-    digests = {
+    return {
         chain.name: hashlib.sha256(stage.shown(index)).hexdigest()[:16]
         for index, chain in enumerate(plan.chains)
     }
-    assert digests == released(path)["wire_sha256"][look]
+
+
+@each_patch
+@pytest.mark.parametrize("look", [*LOOKS, "ddp"])
+def test_the_wire_bytes_are_as_released(path, look):
+    assert wire_digests(path, look) == released(path)["wire_sha256"][look]
