@@ -1,4 +1,4 @@
-"""Event-loop timers that follow a changing deadline cheaply."""
+"""Provides an event-loop timer that follows a changing deadline cheaply."""
 
 import asyncio
 import math
@@ -11,16 +11,19 @@ _NEAR = 0.05
 
 
 class Alarm:
-    """The callback may come early, and must check the time and set the alarm again.
+    """Calls a callback by a deadline that may change with every frame.
 
-    A near deadline comes and goes with every frame, and its timer with it. A far one has a timer
-    of its own. Neither is moved when its deadline only recedes.
+    The callback may come early, so it must check the time and set the alarm again.
+
+    There are two timers, because near deadlines come and go with every frame while a far one stays.
+    Neither timer is moved when its deadline only gets later.
     """
 
     def __init__(self, callback: Callable[[], None]) -> None:
         self._near, self._far = _Timer(callback), _Timer(callback)
 
     def set(self, at: float, now: float) -> None:
+        """Make sure that the callback is called no later than `at`."""
         if at < now + _NEAR:
             if at < self._near.at:
                 self._near.set(at)
@@ -36,6 +39,8 @@ class Alarm:
 
 
 class _Timer:
+    """One loop timer, which `set(NEVER)` cancels."""
+
     def __init__(self, callback: Callable[[], None]) -> None:
         self._loop = asyncio.get_running_loop()
         self._callback = callback
@@ -49,8 +54,8 @@ class _Timer:
         if at < NEVER:
             # uvloop's timers count whole milliseconds, and would round a short wait to a spin.
             delay = math.ceil(max(0.0, at - time.monotonic()) * 1000) / 1000
-            self._handle = self._loop.call_later(delay, self._ring)
+            self._handle = self._loop.call_later(delay, self._fire)
 
-    def _ring(self) -> None:
+    def _fire(self) -> None:
         self._handle, self.at = None, NEVER
         self._callback()

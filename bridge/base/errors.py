@@ -1,4 +1,4 @@
-"""Errors that a user can put right. They print as a message, never as a traceback."""
+"""Defines the errors that a user can fix. They print as a message, never as a traceback."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -37,12 +37,13 @@ class UsageError(UserError):
 
 @dataclass(frozen=True)
 class Fault:
-    """Something wrong with the machine. A fatal fault keeps an output from opening."""
+    """A problem with the machine, and its fix. A fatal fault keeps an output from opening."""
 
     problem: str
     fix: str
     fatal: bool = True
-    # Fatal to its own output alone, since the patch may have loaded before the danger was known.
+    # An unsafe fault stops only its own output and not the patch, because the patch may have loaded
+    # before the danger was known.
     unsafe: bool = False
 
     def __str__(self) -> str:
@@ -50,40 +51,45 @@ class Fault:
 
 
 class FaultError(UserError):
+    """An exception that carries a `Fault`."""
+
     def __init__(self, problem: str, fix: str, *, unsafe: bool = False) -> None:
         self.fault = Fault(problem, fix, unsafe=unsafe)
         super().__init__(str(self.fault))
 
 
 def printable(text: str) -> str:
-    """One line of text with control characters spelled out, so that a terminal only shows it."""
+    """Escape control characters, so that the text is one line and cannot control a terminal."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def quoted(value: object) -> str:
+    """Put a value in quotes for a message, cut to 60 characters."""
     text = str(value)
     return f"'{text[:60]}...'" if len(text) > 60 else f"'{text}'"
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
-    """A message must stay readable when 24 chains share its cause."""
+    """Join names as "a, b and c". A long list is cut short, to keep the message readable."""
     if len(names) > most:
         return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def spans(numbers: Iterable[int], most: int = 6) -> str:
-    """Numbers as "1-4, 9", cut short if there are many runs."""
+    """Format numbers as ranges, such as "1-4, 9". More than `most` ranges are cut short."""
     grouped = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
     runs = [[number for _, number in run] for _, run in grouped]
     words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return ", ".join(words[:most] + ["..."] * (len(words) > most))
+    if len(words) > most:
+        words[most:] = ["..."]
+    return ", ".join(words)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The likely meaning of a wrong word, or failing that all the right ones."""
+    """Return a hint that names the choice closest to a wrong word, or else lists all choices."""
     choices = list(choices)
     close = get_close_matches(word[:60].lower(), choices, n=1)
     return f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(choices)}"

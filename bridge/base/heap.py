@@ -7,7 +7,10 @@ _M_ARENA_MAX = -8
 
 
 def share_one_heap() -> None:
-    """Call it before any thread starts. Each would get a heap of its own, which holes then swell
-    as reloads replace the threads; and under the GIL they seldom allocate at once anyway."""
+    """Make all threads allocate from one heap. Call it before any thread starts.
+
+    Otherwise each thread gets its own heap, and these fragment and grow as reloads replace the
+    threads. Under the GIL, threads seldom allocate at the same time anyway.
+    """
     if mallopt := getattr(_LIBC, "mallopt", None):
         mallopt(_M_ARENA_MAX, 1)

@@ -1,4 +1,4 @@
-"""Logging that suits a terminal or journald: one safe line a message, at a bounded rate."""
+"""Logs to a terminal or to journald, with one escaped line per message and a limited rate."""
 
 import logging
 import os
@@ -17,23 +17,26 @@ _BACKLOG = 1000
 
 
 class Handler(logging.Handler):
-    """Writes from a thread, so that a stalled journal or a full pipe cannot stall the show."""
+    """A log handler that writes from its own thread.
+
+    A stalled journal or a full pipe therefore cannot stall the frames.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self._journal = "JOURNAL_STREAM" in os.environ
         self._limit = RateLimit(per_second=0.2, burst=20, keys=1024)
-        self._held_back = Counter[tuple[str, int]]()
+        self._suppressed = Counter[tuple[str, int]]()
         self._lines: Queue[str] = Queue(_BACKLOG)
         threading.Thread(target=self._write, name="log", daemon=True).start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        site = (record.pathname, record.lineno)
-        if not self._limit.allows(site, time.monotonic()):
-            self._held_back[site] += 1
+        call_site = (record.pathname, record.lineno)
+        if not self._limit.allows(call_site, time.monotonic()):
+            self._suppressed[call_site] += 1
             return
         message = record.getMessage()[:2000]
-        if count := self._held_back.pop(site, 0):
+        if count := self._suppressed.pop(call_site, 0):
             message += f" ({count} more like this were not logged)"
         lines = [message]
         if record.exc_info:
@@ -46,8 +49,9 @@ class Handler(logging.Handler):
             self._lines.put_nowait("".join(f"{prefix}{printable(line)}\n" for line in lines))
 
     def flush(self) -> None:
-        give_up = time.monotonic() + 0.5
-        while self._lines.unfinished_tasks and time.monotonic() < give_up:
+        """Wait up to half a second for the queued lines to be written."""
+        deadline = time.monotonic() + 0.5
+        while self._lines.unfinished_tasks and time.monotonic() < deadline:
             time.sleep(0.005)
 
     def _write(self) -> None:

@@ -1,4 +1,4 @@
-"""The sd_notify protocol: readiness, status and the watchdog."""
+"""Reports readiness, status and watchdog pings to systemd, by the sd_notify protocol."""
 
 import os
 import socket
@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 def notify(*messages: str) -> None:
-    """Does nothing unless a service manager is listening."""
+    """Send messages to the service manager. Do nothing if none is listening."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
         with suppress(OSError), socket.socket(socket.AF_UNIX, kind) as sock:
@@ -15,9 +15,9 @@ def notify(*messages: str) -> None:
 
 
 def watchdog_time() -> float | None:
-    """Seconds within which this process must send WATCHDOG=1, if it is being watched."""
+    """Return the seconds within which this process must send WATCHDOG=1, or None if unwatched."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
-    ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-    return (
-        int(microseconds) / 1e6 if ours and microseconds.isdecimal() and int(microseconds) else None
-    )
+    for_this_process = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+    if for_this_process and microseconds.isdecimal() and int(microseconds):
+        return int(microseconds) / 1e6
+    return None
