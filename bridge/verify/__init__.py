@@ -1,1 +1,1 @@
-"""The loop-back self-test: a known frame, sampled with SPI and judged against the chip."""
+"""Runs the loop-back test: sends a known frame, samples it with SPI, and checks the timing."""

@@ -1,4 +1,4 @@
-"""Which two header pins the jumper joins."""
+"""Works out which two header pins the jumper must join."""
 
 import re
 
@@ -10,7 +10,10 @@ SAMPLING_BUS = "SPI bus 0"
 
 
 def data_pin(settings: OutputSettings, board: Board) -> int | None:
-    """The GPIO that carries a chain's data: its SPI bus's, or the only one that it claims."""
+    """Return the GPIO that carries a chain's data, or None if it is not known.
+
+    It is the MOSI pin of the chain's SPI bus, or else the only GPIO that the chain claims.
+    """
     for bus, mosi in board.spi_buses:
         if settings.data_line == f"SPI bus {bus}":
             return mosi
@@ -24,4 +27,5 @@ def pin_name(gpio: int) -> str:
 
 
 def joining(gpio: int) -> str:
+    """Name the two pins that the jumper joins, as "A to B"."""
     return f"{pin_name(gpio)} to {pin_name(MISO)}"

@@ -11,16 +11,19 @@ from ..outputs.base import Output
 from ..pi.host import Host
 
 # How long a call may overrun before the device counts as hung, in seconds.
-PATIENCE = 5.0
+HUNG_AFTER = 5.0
 _DOCTOR = "run 'pixelbridge doctor' with this patch"
 
 
 class Repeater:
-    """One thread makes every call to the output, as its interface requires."""
+    """A context manager that sends the frames until it exits.
+
+    One thread makes every call to the output, as the output's interface requires.
+    """
 
     def __init__(self, output: Output, frames: Sequence[bytes], host: Host) -> None:
         self._output, self._frames, self._host = output.twin(), frames, host
-        self._patience = PATIENCE + 3 * output.period
+        self._timeout = HUNG_AFTER + 3 * output.period
         self._stop = threading.Event()
         # A daemon, so that a hung device cannot keep the process alive.
         self._thread = threading.Thread(target=self._run, name="verify", daemon=True)
@@ -28,7 +31,7 @@ class Repeater:
         self._free_at = self._progress_at = 0.0
         self._maybe_lit = False
         self.writes = 0
-        # The least time from a frame's start to the return of its write.
+        # The shortest time from a frame's start to the return of its write.
         self.quickest_write = math.inf
 
     def __enter__(self) -> Self:
@@ -38,7 +41,7 @@ class Repeater:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._stop.set()
-        self._thread.join(self._patience)
+        self._thread.join(self._timeout)
         if self._maybe_lit:
             cause = error or self._failure() or f"{self._output.title} hangs"
             raise UserError(
@@ -49,7 +52,7 @@ class Repeater:
             raise failure
 
     def check(self) -> None:
-        """Raise whatever has stopped the frames."""
+        """Raise the error that has stopped the frames, if there is one."""
         if failure := self._failure():
             raise failure
 
@@ -57,7 +60,7 @@ class Repeater:
         title = self._output.title
         if isinstance(self._error, OSError):
             return FaultError(f"{title} failed ({self._error.strerror})", _DOCTOR)
-        if self._thread.is_alive() and time.monotonic() > self._progress_at + self._patience:
+        if self._thread.is_alive() and time.monotonic() > self._progress_at + self._timeout:
             return FaultError(f"{title} hangs", "see what 'dmesg' says, and reboot")
         return self._error
 
@@ -80,11 +83,11 @@ class Repeater:
         if self._maybe_lit:
             self._send([bytes(len(frame)) for frame in self._frames])
             # Closing a device can cut off the frame that it is still sending.
-            self._await_wire()
+            self._wait_for_wire()
             self._maybe_lit = False
 
     def _send(self, frames: Sequence[bytes]) -> None:
-        self._await_wire()
+        self._wait_for_wire()
         try:
             started = self._output.write(frames)
         except Exception:
@@ -93,5 +96,5 @@ class Repeater:
         self._free_at, self._progress_at = started + self._output.period, time.monotonic()
         self.quickest_write = min(self.quickest_write, self._progress_at - started)
 
-    def _await_wire(self) -> None:
+    def _wait_for_wire(self) -> None:
         time.sleep(max(0.0, self._free_at - time.monotonic()))

@@ -1,4 +1,4 @@
-"""A verdict as text, and the file that it goes in. It names no host, address or token."""
+"""Formats the test's report, and chooses its file. The report names no host, address or token."""
 
 import os
 from itertools import count
@@ -7,14 +7,14 @@ from pathlib import Path
 from .. import __version__
 from ..base.errors import UsageError, printable
 from ..pi.host import Host
-from .judge import Reading, Verdict
+from .evaluate import Reading, VerifyResult
 from .jumper import joining
 from .subject import Subject
 
 _STEM = "pixelbridge-verify"
 
 
-def report_lines(subject: Subject, host: Host, verdict: Verdict) -> list[str]:
+def report_lines(subject: Subject, host: Host, result: VerifyResult) -> list[str]:
     chain, board = subject.chain, subject.board
     kernel = host.read("/proc/sys/kernel/osrelease") or "unknown"
     facts = [
@@ -22,17 +22,19 @@ def report_lines(subject: Subject, host: Host, verdict: Verdict) -> list[str]:
         ("Board", f"{host.model or board.title}, SPI from {board.spi_source_hz / 1e6:g} MHz"),
         ("Chain", f"{chain.name}: {chain.leds} x {chain.chip.name}, {subject.output.title}"),
         ("Jumper", joining(subject.gpio)),
-        *verdict.details,
+        *result.details,
     ]
     lines = [f"{label:<8} {text}" for label, text in facts]
-    if verdict.readings:
-        lines += ["", *_table([Reading("", "Measured", "Wanted", ""), *verdict.readings])]
-    lines += ["", *(f"note  {note}" for note in verdict.notes)]
-    for index, fault in enumerate(verdict.faults):
+    if result.readings:
+        lines += ["", *_table([Reading("", "Measured", "Wanted", ""), *result.readings])]
+    lines += ["", *(f"note  {note}" for note in result.notes)]
+    for index, fault in enumerate(result.faults):
         lines.append(f"FAULT {fault.problem}")
-        if fault.fix not in (later.fix for later in verdict.faults[index + 1 :][:1]):
+        # Consecutive faults with the same fix print it once, after the last of them.
+        is_last = index + 1 == len(result.faults)
+        if is_last or result.faults[index + 1].fix != fault.fix:
             lines.append(f"      Fix: {fault.fix}")
-    lines.append(f"Result: {'FAIL' if verdict.faults else 'PASS'}")
+    lines.append(f"Result: {'FAIL' if result.faults else 'PASS'}")
     return [printable(line) for line in lines]
 
 
@@ -44,10 +46,13 @@ def _table(rows: list[Reading]) -> list[str]:
     ]
 
 
-def report_path(asked: Path | None, overwrite: bool) -> Path:
-    """Settled before the test, so that a bad name does not waste one."""
-    names = (Path(f"{_STEM}{f'-{number}' * (number > 1)}.txt") for number in count(1))
-    path = asked or next(name for name in names if overwrite or not os.path.lexists(name))
+def report_path(requested: Path | None, overwrite: bool) -> Path:
+    """Choose the report's file, and check that it can be written.
+
+    Call it before the test, so that a bad name does not waste a run.
+    """
+    names = (Path(f"{_STEM}-{n}.txt" if n > 1 else f"{_STEM}.txt") for n in count(1))
+    path = requested or next(name for name in names if overwrite or not os.path.lexists(name))
     try:
         path.lstat()
     except FileNotFoundError:

@@ -1,4 +1,4 @@
-"""SPI0 as a logic analyser: each bit that it reads from MISO is one sample."""
+"""Uses SPI0 as a logic analyser: each bit that it reads from MISO is one sample."""
 
 import ctypes
 import fcntl
@@ -19,41 +19,48 @@ BUFSIZ = -(-MAX_TRANSFER // 128) * 128
 _WR_MODE, _MESSAGE = 0x40016B01, 0x40206B00
 # struct spi_ioc_transfer: both buffers, length, speed, a delay that is not used, and word size.
 _TRANSFER = struct.Struct("=QQII2xB5x")
-# Long enough to go by DMA, as a capture does.
-_SHORT = 1024
-_FEWEST_TIMINGS, _MOST_TIMINGS, _AGREEMENT = 4, 30, 0.002
+# This is still long enough to go by DMA, as a capture does.
+_SHORT_TRANSFER = 1024
+_MIN_TIMINGS, _MAX_TIMINGS, _AGREEMENT = 4, 30, 0.002
 
 
-class Duplex(NamedTuple):
+class SpiReply(NamedTuple):
+    """The bytes that one transfer read, and how long it took."""
+
     received: bytes
     seconds: float
 
 
-def step_of(source_hz: int, speed_hz: int) -> float:
-    """One clock in microseconds. Both controllers divide by an even number, rounded up."""
+def clock_period(source_hz: int, speed_hz: int) -> float:
+    """Return the real SPI clock period in microseconds, for a requested speed.
+
+    Both SPI controllers divide their source clock by an even number, rounded up.
+    """
     divisor = -(-source_hz // speed_hz)
     return (divisor + divisor % 2) * 1e6 / source_hz
 
 
 def byte_time(seconds_for: Callable[[int], float]) -> float:
-    """Microseconds a byte, from how long transfers of two sizes take.
+    """Measure the microseconds per byte, by timing transfers of two sizes.
 
-    The difference cancels the system call's own cost. A busy machine only ever adds time, so the
-    quickest of each size counts, and timing goes on until another comes close to it.
+    Their difference cancels the cost of the system call. A busy machine only ever adds time, so the
+    quickest transfer of each size is used. Timing goes on until a second one comes close to it.
     """
     long: list[float] = []
     short: list[float] = []
-    for count in range(1, _MOST_TIMINGS + 1):
+    for count in range(1, _MAX_TIMINGS + 1):
         long = sorted([*long, seconds_for(MAX_TRANSFER)])
-        short = sorted([*short, seconds_for(_SHORT)])
-        if count >= _FEWEST_TIMINGS and all(
+        short = sorted([*short, seconds_for(_SHORT_TRANSFER)])
+        if count >= _MIN_TIMINGS and all(
             times[1] - times[0] <= _AGREEMENT * long[0] for times in (long, short)
         ):
             break
-    return (long[0] - short[0]) * 1e6 / (MAX_TRANSFER - _SHORT)
+    return (long[0] - short[0]) * 1e6 / (MAX_TRANSFER - _SHORT_TRANSFER)
 
 
 class Sampler:
+    """A context manager that holds SPI0 open for sampling."""
+
     def __init__(self, host: Host) -> None:
         self._host = host
 
@@ -72,23 +79,27 @@ class Sampler:
     def __exit__(self, *_: object) -> None:
         os.close(self._fd)
 
-    def exchange(self, sent: bytes, speed_hz: int) -> Duplex:
-        """The speed goes with the message, so that an output on this bus keeps its own."""
-        out, back = ctypes.create_string_buffer(sent), ctypes.create_string_buffer(len(sent))
+    def exchange(self, sent: bytes, speed_hz: int) -> SpiReply:
+        """Send bytes while reading MISO.
+
+        The speed is set for this message only, so that an output on this bus keeps its own.
+        """
+        tx_buffer = ctypes.create_string_buffer(sent)
+        rx_buffer = ctypes.create_string_buffer(len(sent))
         message = _TRANSFER.pack(
-            ctypes.addressof(out), ctypes.addressof(back), len(sent), speed_hz, 8
+            ctypes.addressof(tx_buffer), ctypes.addressof(rx_buffer), len(sent), speed_hz, 8
         )
-        # The raw clock is the crystal's, which time-keeping does not slew.
+        # The raw clock follows the crystal, and NTP does not slew it.
         began = time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
         try:
             fcntl.ioctl(self._fd, _MESSAGE, message)
         except OSError as error:
             raise _failure(error) from None
         seconds = time.clock_gettime(time.CLOCK_MONOTONIC_RAW) - began
-        return Duplex(back.raw, seconds)
+        return SpiReply(rx_buffer.raw, seconds)
 
-    def listen(self, speed_hz: int, size: int = MAX_TRANSFER) -> Duplex:
-        """MOSI stays low meanwhile, which no LED on it can read as data, at any clock."""
+    def listen(self, speed_hz: int, size: int = MAX_TRANSFER) -> SpiReply:
+        """Read MISO with MOSI held low, which no LED on MOSI can take for data at any clock."""
         return self.exchange(bytes(size), speed_hz)
 
 

@@ -1,4 +1,4 @@
-"""The chain under test, and every reason to refuse before anything is sent."""
+"""Chooses the chain to test, and checks every reason to refuse before anything is sent."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from .sampler import BUFSIZ, DEVICE
 
 @dataclass(frozen=True)
 class Subject:
+    """The chain under test, with its pin and the frame to send."""
+
     chain: ChainPlan
     transfer: TransferPlan
     board: Board
@@ -30,9 +32,12 @@ class Subject:
 
     @property
     def frames(self) -> list[bytes]:
-        """The transfer's other chains stay dark, so a jumper on the wrong pin cannot pass."""
+        """One frame for each chain of the transfer.
+
+        The other chains stay dark, so that a jumper on the wrong pin cannot pass.
+        """
         chains = self.transfer.chains
-        return [self.frame if each is self.chain else bytes(each.strand.size) for each in chains]
+        return [self.frame if chain is self.chain else bytes(chain.strand.size) for chain in chains]
 
     @property
     def on_sampling_bus(self) -> bool:
@@ -40,17 +45,21 @@ class Subject:
 
 
 def claims_of(plan: Plan) -> set[str]:
-    """Every chain's pins, since a bridge on any of them could be using up the same supply."""
+    """Return the pins and buses to lock: those of SPI0 and of every wired chain.
+
+    A bridge that runs on any of those chains could be drawing on the same supply.
+    """
     wired = (plan.transfer_of(chain).claims for chain in wired_chains(plan))
     return bus_claims(0, plan.board).union(*wired)
 
 
 def wired_chains(plan: Plan) -> list[ChainPlan]:
+    """Return the chains that have a real output, not a virtual one."""
     return [chain for chain in plan.chains if plan.transfer_of(chain).output.waveform]
 
 
 def choose_subject(plan: Plan, name: str | None, board: Board | None) -> Subject:
-    """With no name, the first chain that has a pin."""
+    """Choose the named chain, or else the first that has a pin. Raise if it cannot be tested."""
     chains = {chain.name: chain for chain in plan.chains}
     if name is not None and name not in chains:
         raise UsageError(f"the patch has no chain {quoted(name)}; {suggest(name, chains)}")
@@ -84,7 +93,10 @@ def choose_subject(plan: Plan, name: str | None, board: Board | None) -> Subject
 
 
 def _refuse_shared_pins(chains: list[ChainPlan], board: Board) -> None:
-    """Any chain counts, since LEDs on the bus's clock pin would take its 25 MHz for data."""
+    """Refuse if any chain that is not on SPI0 uses one of SPI0's pins.
+
+    Every chain counts, because LEDs on the bus's clock pin would take its 25 MHz for data.
+    """
     for chain in chains:
         shared = chain.settings.output.claims(board) & bus_claims(0, board)
         if shared and chain.data_line != SAMPLING_BUS:
@@ -95,10 +107,14 @@ def _refuse_shared_pins(chains: list[ChainPlan], board: Board) -> None:
 
 
 def obstacles(subject: Subject, host: Host) -> list[Fault]:
-    """What the output and the sampler lack. What they both lack is given once."""
-    own = subject.output.faults(host)
-    said = {text for fault in own if fault.fatal for text in (fault.problem, fault.fix)}
-    return own + [fault for fault in _sampler_faults(host) if not {fault.problem, fault.fix} & said]
+    """Return the faults of the output and of the sampler. A fault of both is listed once."""
+    output_faults = subject.output.faults(host)
+    reported = {
+        text for fault in output_faults if fault.fatal for text in (fault.problem, fault.fix)
+    }
+    return output_faults + [
+        fault for fault in _sampler_faults(host) if not {fault.problem, fault.fix} & reported
+    ]
 
 
 def _sampler_faults(host: Host) -> Iterator[Fault]:

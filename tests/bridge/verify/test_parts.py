@@ -16,7 +16,7 @@ from bridge.verify import repeater
 from bridge.verify.jumper import pin_name
 from bridge.verify.measure import idle_clocks
 from bridge.verify.pattern import known_frame
-from bridge.verify.sampler import byte_time, step_of
+from bridge.verify.sampler import byte_time, clock_period
 from tests.support.patches import chain, plan
 from tests.support.process import wait_for
 
@@ -45,7 +45,7 @@ def test_a_limit_that_allows_no_light_is_refused():
     ("mhz", "ns"), [(200, 40), (250, 40), (500, 40), (333, 42.04), (275, 43.64)]
 )
 def test_the_step_follows_the_kernels_even_divisor(mhz, ns):
-    assert step_of(mhz * 10**6, 25 * 10**6) * 1000 == pytest.approx(ns, abs=0.01)
+    assert clock_period(mhz * 10**6, 25 * 10**6) * 1000 == pytest.approx(ns, abs=0.01)
 
 
 @pytest.mark.parametrize("idle", [0, 1, 1.5])
@@ -70,7 +70,7 @@ def test_header_pins_match_the_boards_two_rows():
 
 
 class Recorder:
-    """No more of an output than its interface."""
+    """A fake output that records its calls."""
 
     period, title = 0.01, "the recorder"
 
@@ -127,7 +127,7 @@ def test_a_failed_write_is_followed_by_a_dark_frame_or_a_warning(for_good):
 
 
 def test_a_hung_device_is_given_up_on(monkeypatch):
-    monkeypatch.setattr(repeater, "PATIENCE", 0.3)
+    monkeypatch.setattr(repeater, "HUNG_AFTER", 0.3)
     release = threading.Event()
     output = Recorder(lambda count: release.wait())
     with (
