@@ -1,1 +1,1 @@
-"""Facts about LEDs: the chips, and how channel levels become their colours."""
+"""Describes LED chips, and turns channel levels into their colours."""

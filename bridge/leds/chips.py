@@ -1,4 +1,4 @@
-"""LED chips, as rows of data. Times are in microseconds."""
+"""Lists the LED chips, as rows of data. Times are in microseconds."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,11 +8,13 @@ RESET_MARGIN = 1.25
 
 
 class Window(NamedTuple):
+    """The range of times that a chip accepts for one part of a pulse."""
+
     low: float
     high: float
 
     def margin(self, value: float) -> float:
-        """Distance to the nearer edge; negative outside."""
+        """Return the distance to the nearer edge, which is negative outside the window."""
         return min(value - self.low, self.high - value)
 
 
@@ -24,7 +26,7 @@ class White(NamedTuple):
     mcd: float
 
 
-# Cool, warm, amber: the centre of the SKC6812's middle bins, and the middle of its intensities.
+# Cool, warm and amber. Each is the centre of the SKC6812's middle bins and intensity range.
 WWA_WHITES = (
     White(0.3135, 0.3181, 1537.5),
     White(0.4452, 0.4078, 1537.5),
@@ -35,6 +37,8 @@ EMITTERS = {"rgb": "RGB", "rgbw": "RGBW", "wwa": "CWA"}
 
 @dataclass(frozen=True)
 class Chip:
+    """One type of LED: its colour order, pulse timing and current."""
+
     name: str
     order: str = "GRB"
     t0h: Window = Window(0.2, 0.4)
@@ -63,22 +67,24 @@ class Chip:
 
 
 def kind_of(order: str) -> str | None:
+    """Return "rgb", "rgbw" or "wwa" for a colour order, or None if it is not valid."""
     return next((kind for kind, names in EMITTERS.items() if sorted(names) == sorted(order)), None)
 
 
 # No datasheet was at hand for these, so their currents are set high.
 _SECOND_HAND = Chip("", t0h=Window(0.22, 0.38), reset=280, emitter_ma=20, source="second-hand")
 
-_EVEN_ONE = replace(_SECOND_HAND, t0l=Window(0.58, 1.0), t1l=Window(0.58, 1.0))
-_LONG_ONE = replace(
+_EVEN_ONE_BIT = replace(_SECOND_HAND, t0l=Window(0.58, 1.0), t1l=Window(0.58, 1.0))
+_LONG_ONE_BIT = replace(
     _SECOND_HAND, t0l=Window(0.58, 1.6), t1h=Window(0.58, 1.6), t1l=Window(0.22, 0.42)
 )
 _QUARTER, _THREE_QUARTERS = Window(0.21, 0.41), Window(0.84, 1.04)
-# A patch may already define a chip by one of these names, and then keeps its own.
+# These were added after patches could define their own chips. A patch's own chip of the same name
+# takes priority.
 LATER_CHIPS = (
-    replace(_LONG_ONE, name="ws2813"),
-    replace(_EVEN_ONE, name="ws2814", order="WRGB", idle_ma=2.5),
-    replace(_LONG_ONE, name="ws2815", idle_ma=2.5),
+    replace(_LONG_ONE_BIT, name="ws2813"),
+    replace(_EVEN_ONE_BIT, name="ws2814", order="WRGB", idle_ma=2.5),
+    replace(_LONG_ONE_BIT, name="ws2815", idle_ma=2.5),
     # Only the 1:3 ratio is known; the windows assume 0.1 either side.
     replace(
         _SECOND_HAND,
@@ -92,7 +98,7 @@ LATER_CHIPS = (
         idle_ma=2.5,
     ),
 )
-# Patterns for the names of chips that people ask for, and why not.
+# Regular expressions for the names of unsupported chips, with the reason for each.
 UNSERVED = {
     "apa102|sk9822|ws280[13]|lpd[68]80|hd10[78]|p9813": "it needs a clock wire",
     "tm1814|tm1829|tm1914": "its data line is inverted",
@@ -111,8 +117,8 @@ CHIPS = {
         ),
         Chip("sk6812-mini-e"),
         Chip("skc6812-wwa", order="CAW", idle_ma=0.65),
-        replace(_EVEN_ONE, name="ws2812b"),
-        replace(_LONG_ONE, name="ws2811", order="RGB"),
+        replace(_EVEN_ONE_BIT, name="ws2812b"),
+        replace(_LONG_ONE_BIT, name="ws2811", order="RGB"),
         # Only typical times are known; the windows assume 0.15 either side.
         replace(
             _SECOND_HAND,

@@ -1,7 +1,7 @@
-"""One segment's colour rules: input channels to emitter levels.
+"""Turns input channels into emitter levels, by one segment's colour rules.
 
-Levels are float32 from 0 to 255, with emitters in the order RGB, RGBW or CWA. Gamma comes first,
-so that everything after it mixes light and not control values.
+Levels are float32 from 0 to 255, with emitters in the order RGB, RGBW or CWA. Gamma comes first, so
+that everything after it mixes light and not control values.
 """
 
 from dataclasses import dataclass, replace
@@ -16,12 +16,14 @@ from .chips import Chip
 Levels = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
 
-# Channels a pixel, for each kind of input.
+# The number of channels per pixel, for each kind of input.
 WIDTHS = {"rgb": 3, "rgbw": 4, "rgb16": 6, "wwa": 3, "cct": 2, "dimmer": 1}
 
 
 @dataclass(frozen=True)
 class Mixer:
+    """One set of colour rules. It is hashable, so that segments with equal rules share one."""
+
     chip: Chip
     input: str = "rgb"
     gamma: float = 1.0
@@ -33,24 +35,25 @@ class Mixer:
 
     @property
     def picks_a_white(self) -> bool:
-        """Whether its input chooses among the steps of its temperature range."""
+        """Whether the input selects one of the steps of the colour temperature range."""
         return self.input == "cct" or (self.chip.kind == "wwa" and self.input.startswith("rgb"))
 
     @property
     def white_range(self) -> tuple[float, float]:
+        """The lowest and highest colour temperatures that `mix_white` can give, in kelvin."""
         if self.picks_a_white:
-            return self._span
+            return self._kelvin_range
         return white.emitter_range(self.chip.whites) if self.chip.kind == "wwa" else (0, np.inf)
 
     def mix_white(self, kelvin: float, level: int) -> Levels:
-        """One pixel, as a console would give it with this segment's rules."""
+        """Return one white pixel's emitter levels, as if a console had sent it to this segment."""
         if not self.picks_a_white:
             return replace(self, input="dimmer", kelvin=kelvin).mix(np.array([[level]], np.uint8))
-        step = np.abs(1 / white.temperatures(*self._span) - 1 / kelvin).argmin()
+        step = np.abs(1 / white.temperatures(*self._kelvin_range) - 1 / kelvin).argmin()
         return replace(self, input="cct").mix(np.array([[level, step]], np.uint8))
 
     def mix(self, channels: NDArray[np.uint8]) -> Levels:
-        """One row of channels a pixel, to one row of emitter levels."""
+        """Convert one row of channels per pixel into one row of emitter levels per pixel."""
         if self.input == "rgb16":
             level = channels.view(">u2").astype(np.float32) / np.float32(65535)
             light = self._from_rgb(level ** np.float32(self.gamma) * np.float32(255))
@@ -67,12 +70,13 @@ class Mixer:
         self.mix(np.zeros((1, WIDTHS[self.input]), np.uint8))
 
     def _convert(self, light: Levels) -> Levels:
+        """Convert levels from the input's set of emitters to the chip's."""
         if self.input == self.chip.kind:
             return light
         if self.input == "rgbw":
-            light = _fit(light[:, :3] + light[:, 3:])
+            light = _scale_to_full(light[:, :3] + light[:, 3:])
         elif self.input == "wwa":
-            light = _fit(light @ self._wwa_as_rgb)
+            light = _scale_to_full(light @ self._wwa_as_rgb)
         return self._from_rgb(light)
 
     def _from_rgb(self, rgb: Levels) -> Levels:
@@ -96,16 +100,16 @@ class Mixer:
         return None if (gain == 1).all() else gain.astype(np.float32)
 
     @cached_property
-    def _span(self) -> tuple[float, float]:
+    def _kelvin_range(self) -> tuple[float, float]:
         return self.cct_range or white.emitter_range(self.chip.whites)
 
     @cached_property
     def _nearest_steps(self) -> NDArray[np.uint8]:
-        return white.nearest_steps(self._span)
+        return white.nearest_steps(self._kelvin_range)
 
     @cached_property
     def _whites(self) -> Levels:
-        return self._white_table(self._span)
+        return self._white_table(self._kelvin_range)
 
     @cached_property
     def _fixed_white(self) -> Levels:
@@ -118,10 +122,10 @@ class Mixer:
     def _wwa_as_rgb(self) -> Levels:
         return emitter_colours(self.chip, "wwa")
 
-    def _white_table(self, span: tuple[float, float]) -> Levels:
+    def _white_table(self, kelvin_range: tuple[float, float]) -> Levels:
         if self.chip.kind == "wwa":
-            return white.wwa_table(self.chip.whites, span, self.constant).astype(np.float32)
-        rgb = white.rgb_table(span)
+            return white.wwa_table(self.chip.whites, kelvin_range, self.constant).astype(np.float32)
+        rgb = white.rgb_table(kelvin_range)
         if self.constant:
             luminance = rgb @ planck.RGB_TO_XYZ[:, 1]
             rgb = rgb * (luminance.min() / luminance)[:, None]
@@ -129,18 +133,19 @@ class Mixer:
 
 
 def emitter_colours(chip: Chip, kind: str) -> Levels:
-    """Each emitter's colour as linear RGB, one row an emitter."""
+    """Return each emitter's colour as linear RGB, with one row per emitter."""
     if kind == "wwa":
         return planck.xyz_to_rgb(white.emitter_xyz(chip.whites)).astype(np.float32)
     return np.array([*np.eye(3), (1, 1, 1)], np.float32)[: len(kind)]
 
 
 def _extract_white(rgb: Levels) -> Levels:
+    """Convert RGB to RGBW, by moving the part that all three share to the white emitter."""
     common = rgb.min(axis=1, keepdims=True)
     return np.hstack([rgb - common, common])
 
 
-def _fit(rgb: Levels) -> Levels:
+def _scale_to_full(rgb: Levels) -> Levels:
     """Scale down pixels that are over full, which keeps their hue where clipping would not."""
     scale = 255 / np.maximum(rgb.max(axis=1, keepdims=True), 255)
     fitted: Levels = (rgb * scale).astype(np.float32, copy=False)

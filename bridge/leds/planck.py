@@ -1,4 +1,4 @@
-"""Colour temperature, in the CIE 1960 (u, v) plane where it is defined."""
+"""Calculates colour temperatures, in the CIE 1960 (u, v) plane where they are defined."""
 
 from functools import cache
 
@@ -17,7 +17,7 @@ XYZ_TO_RGB = np.array(
 
 
 def locus(kelvin: ArrayLike) -> Floats:
-    """A black body's (u, v), by Krystek's approximation for 1000 to 15000 K."""
+    """Return a black body's (u, v), by Krystek's approximation for 1000 to 15000 K."""
     t = np.asarray(kelvin, np.float64)
     u = (0.860117757 + 1.54118254e-4 * t + 1.28641212e-7 * t**2) / (
         1 + 8.42420235e-4 * t + 7.08145163e-7 * t**2
@@ -29,7 +29,7 @@ def locus(kelvin: ArrayLike) -> Floats:
 
 
 def uv_weight(xyz: Floats) -> Floats:
-    """How hard a light pulls a mixture's (u, v) toward its own."""
+    """Return a light's weight in a mixture, whose (u, v) is the weighted mean of its lights'."""
     return xyz[..., 0] + 15 * xyz[..., 1] + 3 * xyz[..., 2]
 
 
@@ -38,7 +38,7 @@ def xyz_to_uv(xyz: Floats) -> Floats:
 
 
 def uv_to_xyz(uv: Floats) -> Floats:
-    """At a luminance of 1."""
+    """Convert (u, v) to XYZ at a luminance of 1."""
     u, v = uv[..., 0], uv[..., 1]
     return np.stack([1.5 * u / v, np.ones_like(u), (4 - u - 10 * v) / (2 * v)], axis=-1)
 
@@ -48,20 +48,21 @@ def xy_to_xyz(x: float, y: float, luminance: float = 1.0) -> Floats:
 
 
 def xyz_to_rgb(xyz: Floats) -> Floats:
-    """The nearest linear RGB, with its strongest primary at 1."""
+    """Return the nearest linear RGB, scaled so that its strongest primary is 1."""
     rgb: Floats = (xyz @ XYZ_TO_RGB).clip(min=0)
     rgb /= rgb.max(axis=-1, keepdims=True)
     return rgb
 
 
 def chromaticity(kelvin: float) -> tuple[float, float]:
+    """Return a black body's CIE 1931 (x, y)."""
     xyz = uv_to_xyz(locus(kelvin))
     return float(xyz[0] / xyz.sum()), float(xyz[1] / xyz.sum())
 
 
 @cache
 def temperature(x: float, y: float) -> float:
-    """The correlated colour temperature: that of the nearest black body."""
+    """Return the correlated colour temperature, which is that of the nearest black body."""
     kelvins = 1e6 / np.linspace(1e6 / 15000, 1000, 20000)
     distances = ((locus(kelvins) - xyz_to_uv(xy_to_xyz(x, y))) ** 2).sum(axis=1)
     return float(kelvins[distances.argmin()])

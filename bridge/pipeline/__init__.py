@@ -1,1 +1,4 @@
-"""What each chain shows, within its limits. No I/O and no clock: callers pass the time."""
+"""Works out what each chain shows, within its current limits.
+
+This package has no I/O and no clock: callers pass the time.
+"""

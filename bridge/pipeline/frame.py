@@ -1,75 +1,85 @@
-"""One chain's wire bytes, with the current that they draw."""
+"""Holds one chain's wire bytes, and estimates the current that they draw."""
 
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..leds.quantise import add_up
+from ..leds.quantise import sum_bytes
 from ..patch.plan import ChainPlan
 
 
-class Rating(NamedTuple):
-    """What a wire byte draws, in mA, and from where, by the patch that it was painted under."""
+class CurrentRating(NamedTuple):
+    """The current that one wire byte draws, in mA, and the supplies that it comes from.
+
+    A frame keeps the rating of the patch that it was painted under.
+    """
 
     idle_ma: float
     step_ma: float
     supplies: frozenset[str]
 
     @classmethod
-    def of(cls, chain: ChainPlan) -> "Rating":
+    def of(cls, chain: ChainPlan) -> "CurrentRating":
         supplies = frozenset(filter(None, [chain.settings.supply]))
         return cls(chain.chip.idle_ma / len(chain.chip.order), chain.ma_per_step, supplies)
 
-    def __or__(self, other: "Rating") -> "Rating":
+    def __or__(self, other: "CurrentRating") -> "CurrentRating":
+        """Combine two ratings into their worst case."""
         idle, step = max(self.idle_ma, other.idle_ma), max(self.step_ma, other.step_ma)
-        return Rating(idle, step, self.supplies | other.supplies)
+        return CurrentRating(idle, step, self.supplies | other.supplies)
 
 
 class Frame:
-    def __init__(self, wire: bytes, rating: Rating, steps: float | None = None) -> None:
-        """`steps` is the most that its bytes add up to, if that is known."""
+    """The wire bytes for one chain, with their current rating."""
+
+    def __init__(self, wire: bytes, rating: CurrentRating, byte_sum: float | None = None) -> None:
+        """`byte_sum` is an upper bound on the sum of the bytes, if one is known."""
         self.wire, self.rating = wire, rating
-        if steps is not None:
-            self.lit_ma = lit_ma = steps * rating.step_ma
+        if byte_sum is not None:
+            self.lit_ma = lit_ma = byte_sum * rating.step_ma
             self.ma = lit_ma + len(wire) * rating.idle_ma
 
     @cached_property
     def lit_ma(self) -> float:
-        """The current above idle. It is added up once, and only if someone asks."""
-        return add_up(self.wire) * self.rating.step_ma
+        """The current above idle. It is calculated on first use."""
+        return sum_bytes(self.wire) * self.rating.step_ma
 
     @cached_property
     def ma(self) -> float:
+        """The total current, including idle."""
         return self.lit_ma + len(self.wire) * self.rating.idle_ma
 
     def ma_past(self, size: int) -> float:
-        """What the LEDs beyond the first `size` bytes draw."""
+        """Return the current of the LEDs beyond the first `size` bytes."""
         return Frame(self.wire[size:], self.rating).ma if size else self.ma
 
     @property
     def exact_ma(self) -> float:
-        """A limited frame's `ma` is only a bound, which spares it a second sum."""
+        """The exact total current. To save time, a limited frame's `ma` is only a bound."""
         return Frame(self.wire, self.rating).ma
 
-    def over(self, old: "Frame") -> "Frame":
-        """What shows once this has followed `old`: LEDs past its end keep what they had."""
+    def on_top_of(self, old: "Frame") -> "Frame":
+        """Return what the LEDs show when this frame follows `old`.
+
+        LEDs beyond the end of this frame keep their old values.
+        """
         size = len(self.wire)
         if len(old.wire) > size and (tail := old.wire[size:].rstrip(b"\0")):
             return Frame(self.wire + tail, self.rating | old.rating)
         return self
 
     def trimmed(self, size: int) -> "Frame":
-        """Less any dark LEDs at its end that are past `size`: no chain has them any more."""
+        """Return the frame without its trailing dark LEDs beyond `size`, which no chain has."""
         if len(self.wire) <= size:
             return self
         return Frame(self.wire[:size] + self.wire[size:].rstrip(b"\0"), self.rating)
 
-    def or_else(self, other: "Frame") -> "Frame":
-        """The most that can show when each LED has one of the two."""
+    def max_with(self, other: "Frame") -> "Frame":
+        """Return the brighter value of each byte: the worst case if either frame may be showing."""
         size = max(len(self.wire), len(other.wire))
         both = (np.frombuffer(frame.wire.ljust(size, b"\0"), np.uint8) for frame in (self, other))
         return Frame(np.maximum(*both).tobytes(), self.rating | other.rating)
 
 
-NOTHING = Frame(b"", Rating(0, 0, frozenset()))
+EMPTY_FRAME = Frame(b"", CurrentRating(0, 0, frozenset()))

@@ -1,4 +1,4 @@
-"""The master dimmer: full unless a source drives its channel, and held if that source is lost."""
+"""Reads the master dimmer from a console's channel."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,12 @@ from universes.sources import Stream
 from universes.terms import SLOTS
 
 
-class Master:
+class MasterDimmer:
+    """The master dimmer's level.
+
+    It is full unless a source drives its channel. If that source is lost, the last level is held.
+    """
+
     def __init__(self, slot: int | None = None) -> None:
         self.slot = slot
         self.universe = None if slot is None else slot // SLOTS
@@ -15,13 +20,13 @@ class Master:
         self._drivers: list[Stream] = []
 
     def read(self, universes: Mapping[int, Universe]) -> bool:
-        """True if the level has changed."""
+        """Update the level from the universes, and return whether it changed."""
         if self.slot is None:
             return False
         number, slot = divmod(self.slot, SLOTS)
-        universe, before = universes[number], self.level
+        universe, old_level = universes[number], self.level
         if drivers := universe.drivers(slot):
             self.level, self._drivers = universe.levels[slot] / 255, drivers
-        elif any(each in universe.streams or each.kind.stands_in for each in self._drivers):
+        elif any(stream in universe.streams or stream.kind.stands_in for stream in self._drivers):
             self.level, self._drivers = 1.0, []
-        return self.level != before
+        return self.level != old_level

@@ -1,4 +1,4 @@
-"""Pictures that override the console: wiring tests, locate and blackout."""
+"""Draws the patterns that override the console: wiring tests, locate and blackout."""
 
 from dataclasses import dataclass
 
@@ -20,43 +20,46 @@ PATTERNS = (*TEST_PATTERNS, "locate", "blackout", "mark")
 
 @dataclass(frozen=True)
 class Override:
+    """A pattern that replaces the normal picture on one chain or on all of them."""
+
     pattern: str
     started: float
     until: float = NEVER
     # One chain's name, or None for all.
     chain: str | None = None
     level: float = DEFAULT_LEVEL
-    # The lit LED, from 1, that `mark` ends on.
+    # The last LED that `mark` lights. It counts from 1, and leaves out skipped LEDs.
     pixel: int = 1
 
     def draw(self, renderer: Renderer, width: int, now: float) -> tuple[Levels, float]:
-        """The wire's levels, and when they next change."""
+        """Return the wire levels, and the time when they next change."""
         leds, full = len(renderer.lit), round(255 * self.level)
         if self.pattern in SLOT_PATTERNS:
             slots = (np.arange(width) == SLOT_PATTERNS.index(self.pattern)) * np.float32(full)
             return renderer.paint_slots(slots), NEVER
         rgb = np.zeros((leds, 3), np.uint8)
-        number = np.cumsum(renderer.lit)
-        changes = NEVER
+        led_numbers = np.cumsum(renderer.lit)
+        changes_at = NEVER
         if self.pattern in _SOLIDS:
             rgb[:] = np.array(_SOLIDS[self.pattern]) * full
         elif self.pattern == "chase":
-            step, changes = self._step(_CHASE_RATE, now)
-            rgb[(number - 1 - step) % min(_CHASE_SPACING, max(2, number[-1])) == 0] = full
+            step, changes_at = self._step(_CHASE_RATE, now)
+            rgb[(led_numbers - 1 - step) % min(_CHASE_SPACING, max(2, led_numbers[-1])) == 0] = full
         elif self.pattern == "count":
             rgb[:] = (0, 0, max(1, full // 8))
-            rgb[number % 10 == 0] = (0, full, 0)
-            rgb[number % 100 == 0] = (full, 0, 0)
-            rgb[number == 1] = full
+            rgb[led_numbers % 10 == 0] = (0, full, 0)
+            rgb[led_numbers % 100 == 0] = (full, 0, 0)
+            rgb[led_numbers == 1] = full
         elif self.pattern == "mark":
-            rgb[number < self.pixel] = max(1, full // 8)
-            step, changes = self._step(2 * _LOCATE_RATE, now)
-            rgb[number == self.pixel] = 0 if step % 2 else full
+            rgb[led_numbers < self.pixel] = max(1, full // 8)
+            step, changes_at = self._step(2 * _LOCATE_RATE, now)
+            rgb[led_numbers == self.pixel] = 0 if step % 2 else full
         elif self.pattern == "locate":
-            step, changes = self._step(_LOCATE_RATE, now)
+            step, changes_at = self._step(_LOCATE_RATE, now)
             rgb[:] = 0 if step % 2 else full
-        return renderer.paint(rgb), changes
+        return renderer.paint(rgb), changes_at
 
     def _step(self, rate: float, now: float) -> tuple[int, float]:
+        """Return the animation's step number, and the time when the next step begins."""
         step = int((now - self.started) * rate + 1e-6)
         return step, self.started + (step + 1) / rate

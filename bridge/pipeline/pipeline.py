@@ -1,5 +1,8 @@
-"""The receiver joined to the chains. Call `update` after packets, and `advance` at `deadline`
-once every queued packet has been read."""
+"""Joins the receiver to the chains.
+
+Call `update` after packets arrive. Call `advance` at `deadline`, once every queued packet has been
+read.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from itertools import chain as _chain
@@ -10,9 +13,9 @@ from universes.terms import NEVER
 from ..patch.load import idle_plan
 from ..patch.plan import ChainPlan, Plan
 from ..patch.reception import master_slot
-from .chain import Chain, Moment
-from .frame import NOTHING
-from .master import Master
+from .chain import Chain, PaintContext
+from .frame import EMPTY_FRAME
+from .master import MasterDimmer
 from .patterns import Override
 from .player import Player
 from .renderer import Renderer
@@ -20,25 +23,29 @@ from .strip import Strips
 from .supply import Supply
 from .transfer import Transfer
 
-_joined = _chain.from_iterable
+_flatten = _chain.from_iterable
 
 
 class Pipeline:
-    """It starts with no chains: the first patch is a change like any other."""
+    """The path from received levels to the frames that wait in the transfers.
+
+    It starts with no chains, so the first patch is applied like any later one.
+    """
 
     def __init__(self) -> None:
         self.plan = idle_plan()
         self.receiver = Receiver(self.plan.layout, self.plan.rules)
         self.strips = Strips()
-        self.master = Master()
-        # The operator's own master, which dims all but an override.
+        self.master = MasterDimmer()
+        # The operator's master level, which dims everything except an override.
         self.level = 1.0
         self.override: Override | None = None
         self.chains: list[Chain] = []
         self.supplies: list[Supply] = []
+        # The chains that read each universe.
         self.readers: dict[int, list[Chain]] = {}
         self.player = Player(self.receiver, self._fade_in)
-        # Told of the universes that have a new frame, after the chains.
+        # Called with the universes that have a new frame, after the chains are painted.
         self.tap: Callable[[set[int], float], None] | None = None
         self._changes = self.receiver.watch()
         self._patched_at: dict[int, float] = {}
@@ -48,7 +55,7 @@ class Pipeline:
     def configure(
         self, plan: Plan, renderers: Sequence[Renderer], transfers: Sequence[Transfer], now: float
     ) -> None:
-        """Change patch. Sources and levels carry over, and every chain is painted from them."""
+        """Switch to a new patch and repaint every chain. Sources and their levels carry over."""
         self.plan = plan
         self.receiver.configure(plan.layout, plan.rules)
         self.player.configure(plan.layout.lost_after)
@@ -57,7 +64,7 @@ class Pipeline:
         self._build_chains(renderers, transfers)
         self._build_supplies()
         if (slot := master_slot(plan.patch)) != self.master.slot:
-            self.master = Master(slot)
+            self.master = MasterDimmer(slot)
         self.master.read(self.receiver.universes)
         if self.override and self.override.chain not in (None, *(c.name for c in plan.chains)):
             self.override = None
@@ -69,22 +76,26 @@ class Pipeline:
         return min(self.receiver.deadline, self._wake_at, self.player.wake_at)
 
     def update(self, now: float) -> None:
-        """Paint the chains whose universes have a new frame, or prepare one that is held."""
+        """Paint the chains whose universes have a new frame.
+
+        If there are none, but a frame is held for its sync, render that frame early.
+        """
         if not self._changes.numbers:
-            if self.receiver.is_holding and (coming := self.receiver.foresee()):
-                for chain in set(_joined(map(self.readers.__getitem__, coming[1]))):
-                    chain.prepare(coming[0], self.master.level * self.level)
+            if self.receiver.is_holding and (predicted := self.receiver.foresee()):
+                for chain in set(_flatten(map(self.readers.__getitem__, predicted[1]))):
+                    chain.prepare(predicted[0], self.master.level * self.level)
             return
         changed, readers = self._changes.take(), self.readers
-        self.player.notice_newcomers(now)
+        self.player.yield_to_other_sources(now)
         if self.master.universe in changed and self.master.read(self.receiver.universes):
             self._paint(self.chains, now)
         else:
-            self._paint(dict.fromkeys(_joined(map(readers.__getitem__, changed))), now)
+            self._paint(dict.fromkeys(_flatten(map(readers.__getitem__, changed))), now)
         if self.tap:
             self.tap(changed, now)
 
     def advance(self, now: float) -> None:
+        """Do the timed work that is due: timeouts, playback, fades, patterns and supply checks."""
         self._read_until = now
         self.receiver.advance(now)
         if self.player.wake_at <= now:
@@ -97,7 +108,7 @@ class Pipeline:
         due = [supply for supply in self.supplies if supply.is_due(now)]
         endings = self.receiver.endings
         self._paint([chain for chain in self.chains if chain.is_due(now, endings)], now, due)
-        wakes = [each.wake_at for group in (self.chains, self.supplies) for each in group]
+        wakes = [part.wake_at for group in (self.chains, self.supplies) for part in group]
         self._wake_at = min([*wakes, self.override.until if self.override else NEVER])
 
     def set_override(self, override: Override | None, now: float) -> None:
@@ -111,7 +122,10 @@ class Pipeline:
         self._paint(self.chains, now)
 
     def repaint(self, transfers: Collection[Transfer], now: float) -> None:
-        """Call when what strips may be showing has changed other than by a frame."""
+        """Repaint the chains of these transfers, and check every supply.
+
+        Call it when something other than a new frame has changed what the strips may be showing.
+        """
         self._paint([c for c in self.chains if c.transfer in transfers], now, self.supplies)
 
     def _fade_in(self, now: float, seconds: float) -> None:
@@ -119,60 +133,73 @@ class Pipeline:
             chain.fade_in(now, 0 if self.override else seconds)
 
     def _build_chains(self, renderers: Sequence[Renderer], transfers: Sequence[Transfer]) -> None:
-        before = {chain.strip: chain for chain in self.chains}
+        old_chains = {chain.strip: chain for chain in self.chains}
         transfer_of = {chain: transfer for transfer in transfers for chain in transfer.plan.chains}
         self.chains = []
         self.readers = {number: [] for number in self.plan.layout.universes}
         for plan, renderer in zip(self.plan.chains, renderers, strict=True):
             transfer = transfer_of[plan]
             strip = transfer.strips[transfer.plan.chains.index(plan)]
-            since = self._listening_since(plan, old := before.pop(strip, None))
-            self.chains.append(chain := Chain(plan, renderer, transfer, self.receiver, since))
-            # A chain that is moved to silent universes in mid-show is not starting.
+            old = old_chains.pop(strip, None)
+            since = self._listening_since(plan, old)
+            chain = Chain(plan, renderer, transfer, self.receiver, since)
+            self.chains.append(chain)
+            # A running chain that is moved to silent universes must not return to its start look.
             chain.awaits_data &= old is None or old.awaits_data
             strip.name = plan.name
             for number in plan.universes:
                 self.readers[number].append(chain)
         with self.strips.lock:
-            for strip in before:
-                strip.offered = NOTHING
+            for strip in old_chains:
+                strip.offered = EMPTY_FRAME
             for chain in self.chains:
                 chain.strip.offered = chain.transfer.latest[chain.lane]
 
     def _listening_since(self, plan: ChainPlan, old: Chain | None) -> float:
-        """A chain that already shows its loss look keeps it, and does not flash old levels."""
+        """Return the time from which a chain counts silence.
+
+        A chain that already shows its loss look keeps its time, so that it does not flash old
+        levels.
+        """
         if old and old.presence.shows_loss and old.plan.settings.on_loss == plan.settings.on_loss:
             return old.presence.listening_since
         return max(self._patched_at[number] for number in plan.universes)
 
     def _build_supplies(self) -> None:
-        names = {supply.name: supply.names for supply in self.supplies}
-        fed: dict[str, list[Chain]] = {}
+        old_names = {supply.name: supply.aliases for supply in self.supplies}
+        chains_of: dict[str, list[Chain]] = {}
         for chain in self.chains:
             if name := chain.plan.settings.supply:
-                fed.setdefault(name, []).append(chain)
-        # A new supply may be an old one renamed, so it answers for those that have gone.
-        gone = set[str]().union(*(names[name] for name in names.keys() - fed.keys()))
+                chains_of.setdefault(name, []).append(chain)
+        # A new supply may be an old one renamed, so it takes the removed names as aliases.
+        removed_names = set[str]().union(
+            *(old_names[name] for name in old_names.keys() - chains_of.keys())
+        )
         self.supplies = []
         for name, settings in self.plan.patch.supplies.items():
-            if name in fed:
-                own = names.get(name, gone) - fed.keys() | {name}
+            if name in chains_of:
+                aliases = (old_names.get(name, removed_names) - chains_of.keys()) | {name}
                 self.supplies.append(
-                    Supply(name, settings.max_current_ma, fed[name], self.strips, own)
+                    Supply(name, settings.max_current_ma, chains_of[name], self.strips, aliases)
                 )
 
-    def _paint(self, chains: Collection[Chain], now: float, due: Collection[Supply] = ()) -> None:
+    def _paint(
+        self, chains: Collection[Chain], now: float, due_supplies: Collection[Supply] = ()
+    ) -> None:
+        """Paint the chains, let the supplies limit them, and commit the frames to the transfers."""
         master, endings = self.master.level * self.level, self.receiver.endings
-        moment = Moment(now, self._read_until, master, self.level, self.override, endings)
+        context = PaintContext(now, self._read_until, master, self.level, self.override, endings)
         touched = list(chains)
         for chain in chains:
-            chain.paint(moment)
+            chain.paint(context)
             if chain.wake_at < self._wake_at:
                 self._wake_at = chain.wake_at
         for supply in self.supplies:
             name = supply.name
-            if (own := [chain for chain in chains if chain.supply == name]) or supply in due:
-                if (staged := supply.share(own, now, survey=supply in due)) is not own:
+            on_supply = [chain for chain in chains if chain.supply == name]
+            if on_supply or supply in due_supplies:
+                staged = supply.share(on_supply, now, check_all=supply in due_supplies)
+                if staged is not on_supply:
                     touched += staged
                 self._wake_at = min(self._wake_at, supply.wake_at)
         for chain in touched:

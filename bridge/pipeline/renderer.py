@@ -1,4 +1,4 @@
-"""A chain compiled into index arrays, so that a frame is a few whole-array operations."""
+"""Compiles a chain into index arrays, so that a frame takes a few whole-array operations."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +8,12 @@ from universes.settings import Layout
 from ..config.looks import Look, WhiteLook, as_level
 from ..leds.mixer import Bytes, Levels, Mixer, emitter_colours
 from ..patch.plan import ChainPlan, Plan, SegmentPlan, mixer_of
-from .tables import Tables
+from .tables import LookupTables
 
 
 class Renderer:
+    """Turns input levels, looks and test colours into one chain's levels, in wire order."""
+
     def __init__(self, chain: ChainPlan, layout: Layout) -> None:
         self._chip = chip = chain.chip
         width = len(chip.order)
@@ -41,31 +43,33 @@ class Renderer:
         self._zero = np.zeros(1, np.float32)
         self._rgb = Mixer(chip)
         self._rgb.prepare()
-        self.tables: Tables | None = None
+        self.tables: LookupTables | None = None
         if all(mixer.input == chip.kind for mixer in sections):
             places = [positions.ravel() for _, positions in self._sections]
-            rows = [n * width + np.arange(len(each)) % width for n, each in enumerate(places)]
-            # Every table starts with a zero, so any will do for a skipped LED.
-            self.tables = Tables(
+            rows = [n * width + np.arange(len(place)) % width for n, place in enumerate(places)]
+            # Every table maps zero to zero, so a skipped LED can use any of them.
+            self.tables = LookupTables(
                 list(sections),
                 np.concatenate([*places, [layout.dark]])[self._gather],
                 np.concatenate([*rows, [0]])[self._gather],
             )
         loss, start = chain.settings.on_loss, chain.settings.on_start
-        self.loss_look = self._look((loss.action != "blackout" and loss.colour) or (0, 0, 0))
-        self.start_look = None if start is None else self._look(start)
+        loss_colour = None if loss.action == "blackout" else loss.colour
+        self.loss_look = self._render_look(loss_colour or (0, 0, 0))
+        self.start_look = None if start is None else self._render_look(start)
 
     def share_indexes(self, shared: dict[bytes, NDArray[np.intp]]) -> None:
+        """Replace each index array with an equal one from `shared`, or add it there."""
         self._gather = shared.setdefault(self._gather.tobytes(), self._gather)
         if self.tables:
             self.tables.index = shared.setdefault(self.tables.index.tobytes(), self.tables.index)
 
     def render(self, levels: Bytes) -> Levels:
-        """The wire's levels, not yet rounded."""
+        """Return the wire levels for these input levels, not yet rounded."""
         mixed = [mixer.mix(levels.take(positions)).ravel() for mixer, positions in self._sections]
         return np.concatenate([*mixed, self._zero]).take(self._gather)
 
-    def _look(self, look: Look) -> Levels:
+    def _render_look(self, look: Look) -> Levels:
         if isinstance(look, tuple):
             return self.paint(np.full((len(self.lit), 3), look, np.uint8))
         mixed = []
@@ -78,15 +82,16 @@ class Renderer:
         return np.concatenate([*mixed, self._zero]).take(self._gather)
 
     def paint(self, rgb: Bytes) -> Levels:
-        """The wire's levels for one colour an LED, at each segment's brightness."""
+        """Return the wire levels for one RGB colour per LED, at each segment's brightness."""
         light = self._rgb.mix(rgb)
         return self.paint_slots(np.take_along_axis(light, self._emitter_in_slot, axis=1))
 
     def paint_slots(self, slots: Levels) -> Levels:
+        """Apply each segment's brightness to levels that are already in wire order."""
         return (slots * self._brightness).ravel()
 
     def preview(self, wire: bytes) -> Bytes:
-        """How a frame looks, as one sRGB colour an LED."""
+        """Return how a frame looks on a screen, as one sRGB colour per LED."""
         slots = np.frombuffer(wire, np.uint8).reshape(self._emitter_in_slot.shape)
         light = np.empty(slots.shape, np.float32)
         np.put_along_axis(light, self._emitter_in_slot, slots / np.float32(255), axis=1)
@@ -98,7 +103,7 @@ class Renderer:
 
 def compile_renderers(plan: Plan) -> list[Renderer]:
     renderers = [Renderer(chain, plan.layout) for chain in plan.chains]
-    # An index is eight times the size of its frame, so like chains share one and spare the cache.
+    # An index is eight times the size of its frame. Sharing equal ones saves CPU cache.
     shared: dict[bytes, NDArray[np.intp]] = {}
     for renderer in renderers:
         renderer.share_indexes(shared)

@@ -1,42 +1,50 @@
-"""When to hand a frame to an output that scans without pause.
+"""Decides when to hand a frame to an output that scans continuously.
 
-A frame that is handed over early blocks a newer one, and one that is late waits a whole scan. So
-the newest is taken a `lead` before the next scan. How long encoding and waking take depends on the
-board and its load, so the lead grows each time that a scan is missed, and shrinks slowly.
+A frame that is handed over early blocks a newer one, and a late frame waits for a whole scan. So
+the newest frame is taken `lead` seconds before the next scan. The time needed to wake and encode
+depends on the board and its load, so the lead grows whenever a scan is missed, and otherwise
+shrinks slowly.
 """
 
 import math
 
 from universes.terms import NEVER
 
-FIRST_LEAD, LEAST_LEAD = 0.008, 0.003
+INITIAL_LEAD, MIN_LEAD = 0.008, 0.003
 _GROWTH, _DECAY = 1.5, 0.999
 
 
-class Scan:
-    def __init__(self, period: float) -> None:
-        self._period, self.lead = period, min(FIRST_LEAD, period)
-        self._began = self._capped_until = -NEVER
-        # The scan that a waiting frame was held for.
-        self._aimed = NEVER
+class ScanTimer:
+    """Predicts an output's scans, and adapts the lead time to them."""
 
-    def slot(self, earliest: float, now: float, *, waiting: bool) -> float:
-        """When to take a frame for the first scan from `earliest` that can still be caught."""
+    def __init__(self, period: float) -> None:
+        self._period, self.lead = period, min(INITIAL_LEAD, period)
+        self._began = self._capped_until = -NEVER
+        # The start of the scan that a waiting frame is being held for.
+        self._target_scan = NEVER
+
+    def take_at(self, earliest: float, now: float, *, waiting: bool) -> float:
+        """Return when to take a frame, for the first scan from `earliest` that is still ahead."""
         if self._began == -NEVER:
             return now
         ahead = max(earliest, self._capped_until, now) - self._began
         scan = self._began + max(1, math.ceil(ahead / self._period - 1e-6)) * self._period
         if waiting and now < scan - self.lead:
-            self._aimed = min(self._aimed, scan)
+            self._target_scan = min(self._target_scan, scan)
         return scan - self.lead
 
-    def began(self, at: float, interval: float) -> None:
-        """A cap on the rate is kept on average: every other scan would be far below it."""
-        missed = at > self._aimed + self._period / 2
-        lead = self.lead * (_GROWTH if missed else _DECAY)
-        self.lead = min(max(lead, LEAST_LEAD), self._period)
-        self._capped_until = max(self._capped_until, at - self._period) + interval
-        self._began, self._aimed = at, NEVER
+    def record_start(self, at: float, interval: float) -> None:
+        """Record that the scan of a frame began, and adjust the lead.
 
-    def stopped(self) -> None:
-        self._began, self._aimed = -NEVER, NEVER
+        The frame rate cap, `interval`, is kept on average. Keeping it for each frame could mean
+        using only every other scan, which is far below the cap.
+        """
+        missed = at > self._target_scan + self._period / 2
+        lead = self.lead * (_GROWTH if missed else _DECAY)
+        self.lead = min(max(lead, MIN_LEAD), self._period)
+        self._capped_until = max(self._capped_until, at - self._period) + interval
+        self._began, self._target_scan = at, NEVER
+
+    def reset(self) -> None:
+        """Forget the scan timing, because the output has stopped."""
+        self._began, self._target_scan = -NEVER, NEVER

@@ -1,15 +1,17 @@
-"""What the LEDs on one data line may be showing. It outlasts patches, chains and outputs.
+"""Tracks what the LEDs on each data line may be showing, across patches, chains and outputs.
 
-LEDs keep their last frame, so current is only given back once a dimmer frame is known to have
-latched. Until then every frame that may be on them counts:
+LEDs keep their last frame, so their current counts as freed only when a dimmer frame is known to
+have latched. Until then, every frame that may be on the LEDs is counted. A frame passes through
+four stages:
 
-    offered    the newest frame, which a writer may take at any moment
-    flying     frames inside a call to the device, a hung one included
-    showing    the last frame sent, and any lit LEDs beyond its end
-    before     the frame that `showing` replaces, until that has latched
+    offered     It is the newest frame, and a writer may take it at any moment.
+    in flight   It is inside a call to the device (from `begin` to `end`). The call may have hung.
+    showing     It is the last frame sent. This includes older lit LEDs beyond its end.
+    previous    It has been replaced, but its replacement does not latch until `free_at`.
 
-A write that failed may have reached any number of LEDs, and two that overlapped may have landed
-in either order. `showing` is then the brighter of the two at each LED, until a clean write.
+A failed write may have reached any number of LEDs, and two overlapping writes may have arrived in
+either order. In both cases `showing` takes the brighter value of the two frames at each LED, and
+the strip is uncertain until a clean write.
 """
 
 import threading
@@ -18,125 +20,151 @@ from typing import NamedTuple
 
 from universes.terms import NEVER
 
-from .frame import NOTHING, Frame
+from .frame import EMPTY_FRAME, Frame
 
 
 class Load(NamedTuple):
-    """A strip's current in mA, idle included."""
+    """A strip's current in mA, including idle."""
 
-    # The most that it may be drawing, now or with no further offer.
-    most: float
-    # What it has already been sent, and so may go on drawing without taking any more.
-    sent: float
+    # The most that it may draw, now or later, if no new frame is offered.
+    max_ma: float
+    # The current of the frames already sent. It can keep drawing this without taking any more.
+    sent_ma: float
     # The part that no new frame can replace.
-    tail: float
+    tail_ma: float
 
 
 class Strip:
-    """Hold `Strips.lock` for every use: output threads call `begin` and `end`."""
+    """The physical LEDs on one data line.
+
+    Hold `Strips.lock` for every use, because output threads call `begin` and `end`.
+    """
 
     def __init__(self, name: str) -> None:
-        # Of the chain that last had it.
+        # The name of the last chain that used this strip.
         self.name = name
-        self.offered = self.showing = self._before = NOTHING
-        self._flying: list[Frame] = []
+        self.offered = self.showing = self._previous = EMPTY_FRAME
+        self._in_flight: list[Frame] = []
         self._writes = 0
-        # When the last write has latched, and its reset gap has passed.
+        # The time when the last write has latched and its reset gap has passed.
         self.free_at = -NEVER
-        # True when its current cannot be counted on to come down.
-        self.in_doubt = False
+        # True if a new frame cannot be relied on to lower the strip's current.
+        self.is_uncertain = False
 
     def begin(self, frame: Frame) -> int:
-        """Returns the mark to give to `end`."""
-        self._flying.append(frame)
+        """Record the start of a write. Return the count of finished writes, to pass to `end`."""
+        self._in_flight.append(frame)
         return self._writes
 
-    def end(self, frame: Frame, mark: int, free_at: float, *, whole: bool) -> None:
-        self._flying.remove(frame)
-        if whole and mark == self._writes:
-            self._before = old = self.showing
-            self.showing = frame.over(old) if len(old.wire) > len(frame.wire) else frame
-            self.in_doubt = self.showing is not frame or bool(self._flying)
+    def end(self, frame: Frame, writes_at_start: int, free_at: float, *, succeeded: bool) -> None:
+        """Record that a write has returned. It is clean if it succeeded and overlapped no other."""
+        self._in_flight.remove(frame)
+        if succeeded and writes_at_start == self._writes:
+            self._previous = old = self.showing
+            self.showing = frame.on_top_of(old) if len(old.wire) > len(frame.wire) else frame
+            self.is_uncertain = self.showing is not frame or bool(self._in_flight)
         else:
-            self.showing, self.in_doubt = frame.or_else(self.showing), True
+            self.showing, self.is_uncertain = frame.max_with(self.showing), True
         self._writes += 1
         if free_at > self.free_at:
             self.free_at = free_at
 
     def load(self, dark: Frame, now: float) -> Load:
-        """`dark` is a black frame of its chain's length."""
+        """Return the current that the strip may draw. `dark` is its chain's black frame."""
         size = len(dark.wire)
-        sent = [dark, *self._sent(size)]
-        sent_ma = most = _most(sent, 0)
-        tail = self.tail_ma(size)
+        sent = [dark, *self._sent_frames(size)]
+        sent_ma = max_ma = _worst_case_ma(sent, 0)
+        tail_ma = self.tail_ma(size)
         if now < self.free_at:
-            before = self._before.trimmed(size)
-            most, tail = _most([*sent, before], 0), max(tail, _most([before], size))
-        return Load(max(most, self.offered.ma + tail), sent_ma, tail)
+            previous = self._previous.trimmed(size)
+            max_ma = _worst_case_ma([*sent, previous], 0)
+            tail_ma = max(tail_ma, _worst_case_ma([previous], size))
+        return Load(max(max_ma, self.offered.ma + tail_ma), sent_ma, tail_ma)
 
-    def plain_ma(self, size: int, now: float) -> float | None:
-        """`load().most`, more quickly; or None unless it is sound, with frames of one size."""
+    def quick_max_ma(self, size: int, now: float) -> float | None:
+        """Return `load().max_ma` by a quicker route.
+
+        Return None if the strip is uncertain, or if any of its frames is not `size` bytes long.
+        """
         showing = self.showing
-        if showing is self.offered and now >= self.free_at and not (self._flying or self.in_doubt):
+        if (
+            showing is self.offered
+            and now >= self.free_at
+            and not (self._in_flight or self.is_uncertain)
+        ):
             return showing.ma if len(showing.wire) == size else None
-        most = 0.0
-        before = self._before if now < self.free_at else showing
-        for frame in (self.offered, showing, before, *self._flying):
+        max_ma = 0.0
+        previous = self._previous if now < self.free_at else showing
+        for frame in (self.offered, showing, previous, *self._in_flight):
             if len(frame.wire) != size:
                 return None
-            if frame.ma > most:
-                most = frame.ma
-        return None if self.in_doubt else most
+            if frame.ma > max_ma:
+                max_ma = frame.ma
+        return None if self.is_uncertain else max_ma
 
     def tail_ma(self, size: int) -> float:
-        """What may be lit beside a frame of this size: LEDs past its end, or a shorter frame
-        that is still in a call, and lands on top of it."""
-        if not self._flying and len(self.showing.wire) <= size:
+        """Return the current that may be drawn in addition to a new frame of `size` bytes.
+
+        It comes from LEDs beyond the frame's end, and from any shorter frame that is still in
+        flight and may arrive on top of the new one.
+        """
+        if not self._in_flight and len(self.showing.wire) <= size:
             return 0.0
-        shorter = sum(frame.lit_ma for frame in self._flying if len(frame.wire) < size)
-        return _most(self._sent(size), size) + shorter
+        shorter = sum(frame.lit_ma for frame in self._in_flight if len(frame.wire) < size)
+        return _worst_case_ma(self._sent_frames(size), size) + shorter
 
-    def _sent(self, size: int) -> list[Frame]:
-        return [frame.trimmed(size) for frame in (self.showing, *self._flying)]
+    def _sent_frames(self, size: int) -> list[Frame]:
+        return [frame.trimmed(size) for frame in (self.showing, *self._in_flight)]
 
-    def lit_from(self, supplies: Collection[str], now: float) -> float:
-        """The most that it may still draw from supplies that an earlier patch put it on."""
-        frames = [self.showing, *self._flying, self._before if now < self.free_at else NOTHING]
-        return _most([f for f in frames if f.lit_ma and f.rating.supplies & {*supplies}], 0)
+    def ma_from(self, supplies: Collection[str], now: float) -> float:
+        """Return the most that it may still draw from these supplies, under an earlier patch."""
+        frames = [
+            self.showing,
+            *self._in_flight,
+            self._previous if now < self.free_at else EMPTY_FRAME,
+        ]
+        return _worst_case_ma(
+            [f for f in frames if f.lit_ma and f.rating.supplies & {*supplies}], 0
+        )
 
     def may_be_lit(self, past: int = 0) -> bool:
-        return any(frame.wire[past:].strip(b"\0") for frame in (self.showing, *self._flying))
+        """Return whether any LED beyond the first `past` bytes may be lit."""
+        return any(frame.wire[past:].strip(b"\0") for frame in (self.showing, *self._in_flight))
 
 
-def _most(frames: list[Frame], size: int) -> float:
-    """The most that LEDs past `size` bytes can draw, whichever frames land in whichever order."""
-    most, longest = 0.0, max([0, *(len(frame.wire) for frame in frames)])
+def _worst_case_ma(frames: list[Frame], size: int) -> float:
+    """Return the most that LEDs beyond `size` bytes can draw, if any frames arrive in any order."""
+    max_ma, longest = 0.0, max([0, *(len(frame.wire) for frame in frames)])
     for frame in frames:
         if (end := len(frame.wire)) > size:
-            most = max(most, frame.ma_past(size) + (_most(frames, end) if end < longest else 0))
-    return most
+            max_ma = max(
+                max_ma, frame.ma_past(size) + (_worst_case_ma(frames, end) if end < longest else 0)
+            )
+    return max_ma
 
 
 class Strips:
-    """Every strip that a chain has, or that may still be lit."""
+    """Every strip that a chain uses, or that may still be lit."""
 
     def __init__(self) -> None:
-        # One lock for strips, transfers and writers. Nothing waits for a device while holding it.
+        # Strips, transfers and writers share this lock. Nothing waits for a device with it held.
         self.lock = threading.Lock()
         self._strips: dict[str, Strip] = {}
-        # Counts the calls that have failed or hung, after which a strip may draw more than before.
-        self.upsets = 0
+        # Counts failed or hung device calls. After one, a strip may draw more than before.
+        self.fault_count = 0
 
     def __iter__(self) -> Iterator[Strip]:
         return iter(self._strips.values())
 
-    def on(self, data_line: str, name: str) -> Strip:
+    def for_data_line(self, data_line: str, name: str) -> Strip:
+        """Return the strip on a data line, creating it if there is none."""
         return self._strips.setdefault(data_line, Strip(name))
 
-    def forget_dark(self, used: Collection[Strip], now: float) -> None:
+    def forget_dark(self, in_use: Collection[Strip], now: float) -> None:
+        """Drop the strips that are unused and known to be dark."""
         with self.lock:
             self._strips = {
                 data_line: strip
                 for data_line, strip in self._strips.items()
-                if strip in used or strip.may_be_lit() or now < strip.free_at
+                if strip in in_use or strip.may_be_lit() or now < strip.free_at
             }

@@ -1,1 +1,1 @@
-"""Sending frames: each output's life, and the change from one patch's outputs to the next's."""
+"""Sends frames: opens, writes and closes each output, and changes outputs with the patch."""

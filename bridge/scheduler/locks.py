@@ -12,11 +12,13 @@ PREFIX = b"\0pixelbridge "
 
 
 class PinLocks:
+    """The locks that this process holds on pins and buses."""
+
     def __init__(self) -> None:
         self._held: dict[str, socket.socket] = {}
 
     def hold(self, claims: set[str]) -> None:
-        """Hold exactly these."""
+        """Lock these claims and release all others. Raise FaultError if one is already taken."""
         for claim in self._held.keys() - claims:
             self._held.pop(claim).close()
         for claim in sorted(claims - self._held.keys()):

@@ -1,4 +1,4 @@
-"""Makes the calls of devices that cannot block from the event loop itself, all on one timer."""
+"""Runs writers on the event loop, for devices whose calls cannot block."""
 
 from collections.abc import Callable
 from heapq import heappop, heappush
@@ -11,47 +11,55 @@ from .writer import Call, Writer
 
 
 class Timetable:
-    """A loop timer for each of a hundred chains would cost more than their frames do."""
+    """One timer that wakes all the loop runners.
+
+    A separate loop timer for each of a hundred chains would cost more than their frames do.
+    """
 
     def __init__(self, now: Callable[[], float], set_alarm: Callable[[float, float], None]) -> None:
-        """`set_alarm(at, now)` must lead to a call of `ring` by that time."""
+        """`set_alarm(at, now)` must arrange for `ring` to be called by the time `at`."""
         self.now, self._set_alarm = now, set_alarm
         self._entries: list[tuple[float, int, LoopRunner]] = []
-        self._ringing = False
+        self._running = False
 
-    def book(self, runner: "LoopRunner", at: float, now: float) -> None:
+    def schedule(self, runner: "LoopRunner", at: float, now: float) -> None:
         heappush(self._entries, (at, id(runner), runner))
-        if not self._ringing and self._entries[0][0] == at:
+        if not self._running and self._entries[0][0] == at:
             self._set_alarm(at, now)
 
     def ring(self) -> None:
+        """Wake every runner that is due, and set the alarm for the next one."""
         entries, now = self._entries, self.now()
-        self._ringing = True
+        self._running = True
         while entries and entries[0][0] <= now:
             at, _, runner = heappop(entries)
-            runner.keep_booking(at)
-        self._ringing = False
+            runner.on_timer(at)
+        self._running = False
         if entries:
             self._set_alarm(entries[0][0], now)
 
 
 class LoopRunner:
+    """Makes one writer's device calls from the event loop."""
+
     def __init__(
-        self, writer: Writer, shift: int, device: Output, host: Host, timetable: Timetable
+        self, writer: Writer, generation: int, device: Output, host: Host, timetable: Timetable
     ) -> None:
-        self._writer, self._shift, self._device, self._host = writer, shift, device, host
+        self._writer, self._generation, self._device, self._host = writer, generation, device, host
         self._timetable = timetable
-        self._booked = NEVER
+        self._wake_at = NEVER
 
     def wake(self) -> None:
+        """Make every call that is due, then schedule the next wake-up."""
         writer, now = self._writer, self._timetable.now()
-        while isinstance(step := writer.next_call(self._shift, now), Call):
+        while isinstance(step := writer.next_call(self._generation, now), Call):
             writer.finish(step, step.make(self._device, self._host), now)
-        if step is not None and step < self._booked:
-            self._booked = step
-            self._timetable.book(self, step, now)
+        if step is not None and step < self._wake_at:
+            self._wake_at = step
+            self._timetable.schedule(self, step, now)
 
-    def keep_booking(self, at: float) -> None:
-        if self._booked == at:
-            self._booked = NEVER
+    def on_timer(self, at: float) -> None:
+        """Wake, unless the wake-up for `at` has been replaced by another."""
+        if self._wake_at == at:
+            self._wake_at = NEVER
             self.wake()

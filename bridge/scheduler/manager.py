@@ -1,10 +1,16 @@
-"""The set of outputs, and the change to a new patch's: prepare, then commit or abort.
+"""Manages the open outputs, and changes them when the patch changes.
 
-`prepare` opens each new output beside the old ones, and sends nothing. Only where a device cannot
-be open twice is the old output shut first, last of all, with its LEDs left as they are.
+A change has two steps: `prepare`, and then either `commit` or `abort`.
 
-`commit` switches the show at once. Outputs that have gone then darken the LEDs that nobody takes
-over, and only after that, once the supplies have made room, do the new ones start.
+`prepare` opens each new output beside the old ones, and sends nothing. If a device cannot be open
+twice, its old output is first suspended: it is closed, and its LEDs stay as they are. Such outputs
+are handled last, so that a failure elsewhere does not interrupt them.
+
+`commit` switches the pipeline to the new patch at once. The removed outputs then darken the LEDs
+that no other output takes over. The new outputs start after that, when their supplies have current
+free.
+
+`abort` closes the new outputs, and restarts the suspended ones.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -19,70 +25,82 @@ from ..pipeline.transfer import Transfer
 from .runtime import Runtime
 from .writer import CLOSED, ENDED, Goal, Writer
 
-# A moving picture may keep a supply short of current for ever.
+# The wait for current has a limit, because a moving picture may keep a supply short for ever.
 _LONGEST_WAIT_FOR_CURRENT = 0.25
 _LONGEST_WAIT_FOR_A_FRAME = 0.5
 
 
 @dataclass
 class _Changeover:
+    """A change of patch that is in progress."""
+
     plan: Plan
     renderers: Sequence[Renderer]
     writers: list[Writer] = field(default_factory=list)
-    fresh: list[Writer] = field(default_factory=list)
-    # Shut to make way. After an abort, `check` starts them again.
-    parked: list[Writer] = field(default_factory=list)
+    added: list[Writer] = field(default_factory=list)
+    # Old writers that were closed to free their devices. After an abort, `check` restarts them.
+    suspended: list[Writer] = field(default_factory=list)
 
 
 class OutputManager:
+    """Owns the writers, and gives each one its goal."""
+
     def __init__(self, pipeline: Pipeline, runtime: Runtime) -> None:
         self._pipeline, self._runtime = pipeline, runtime
         self.writers: list[Writer] = []
-        # Of earlier patches, until they have ended: one may hang, or still be trying to darken.
+        # Writers of earlier patches that have not ended: they may hang, or still be darkening.
         self._leaving: list[Writer] = []
         self._change: _Changeover | None = None
+        # Writers whose pins another process holds.
         self._locked_out: dict[Writer, Fault] = {}
 
     async def prepare(
         self, plan: Plan, renderers: Sequence[Renderer], *, keep_going: bool = False
     ) -> list[Problem]:
-        """Follow it with `commit` or `abort`, even if it raises `Refused`.
+        """Open the new patch's outputs without sending, or raise `Refused`.
 
-        Outputs that are unsafe, or with `keep_going` any that will not open, are returned, and
-        retried after the commit.
+        Always follow it with `commit` or `abort`, even if it raises.
+
+        Return the problems of unsafe outputs, or with `keep_going` of any output that will not
+        open. Those outputs are retried after the commit.
         """
         self._change = change = _Changeover(plan, renderers)
-        spare = {_identity(writer.transfer.plan): writer for writer in self.writers}
+        reusable = {_reuse_key(writer.transfer.plan): writer for writer in self.writers}
         for wanted in plan.transfers:
-            if (writer := spare.get(_identity(wanted))) is None:
+            if (writer := reusable.get(_reuse_key(wanted))) is None:
                 transfer = Transfer(wanted, self._pipeline.strips)
-                change.fresh.append(writer := Writer(transfer, self._runtime.start, self._news))
+                writer = Writer(transfer, self._runtime.start, self._on_writer_change)
+                change.added.append(writer)
             change.writers.append(writer)
-        self._take_pins(change.fresh)
-        old = [*self.writers, *self._leaving]
-        blocked = {w: [each for each in old if _excludes(each, w)] for w in change.fresh}
-        for late in (False, True):
-            batch = [w for w in change.fresh if bool(blocked[w]) == late]
+        self._lock_pins(change.added)
+        existing = [*self.writers, *self._leaving]
+        blockers = {
+            new: [old for old in existing if _cannot_both_open(old, new)] for new in change.added
+        }
+        for has_blockers in (False, True):
+            batch = [w for w in change.added if bool(blockers[w]) == has_blockers]
             batch = [writer for writer in batch if writer not in self._locked_out]
-            await self._park(change, {each: w for w in batch for each in blocked[w]})
-            await self._bring(batch, Goal.READY)
-            faults = {w: f for w in change.fresh if (f := self._locked_out.get(w, w.fault))}
+            await self._suspend(change, {old: new for new in batch for old in blockers[new]})
+            await self._drive_to(batch, Goal.READY)
+            faults = {w: f for w in change.added if (f := self._locked_out.get(w, w.fault))}
             problems = [_problem(plan, writer, fault) for writer, fault in faults.items()]
-            # A patch that once loaded is never refused for a danger found since: only that output.
+            # A danger found after a patch once loaded stops only its own output, not the patch.
             fatal = len(faults) == len(change.writers) or not all(f.unsafe for f in faults.values())
             if problems and fatal and not keep_going:
                 raise Refused(problems)
         return problems
 
     async def abort(self) -> None:
+        """Undo `prepare`. Do nothing if no change is in progress."""
         if (change := self._change) is None:
             return
-        await self._bring(change.fresh, Goal.QUIT)
-        self._leaving += change.fresh
+        await self._drive_to(change.added, Goal.QUIT)
+        self._leaving += change.added
         self._change = None
         self.check(self._runtime.now())
 
     async def commit(self) -> None:
+        """Switch to the prepared patch."""
         change, pipeline = self._change, self._pipeline
         assert change is not None
         self._leaving += [writer for writer in self.writers if writer not in change.writers]
@@ -90,47 +108,56 @@ class OutputManager:
         sizes = {chain.data_line: chain.strand.size for chain in change.plan.chains}
         leaving = [writer for writer in self._leaving if writer.goal is not Goal.QUIT]
         for writer in leaving:
-            writer.keep([sizes.get(chain.data_line, 0) for chain in writer.transfer.plan.chains])
-            if writer not in change.parked:
-                writer.aim(Goal.DARKEN)
+            writer.set_kept_sizes(
+                [sizes.get(chain.data_line, 0) for chain in writer.transfer.plan.chains]
+            )
+            if writer not in change.suspended:
+                writer.set_goal(Goal.DARKEN)
         for writer, plan in zip(self.writers, change.plan.transfers, strict=True):
             writer.transfer.replan(plan)
         transfers = [writer.transfer for writer in self.writers]
         pipeline.configure(change.plan, change.renderers, transfers, self._runtime.now())
+        # The empty change resets the pipeline's timer.
         self._runtime.soon(lambda: None)
         await self._hand_over(change, leaving)
         self._change = None
         self.check(self._runtime.now())
 
     async def close(self) -> list[str]:
-        """Darken every LED and end. Returns the chains that may still be lit."""
+        """Darken every LED and end every writer. Return the chains that may still be lit."""
         writers = [*self.writers, *(w for w in self._leaving if w.goal is not Goal.QUIT)]
         for writer in writers:
-            writer.keep([0] * len(writer.transfer.strips))
-        await self._bring([w for w in writers if not self._is_blocked(w)], Goal.DARKEN)
-        await self._bring(writers, Goal.QUIT)
+            writer.set_kept_sizes([0] * len(writer.transfer.strips))
+        await self._drive_to([w for w in writers if not self._is_blocked(w)], Goal.DARKEN)
+        await self._drive_to(writers, Goal.QUIT)
         self.writers, self._leaving = [], []
         self._runtime.hold(set())
         return self.left_lit()
 
     def check(self, now: float) -> None:
-        """Call about once a second."""
+        """Detect hung calls, retry locked pins and restart suspended writers.
+
+        Call it about once a second.
+        """
         self._leaving = [writer for writer in self._leaving if writer.state != ENDED]
-        everyone = self._everyone()
-        for writer in everyone:
+        all_writers = self._all_writers()
+        for writer in all_writers:
             writer.check(now)
             writer.transfer.measure_rate(now)
         if self._change is None:
-            self._locked_out = {w: f for w, f in self._locked_out.items() if w in everyone}
-            self._take_pins(list(self._locked_out))
-            for writer in everyone:
-                if writer.goal is Goal.SHUT and not self._is_blocked(writer):
-                    writer.aim(Goal.SEND if writer in self.writers else Goal.DARKEN)
-        strips = {strip for writer in everyone for strip in writer.transfer.strips}
+            self._locked_out = {w: f for w, f in self._locked_out.items() if w in all_writers}
+            self._lock_pins(list(self._locked_out))
+            for writer in all_writers:
+                if writer.goal is Goal.SUSPEND and not self._is_blocked(writer):
+                    writer.set_goal(Goal.SEND if writer in self.writers else Goal.DARKEN)
+        strips = {strip for writer in all_writers for strip in writer.transfer.strips}
         self._pipeline.strips.forget_dark(strips, now)
 
     def is_progressing(self, now: float) -> bool:
-        """A restart darkens every chain, so one stuck output among good ones does not count."""
+        """Return False only if every output is stalled.
+
+        A restart darkens every chain, so one stalled output among good ones does not justify it.
+        """
         return not self.writers or not all(writer.is_stalled(now) for writer in self.writers)
 
     def writer_of(self, transfer: Transfer) -> Writer:
@@ -138,14 +165,15 @@ class OutputManager:
 
     def fault_of(self, writer: Writer) -> Fault | None:
         if self._change is None and self._is_blocked(writer):
-            return self._locked_out.get(writer) or _hangs(writer)
+            return self._locked_out.get(writer) or _hang_fault(writer)
         return writer.fault
 
     def is_sending(self) -> bool:
+        """Return whether every output has sent a frame and has no fault."""
         return all(writer.transfer.frames and not writer.fault for writer in self.writers)
 
     def left_lit(self) -> list[str]:
-        """The chains with LEDs that may be lit, and that no frame of this patch reaches."""
+        """Return the chains with LEDs that may be lit, and that no frame of this patch reaches."""
         sizes = {
             strip: chain.strand.size
             for writer in self.writers
@@ -156,28 +184,31 @@ class OutputManager:
         strips = self._pipeline.strips
         with strips.lock:
             lit = [strip for strip in strips if strip.may_be_lit(past=sizes.get(strip, 0))]
-        return [strip.name for strip in lit if strip.in_doubt or self._change is None]
+        return [strip.name for strip in lit if strip.is_uncertain or self._change is None]
 
-    def _everyone(self) -> list[Writer]:
-        fresh = self._change.fresh if self._change else []
-        return list(dict.fromkeys([*self.writers, *self._leaving, *fresh]))
+    def _all_writers(self) -> list[Writer]:
+        added = self._change.added if self._change else []
+        return list(dict.fromkeys([*self.writers, *self._leaving, *added]))
 
     def _is_blocked(self, writer: Writer) -> bool:
-        """Whether it is shut, and another process or an output that has gone has its device."""
+        """Return whether another process, or a removed output, keeps this writer from opening."""
         if writer in self._locked_out:
             return True
-        others = (each for each in self._leaving if each is not writer)
-        return writer.goal is Goal.SHUT and any(
-            _excludes(each, writer) and each.state not in (CLOSED, ENDED) for each in others
+        others = (other for other in self._leaving if other is not writer)
+        return writer.goal is Goal.SUSPEND and any(
+            _cannot_both_open(other, writer) and other.state not in (CLOSED, ENDED)
+            for other in others
         )
 
-    def _take_pins(self, writers: list[Writer]) -> None:
-        """Those whose pins another process has are locked out, and stay shut."""
-        others = (w for w in self._everyone() if w not in writers and w not in self._locked_out)
-        self._runtime.hold(held := _pins(others))
+    def _lock_pins(self, writers: list[Writer]) -> None:
+        """Lock these writers' pins. A writer whose pins another process holds is locked out."""
+        others = (w for w in self._all_writers() if w not in writers and w not in self._locked_out)
+        held = _pins(others)
+        self._runtime.hold(held)
         for writer in writers:
+            wanted = held | _pins([writer])
             try:
-                self._runtime.hold(wanted := held | _pins([writer]))
+                self._runtime.hold(wanted)
             except FaultError as error:
                 self._locked_out[writer] = error.fault
                 self._runtime.hold(held)
@@ -185,74 +216,87 @@ class OutputManager:
                 held = wanted
                 self._locked_out.pop(writer, None)
 
-    async def _park(self, change: _Changeover, heirs: dict[Writer, Writer]) -> None:
-        """Shut old outputs that stand in new ones' way."""
-        change.parked += [each for each in heirs if each.goal is not Goal.QUIT]
-        await self._bring(change.parked, Goal.SHUT)
-        await self._until(list(heirs), lambda: all(each.has_arrived() for each in heirs))
-        for old, heir in heirs.items():
+    async def _suspend(self, change: _Changeover, replacements: dict[Writer, Writer]) -> None:
+        """Close the old outputs whose devices new ones need. Raise `Refused` if one hangs.
+
+        `replacements` maps each old writer to the new one that needs its device.
+        """
+        change.suspended += [old for old in replacements if old.goal is not Goal.QUIT]
+        await self._drive_to(change.suspended, Goal.SUSPEND)
+        await self._wait_until(
+            list(replacements), lambda: all(old.is_settled() for old in replacements)
+        )
+        for old, replacement in replacements.items():
             if old.state not in (CLOSED, ENDED):
-                raise Refused([_problem(change.plan, heir, _hangs(old))])
+                raise Refused([_problem(change.plan, replacement, _hang_fault(old))])
 
     async def _hand_over(self, change: _Changeover, leaving: list[Writer]) -> None:
-        # A parked output needs its device back for as long as one last frame takes.
-        lit = [writer for writer in change.parked if writer.has_leds_to_darken()]
-        await self._bring([w for w in change.fresh if any(_excludes(e, w) for e in lit)], Goal.SHUT)
-        await self._bring(
-            [
-                w
-                for w in lit
-                if not any(_excludes(w, e) and e.state != CLOSED for e in change.fresh)
-            ],
-            Goal.DARKEN,
-        )
-        await self._until(leaving, lambda: all(writer.has_arrived() for writer in leaving))
-        replaced = [w for w in leaving if any(_shares_a_line(w, each) for each in change.fresh)]
-        await self._bring(replaced, Goal.QUIT)
-        if not change.fresh:
+        """Darken and end the removed outputs, then start the new ones."""
+        # A suspended output needs its device back for long enough to send one last frame.
+        lit = [writer for writer in change.suspended if writer.has_leds_to_darken()]
+        in_the_way = [
+            new for new in change.added if any(_cannot_both_open(old, new) for old in lit)
+        ]
+        await self._drive_to(in_the_way, Goal.SUSPEND)
+        can_reopen = [
+            old
+            for old in lit
+            if not any(_cannot_both_open(old, new) and new.state != CLOSED for new in change.added)
+        ]
+        await self._drive_to(can_reopen, Goal.DARKEN)
+        await self._wait_until(leaving, lambda: all(writer.is_settled() for writer in leaving))
+        replaced = [old for old in leaving if any(_shares_a_line(old, new) for new in change.added)]
+        await self._drive_to(replaced, Goal.QUIT)
+        if not change.added:
             return
         pipeline, now = self._pipeline, self._runtime.now
-        pipeline.repaint([writer.transfer for writer in change.fresh], now())
+        pipeline.repaint([writer.transfer for writer in change.added], now())
         self._runtime.soon(lambda: None)
-        give_up = now() + _LONGEST_WAIT_FOR_CURRENT
-        await self._until(
-            [], lambda: now() > give_up or not any(s.is_short for s in pipeline.supplies)
+        deadline = now() + _LONGEST_WAIT_FOR_CURRENT
+        await self._wait_until(
+            [], lambda: now() > deadline or not any(s.is_short for s in pipeline.supplies)
         )
-        starting = [writer for writer in change.fresh if not self._is_blocked(writer)]
+        starting = [writer for writer in change.added if not self._is_blocked(writer)]
         for writer in starting:
-            writer.aim(Goal.SEND)
-        give_up = now() + _LONGEST_WAIT_FOR_A_FRAME
-        await self._until([], lambda: now() > give_up or all(w.has_arrived() for w in starting))
+            writer.set_goal(Goal.SEND)
+        deadline = now() + _LONGEST_WAIT_FOR_A_FRAME
+        await self._wait_until(
+            [], lambda: now() > deadline or all(w.is_settled() for w in starting)
+        )
 
-    async def _bring(self, writers: Iterable[Writer], goal: Goal) -> None:
-        """Aim them all, and wait until each has arrived, failed or hung."""
-        aimed = list(writers)
-        for writer in aimed:
-            writer.aim(goal)
-        await self._until(aimed, lambda: all(writer.has_arrived() for writer in aimed))
+    async def _drive_to(self, writers: Iterable[Writer], goal: Goal) -> None:
+        """Give the writers a goal, and wait until each has reached it, failed or hung."""
+        targets = list(writers)
+        for writer in targets:
+            writer.set_goal(goal)
+        await self._wait_until(targets, lambda: all(writer.is_settled() for writer in targets))
 
-    async def _until(self, watched: list[Writer], condition: Callable[[], bool]) -> None:
+    async def _wait_until(self, watched: list[Writer], condition: Callable[[], bool]) -> None:
+        """Wait for `condition`, checking the watched writers for hung calls meanwhile."""
         while not condition():
             await self._runtime.pause()
             for writer in watched:
                 writer.check(self._runtime.now())
 
-    def _news(self, writer: Writer) -> None:
-        self._runtime.soon(lambda: self._look_again(writer))
+    def _on_writer_change(self, writer: Writer) -> None:
+        self._runtime.soon(lambda: self._refresh_strips(writer))
 
-    def _look_again(self, writer: Writer) -> None:
-        """A fault, a recovery or a late write: whoever has those LEDs now sends them a frame."""
+    def _refresh_strips(self, writer: Writer) -> None:
+        """Have every writer that shares this one's strips send them a frame.
+
+        It follows a fault, a recovery, or the late return of an abandoned write.
+        """
         if writer.goal is Goal.READY:
             return
-        sharing = [each for each in self._everyone() if _shares_a_strip(each, writer)]
-        in_doubt = [w.transfer for w in sharing if any(s.in_doubt for s in w.transfer.strips)]
-        self._pipeline.repaint(in_doubt, self._runtime.now())
-        for each in sharing:
-            each.transfer.wake()
+        sharing = [other for other in self._all_writers() if _shares_a_strip(other, writer)]
+        uncertain = [w.transfer for w in sharing if any(s.is_uncertain for s in w.transfer.strips)]
+        self._pipeline.repaint(uncertain, self._runtime.now())
+        for other in sharing:
+            other.transfer.wake()
 
 
-def _identity(plan: TransferPlan) -> object:
-    """Equal where an open output can serve both plans."""
+def _reuse_key(plan: TransferPlan) -> object:
+    """Return a key that is equal for two plans if one open output can serve both."""
     lines = tuple(chain.data_line for chain in plan.chains)
     return plan.output.strands, plan.output.board, lines, tuple(plan.output.hazards)
 
@@ -262,23 +306,27 @@ def _shares_a_strip(one: Writer, other: Writer) -> bool:
 
 
 def _shares_a_line(one: Writer, other: Writer) -> bool:
-    """Whether the two may not send at the same time."""
+    """Return whether the two have a pin, bus or strip in common, so may not send together."""
     claimed = one.transfer.plan.claims & other.transfer.plan.claims
     return bool(claimed) or _shares_a_strip(one, other)
 
 
-def _excludes(one: Writer, other: Writer) -> bool:
-    """Whether the two may not even be open at the same time."""
+def _cannot_both_open(one: Writer, other: Writer) -> bool:
+    """Return whether the two may not even be open at the same time."""
     return (one.output.exclusive or other.output.exclusive) and _shares_a_line(one, other)
 
 
 def _pins(writers: Iterable[Writer]) -> set[str]:
-    """An output that was only tried may never have had its pins."""
+    """Return the pins and buses that must stay locked for these writers.
+
+    A writer that is quitting counts only if it hangs: one that was only tried may never have had
+    its pins.
+    """
     wired = (w for w in writers if w.output.waveform and (w.goal is not Goal.QUIT or w.hung))
     return set[str]().union(*(writer.transfer.plan.claims for writer in wired))
 
 
-def _hangs(writer: Writer) -> Fault:
+def _hang_fault(writer: Writer) -> Fault:
     problem = f"{writer.output.title} hangs, and cannot be reopened while it does"
     return Fault(problem, "restart pixelbridge")
 

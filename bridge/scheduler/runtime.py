@@ -1,4 +1,4 @@
-"""Everything that the rig takes from the real world, so that tests can run it on another clock."""
+"""Gives the output manager its clock, threads and locks, so that tests can replace them."""
 
 import asyncio
 import time
@@ -15,20 +15,22 @@ from .writer import Writer
 
 
 class Runtime(ABC):
+    """Everything that the output manager needs from the operating system and the event loop."""
+
     @abstractmethod
     def now(self) -> float: ...
 
     @abstractmethod
     async def pause(self) -> None:
-        """Let a moment pass."""
+        """Wait briefly, while other work runs."""
 
     @abstractmethod
-    def start(self, writer: Writer, shift: int) -> Callable[[], None]:
-        """Start a runner on a device of its own. Returns the function that wakes it."""
+    def start(self, writer: Writer, generation: int) -> Callable[[], None]:
+        """Start a runner with its own device object. Return the function that wakes it."""
 
     @abstractmethod
     def soon(self, change: Callable[[], None]) -> None:
-        """From any thread: make a change to the show, and then reset its timer."""
+        """Run `change` on the event loop, then reset the pipeline's timer. Any thread may call."""
 
     @abstractmethod
     def hold(self, claims: set[str]) -> None:
@@ -36,6 +38,8 @@ class Runtime(ABC):
 
 
 class LoopRuntime(Runtime):
+    """The real runtime, on the running asyncio loop."""
+
     def __init__(self, host: Host, settle: Callable[[], None]) -> None:
         self._host, self._settle = host, settle
         self._loop = asyncio.get_running_loop()
@@ -49,11 +53,11 @@ class LoopRuntime(Runtime):
     async def pause(self) -> None:
         await asyncio.sleep(0.002)
 
-    def start(self, writer: Writer, shift: int) -> Callable[[], None]:
+    def start(self, writer: Writer, generation: int) -> Callable[[], None]:
         device = writer.output.twin()
         if device.blocks:
-            return ThreadRunner(writer, shift, device, self._host).wake
-        return LoopRunner(writer, shift, device, self._host, self._timetable).wake
+            return ThreadRunner(writer, generation, device, self._host).wake
+        return LoopRunner(writer, generation, device, self._host, self._timetable).wake
 
     def soon(self, change: Callable[[], None]) -> None:
         # A hung call may return after the loop has closed.

@@ -1,25 +1,32 @@
-"""An output's life, as a state machine with no thread, clock or device of its own.
+"""Runs one output as a state machine that has no thread, clock or device of its own.
 
-The rig says where the output should get to, with a `Goal`. A runner asks `next_call` what to do to
-the device, does it, and reports back to `finish`. Only those two and `check` change the state:
+Two parties drive a `Writer`. The output manager gives it a `Goal`, which says what the output
+should end up doing. A runner asks `next_call` what to do to the device, makes that call, and
+reports the result to `finish`.
 
-    CLOSED  -- open ---> OPENING      unless the goal is met, and no sooner than the next retry
-    CLOSED  -- end ----> ENDED        QUIT; or DARKEN, once nothing is left lit
-    OPENING -- done ---> IDLE
-    IDLE    -- write --> WRITING      SEND: when the transfer is due. DARKEN: the last frame
-    WRITING -- done ---> IDLE
-    IDLE    -- close --> CLOSING      SHUT, QUIT or DARKEN, once the wire is quiet
+The state says what the device is doing. Only `next_call`, `finish` and `check` change it, and only
+by these transitions:
+
+    CLOSED  -- open ----> OPENING   The goal needs the device, and any retry delay has passed.
+    CLOSED  -- end -----> ENDED     The goal is QUIT, or it is DARKEN with nothing left lit and no
+                                    abandoned call still running.
+    OPENING -- done ----> IDLE
+    IDLE    -- write ---> WRITING   The goal is SEND and the transfer is due, or it is DARKEN and
+                                    the last frame has yet to be sent.
+    WRITING -- done ----> IDLE
+    IDLE    -- close ---> CLOSING   The goal is SUSPEND, QUIT or DARKEN, and the wire is quiet.
     OPENING, WRITING -- failed --> BROKEN
-    BROKEN  -- close --> CLOSING
+    BROKEN  -- close ---> CLOSING
     CLOSING -- done, failed --> CLOSED
     OPENING, WRITING, CLOSING -- abandon --> CLOSED
 
-A thread cannot be pulled out of a system call. So a call that hangs is abandoned with its runner,
-and a new shift starts on a new one. If the old call ever returns, it tells the strips what it
-wrote, and changes nothing else.
+A thread cannot be pulled out of a system call. So when a call hangs, the writer abandons it
+together with its runner, and starts a new runner. Each runner has a generation number, by which the
+writer recognises an abandoned one. If an abandoned call ever returns, the strips record what it
+wrote, and the state does not change.
 
-The rig writes the goal, through `aim` and `keep`; a new goal is tried at once. The machine
-writes every other field. All of it happens under the transfer's lock.
+The manager sets the goal through `set_goal` and `set_kept_sizes`, and a new goal is tried at once.
+The writer sets all its other fields itself. Every change is made under the transfer's lock.
 """
 
 import logging
@@ -47,18 +54,20 @@ log = logging.getLogger(__name__)
 
 
 class Goal(Enum):
+    """What the output manager wants an output to be doing."""
+
     READY = auto()  # Open and silent. It is tried once.
     SEND = auto()  # Sending the transfer's frames, and reopened whenever it fails.
-    SHUT = auto()  # Closed for now, with the LEDs left as they are.
+    SUSPEND = auto()  # Closed for now, with the LEDs left as they are.
     DARKEN = auto()  # Ended, after darkening the LEDs that no other output takes over.
     QUIT = auto()  # Ended, with the LEDs left as they are.
 
 
-# Every frame looks at these, and an enum is slow to look into or to hash.
+# Aliases and plain strings, because every frame reads them and enums are slow to look up or hash.
 _SEND, _DARKEN = Goal.SEND, Goal.DARKEN
 CLOSED, OPENING, IDLE, WRITING = "closed", "opening", "idle", "writing"
 BROKEN, CLOSING, ENDED = "broken", "closing", "ended"
-_MOVES = {
+_TRANSITIONS = {
     CLOSED: {"open": OPENING, "end": ENDED},
     OPENING: {"done": IDLE, "failed": BROKEN, "abandon": CLOSED},
     IDLE: {"write": WRITING, "close": CLOSING},
@@ -70,66 +79,75 @@ _MOVES = {
 
 @dataclass(slots=True)
 class Call:
+    """One call for a runner to make on the device: open, write or close."""
+
     action: str
     goal: Goal
-    shift: int
+    generation: int
     began: float
     frames: tuple[Frame, ...]
-    marks: list[int]
+    write_counts: list[int]
 
     def make(self, device: Output, host: Host) -> float | Exception:
-        """Returns when a write began, or what went wrong."""
+        """Make the call. Return the time when it began, or the exception that it raised."""
         try:
             if self.frames:
                 return device.write(list(map(_WIRE, self.frames)))
-            device.open(host) if self.action == "open" else device.close()
+            if self.action == "open":
+                device.open(host)
+            else:
+                device.close()
         except Exception as error:
             return error
         return self.began
 
 
-# Starts a runner for one shift, and returns the function that wakes it.
+# Starts a runner for the given generation, and returns the function that wakes it.
 StartRunner = Callable[["Writer", int], Callable[[], None]]
 
 
 class Writer:
+    """The state machine that opens one output, writes its frames, and retries after faults."""
+
     def __init__(
-        self, transfer: Transfer, start: StartRunner, tell: Callable[["Writer"], None]
+        self, transfer: Transfer, start: StartRunner, on_change: Callable[["Writer"], None]
     ) -> None:
-        """`tell` is called, from any thread, when the strips' current may need another look."""
+        """`on_change` is called, from any thread, when the strips' current needs a new check."""
         self.transfer, self.output = transfer, transfer.plan.output
-        self._lock, self._start, self._tell = transfer.lock, start, tell
-        self.goal = Goal.SHUT
-        # For each lane, how many bytes' worth of LEDs another output takes over.
-        self._kept: Sequence[int] = ()
+        self._lock, self._start, self._on_change = transfer.lock, start, on_change
+        self.goal = Goal.SUSPEND
+        # For each lane, the number of leading bytes whose LEDs another output takes over.
+        self._kept_sizes: Sequence[int] = ()
         self.state = CLOSED
         self.fault: Fault | None = None
         self.failures = 0
         self.hung = False
         self._call: Call | None = None
-        self._shift = self._abandoned = 0
-        # Whether the goal has had its try: a last frame sent, or any call failed.
+        self._generation = self._abandoned_calls = 0
+        # True once the goal has been attempted: its last frame was sent, or an open or write
+        # failed.
         self._tried = False
         self._retry_at, self._backoff = -NEVER, FIRST_RETRY
         self._abandon_at = NEVER
-        transfer.wake = start(self, self._shift)
+        transfer.wake = start(self, self._generation)
 
     @property
     def names(self) -> str:
+        """The names of its chains, for messages."""
         return listed([chain.name for chain in self.transfer.plan.chains])
 
-    def aim(self, goal: Goal) -> None:
+    def set_goal(self, goal: Goal) -> None:
         with self._lock:
             self.goal, self._tried, self._retry_at = goal, False, -NEVER
         self.transfer.wake()
 
-    def keep(self, sizes: Sequence[int]) -> None:
-        """Before DARKEN: spare this many bytes of each lane."""
+    def set_kept_sizes(self, sizes: Sequence[int]) -> None:
+        """Set how many leading bytes of each lane DARKEN must leave as they are."""
         with self._lock:
-            self._kept = sizes
+            self._kept_sizes = sizes
 
-    def has_arrived(self) -> bool:
-        """Whether the goal has been reached, or has failed."""
+    def is_settled(self) -> bool:
+        """Return whether the writer has reached its goal, failed to, or hung."""
         with self._lock:
             if self.hung and self._call:
                 return True
@@ -137,122 +155,143 @@ class Writer:
                 return self.state == IDLE or self._tried
             if self.goal is Goal.SEND:
                 return bool(self.transfer.frames or self.fault)
-            given_up = self.goal is not Goal.DARKEN or self._tried or not self._is_lit()
-            return self.state in (CLOSED, ENDED) and given_up
+            nothing_to_darken = self.goal is not Goal.DARKEN or self._tried or not self._is_lit()
+            return self.state in (CLOSED, ENDED) and nothing_to_darken
 
     def has_leds_to_darken(self) -> bool:
         with self._lock:
             return self._is_lit()
 
     def is_stalled(self, now: float) -> bool:
+        """Return whether a call hangs, or a frame is long overdue."""
         with self._lock:
-            waits = self.goal is Goal.SEND and self.state == IDLE and self.transfer.frames > 0
-            return self.hung or (waits and now > self.transfer.due + HUNG_AFTER)
+            is_waiting = self.goal is Goal.SEND and self.state == IDLE and self.transfer.frames > 0
+            return self.hung or (is_waiting and now > self.transfer.due + HUNG_AFTER)
 
-    def next_call(self, shift: int, now: float) -> Call | float | None:
-        """A call to make, or the time at which to ask again, or None when the shift is over."""
+    def next_call(self, generation: int, now: float) -> Call | float | None:
+        """Return a call to make, or the time to ask again, or None if the runner must stop."""
         with self._lock:
             state, goal, transfer = self.state, self.goal, self.transfer
-            if shift != self._shift or state == ENDED:
+            if generation != self._generation or state == ENDED:
                 return None
             if state == IDLE and goal is _SEND:
                 due = transfer.due_for_scan(now) if transfer.scan else transfer.due
                 return self._begin("write", now, transfer.take()) if now >= due else due
             if state == IDLE:
-                return NEVER if goal is Goal.READY else self._leave(now)
+                return NEVER if goal is Goal.READY else self._darken_or_close(now)
             if state == BROKEN:
                 return self._begin("close", now)
             dark = goal is Goal.DARKEN and not self._is_lit()
-            if goal is Goal.QUIT or (dark and not self._abandoned):
-                self.state = _MOVES[state]["end"]
-                # Else a cycle keeps the output's buffers until the next full collection.
+            if goal is Goal.QUIT or (dark and not self._abandoned_calls):
+                self.state = _TRANSITIONS[state]["end"]
+                # Break a reference cycle, which would keep the output's buffers until the next full
+                # garbage collection.
                 transfer.wake = lambda: None
                 return None
-            if dark or goal is Goal.SHUT or (goal is Goal.READY and self._tried):
+            if dark or goal is Goal.SUSPEND or (goal is Goal.READY and self._tried):
                 return NEVER
             return self._begin("open", now) if now >= self._retry_at else self._retry_at
 
     def finish(self, call: Call, outcome: float | Exception, now: float) -> None:
+        """Record the outcome of a call, as returned by `Call.make`."""
         transfer = self.transfer
         with self._lock:
-            started, whole = (now, False) if isinstance(outcome, Exception) else (outcome, True)
+            started, succeeded = (now, False) if isinstance(outcome, Exception) else (outcome, True)
             free_at = started + transfer.period
-            for strip, frame, mark in zip(transfer.strips, call.frames, call.marks, strict=False):
-                strip.end(frame, mark, free_at, whole=whole)
-            news = call.shift != self._shift or self.fault is not None
-            if news or not whole:
-                transfer.upset()
-            if call.shift != self._shift:
-                self._abandoned -= 1
+            for strip, frame, write_count in zip(
+                transfer.strips, call.frames, call.write_counts, strict=False
+            ):
+                strip.end(frame, write_count, free_at, succeeded=succeeded)
+            changed = call.generation != self._generation or self.fault is not None
+            if changed or not succeeded:
+                transfer.count_fault()
+            if call.generation != self._generation:
+                self._abandoned_calls -= 1
             else:
-                self.state, self._call = _MOVES[self.state]["done" if whole else "failed"], None
+                self.state = _TRANSITIONS[self.state]["done" if succeeded else "failed"]
+                self._call = None
                 self._abandon_at = NEVER
                 if isinstance(outcome, Exception):
-                    news = True
-                    self._failed(call, outcome, now)
+                    changed = True
+                    self._on_failed(call, outcome, now)
                 elif call.frames:
-                    self._sent(call, started)
+                    self._on_sent(call, started)
                 elif call.action == "open" and self.goal is Goal.READY:
                     self.hung, self.fault = False, None
-        if news:
-            self._tell(self)
+        if changed:
+            self._on_change(self)
 
     def check(self, now: float) -> None:
-        """Notice a call that hangs. Call it at least once a second."""
+        """Report a call that hangs, and abandon it if allowed. Call it at least once a second."""
         with self._lock:
             call = self._call
             if call is None:
                 return
-            # Opening may have a library to load.
-            patience = HUNG_AFTER * (2 if call.action == "open" else 1)
-            if now < call.began + patience + self.transfer.period:
+            # Opening gets longer, because it may have to load a library.
+            timeout = HUNG_AFTER * (2 if call.action == "open" else 1)
+            if now < call.began + timeout + self.transfer.period:
                 return
-            if noticed := self._abandon_at == NEVER:
-                self.hung, self._abandon_at = True, now + 2**self._abandoned - 1
-                problem = f"{self.output.title} hangs: a call has not returned for {patience:g} s"
-                self._report(Fault(problem, "reboot if it does not come back"))
-            wanted = self.goal in (Goal.SEND, Goal.DARKEN) and not self.output.exclusive
-            if abandon := wanted and now >= self._abandon_at and self._abandoned < MAX_ABANDONED:
-                self.state, self._call = _MOVES[self.state]["abandon"], None
-                self._shift, self._abandoned = self._shift + 1, self._abandoned + 1
+            newly_hung = self._abandon_at == NEVER
+            if newly_hung:
+                self.hung, self._abandon_at = True, now + 2**self._abandoned_calls - 1
+                problem = f"{self.output.title} hangs: a call has not returned for {timeout:g} s"
+                self._set_fault(Fault(problem, "reboot if it does not come back"))
+            may_abandon = self.goal in (Goal.SEND, Goal.DARKEN) and not self.output.exclusive
+            abandon = (
+                may_abandon and now >= self._abandon_at and self._abandoned_calls < MAX_ABANDONED
+            )
+            if abandon:
+                self.state, self._call = _TRANSITIONS[self.state]["abandon"], None
+                self._generation += 1
+                self._abandoned_calls += 1
                 self._abandon_at, self._retry_at = NEVER, -NEVER
         if abandon:
-            self.transfer.wake = self._start(self, self._shift)
+            self.transfer.wake = self._start(self, self._generation)
             self.transfer.wake()
-        if noticed:
-            self._tell(self)
+        if newly_hung:
+            self._on_change(self)
 
     def _begin(self, action: str, now: float, frames: tuple[Frame, ...] = ()) -> Call:
-        self.state = _MOVES[self.state][action]
-        marks = list(map(Strip.begin, self.transfer.strips, frames))
-        self._call = Call(action, self.goal, self._shift, now, frames, marks)
+        self.state = _TRANSITIONS[self.state][action]
+        write_counts = list(map(Strip.begin, self.transfer.strips, frames))
+        self._call = Call(action, self.goal, self._generation, now, frames, write_counts)
         return self._call
 
-    def _leave(self, now: float) -> Call | float:
+    def _darken_or_close(self, now: float) -> Call | float:
+        """Return the next step in closing: the last frame if one is needed, then the close."""
         transfer = self.transfer
-        # LEDs with no heir get a dark frame even when thought dark, in case they were replugged.
-        owed = self.goal is Goal.DARKEN and (self._is_lit() or not (self._tried or all(self._kept)))
-        if owed:
+        # LEDs that no output takes over get a dark frame even if they are thought to be dark, in
+        # case they were replugged.
+        needs_last_frame = self.goal is Goal.DARKEN and (
+            self._is_lit() or not (self._tried or all(self._kept_sizes))
+        )
+        if needs_last_frame:
             free_at = max(strip.free_at for strip in transfer.strips)
             return self._begin("write", now, self._last_frames()) if now >= free_at else free_at
         quiet_at = transfer.started + transfer.period
         return self._begin("close", now) if now >= quiet_at else quiet_at
 
     def _is_lit(self) -> bool:
-        lanes = zip(self.transfer.strips, self._kept, self.transfer.latest, strict=True)
-        return any(s.showing.wire[kept : len(own.wire)].strip(b"\0") for s, kept, own in lanes)
+        """Return whether any LED is lit that no other output takes over."""
+        lanes = zip(self.transfer.strips, self._kept_sizes, self.transfer.latest, strict=True)
+        return any(
+            strip.showing.wire[kept : len(latest.wire)].strip(b"\0")
+            for strip, kept, latest in lanes
+        )
 
     def _last_frames(self) -> tuple[Frame, ...]:
-        """LEDs that are taken over stay as they are, where that is known."""
-        lanes = zip(self.transfer.strips, self._kept, self.transfer.latest, strict=True)
+        """Return dark frames. LEDs that are taken over keep their values, if those are certain."""
+        lanes = zip(self.transfer.strips, self._kept_sizes, self.transfer.latest, strict=True)
         frames = []
-        for strip, kept, own in lanes:
-            spared = b"" if strip.in_doubt else strip.showing.wire[: min(kept, len(own.wire))]
-            frames.append(Frame(spared.ljust(len(own.wire), b"\0"), own.rating))
+        for strip, kept, latest in lanes:
+            spared = (
+                b"" if strip.is_uncertain else strip.showing.wire[: min(kept, len(latest.wire))]
+            )
+            frames.append(Frame(spared.ljust(len(latest.wire), b"\0"), latest.rating))
         return tuple(frames)
 
-    def _sent(self, call: Call, started: float) -> None:
-        self.transfer.sent(started)
+    def _on_sent(self, call: Call, started: float) -> None:
+        self.transfer.record_sent(started)
         self._backoff = FIRST_RETRY
         if call.goal is _DARKEN:
             self._tried = True
@@ -260,30 +299,34 @@ class Writer:
             self.hung, self.fault = False, None
             log.info("chain %s: the output works again", self.names)
 
-    def _failed(self, call: Call, error: Exception, now: float) -> None:
+    def _on_failed(self, call: Call, error: Exception, now: float) -> None:
         if call.action == "close":
             return
         if call.frames:
-            self.transfer.failed(call.frames)
+            self.transfer.record_failed(call.frames)
         self.hung = False
-        # A call made for an earlier goal is no verdict on this one, which gets a try of its own.
+        # A failure under an earlier goal does not count against this one, which gets its own try.
         if call.goal is self.goal:
             self._tried = True
             self._retry_at = now + self._backoff
             self._backoff = min(2 * self._backoff, LONGEST_RETRY)
         if isinstance(error, FaultError):
-            self._report(error.fault)
+            self._set_fault(error.fault)
         else:
             cause = getattr(error, "strerror", None) or repr(error)
-            self._report(Fault(f"{self.output.title} failed: {cause}", _DOCTOR))
+            self._set_fault(Fault(f"{self.output.title} failed: {cause}", _DOCTOR))
 
-    def _report(self, fault: Fault) -> None:
-        """An output that is only being tried for a reload has had no effect on the LEDs."""
+    def _set_fault(self, fault: Fault) -> None:
+        """Record a fault.
+
+        It is counted and logged only under SEND or DARKEN. An output that is only being tried for a
+        reload has had no effect on the LEDs.
+        """
         if self.goal in (Goal.SEND, Goal.DARKEN):
             self.failures += 1
-            self.transfer.upset()
+            self.transfer.count_fault()
             for strip in self.transfer.strips:
-                strip.in_doubt = True
+                strip.is_uncertain = True
             if fault != self.fault:
                 log.error("chain %s: %s; retrying", self.names, fault)
         self.fault = fault

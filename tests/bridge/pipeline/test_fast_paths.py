@@ -10,7 +10,7 @@ import pytest
 from bridge.leds import quantise
 from bridge.network import reader
 from bridge.network.bursts import NAP, Bursts
-from bridge.pipeline import presence, renderer
+from bridge.pipeline import loss, renderer
 from tests.support import packets
 from tests.support.live import eventually
 from tests.support.patches import chain, plan
@@ -62,14 +62,14 @@ def frame_of(rng, source, number, sync):
         ]
     fields = {"cid": source, "sync": sync, "priority": 100 + (source == "better")}
     fields["options"] = packets.TERMINATED * (rng.random() < 0.01)
-    size = 510 if source == "desk" else 512
+    size = 510 if source == "console" else 512
     data = [packets.sacn(n, rng.randbytes(size), number, **fields) for n in UNIVERSES]
     return data + [packets.sacn_sync(sync, number, source)] * bool(sync)
 
 
 def traffic(rng):
     """Batches as a socket would give them, with the pause after each."""
-    sources, number = ["desk"], 0
+    sources, number = ["console"], 0
     for _ in range(6):
         rough, sync = rng.choice([0, 0, 0.05]), rng.choice([0, 0, SYNC])
         for _ in range(rng.randint(10, 25)):
@@ -83,9 +83,9 @@ def traffic(rng):
                     count = rng.choice([1, 4, 5, 9, 64])
                     yield source, sent[:count], rng.choice([0, 0.0001, 0.0012])
                     sent = sent[count:]
-            yield "desk", [], 0.022
-        yield "desk", [], rng.choice([0, 0, 0.4, 3])
-        sources = rng.sample(["desk", "other", "better", "ddp"], rng.choice([1, 1, 2]))
+            yield "console", [], 0.022
+        yield "console", [], rng.choice([0, 0, 0.4, 3])
+        sources = rng.sample(["console", "other", "better", "ddp"], rng.choice([1, 1, 2]))
 
 
 def run(seed):
@@ -113,10 +113,10 @@ def take_the_long_way(monkeypatch):
     monkeypatch.setattr(HeaderCache, "remember", lambda *_: None)
     monkeypatch.setattr(Receiver, "foresee", lambda _: None)
     monkeypatch.setattr(ddp, "decode_plain", lambda _: None)
-    monkeypatch.setattr(renderer, "Tables", lambda *_: None)
-    monkeypatch.setattr(quantise, "add_up", sum)
+    monkeypatch.setattr(renderer, "LookupTables", lambda *_: None)
+    monkeypatch.setattr(quantise, "sum_bytes", sum)
     monkeypatch.setattr(
-        presence.Presence, "share", lambda self, now, read, _: self._work_out(now, read)
+        loss.LossTracker, "live_fraction", lambda self, now, read, _: self._work_out(now, read)
     )
 
 
@@ -137,7 +137,7 @@ def test_a_held_frame_is_coloured_before_its_sync_comes(monkeypatch):
         for universe in (1, 2):
             stage.sacn(universe, [level] * 510, sync=SYNC)
         if level == 255:
-            monkeypatch.setattr(renderer.Tables, "render", None)
+            monkeypatch.setattr(renderer.LookupTables, "render", None)
         stage.sync(SYNC)
     assert stage.shown() == bytes([255]) * 1020
 
@@ -146,7 +146,7 @@ def test_a_held_frame_is_coloured_before_its_sync_comes(monkeypatch):
 def test_a_frames_sum_is_exact(size):
     rng = random.Random(size)
     for wire in (rng.randbytes(size), *(bytes([level]) * size for level in range(0, 256, 5))):
-        assert quantise.add_up(wire) == np.frombuffer(wire, np.uint8).sum()
+        assert quantise.sum_bytes(wire) == np.frombuffer(wire, np.uint8).sum()
 
 
 def test_a_fitted_frame_is_within_its_bound_and_its_budget():

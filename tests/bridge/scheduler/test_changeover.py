@@ -2,7 +2,7 @@
 
 import pytest
 
-from bridge.pipeline.frame import Frame, Rating
+from bridge.pipeline.frame import CurrentRating, Frame
 from bridge.pipeline.patterns import Override
 from bridge.pipeline.strip import Strip
 from tests.support.patches import chain, plan
@@ -221,14 +221,14 @@ def test_a_new_output_keeps_the_reset_after_the_old_ones_failed_last_frame():
 
 
 def test_of_two_writes_that_overlap_either_may_have_landed_last():
-    rating = Rating(0, 1, frozenset())
+    rating = CurrentRating(0, 1, frozenset())
     strip, lit, dark = Strip("roof"), Frame(b"\xff", rating), Frame(b"\0", rating)
     marks = strip.begin(lit), strip.begin(dark)
     for frame, mark in zip((lit, dark), marks, strict=True):
-        strip.end(frame, mark, 1.0, whole=True)
-    assert strip.load(dark, 2.0).most == 255
-    strip.end(dark, strip.begin(dark), 3.0, whole=True)
-    assert [strip.load(dark, now).most for now in (2.9, 3.0)] == [255, 0]
+        strip.end(frame, mark, 1.0, succeeded=True)
+    assert strip.load(dark, 2.0).max_ma == 255
+    strip.end(dark, strip.begin(dark), 3.0, succeeded=True)
+    assert [strip.load(dark, now).max_ma for now in (2.9, 3.0)] == [255, 0]
 
 
 @pytest.mark.parametrize("inputs", [{"artnet": {"universe_offset": 1}}, {"allow": "10.9.9.9"}])
