@@ -20,7 +20,11 @@ from ..pi.host import Host
 
 
 class Unsuitable(Exception):
-    """The driver cannot do what the patch asks. The message includes the fix."""
+    """The driver cannot do what the patch asks. The message reads "problem; fix"."""
+
+    def __init__(self, problem: str, fix: str) -> None:
+        super().__init__(f"{problem}; {fix}")
+        self.fault = Fault(problem, fix)
 
 
 class OutputSettings(Section):

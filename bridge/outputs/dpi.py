@@ -74,11 +74,11 @@ class DpiOutput(Output):
         self._pins = [each.gpio for each in settings if each.gpio]
         self._stand_in = settings[0].stand_in
         if any(each.stand_in != self._stand_in for each in settings):
-            raise Unsuitable("all dpi chains share one display; give them the same 'stand_in'")
+            raise Unsuitable("all dpi chains share one display", "give them the same 'stand_in'")
         chips = frozenset(strand.chip for strand in strands)
         clocks = (board or BOARDS["pi4"]).dpi_clocks_hz
         if (raster := best_raster(chips, clocks)) is None:
-            raise Unsuitable(_why_no_clock(chips, clocks))
+            raise _no_clock_error(chips, clocks)
         self._raster, self._reset = raster, self.reset_gap
         self.mode = raster.mode(self.size, self._reset)
         if self.mode.period > LONGEST_SCAN:
@@ -86,7 +86,8 @@ class DpiOutput(Output):
             most = self.most_bytes(LONGEST_SCAN) // len(longest.chip.order)
             raise Unsuitable(
                 f"a dpi chain carries at most {most} LEDs, and that on {longest.settings.place} "
-                f"has {longest.leds}; split it"
+                f"has {longest.leds}",
+                "split it",
             )
         self.waveform = self.waveform_for(strands[0].chip)
         self.reset_gap = self.mode.period - self.wire_time
@@ -211,9 +212,13 @@ class DpiOutput(Output):
         self._closing.close()
 
 
-def _why_no_clock(chips: frozenset[Chip], clocks_hz: tuple[float, ...]) -> str:
+def _no_clock_error(chips: frozenset[Chip], clocks_hz: tuple[float, ...]) -> Unsuitable:
     ordered = sorted(chips, key=lambda chip: chip.name)
     if alone := [chip for chip in ordered if not best_raster(frozenset([chip]), clocks_hz)]:
-        return f"no dpi clock meets the timing of {alone[0].name}; use the spi driver for it"
+        return Unsuitable(
+            f"no dpi clock meets the timing of {alone[0].name}", "use the spi driver for it"
+        )
     names = " and ".join(chip.name for chip in ordered)
-    return f"dpi chains share one clock, and none suits {names} together; move one kind to spi"
+    return Unsuitable(
+        f"dpi chains share one clock, and none suits {names} together", "move one kind to spi"
+    )

@@ -56,7 +56,9 @@ class PioOutput(Output):
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         super().__init__(strands, board)
         if board and not board.has_pio:
-            raise Unsuitable(f"the pio driver needs a Pi 5; on a {board.title}, use spi or ws281x")
+            raise Unsuitable(
+                "the pio driver needs a Pi 5", f"on a {board.title}, use spi or ws281x"
+            )
         settings = strands[0].settings
         assert isinstance(settings, PioSettings)
         self._device, self._gpio = settings.device, settings.gpio

@@ -70,7 +70,9 @@ class SpiOutput(Output):
         self._device, self._bus, self._select = settings.device, settings.bus, settings.select
         if board and self._bus is not None and self._bus not in dict(board.spi_buses):
             usable = ", ".join(f"/dev/spidev{bus}.0 (GPIO {pin})" for bus, pin in board.spi_buses)
-            raise Unsuitable(f"a {board.title} cannot drive pixels on SPI{self._bus}; use {usable}")
+            raise Unsuitable(
+                f"a {board.title} cannot drive pixels on SPI{self._bus}", f"use {usable}"
+            )
         self.coding = self._choose_coding()
         self.transfer_size = self.coding.transfer_size(self.size, chip)
         self._released_size = self.coding.released_size(self.size, chip)
@@ -97,14 +99,14 @@ class SpiOutput(Output):
         source_hz = (self.board or BOARDS["pi5"]).spi_source_hz
         codings = list(filter(None, (best_coding(chip, source_hz, steps) for steps in (8, 4))))
         if not codings:
-            raise Unsuitable(f"no SPI clock meets the timing of {chip.name}; check its figures")
+            raise Unsuitable(f"no SPI clock meets the timing of {chip.name}", "check its figures")
         for coding in codings:
             if coding.transfer_size(self.size, chip) <= MAX_TRANSFER:
                 return coding
         longest = (MAX_TRANSFER - coding.transfer_size(0, chip)) // coding.steps // len(chip.order)
         problem = f"one SPI transfer carries at most {longest} LEDs"
         if coding.released_size(self.size, chip) > MAX_TRANSFER:
-            raise Unsuitable(f"{problem}; split the chain")
+            raise Unsuitable(problem, "split the chain")
         self.bar(problem, "split the chain")
         return coding
 

@@ -92,15 +92,15 @@ class Ws281xOutput(Output):
         self._dma = settings[0].dma
         step = (board or BOARDS["pi3"]).pwm_step
         if step is None:
-            raise Unsuitable("the ws281x driver does not work on a Pi 5; use pio or spi")
+            raise Unsuitable("the ws281x driver does not work on a Pi 5", "use pio or spi")
         if self._pins[0] not in (*_PWM_CHANNELS, _PCM_GPIO, _SPI_GPIO):
             raise Unsuitable(
-                f"ws281x cannot drive GPIO {self._pins[0]}; use 12, 13, 18, 19 (PWM) or 21 (PCM)"
+                f"ws281x cannot drive GPIO {self._pins[0]}", "use 12, 13, 18, 19 (PWM) or 21 (PCM)"
             )
         if any(each.dma != self._dma for each in settings):
-            raise Unsuitable("both PWM chains share one transfer; give them the same 'dma'")
+            raise Unsuitable("both PWM chains share one transfer", "give them the same 'dma'")
         if self._dma == 5:
-            raise Unsuitable("DMA channel 5 can corrupt the SD card's file system; use 10")
+            raise Unsuitable("DMA channel 5 can corrupt the SD card's file system", "use 10")
         self.waveform = Waveform(step, 2 * step, 3 * step)
         if self._pins[0] != _SPI_GPIO:
             self._check_dma()

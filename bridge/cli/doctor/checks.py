@@ -44,8 +44,7 @@ def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:
     try:
         return output.hazards or type(output)(output.strands, host.board).faults(host)
     except Unsuitable as error:
-        problem, _, fix = str(error).partition("; ")
-        return [Fault(problem, fix)]
+        return [error.fault]
 
 
 def _port_faults(plan: Plan) -> Iterator[Fault]:

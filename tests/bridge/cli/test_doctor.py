@@ -17,14 +17,15 @@ HWMON = "sys/class/hwmon/hwmon1"
 
 @pytest.fixture
 def examine(standin, tmp_path):
-    def run(board, output, files, command=("doctor",), **top):
+    def run(board, output, files, /, command=("doctor",), chip="sk6812-mini-e", **top):
         pi = standin(board)
         if board == "pi5":
             pi.add_pio(300)
         for name, text in files.items():
             (pi.root / name).unlink() if text is None else pi.put(name, text)
         patch = tmp_path / "patch.yaml"
-        patch.write_text(patch_text(chain(pixels=300, output=output), **(on_loopback() | top)))
+        only_chain = chain(pixels=300, output=output, chip=chip)
+        patch.write_text(patch_text(only_chain, **(on_loopback() | top)))
         return cli(*command, patch, "--root", pi.root)
 
     return run
@@ -115,6 +116,13 @@ def test_missing_permission_is_explained(examine, monkeypatch, board, output, fi
     report = examine(board, output, {}).stdout
     assert "no permission" in report
     assert fix in report
+
+
+def test_a_semicolon_in_a_chips_name_does_not_split_the_problem_from_its_fix(examine):
+    # A Pi 4's SPI clock can make this pulse, and a Pi 5's cannot.
+    chips = {"old; slow": {"t0h_us": [0.303, 0.305]}}
+    report = examine("pi5", SPI, {}, chip="old; slow", chips=chips, board="pi4").stdout
+    assert "meets the timing of old; slow\n      Fix: check its figures\n" in report
 
 
 def test_a_port_in_use_is_a_fault_unless_the_service_is_running(examine):
