@@ -1,6 +1,6 @@
-"""The interface that every output driver fills.
+"""The interface that every output driver implements.
 
-Making an output touches no hardware: it works out the timing, or raises `Unsuitable`. After
+Creating an output touches no hardware: it calculates the timing, or raises `Unsuitable`. After
 `open`, one thread makes every call.
 """
 
@@ -27,37 +27,40 @@ class Unsuitable(Exception):
         self.fault = Fault(problem, fix)
 
 
+# The settings classes have no docstrings, because `pixelbridge schema` would publish them.
 class OutputSettings(Section):
     driver: str
 
     @property
     def place(self) -> str:
-        """Where the data leaves, in words."""
+        """The pin, device or file that the data is sent to, for use in messages."""
         raise NotImplementedError
 
     @property
     def data_line(self) -> str:
-        """Equal for all settings that reach the same LEDs. Empty where there are none."""
+        """A key that is equal for all settings that reach the same LEDs, or "" with no LEDs."""
         return os.path.abspath(self.place) if self.place else ""
 
     @property
     def shared_transfer(self) -> str | None:
-        """Chains that give the same answer are sent together."""
+        """The name of the transfer that this chain shares with others, if it shares one."""
         return None
 
     def paths(self) -> dict[str, tuple[str, str | None]]:
-        """Each key that names a path: its value, and the pattern of the driver's own devices, or
-        None for a file."""
+        """Return each patch key that holds a path, with its value and a pattern.
+
+        The pattern matches the driver's own devices. It is None if the path is an ordinary file.
+        """
         return {}
 
     def claims(self, board: Board | None) -> set[str]:
-        """The pins, buses and files that no other chain may use."""
+        """Return the pins, buses and files that no other chain may use."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Strand:
-    """A chain as a driver sees it."""
+    """The facts about one chain that a driver needs."""
 
     settings: OutputSettings
     chip: Chip
@@ -65,17 +68,19 @@ class Strand:
 
     @property
     def size(self) -> int:
+        """The number of bytes in one frame."""
         return self.leds * len(self.chip.order)
 
 
 class Waveform(NamedTuple):
-    """A bit's high times and its whole length, in microseconds."""
+    """The high time of a zero, the high time of a one and the bit length, in microseconds."""
 
     zero_high: float
     one_high: float
     bit: float
 
     def pulses(self) -> dict[str, float]:
+        """Return each pulse's length, under its datasheet name."""
         return {
             "T0H": self.zero_high,
             "T0L": self.bit - self.zero_high,
@@ -85,7 +90,7 @@ class Waveform(NamedTuple):
         }
 
     def margins(self, chip: Chip) -> dict[str, float]:
-        """How far each pulse is inside the chip's window; negative is outside."""
+        """Return how far each pulse is inside the chip's timing window. Negative is outside."""
         return {
             "T0H": chip.t0h.margin(self.zero_high),
             "T0L": chip.t0l.margin(self.bit - self.zero_high),
@@ -96,29 +101,34 @@ class Waveform(NamedTuple):
 
 
 class Output(ABC):
+    """A driver for one transfer: one chain, or several chains that are sent together."""
+
     Settings: ClassVar[type[OutputSettings]]
-    # True where the device must be closed before it is opened again, even if a call is stuck in it.
+    # True if the device must be closed before it is opened again, even if a call is stuck in it.
     exclusive: ClassVar[bool] = False
 
-    # True where the wire runs without pause, so that a frame can only start with the next scan.
+    # True if the hardware repeats its buffer without pause, so a frame waits for the next scan.
     scans: ClassVar[bool] = False
     # Frames are padded to a multiple of this many bytes.
     word_size: ClassVar[int] = 1
-    # How many of these one board can run.
+    # The most outputs of this driver that one board can run.
     most: ClassVar[int | None] = None
 
-    # Of a Pi 5's DMA channels.
+    # How many of a Pi 5's DMA channels the output needs.
     rp1_channels: ClassVar[int] = 0
 
-    # The first strand's. None where there is no wire.
+    # The first strand's waveform, or None if the output has no wire.
     waveform: Waveform | None = None
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         self.strands = tuple(strands)
         self.board = board
+        # Dangers in the patch itself. An output that has any does not open.
         self.hazards: list[Fault] = []
-        self.size = -(-max(strand.size for strand in strands) // self.word_size) * self.word_size
-        # Seconds of low line between frames.
+        longest = max(strand.size for strand in strands)
+        # The bytes in the longest frame, rounded up to whole words.
+        self.size = math.ceil(longest / self.word_size) * self.word_size
+        # How many seconds the line stays low between frames.
         self.reset_gap = max(strand.chip.reset_gap for strand in strands) * 1e-6
 
     @property
@@ -128,16 +138,17 @@ class Output(ABC):
 
     @property
     def wire_time(self) -> float:
+        """The seconds that a frame's data takes to send, without the reset gap."""
         return self.size * 8 * self.bit_time
 
     @property
     def period(self) -> float:
-        """The least time from one frame's start to the next."""
+        """The shortest time from the start of one frame to the start of the next."""
         return self.wire_time + self.reset_gap
 
     @property
     def blocks(self) -> bool:
-        """Whether a call can wait, and so needs a thread."""
+        """Whether a call can block, so that the output needs its own thread."""
         return True
 
     @property
@@ -147,36 +158,43 @@ class Output(ABC):
 
     @property
     def released_period(self) -> float:
-        """The period that the first release reckoned. No `fps` that it allowed is refused."""
+        """The period as the first release calculated it.
+
+        An `fps` that the first release allowed must not be refused.
+        """
         return self.period
 
     def title_of(self, lane: int) -> str:
+        """Return the title for one strand, given its index."""
         return self.title
 
     def waveform_for(self, chip: Chip) -> Waveform | None:
         return self.waveform
 
     def most_bytes(self, period: float) -> int:
-        """The longest frame that fits in this time."""
+        """Return the size of the longest frame that fits in `period` seconds."""
         size = math.floor((period - self.reset_gap) / (8 * self.bit_time))
         return max(0, size - size % self.word_size)
 
     def twin(self) -> Self:
-        """An unopened copy. Each runner has its own, which no later one shares."""
-        twin = type(self)(self.strands, self.board)
-        twin.hazards = self.hazards
-        return twin
+        """Return an unopened copy, so that a runner shares no state with a later runner."""
+        copy = type(self)(self.strands, self.board)
+        copy.hazards = self.hazards
+        return copy
 
     def bar(self, problem: str, fix: str) -> None:
-        """Keep it from opening, for a danger in the patch itself. `check` gives a warning."""
+        """Record a danger in the patch, which keeps the output from opening. `check` warns."""
         self.hazards.append(Fault(problem, fix, unsafe=True))
 
     def late_claims(self) -> set[str]:
-        """Claims that the first release did not make. A clash bars the output, and is no error."""
+        """Return the claims that the first release did not make.
+
+        A conflict over one of these keeps the output from opening, but the patch still loads.
+        """
         return set()
 
     def claims(self) -> set[str]:
-        """What the transfer as a whole needs, beyond each chain's own claims."""
+        """Return what the whole transfer needs, in addition to each chain's own claims."""
         return set()
 
     def notes(self) -> Iterator[str]:
@@ -186,14 +204,18 @@ class Output(ABC):
         return iter(())
 
     def boot_needs(self, host: Host) -> BootNeeds:
+        """Return the settings that the output needs in config.txt and cmdline.txt."""
         return BootNeeds()
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
-        """What stands in the way on this machine, found without opening anything."""
+        """Yield this machine's faults that affect the output, without opening anything."""
         return iter(())
 
     def faults(self, host: Host) -> list[Fault]:
-        """A barred output is not set up, so nothing else about it matters yet."""
+        """Return the patch's hazards or, if there are none, the machine's faults.
+
+        An output with a hazard is not set up, so the machine's faults do not matter yet.
+        """
         return self.hazards or list(self.diagnose(host))
 
     def refuse_fatal_faults(self, host: Host) -> None:
@@ -202,19 +224,28 @@ class Output(ABC):
 
     @abstractmethod
     def open(self, host: Host) -> None:
-        """Unless it is `exclusive`, this must not disturb another output on the same device."""
+        """Open the device.
+
+        Unless the driver is `exclusive`, this must not disturb another output on the same device.
+        """
 
     @abstractmethod
     def write(self, frames: Sequence[bytes]) -> float:
-        """Send one frame a strand. Returns the latest monotonic time at which it can have begun."""
+        """Send one frame to each strand.
+
+        Returns the latest monotonic time at which the transfer can have started.
+        """
 
     @abstractmethod
     def close(self) -> None:
-        """Release the device. Safe after a failed open, and twice."""
+        """Release the device. It is safe to call this twice, or after `open` has failed."""
 
 
 def device_faults(host: Host, device: str, missing: Iterable[Fault], fix: str) -> Iterator[Fault]:
-    """`missing` says why the device is not there, and `fix` how to get leave to write to it."""
+    """Yield the faults of a device that is missing, or that this user cannot write to.
+
+    `missing` explains why the device does not exist. `fix` says how to get write permission.
+    """
     path = host.path(device)
     if not os.access(path, os.F_OK):
         yield from missing

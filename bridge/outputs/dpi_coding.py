@@ -1,4 +1,4 @@
-"""Up to 24 chains as one picture: each screen pixel sets every pin for one clock.
+"""Encodes up to 24 chains as one picture. Each screen pixel sets every pin for one clock.
 
 A wire bit is a whole number of clocks, the same for all chains. Each chain's high times are fitted
 to its own chip. With H high, D the data and L low, one bit of two chains may read:
@@ -6,9 +6,10 @@ to its own chip. With H high, D the data and L low, one bit of two chains may re
     sk6812-mini-e   L H H H D D D D L L L L
     ws2811          L H H H D D D D D D L L
 
-A line's one blank clock is the last L of its last bit, so bits stay even from line to line. The
-pixels on both sides of it are low, so it does not matter what the pins do while blank.
-The first line is low, and so are enough at the end for a frame to latch within its own scan.
+Each screen line has one blanking clock. It is the last L of the line's last bit, so all bits have
+the same length. The pixels on both sides of it are low, so it does not matter what the pins do
+during blanking. The first line is all low. So are enough lines at the end for the LEDs to latch
+the frame within the same scan.
 """
 
 import math
@@ -25,63 +26,77 @@ from ..pi.drm import BLANK_CLOCKS, BLANK_LINES, Mode
 from .base import Waveform
 
 LANES = 24
-# A Pi 3's limit.
-_WIDEST = 2048
+# The longest screen line that a Pi 3 supports, in pixels.
+_MAX_WIDTH = 2048
 # Short chains would otherwise scan too fast for a flip to be timed.
-_FEWEST_LINES = 64
-# The blank clock, and a pixel on each side of it.
-_LEAST_LOW = 3
-# 1024 pixels make 30 frames a second with bits up to this long.
+_MIN_LINES = 64
+# Every bit must be low for the blanking clock, and for one pixel on each side of it.
+_MIN_LOW_CLOCKS = 3
+# With bits up to this long, a chain of 1024 pixels reaches 30 frames a second.
 _LONGEST_FAST_BIT_US = 1.32
 # More margin than this is not worth a larger picture.
-_AMPLE_US = 0.04
+_ENOUGH_MARGIN_US = 0.04
 
 
 @dataclass(frozen=True)
 class Raster:
+    """A pixel clock, and the number of its clocks in one wire bit."""
+
     clock_hz: float
-    # Clocks a bit.
-    steps: int
+    bit_clocks: int
 
     @property
-    def step_us(self) -> float:
+    def clock_us(self) -> float:
         return 1e6 / self.clock_hz
 
     @property
     def line_bits(self) -> int:
-        return min(96, _WIDEST // self.steps // 8 * 8)
+        """The number of wire bits on one screen line. It is a whole number of bytes."""
+        return min(96, _MAX_WIDTH // self.bit_clocks // 8 * 8)
 
     @property
     def line_time(self) -> float:
-        return self.line_bits * self.steps / self.clock_hz
+        return self.line_bits * self.bit_clocks / self.clock_hz
 
     def waveform(self, highs: tuple[int, int]) -> Waveform:
-        return Waveform(*(clocks * self.step_us for clocks in (*highs, self.steps)))
+        return Waveform(*(clocks * self.clock_us for clocks in (*highs, self.bit_clocks)))
 
     def mode(self, size: int, reset: float) -> Mode:
+        """Return the display mode that holds `size` bytes and a reset gap of `reset` seconds."""
         lines = math.ceil(size * 8 / self.line_bits) + self._low_lines(reset)
-        width = self.line_bits * self.steps - BLANK_CLOCKS
-        return Mode(self.clock_hz, width, max(lines, _FEWEST_LINES))
+        width = self.line_bits * self.bit_clocks - BLANK_CLOCKS
+        return Mode(self.clock_hz, width, max(lines, _MIN_LINES))
 
     def most_bytes(self, period: float, reset: float) -> int:
+        """Return the size of the longest frame that one scan of `period` seconds can hold."""
         lines = math.floor(period / self.line_time) - BLANK_LINES
-        return (lines - self._low_lines(reset)) * self.line_bits // 8 * (lines >= _FEWEST_LINES)
+        if lines < _MIN_LINES:
+            return 0
+        return (lines - self._low_lines(reset)) * self.line_bits // 8
 
     def _low_lines(self, reset: float) -> int:
+        """Count the all-low lines: the first line, and those of the reset gap."""
         return 1 + math.ceil(reset / self.line_time)
 
 
 @lru_cache(maxsize=4096)
 def best_highs(chip: Chip, raster: Raster) -> tuple[int, int] | None:
-    """The high clocks of a zero and a one that sit deepest inside a chip's windows, if any fit."""
+    """Return how many clocks a zero and a one should be high, or None if nothing fits the chip.
+
+    The best pair has the largest margin inside the chip's timing windows.
+    """
 
     def fitting(high: tuple[float, float], low: tuple[float, float]) -> list[tuple[float, int]]:
-        rows = []
-        for clocks in range(1, raster.steps - _LEAST_LOW + 1):
-            up, down = clocks * raster.step_us, (raster.steps - clocks) * raster.step_us
-            margin = round(min(up - high[0], high[1] - up, down - low[0], low[1] - down), 6)
-            rows += [(margin, clocks)] * (margin >= 0)
-        return rows
+        """Return the margin and clock count of each high time that fits both windows."""
+        fits = []
+        for clocks in range(1, raster.bit_clocks - _MIN_LOW_CLOCKS + 1):
+            high_us = clocks * raster.clock_us
+            low_us = (raster.bit_clocks - clocks) * raster.clock_us
+            margins = (high_us - high[0], high[1] - high_us, low_us - low[0], low[1] - low_us)
+            margin = round(min(margins), 6)
+            if margin >= 0:
+                fits.append((margin, clocks))
+        return fits
 
     zeros, ones = fitting(chip.t0h, chip.t0l), fitting(chip.t1h, chip.t1l)
     pairs = [
@@ -90,87 +105,105 @@ def best_highs(chip: Chip, raster: Raster) -> tuple[int, int] | None:
         for one_margin, one in ones
         if zero < one
     ]
-    long_enough = raster.steps * raster.step_us >= chip.min_bit - 1e-9
+    long_enough = raster.bit_clocks * raster.clock_us >= chip.min_bit - 1e-9
     return max(pairs)[2:] if pairs and long_enough else None
 
 
 @lru_cache(maxsize=256)
 def best_raster(chips: frozenset[Chip], clocks_hz: tuple[float, ...]) -> Raster | None:
-    """None if no clock puts every pulse of every chip inside its windows."""
+    """Return the best raster that keeps every chip inside its timing windows, or None.
+
+    In order of importance, the best one has bits short enough for 30 fps, the largest margin (up to
+    `_ENOUGH_MARGIN_US`), the fewest clocks in a bit, and the shortest bit.
+    """
     shortest = max(max(chip.min_bit, chip.t0h.low + chip.t0l.low) for chip in chips)
     ranked = []
     for clock_hz in clocks_hz:
-        first = max(_LEAST_LOW + 2, math.floor(shortest * clock_hz / 1e6))
-        for steps in range(first, min(2 * first, _WIDEST // 8) + 1):
-            raster, margin = Raster(clock_hz, steps), math.inf
+        first = max(_MIN_LOW_CLOCKS + 2, math.floor(shortest * clock_hz / 1e6))
+        for bit_clocks in range(first, min(2 * first, _MAX_WIDTH // 8) + 1):
+            raster, margin = Raster(clock_hz, bit_clocks), math.inf
             for chip in chips:
                 if (highs := best_highs(chip, raster)) is None:
                     break
                 margin = min(margin, *raster.waveform(highs).margins(chip).values())
             else:
-                bit = steps * raster.step_us
-                merit = (
+                bit = bit_clocks * raster.clock_us
+                score = (
                     bit <= _LONGEST_FAST_BIT_US,
-                    round(min(margin, _AMPLE_US), 6),
-                    -steps,
+                    round(min(margin, _ENOUGH_MARGIN_US), 6),
+                    -bit_clocks,
                     -bit,
                 )
-                ranked.append((merit, raster))
-    return max(ranked, key=lambda each: each[0])[1] if ranked else None
+                ranked.append((score, raster))
+    return max(ranked, key=lambda entry: entry[0])[1] if ranked else None
 
 
 @dataclass(frozen=True)
 class Lane:
-    # The bit of a screen pixel that reaches its pin.
+    """One chain's place in the picture."""
+
+    # The bit of a screen pixel that drives the chain's pin.
     bit: int
+    # The bytes in the chain's frame.
     size: int
+    # How many clocks a zero and a one are high.
     highs: tuple[int, int]
 
 
 class Picture:
-    """Only the D clocks change from frame to frame. A chain's pin stays low past its end."""
+    """The screen image that carries one frame for every lane.
+
+    The H and L clocks are drawn once, and only the D clocks change from frame to frame. A chain's
+    pin stays low after the end of its data.
+    """
 
     def __init__(self, raster: Raster, mode: Mode, lanes: Sequence[Lane]) -> None:
-        self._lanes, size = lanes, max(lane.size for lane in lanes)
-        clocks = np.zeros((mode.height * raster.line_bits, raster.steps), np.uint32)
+        self._lanes = lanes
+        size = max(lane.size for lane in lanes)
+        clocks = np.zeros((mode.height * raster.line_bits, raster.bit_clocks), np.uint32)
         self._image = clocks.reshape(mode.height, -1)[:, : mode.width]
+        # One row for each wire bit, and one column for each of its clocks.
         self._bits = clocks[raster.line_bits :][: size * 8]
-        data_pins = [0] * raster.steps
+        # For each clock of a bit, a mask of the pins that carry data.
+        data_pins = [0] * raster.bit_clocks
         for lane in lanes:
             zero, one = lane.highs
             self._bits[: lane.size * 8, 1 : 1 + zero] |= 1 << lane.bit
-            for step in range(1 + zero, 1 + one):
-                data_pins[step] |= 1 << lane.bit
-        # Clocks that are alike are worked out once, and written two at a time.
-        everyone = sum(1 << lane.bit for lane in lanes)
+            for clock in range(1 + zero, 1 + one):
+                data_pins[clock] |= 1 << lane.bit
+        # A run is a series of clocks with the same data pins and the same high pins. `draw`
+        # calculates each run once, and writes its clocks two at a time.
+        all_pins = sum(1 << lane.bit for lane in lanes)
         self._runs = []
-        for pins, steps in groupby(
-            range(raster.steps), lambda n: (data_pins[n], int(self._bits[0, n]))
+        for (data_mask, high_mask), run in groupby(
+            range(raster.bit_clocks), lambda clock: (data_pins[clock], int(self._bits[0, clock]))
         ):
-            first, *rest = steps
-            if pins[0]:
-                fixed = None if pins == (everyone, 0) else self._bits[:, first].copy()
-                self._runs.append((np.uint32(pins[0]), fixed, self._places(first, 1 + len(rest))))
+            first, *rest = run
+            if data_mask:
+                only_data = data_mask == all_pins and not high_mask
+                fixed = None if only_data else self._bits[:, first].copy()
+                columns = self._columns(first, 1 + len(rest))
+                self._runs.append((np.uint32(data_mask), fixed, columns))
         # For each group of eight lanes, their bytes side by side.
         self._bytes = np.zeros((LANES // 8, size, 8), np.uint8)
         self._words = np.zeros((size * 8, 4), np.uint8)
 
     def draw(self, frames: Sequence[bytes]) -> NDArray[np.uint32]:
-        """Valid until the next call."""
+        """Draw one frame for each lane. The returned image is valid until the next call."""
         for lane, frame in zip(self._lanes, frames, strict=True):
             self._bytes[lane.bit // 8, : lane.size, lane.bit % 8] = np.frombuffer(frame, np.uint8)
         for group, planes in enumerate(_transpose(self._bytes.view("<u8"))):
             self._words[:, group] = planes.view(np.uint8).ravel()
         data = self._words.view("<u4").ravel()
-        for pins, fixed, places in self._runs:
+        for pins, fixed, columns in self._runs:
             words = data if fixed is None else data & pins | fixed
             pairs = words * np.uint64(1 << 32 | 1)
-            for place in places:
-                place[:] = pairs if place.itemsize == 8 else words
+            for column in columns:
+                column[:] = pairs if column.itemsize == 8 else words
         return self._image
 
-    def _places(self, first: int, count: int) -> list[NDArray[np.unsignedinteger]]:
-        """Columns that cover these clocks of every bit."""
+    def _columns(self, first: int, count: int) -> list[NDArray[np.unsignedinteger]]:
+        """Return views that cover `count` clocks of every bit, two clocks wide if possible."""
         if count == 1:
             return [self._bits[:, first]]
         starts = {*range(first, first + count - 1, 2), first + count - 2}
@@ -178,7 +211,11 @@ class Picture:
 
 
 def _transpose(squares: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Eight lanes' bytes become eight bytes of one bit from each lane, top bits first."""
+    """Transpose 8 by 8 bit matrices, each held in one 64-bit word.
+
+    The input has one byte from each of eight lanes. Each output byte has one bit from every lane,
+    and the most significant bits come first.
+    """
     for shift, mask in ((7, 0x00AA00AA00AA00AA), (14, 0x0000CCCC0000CCCC), (28, 0xF0F0F0F0)):
         swapped = (squares ^ squares >> shift) & mask
         squares = np.bitwise_xor(squares, swapped * np.uint64(1 << shift | 1))
