@@ -1,12 +1,13 @@
-"""Up to 24 chains at once, on the pins of the parallel display port.
+"""The dpi driver: up to 24 chains at once, on the pins of the parallel display port.
 
-The port scans its buffer over and over, so the order of events keeps stray light off the pins:
+The port scans its buffer continuously. To keep unwanted data off the pins, the driver works in
+this order:
 
-    open    an all-low buffer is scanned, its rate is timed, and only then are the pins routed
-    write   a buffer that is off screen is filled, and flipped to between two scans
-    close   the all-low buffer returns, and the pins become low outputs again
+    open    Show an all-low buffer and measure the scan rate. Only then route the pins to the port.
+    write   Fill a buffer that is off screen, and flip to it between two scans.
+    close   Show the all-low buffer again, then make the pins low outputs.
 
-All-low holds no pulse, so the LEDs keep their frame while a reload changes the mode.
+The all-low buffer has no pulses, so the LEDs keep their frame while a reload changes the mode.
 """
 
 import math
@@ -29,12 +30,15 @@ from . import dpi_setup
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
 from .dpi_coding import Lane, Picture, best_highs, best_raster
 
-# A Pi 5's driver gives up on a scan after 100 ms.
+# In seconds. A Pi 5's display driver times out if a scan takes 100 ms.
 LONGEST_SCAN = 0.09
 RATE_TOLERANCE = 0.01
-_TIMED_FOR, _FEWEST_TIMED = 0.15, 4
-# One is on screen, and the one before it is left alone in case a flip was reported early.
-_BUFFERS = 3
+# The scan rate is measured for at least this long, and over at least this many scans.
+_RATE_CHECK_SECONDS = 0.15
+_RATE_CHECK_SCANS = 4
+# One is being filled and one is on screen. The previous one is left alone, in case the last flip
+# was reported early.
+_BUFFER_COUNT = 3
 
 
 class DpiSettings(OutputSettings):
@@ -63,41 +67,44 @@ class DpiSettings(OutputSettings):
 
 
 class DpiOutput(Output):
+    """Drives all dpi chains by showing their waveforms as one picture on the display port."""
+
     Settings = DpiSettings
-    # Only the first to open a display may drive it.
+    # Only the first process to open a display may drive it.
     exclusive = True
     scans = True
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         super().__init__(strands, board)
         settings = [s.settings for s in strands if isinstance(s.settings, DpiSettings)]
-        self._pins = [each.gpio for each in settings if each.gpio]
+        self._pins = [chain.gpio for chain in settings if chain.gpio]
         self._stand_in = settings[0].stand_in
-        if any(each.stand_in != self._stand_in for each in settings):
+        if any(chain.stand_in != self._stand_in for chain in settings):
             raise Unsuitable("all dpi chains share one display", "give them the same 'stand_in'")
         chips = frozenset(strand.chip for strand in strands)
         clocks = (board or BOARDS["pi4"]).dpi_clocks_hz
         if (raster := best_raster(chips, clocks)) is None:
             raise _no_clock_error(chips, clocks)
-        self._raster, self._reset = raster, self.reset_gap
-        self.mode = raster.mode(self.size, self._reset)
+        self._raster = raster
+        self._chip_reset_gap = self.reset_gap
+        self.mode = raster.mode(self.size, self._chip_reset_gap)
         if self.mode.period > LONGEST_SCAN:
             longest = max(strands, key=lambda strand: strand.size)
-            most = self.most_bytes(LONGEST_SCAN) // len(longest.chip.order)
+            max_leds = self.most_bytes(LONGEST_SCAN) // len(longest.chip.order)
             raise Unsuitable(
-                f"a dpi chain carries at most {most} LEDs, and that on {longest.settings.place} "
-                f"has {longest.leds}",
+                f"a dpi chain carries at most {max_leds} LEDs, and the one on "
+                f"{longest.settings.place} has {longest.leds}",
                 "split it",
             )
         self.waveform = self.waveform_for(strands[0].chip)
         self.reset_gap = self.mode.period - self.wire_time
-        self._closing = ExitStack()
+        self._cleanup = ExitStack()
 
     def waveform_for(self, chip: Chip) -> Waveform:
         return self._raster.waveform(self._highs(chip))
 
     def most_bytes(self, period: float) -> int:
-        return self._raster.most_bytes(period, self._reset)
+        return self._raster.most_bytes(period, self._chip_reset_gap)
 
     def new_picture(self) -> Picture:
         lanes = [
@@ -138,7 +145,7 @@ class DpiOutput(Output):
     def diagnose(self, host: Host) -> Iterator[Fault]:
         if card := self._stand_in:
             missing = [Fault(f"{card} does not exist", "set 'stand_in' as in /dev/dri/card0")]
-            yield from device_faults(host, card, missing, pinctrl.ACCESS)
+            yield from device_faults(host, card, missing, pinctrl.ACCESS_FIX)
             yield from dpi_setup.console_faults(host, card)
         else:
             yield from dpi_setup.port_faults(host, self._pins)
@@ -147,49 +154,54 @@ class DpiOutput(Output):
         self.refuse_fatal_faults(host)
         device = self._stand_in or dpi_setup.find_card(host) or ""
         self._card = card = Card(host.path(device))
-        self._closing.callback(card.close)
+        self._cleanup.callback(card.close)
         if not card.is_master():
             problem = f"a desktop, a splash screen or another program holds {device}"
-            raise FaultError(problem, f"stop it: {dpi_setup.NO_DESKTOP}")
+            raise FaultError(problem, f"stop it: {dpi_setup.DESKTOP_FIX}")
         if not self._stand_in:
-            # A crash may have left some routed.
+            # A crash may have left some pins routed to the port.
             pinctrl.hold_low(host, pinctrl.routed_to_dpi(host))
         if not card.connect(None if self._stand_in else DPI_CONNECTOR):
             raise FaultError(f"{device} has no display to drive", "see what 'sudo dmesg' says")
         low = card.new_buffer(self.mode)
-        self._buffers = [card.new_buffer(self.mode) for _ in range(_BUFFERS)]
+        self._buffers = [card.new_buffer(self.mode) for _ in range(_BUFFER_COUNT)]
         self._picture = self.new_picture()
         card.set_mode(self.mode, low)
         self._scanned_at = card.flip(low)
         if not self._stand_in:
             self._check_rate(low)
-            self._closing.callback(pinctrl.hold_low, host, self._pins)
+            self._cleanup.callback(pinctrl.hold_low, host, self._pins)
             pinctrl.route_to_dpi(host, self._pins)
-        self._closing.callback(self._fall_silent, low)
+        self._cleanup.callback(self._show_low, low)
 
     def _check_rate(self, low: Buffer) -> None:
-        """The kernel takes any clock without complaint, and on a slow one black reads as white."""
-        flips = max(_FEWEST_TIMED, math.ceil(_TIMED_FOR / self.period))
+        """Measure the scan period, and raise FaultError if it is wrong.
+
+        The kernel accepts any clock without an error, and on a slow clock black shows as white.
+        """
+        flips = max(_RATE_CHECK_SCANS, math.ceil(_RATE_CHECK_SECONDS / self.period))
         times = [self._card.flip(low) for _ in range(flips + 1)]
         gaps = [later - earlier for earlier, later in pairwise(times)]
-        # A longer gap is a scan that this thread slept through.
-        single = [gap for gap in gaps if gap <= 1.5 * min(gaps)] or gaps
-        took, self._scanned_at = sum(single) / len(single), times[-1]
-        if abs(took / self.period - 1) > RATE_TOLERANCE:
+        # A much longer gap means that this thread missed a scan.
+        single_scans = [gap for gap in gaps if gap <= 1.5 * min(gaps)] or gaps
+        measured = sum(single_scans) / len(single_scans)
+        self._scanned_at = times[-1]
+        if abs(measured / self.period - 1) > RATE_TOLERANCE:
             raise FaultError(
-                f"the display scans in {took * 1000:.2f} ms in place of {self.period * 1000:.2f}, "
-                "so its clock is wrong and nothing was sent",
+                f"the display scans in {measured * 1000:.2f} ms instead of "
+                f"{self.period * 1000:.2f}, so its clock is wrong and nothing was sent",
                 "upgrade the kernel with 'sudo apt full-upgrade', or use the spi driver",
                 unsafe=True,
             )
 
     def write(self, frames: Sequence[bytes]) -> float:
-        self._buffers.append(buffer := self._buffers.pop(0))
+        buffer = self._buffers.pop(0)
+        self._buffers.append(buffer)
         buffer.fill(self._picture.draw(frames))
         # A Pi 5 that is not scanning reports the flip at once, with its last scan's time.
         earliest = max(self._scanned_at + self.period / 2, time.monotonic() - self.period / 4)
         if self._stand_in:
-            self._scanned_at = self._await_a_scan()
+            self._scanned_at = self._wait_for_next_scan()
             self._card.flip(buffer)
         else:
             self._scanned_at = self._card.flip(buffer)
@@ -197,26 +209,27 @@ class DpiOutput(Output):
                 raise FaultError("the display flips without scanning", "see what 'sudo dmesg' says")
         return self._scanned_at
 
-    def _await_a_scan(self) -> float:
-        """An emulated display flips at once, so the pace is kept here."""
+    def _wait_for_next_scan(self) -> float:
+        """Sleep until a real display would start a scan. An emulated display flips at once."""
         now = time.monotonic()
         wait = (self._scanned_at - now) % self.period
         time.sleep(wait)
         return now + wait
 
-    def _fall_silent(self, low: Buffer) -> None:
+    def _show_low(self, low: Buffer) -> None:
         with suppress(OSError):
             self._card.flip(low)
 
     def close(self) -> None:
-        self._closing.close()
+        self._cleanup.close()
 
 
 def _no_clock_error(chips: frozenset[Chip], clocks_hz: tuple[float, ...]) -> Unsuitable:
+    """Name the chip that no clock suits or, failing that, the chips that cannot share one."""
     ordered = sorted(chips, key=lambda chip: chip.name)
-    if alone := [chip for chip in ordered if not best_raster(frozenset([chip]), clocks_hz)]:
+    if unfit := [chip for chip in ordered if not best_raster(frozenset([chip]), clocks_hz)]:
         return Unsuitable(
-            f"no dpi clock meets the timing of {alone[0].name}", "use the spi driver for it"
+            f"no dpi clock meets the timing of {unfit[0].name}", "use the spi driver for it"
         )
     names = " and ".join(chip.name for chip in ordered)
     return Unsuitable(

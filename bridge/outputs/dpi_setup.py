@@ -1,4 +1,4 @@
-"""What the display port needs of the system: its overlay, no console, and pins of its own."""
+"""The dpi driver's system requirements: its overlay, no text console, and unshared pins."""
 
 import os
 import re
@@ -8,27 +8,33 @@ from dataclasses import replace
 from ..base.errors import Fault, spans
 from ..pi import bootfiles, pinctrl
 from ..pi.host import Host
-from ..pi.pins import clashes
+from ..pi.pins import pin_conflicts
 from .base import device_faults
 
 OVERLAY, KMS = "pixelbridge-dpi", "vc4-kms-v3d"
 NO_CONSOLE = "drm_kms_helper.fbdev_emulation=0"
-NO_DESKTOP = (
+DESKTOP_FIX = (
     "use Raspberry Pi OS Lite, or run 'sudo systemctl set-default multi-user.target' and reboot"
 )
-_APPLY = "run 'sudo pixelbridge boot-config --apply' on the patch, then reboot"
+_APPLY_FIX = "run 'sudo pixelbridge boot-config --apply' on the patch, then reboot"
 _RGB888 = 0x100A
 _SERIAL_CONSOLES = r"console=(serial0|ttyAMA0|ttyS0)(,.*)?"
 
 
 def find_card(host: Host) -> str | None:
-    """By sysfs, since the first process to open a device takes it."""
+    """Return the path of the DPI display device, if there is one.
+
+    This reads sysfs, because the first process to open the device takes control of it.
+    """
     names = (re.fullmatch(r"(card\d+)-DPI-\d+", name) for name in host.names_in("/sys/class/drm"))
     return next((f"/dev/dri/{name[1]}" for name in names if name), None)
 
 
 def console_faults(host: Host, card: str) -> Iterator[Fault]:
-    """The console takes the screen whenever nobody else has it, and knows no current limit."""
+    """Yield a fault if the text console is on this display.
+
+    The text console takes the screen whenever no program has it, and obeys no current limit.
+    """
     if host.names_in(f"/sys/class/drm/{os.path.basename(card)}/device/graphics"):
         yield Fault(
             "the text console is on the display, and could reach the LEDs",
@@ -38,6 +44,7 @@ def console_faults(host: Host, card: str) -> Iterator[Fault]:
 
 
 def port_faults(host: Host, pins: Collection[int]) -> Iterator[Fault]:
+    """Yield the faults that affect driving these pins from the Pi's display port."""
     if host.board is None:
         yield Fault(
             "the dpi driver needs a Raspberry Pi, and this is not one",
@@ -53,17 +60,17 @@ def port_faults(host: Host, pins: Collection[int]) -> Iterator[Fault]:
         yield Fault("the kernel has made no DPI display", fix, unsafe=True)
     else:
         missing = [Fault(f"{card} does not exist", "reboot")]
-        yield from device_faults(host, card, missing, pinctrl.ACCESS)
+        yield from device_faults(host, card, missing, pinctrl.ACCESS_FIX)
         yield from console_faults(host, card)
-    # pinctrl takes a pin whoever has it.
-    yield from (replace(clash, unsafe=True) for clash in clashes(host, pins))
+    # pinctrl would take a pin even if another device is using it.
+    yield from (replace(conflict, unsafe=True) for conflict in pin_conflicts(host, pins))
     if host.board.has_pio and (vec := host.tree.labelled("vec")) and vec.is_enabled:
         fix = f"remove 'composite' from the {KMS} line of config.txt, then reboot"
         yield Fault("composite video is on, and shares the display's clock", fix, unsafe=True)
     if pinctrl.find_pinctrl(host) is None:
-        yield Fault("pinctrl is not installed", pinctrl.INSTALL)
+        yield Fault("pinctrl is not installed", pinctrl.INSTALL_FIX)
     if host.read("/etc/systemd/system/display-manager.service") and _boots_to_a_desktop(host):
-        yield Fault("a desktop starts at boot, and takes the display", NO_DESKTOP, fatal=False)
+        yield Fault("a desktop starts at boot, and takes the display", DESKTOP_FIX, fatal=False)
 
 
 def _boots_to_a_desktop(host: Host) -> bool:
@@ -73,45 +80,55 @@ def _boots_to_a_desktop(host: Host) -> bool:
 def _overlay_fix(host: Host) -> str:
     if not host.read_bytes(f"{host.boot_folder}/overlays/{OVERLAY}.dtbo"):
         return "run 'sudo scripts/install --apply-boot', which builds it, then reboot"
-    return "reboot" if bootfiles.overlays(host.config, OVERLAY) else _APPLY
+    return "reboot" if bootfiles.overlays(host.config, OVERLAY) else _APPLY_FIX
 
 
 def boot_needs(host: Host, pins: Collection[int]) -> bootfiles.BootNeeds:
-    theirs, used = host.others_config, set(pins)
+    """Return the boot settings that turn the port on and free these pins from other devices."""
+    user_config = host.user_config
+    used = set(pins)
     # The firmware reads only 98 characters of a line.
     ranges = spans(used, most=len(used)).replace(" ", "")
     config = [f"dtoverlay={OVERLAY}", f"gpio={ranges}=op,dl"]
-    if not any(line.startswith(f"dtoverlay={KMS}") for line in theirs):
+    if not any(line.startswith(f"dtoverlay={KMS}") for line in user_config):
         config.insert(0, f"dtoverlay={KMS}")
-    overlays, words = ["vc4-fkms-v3d", "vc4-kms-dpi-.*"], ["splash", "video=DPI-.*"]
+    unwanted_overlays = ["vc4-fkms-v3d", "vc4-kms-dpi-.*"]
+    unwanted_words = ["splash", "video=DPI-.*"]
     costs = ["The dpi driver costs the HDMI console: the screen stays blank. Use SSH or the page."]
 
     def turn_off(what: str, parameter: str) -> None:
-        if bootfiles.dtparam(theirs, parameter):
+        if bootfiles.dtparam(user_config, parameter):
             config.append(f"dtparam={parameter}=off")
             costs.append(f"{what} is turned off, since chains are on its pins.")
 
     if used & {14, 15}:
         config.append("enable_uart=0")
-        words.append(_SERIAL_CONSOLES)
+        unwanted_words.append(_SERIAL_CONSOLES)
         costs.append("There is no serial console, since chains are on its pins.")
         turn_off("The serial port", "uart0")
     if used & {8, 9, 10, 11}:
-        overlays.append("spi0-[012]cs")
+        unwanted_overlays.append("spi0-[012]cs")
         turn_off("SPI", "spi")
-    elif 7 in used and bootfiles.dtparam(theirs, "spi"):
+    elif 7 in used and bootfiles.dtparam(user_config, "spi"):
         config.append(bootfiles.SPI0_ALONE)
     if used & {18, 19, 20, 21}:
         turn_off("I2S audio", "i2s")
     for name in ("w1-gpio", "w1-gpio-pullup"):
-        if any(int(each.get("gpiopin") or 4) in used for each in _numbered(theirs, name)):
-            overlays.append(name)
+        if any(pin in used for pin in _one_wire_pins(user_config, name)):
+            unwanted_overlays.append(name)
             costs.append("1-Wire is turned off, since a chain is on its pin.")
     return bootfiles.BootNeeds(
-        tuple(config), (NO_CONSOLE,), (), tuple(overlays), tuple(words), tuple(costs)
+        config=tuple(config),
+        cmdline=(NO_CONSOLE,),
+        unwanted_overlays=tuple(unwanted_overlays),
+        unwanted_words=tuple(unwanted_words),
+        costs=tuple(costs),
     )
 
 
-def _numbered(config: list[str], overlay: str) -> list[dict[str, str]]:
-    uses = bootfiles.overlays(config, overlay)
-    return [each for each in uses if (each.get("gpiopin") or "4").isdecimal()]
+def _one_wire_pins(config: list[str], overlay: str) -> Iterator[int]:
+    """Yield the pin of each use of a 1-Wire overlay. The overlay's default is GPIO 4."""
+    for parameters in bootfiles.overlays(config, overlay):
+        pin = parameters.get("gpiopin") or "4"
+        if pin.isdecimal():
+            yield int(pin)

@@ -1,7 +1,7 @@
-"""Pixels on any pin of a Pi 5, through the kernel's ws2812-pio driver.
+"""The pio driver: pixels on any pin of a Pi 5, through the kernel's ws2812-pio driver.
 
-The driver takes exactly `num_leds` words of R, G, B, W, sends them as G, R, B (and W), and takes
-one frame for each open.
+The kernel driver takes exactly `num_leds` words of R, G, B, W, and sends them as G, R, B (and W).
+It accepts only one frame each time that the device is opened.
 """
 
 import errno
@@ -19,15 +19,15 @@ from ..pi import bootfiles
 from ..pi.boards import Board
 from ..pi.dma import RP1_CHANNELS, rp1_channels_held
 from ..pi.host import Host
-from ..pi.pins import clashes
+from ..pi.pins import pin_conflicts
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
 from .pio_overlay import PioSetup, configured_setup, running_setup, running_setups
 
 MAX_CHAINS = 4
-# A write only queues the frame for a kernel worker, and nothing there keeps the reset.
+# A write only queues the frame for a kernel worker, which does not wait for the reset gap.
 RESET_GAP = 0.001
 LAST_KERNEL_WITHOUT_PASS_THROUGH = (6, 12, 55)
-_NAME_A_PIN = "add 'gpio:' to its output"
+_ADD_GPIO_FIX = "add 'gpio:' to its output"
 
 
 class PioSettings(OutputSettings):
@@ -48,6 +48,8 @@ class PioSettings(OutputSettings):
 
 
 class PioOutput(Output):
+    """Drives one chain through a /dev/ledsN device."""
+
     Settings = PioSettings
     waveform = Waveform(0.375, 0.875, 1.25)
     most = MAX_CHAINS
@@ -62,50 +64,56 @@ class PioOutput(Output):
         settings = strands[0].settings
         assert isinstance(settings, PioSettings)
         self._device, self._gpio = settings.device, settings.gpio
-        self._leds, self._slots = strands[0].leds, len(strands[0].chip.order)
+        self._leds = strands[0].leds
+        self._bytes_per_led = len(strands[0].chip.order)
         self.reset_gap = max(self.reset_gap, RESET_GAP)
         self._words = np.zeros((self._leds, 4), np.uint8)
 
     def _overlay_line(self, host: Host) -> str | None:
-        """None where nothing says which pin it is on. Two chains on one would be one device."""
+        """Return the config.txt line for this chain, or None if its pin is not known.
+
+        The pin is never guessed, because two chains on the same pin would become one device.
+        """
         known = configured_setup(host, self._device) or running_setup(host, self._device)
         gpio = (known and known.gpio) if self._gpio is None else self._gpio
         if gpio is None:
             return None
-        rgbw = ",rgbw" if self._slots == 4 else ""
+        rgbw = ",rgbw" if self._bytes_per_led == 4 else ""
         name = os.path.basename(self._device)
         parameters = f"gpio={gpio},num_leds={self._leds}{rgbw},brightness=0,dev_name={name}"
         return f"dtoverlay=ws2812-pio,{parameters}"
 
-    def _fix(self, host: Host) -> str:
+    def _setup_fix(self, host: Host) -> str:
         configured = configured_setup(host, self._device)
         if configured and not any(self._differences(configured)):
             return "reboot, since config.txt is already right"
         line = self._overlay_line(host)
-        return host.config_fix(line) if line else _NAME_A_PIN
+        return host.config_fix(line) if line else _ADD_GPIO_FIX
 
     def boot_needs(self, host: Host) -> bootfiles.BootNeeds:
         if (line := self._overlay_line(host)) is None:
             raise UsageError(
-                f"the patch does not say which pin {self._device} is on; {_NAME_A_PIN}"
+                f"the patch does not say which pin {self._device} is on; {_ADD_GPIO_FIX}"
             )
         if not re.fullmatch(r"[\w.-]+", os.path.basename(self._device), re.ASCII):
             raise UsageError(f"{quoted(self._device)} cannot go in config.txt; use /dev/ledsN")
         return bootfiles.BootNeeds((line,))
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
-        running, configured = (f(host, self._device) for f in (running_setup, configured_setup))
+        running = running_setup(host, self._device)
+        configured = configured_setup(host, self._device)
         access_fix = "run scripts/install, whose udev rule opens it to the spi group, or use sudo"
         missing = self._why_missing(host, running, configured)
         yield from device_faults(host, self._device, missing, access_fix)
         if (setup := running or configured) is None:
             return
-        whose = "the running kernel" if running else "the overlay"
+        source = "the running kernel" if running else "the overlay"
         for difference, fatal in self._differences(setup):
-            yield Fault(f"{whose} {difference}", self._fix(host), fatal=fatal)
+            yield Fault(f"{source} {difference}", self._setup_fix(host), fatal=fatal)
         if running and configured and not any(self._differences(running)):
             for difference, _ in self._differences(configured):
-                yield Fault(f"from the next boot, the overlay {difference}", self._fix(host), False)
+                problem = f"from the next boot, the overlay {difference}"
+                yield Fault(problem, self._setup_fix(host), fatal=False)
         if host.kernel and host.kernel <= LAST_KERNEL_WITHOUT_PASS_THROUGH:
             yield Fault(
                 f"kernel {'.'.join(map(str, host.kernel))} has no pass-through, and shows "
@@ -113,20 +121,20 @@ class PioOutput(Output):
                 "run 'sudo apt update && sudo apt full-upgrade' for a kernel after 6.12.55",
                 fatal=setup.passes_through,
             )
-        # The driver ignores being given no channel, and nothing shows which chain went without.
-        if (wanted := rp1_channels_held(host) + len(running_setups(host))) > RP1_CHANNELS:
+        # The kernel reports no error when a chain gets no DMA channel, so any could be the one.
+        if (needed := rp1_channels_held(host) + len(running_setups(host))) > RP1_CHANNELS:
             yield Fault(
-                f"the devices that are turned on need {wanted} of the {RP1_CHANNELS} DMA channels, "
+                f"the devices that are turned on need {needed} of the {RP1_CHANNELS} DMA channels, "
                 "so a pio chain would stay dark",
                 "remove an SPI bus or a sound card from config.txt, then reboot",
                 unsafe=True,
             )
 
     def _differences(self, setup: PioSetup) -> Iterator[tuple[str, bool]]:
-        """Each way in which a set-up is not this chain's, and whether it is fatal."""
+        """Yield each way in which `setup` differs from this chain, and whether that is fatal."""
         if setup.leds != str(self._leds):
             yield f"has {self._device} set up for {setup.leds} LEDs, not {self._leds}", True
-        if setup.rgbw != (self._slots == 4):
+        if setup.rgbw != (self._bytes_per_led == 4):
             yield "has an rgbw setting that does not match the chip", True
         if self._gpio is not None and setup.gpio not in (None, str(self._gpio)):
             yield f"drives GPIO {setup.gpio}, not {self._gpio}", True
@@ -136,12 +144,13 @@ class PioOutput(Output):
     def _why_missing(
         self, host: Host, running: PioSetup | None, configured: PioSetup | None
     ) -> Iterator[Fault]:
-        problem, setup = f"{self._device} does not exist", running or configured
+        problem = f"{self._device} does not exist"
+        setup = running or configured
         pins = [int(setup.gpio)] if setup and setup.gpio and setup.gpio.isdecimal() else []
-        if clash := next(clashes(host, pins, own=[setup and setup.node]), None):
-            yield Fault(f"{problem}: {clash.problem}", clash.fix)
+        if conflict := next(pin_conflicts(host, pins, ignore=[setup and setup.node]), None):
+            yield Fault(f"{problem}: {conflict.problem}", conflict.fix)
         elif setup is None:
-            yield Fault(problem, self._fix(host))
+            yield Fault(problem, self._setup_fix(host))
         else:
             yield Fault(
                 f"{problem}, though it is set up",
@@ -156,8 +165,8 @@ class PioOutput(Output):
         os.close(os.open(self._path, os.O_WRONLY))
 
     def write(self, frames: Sequence[bytes]) -> float:
-        wire = np.frombuffer(frames[0], np.uint8).reshape(-1, self._slots)
-        self._words[:, : self._slots] = wire[:, (1, 0, 2, 3)[: self._slots]]
+        wire = np.frombuffer(frames[0], np.uint8).reshape(-1, self._bytes_per_led)
+        self._words[:, : self._bytes_per_led] = wire[:, (1, 0, 2, 3)[: self._bytes_per_led]]
         fd = os.open(self._path, os.O_WRONLY)
         try:
             if os.write(fd, self._words.data) != self._words.size:
@@ -168,7 +177,7 @@ class PioOutput(Output):
                 raise
             raise FaultError(
                 f"{self._device} holds fewer than {self._leds} LEDs",
-                self._fix(self._host),
+                self._setup_fix(self._host),
             ) from None
         finally:
             os.close(fd)

@@ -1,4 +1,4 @@
-"""Pixels on an SPI bus's data pin, through spidev. A frame is always one transfer."""
+"""The spi driver: pixels on an SPI bus's data pin, through spidev. Each frame is one transfer."""
 
 import errno
 import fcntl
@@ -13,7 +13,7 @@ from ..base.errors import Fault, FaultError
 from ..base.values import File, word
 from ..pi.boards import BOARDS, Board
 from ..pi.bootfiles import BootNeeds
-from ..pi.clock import core_clock_faults, pinning_lines
+from ..pi.clock import core_clock_faults, core_clock_lines
 from ..pi.host import Host
 from .base import Output, OutputSettings, Strand, Unsuitable, device_faults
 from .spi_buses import (
@@ -21,7 +21,7 @@ from .spi_buses import (
     BUFSIZ_SETTING,
     bus_claims,
     enable_line,
-    second_select,
+    second_select_pin,
     why_missing,
 )
 from .spi_coding import MAX_TRANSFER, Coding, Encoder, best_coding
@@ -36,11 +36,13 @@ class SpiSettings(OutputSettings):
 
     @property
     def bus(self) -> int | None:
-        named = re.search(r"spidev([0-9]{1,3})\.[0-9]+$", self.device)
-        return int(named[1]) if named else None
+        """The N of /dev/spidevN.M, or None if the device has another kind of name."""
+        match = re.search(r"spidev([0-9]{1,3})\.[0-9]+$", self.device)
+        return int(match[1]) if match else None
 
     @property
     def select(self) -> int:
+        """The chip select, which is the M of /dev/spidevN.M."""
         return 0 if self.bus is None else int(self.device.rpartition(".")[2][:3])
 
     @property
@@ -59,6 +61,8 @@ class SpiSettings(OutputSettings):
 
 
 class SpiOutput(Output):
+    """Drives one chain from the MOSI pin of an SPI bus."""
+
     Settings = SpiSettings
     most = 4
     rp1_channels = 2
@@ -67,7 +71,9 @@ class SpiOutput(Output):
         super().__init__(strands, board)
         settings, chip = strands[0].settings, strands[0].chip
         assert isinstance(settings, SpiSettings)
-        self._device, self._bus, self._select = settings.device, settings.bus, settings.select
+        self._device = settings.device
+        self._bus = settings.bus
+        self._select = settings.select
         if board and self._bus is not None and self._bus not in dict(board.spi_buses):
             usable = ", ".join(f"/dev/spidev{bus}.0 (GPIO {pin})" for bus, pin in board.spi_buses)
             raise Unsuitable(
@@ -78,7 +84,8 @@ class SpiOutput(Output):
         self._released_size = self.coding.released_size(self.size, chip)
         # With no DMA, the controller idles for one clock after each byte.
         self._lacks_dma = bool(board and board.name == "pi4" and self._bus)
-        self._byte_time = (8 + self._lacks_dma) * 1e-6 * self.coding.step_us
+        clocks_per_byte = 9 if self._lacks_dma else 8
+        self._byte_time = clocks_per_byte * 1e-6 * self.coding.step_us
         self.waveform = self.coding.waveform
         if self._lacks_dma and self.coding.steps == 8:
             self.waveform = self.waveform._replace(bit=self._byte_time * 1e6)
@@ -95,6 +102,7 @@ class SpiOutput(Output):
         return self._released_size * 8e-6 * self.coding.step_us
 
     def _choose_coding(self) -> Coding:
+        """Use 8 SPI bits for each wire bit if they suit the chip and fit a transfer, or else 4."""
         chip = self.strands[0].chip
         source_hz = (self.board or BOARDS["pi5"]).spi_source_hz
         codings = list(filter(None, (best_coding(chip, source_hz, steps) for steps in (8, 4))))
@@ -111,7 +119,9 @@ class SpiOutput(Output):
         return coding
 
     def late_claims(self) -> set[str]:
-        pin = second_select(self._bus, self.board) if self._select and self._bus is not None else 0
+        if self._bus is None or not self._select:
+            return set()
+        pin = second_select_pin(self._bus, self.board)
         return {f"GPIO {pin}"} if pin else set()
 
     def warnings(self) -> Iterator[str]:
@@ -124,12 +134,12 @@ class SpiOutput(Output):
     def boot_needs(self, host: Host) -> BootNeeds:
         cmdline = (BUFSIZ_SETTING,) if self.transfer_size > DEFAULT_BUFSIZ else ()
         line = enable_line(self._bus or 0, self.board, self._select)
-        return BootNeeds((line,), cmdline, pinning_lines(self.board))
+        return BootNeeds((line,), cmdline, core_clock_lines(self.board))
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
-        unnamed = [Fault(f"{self._device} does not exist", "set 'device' as in /dev/spidev0.0")]
-        named = self._bus is not None and self._device.startswith("/dev/")
-        missing = why_missing(host, self._bus or 0, self._select) if named else unnamed
+        bad_name = [Fault(f"{self._device} does not exist", "set 'device' as in /dev/spidev0.0")]
+        is_spidev = self._bus is not None and self._device.startswith("/dev/")
+        missing = why_missing(host, self._bus or 0, self._select) if is_spidev else bad_name
         access_fix = "run 'sudo usermod -aG spi $USER' and log in again"
         yield from device_faults(host, self._device, missing, access_fix)
         bufsiz = host.read_number(BUFSIZ_FILE)
@@ -147,12 +157,13 @@ class SpiOutput(Output):
                 fatal=False,
             )
         elif host.board.spi_source_hz != self.coding.source_hz:
-            problem = "the core clock is not the one that this output was worked out for"
+            problem = "the core clock is not the one that this output's timing was calculated for"
             yield Fault(problem, "reload the patch", unsafe=True)
 
     def open(self, host: Host) -> None:
         self.refuse_fatal_faults(host)
-        self._host, self._speed_set = host, False
+        self._host = host
+        self._speed_set = False
         self._fd = os.open(host.path(self._device), os.O_RDWR)
         try:
             fcntl.ioctl(self._fd, _WR_MODE, struct.pack("B", 0))
@@ -166,7 +177,8 @@ class SpiOutput(Output):
     def write(self, frames: Sequence[bytes]) -> float:
         assert self._fd is not None
         if not self._speed_set:
-            # spidev keeps one speed for all who have it open, so it is not set until it is ours.
+            # spidev has one speed for all its users. Setting it in `open` would disturb the
+            # output that is still running during a reload.
             fcntl.ioctl(self._fd, _WR_MAX_SPEED_HZ, struct.pack("I", self.coding.speed_hz))
             self._speed_set = True
         transfer = self._encoder.encode(frames[0])

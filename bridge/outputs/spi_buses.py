@@ -1,4 +1,4 @@
-"""What an SPI bus needs of the board: pins, an overlay, and a device that really appeared."""
+"""The pins and overlay that each SPI bus needs, and the reasons why its device may be missing."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,11 @@ from ..base.errors import Fault
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
 from ..pi.host import Host
-from ..pi.pins import clashes
+from ..pi.pins import pin_conflicts
 
 BUFSIZ_FILE, BUFSIZ_SETTING = "/sys/module/spidev/parameters/bufsiz", "spidev.bufsiz=65536"
-# The pin that each bus takes for spidevN.1.
-_SECOND_SELECTS = {
+# The chip-select pin that each bus uses for spidevN.1.
+_SECOND_SELECT_PINS = {
     "pi4": {0: 7, 3: 24, 4: 25, 5: 26, 6: 27},
     "pi5": {0: 7, 1: 17, 2: 24, 3: 25, 5: 26},
 }
@@ -18,9 +18,9 @@ _I2C_PINS = {2, 3}
 
 
 def bus_pins(bus: int | None, board: Board | None) -> range:
-    """A bus takes its chip-select, input and clock pins as well as its data pin."""
+    """Return a bus's chip-select, input, data and clock pins, or none if they are not known."""
     boards = [board] if board else BOARDS.values()
-    pins = {mosi for each in boards for number, mosi in each.spi_buses if number == bus}
+    pins = {mosi for model in boards for number, mosi in model.spi_buses if number == bus}
     return range(min(pins) - 2, min(pins) + 2) if len(pins) == 1 else range(0)
 
 
@@ -30,32 +30,37 @@ def bus_claims(bus: int | None, board: Board | None) -> set[str]:
     return {f"SPI bus {bus}", *(f"GPIO {pin}" for pin in bus_pins(bus, board))}
 
 
-def second_select(bus: int, board: Board | None) -> int | None:
-    return _SECOND_SELECTS.get(board.name if board else "", {0: 7}).get(bus)
+def second_select_pin(bus: int, board: Board | None) -> int | None:
+    return _SECOND_SELECT_PINS.get(board.name if board else "", {0: 7}).get(bus)
 
 
 def enable_line(bus: int, board: Board | None, select: int = 0) -> str:
-    """'dtparam=spi=on' would also take GPIO 7, which another output may need."""
+    """Return the config.txt line that turns a bus on.
+
+    It is an overlay, because 'dtparam=spi=on' also takes GPIO 7, which another output may need.
+    """
     on_rp1 = board and board.name == "pi5" and bus > 1
     return f"dtoverlay=spi{bus}-{min(select, 1) + 1}cs{'-pi5' if on_rp1 else ''}"
 
 
 def why_missing(host: Host, bus: int, select: int = 0) -> Iterator[Fault]:
-    """The likeliest cause of a missing spidev node. It never advises a line that is there."""
-    problem, line = (
-        f"/dev/spidev{bus}.{select} does not exist",
-        enable_line(bus, host.board, select),
-    )
-    node, pins = host.tree.labelled(f"spi{bus}"), bus_pins(bus, host.board)
-    given = any(each.partition(",")[0] == line for each in host.config)
-    if not (given or (bus == 0 and bootfiles.dtparam(host.config, "spi"))):
+    """Yield the most likely cause of a missing spidev device.
+
+    The fix never asks for a line that config.txt already has.
+    """
+    problem = f"/dev/spidev{bus}.{select} does not exist"
+    line = enable_line(bus, host.board, select)
+    node = host.tree.labelled(f"spi{bus}")
+    pins = bus_pins(bus, host.board)
+    has_line = any(setting.partition(",")[0] == line for setting in host.config)
+    if not (has_line or (bus == 0 and bootfiles.dtparam(host.config, "spi"))):
         yield Fault(problem, host.config_fix(line))
     elif node and not node.is_enabled:
         yield Fault(f"{problem}, though config.txt turns its bus on", "reboot")
-    elif clash := next(clashes(host, pins, own=[node]), None):
-        yield Fault(f"{problem}: {clash.problem}", clash.fix)
+    elif conflict := next(pin_conflicts(host, pins, ignore=[node]), None):
+        yield Fault(f"{problem}: {conflict.problem}", conflict.fix)
     elif set(pins) >= _I2C_PINS and any(
-        bootfiles.dtparam(host.config, n) for n in ("i2c", "i2c_arm")
+        bootfiles.dtparam(host.config, name) for name in ("i2c", "i2c_arm")
     ):
         fix = "remove 'dtparam=i2c_arm=on' from config.txt, then reboot; or use another bus"
         yield Fault(f"{problem}: I2C has GPIO 2 and 3", fix)

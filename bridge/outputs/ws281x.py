@@ -1,8 +1,8 @@
-"""Pixels on the PWM or PCM pins of a Pi up to the 4, through the rpi_ws281x library.
+"""The ws281x driver: pixels on the PWM or PCM pins of a Pi 4 or older, through rpi_ws281x.
 
-The library sizes every DMA transfer for four colours an LED, so 1024 three-colour LEDs would hold
-the wire for 41 ms. Frames are therefore handed over as a stream of four-byte words, whatever the
-chip: the wire carries the same bits, and the transfer is only as long as they are.
+The library sizes every DMA transfer for four colours per LED, so 1024 three-colour LEDs would take
+41 ms. This driver therefore passes each frame as a stream of four-byte words, whatever the chip.
+The wire carries the same bits, and the transfer is no longer than the data.
 """
 
 import ctypes
@@ -20,10 +20,10 @@ from ..base.errors import Fault, FaultError
 from ..base.values import GPIO, whole, word
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
-from ..pi.clock import core_clock_faults, pinning_lines
+from ..pi.clock import core_clock_faults, core_clock_lines
 from ..pi.dma import channels_in_use, safe_channels
 from ..pi.host import Host
-from ..pi.pins import clashes
+from ..pi.pins import pin_conflicts
 from .base import Output, OutputSettings, Strand, Unsuitable, Waveform
 from .spi_buses import BUFSIZ_SETTING, bus_claims, enable_line
 from .ws281x_boards import KNOWN_REVISIONS
@@ -31,23 +31,24 @@ from .ws281x_boards import KNOWN_REVISIONS
 _PWM_CHANNELS = {12: 0, 18: 0, 13: 1, 19: 1}
 _PCM_GPIO, _SPI_GPIO = 21, 10
 _FREQUENCY = 800_000
-# Sends a word's bits 16-23, 8-15, 0-7 and 24-31, in that order.
+# This strip type sends a word's bits 16-23, 8-15, 0-7 and 24-31, in that order.
 _STRIP_RGBW = 0x18100800
 _WORD_BYTES = (2, 1, 0, 3)
-# The safe DMA channels move under 64 KiB at once, and the two PWM channels share that.
-_MOST_WORDS = {"PWM": 2728, "PCM": 5459}
+# The safe DMA channels move less than 64 KiB in one transfer. The two PWM channels share that.
+_MAX_WORDS = {"PWM": 2728, "PCM": 5459}
 _BLACKLIST = "modprobe.blacklist=snd_bcm2835"
 
-_AS_ROOT = "run as root (for the service, run scripts/install again), or use the spi driver"
+_ROOT_FIX = "run as root (for the service, run scripts/install again), or use the spi driver"
+# The problem and the fix for each of the library's return codes.
 _ERRORS = {
     -2: ("is out of DMA memory", "shorten the chain, or raise gpu_mem in config.txt"),
     -3: ("does not know this board", "use the spi driver, or pio on a Pi 5"),
     -4: ("cannot lock DMA memory", "reboot, and shorten the chain if it happens again"),
-    -5: ("cannot map /dev/mem", _AS_ROOT),
-    -6: ("cannot map the registers", _AS_ROOT),
+    -5: ("cannot map /dev/mem", _ROOT_FIX),
+    -6: ("cannot map the registers", _ROOT_FIX),
     -7: ("cannot set up the pin", "use GPIO 12, 13, 18, 19 or 21"),
     -8: ("cannot set up PWM", "turn analogue audio off with dtparam=audio=off"),
-    -9: ("cannot open /dev/vcio", _AS_ROOT),
+    -9: ("cannot open /dev/vcio", _ROOT_FIX),
     -10: ("met a DMA error", "stop other programs that use this DMA channel, or change 'dma'"),
     -11: ("cannot use this pin on this board", "use GPIO 18"),
     -12: ("cannot set up PCM", "turn I2S audio off in config.txt"),
@@ -80,15 +81,18 @@ class Ws281xSettings(OutputSettings):
 
 
 class Ws281xOutput(Output):
+    """Drives one chain by PCM or SPI, or up to two chains by PWM."""
+
     Settings = Ws281xSettings
     word_size = 4
-    # A second instance would program the same registers, and the first would stop them on waking.
+    # A second instance would use the same registers. When the first one's stuck call returned, it
+    # would stop the second one's transfers.
     exclusive = True
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         super().__init__(strands, board)
         settings = [s.settings for s in strands if isinstance(s.settings, Ws281xSettings)]
-        self._pins = [each.gpio for each in settings]
+        self._pins = [chain.gpio for chain in settings]
         self._dma = settings[0].dma
         step = (board or BOARDS["pi3"]).pwm_step
         if step is None:
@@ -97,7 +101,7 @@ class Ws281xOutput(Output):
             raise Unsuitable(
                 f"ws281x cannot drive GPIO {self._pins[0]}", "use 12, 13, 18, 19 (PWM) or 21 (PCM)"
             )
-        if any(each.dma != self._dma for each in settings):
+        if any(chain.dma != self._dma for chain in settings):
             raise Unsuitable("both PWM chains share one transfer", "give them the same 'dma'")
         if self._dma == 5:
             raise Unsuitable("DMA channel 5 can corrupt the SD card's file system", "use 10")
@@ -108,16 +112,17 @@ class Ws281xOutput(Output):
         self._leds: list[NDArray[np.uint8]] = []
 
     def _check_dma(self) -> None:
+        """Record a hazard if the DMA channel is unsafe, or a chain is too long for it."""
         if self._dma not in (safe := safe_channels(self.board)):
             self.bar(
                 f"DMA channel {self._dma} is the firmware's or the kernel's, and resetting it can "
                 "corrupt the SD card",
                 f"set 'dma' to {safe[0]}, or for a second output to {safe[1]}",
             )
-        most = _MOST_WORDS["PCM" if self._pins[0] == _PCM_GPIO else "PWM"]
+        max_words = _MAX_WORDS["PCM" if self._pins[0] == _PCM_GPIO else "PWM"]
         for strand in self.strands:
-            if _words(strand.size) > most:
-                longest = 4 * most // len(strand.chip.order)
+            if _word_count(strand.size) > max_words:
+                longest = 4 * max_words // len(strand.chip.order)
                 self.bar(f"its DMA channel would stop after {longest} LEDs", "split the chain")
 
     def claims(self) -> set[str]:
@@ -137,7 +142,7 @@ class Ws281xOutput(Output):
         if self._pins[0] == _PCM_GPIO:
             return bootfiles.BootNeeds(("dtparam=i2s=off",))
         return bootfiles.BootNeeds(
-            (enable_line(0, self.board),), (BUFSIZ_SETTING,), pinning_lines(self.board)
+            (enable_line(0, self.board),), (BUFSIZ_SETTING,), core_clock_lines(self.board)
         )
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
@@ -162,10 +167,10 @@ class Ws281xOutput(Output):
             free = [channel for channel in safe_channels(host.board) if channel not in used]
             fix = f"set 'dma' to {free[0]}" if free else "use the spi driver"
             yield Fault(f"the kernel is using DMA channel {self._dma}", fix, unsafe=True)
-        # The library takes its pins whoever has them.
-        yield from (replace(clash, fatal=False) for clash in clashes(host, self._pins))
+        # The library takes its pins even if another device is using them.
+        yield from (replace(conflict, fatal=False) for conflict in pin_conflicts(host, self._pins))
         if not os.access(host.path("/dev/mem"), os.W_OK):
-            yield Fault("the ws281x driver has no permission to write to /dev/mem", _AS_ROOT)
+            yield Fault("the ws281x driver has no permission to write to /dev/mem", _ROOT_FIX)
         if self._pins[0] == _PCM_GPIO:
             if bootfiles.dtparam(host.config, "i2s") or host.has_module("snd_soc_bcm2835_i2s"):
                 fix = f"remove any sound card overlay, and {host.config_fix('dtparam=i2s=off')}"
@@ -188,33 +193,33 @@ class Ws281xOutput(Output):
         channels = [swig.ws2811_channel_get(struct, _PWM_CHANNELS.get(p, 0)) for p in self._pins]
         for channel, pin, strand in zip(channels, self._pins, self.strands, strict=True):
             swig.ws2811_channel_t_gpionum_set(channel, pin)
-            swig.ws2811_channel_t_count_set(channel, _words(strand.size))
+            swig.ws2811_channel_t_count_set(channel, _word_count(strand.size))
             swig.ws2811_channel_t_strip_type_set(channel, _STRIP_RGBW)
             swig.ws2811_channel_t_brightness_set(channel, 255)
         self._pointer = ctypes.c_void_p(int(struct))
         if code := self._library.ws2811_init(self._pointer):
             # ws2811_fini would crash after a failed init.
             swig.delete_ws2811_t(struct)
-            raise _error(code)
+            raise _library_error(code)
         self._struct = struct
         for channel, strand in zip(channels, self.strands, strict=True):
-            memory = ctypes.c_uint8 * (4 * _words(strand.size))
+            memory = ctypes.c_uint8 * (4 * _word_count(strand.size))
             leds = memory.from_address(int(swig.ws2811_channel_t_leds_get(channel)))
             self._leds.append(np.frombuffer(memoryview(leds), np.uint8).reshape(-1, 4))
 
     def write(self, frames: Sequence[bytes]) -> float:
-        # Rendering encodes into the live DMA buffer before it waits.
+        # Wait first, because ws2811_render overwrites the live DMA buffer before it waits.
         if code := self._library.ws2811_wait(self._pointer):
-            raise _error(code)
+            raise _library_error(code)
         for leds, frame in zip(self._leds, frames, strict=True):
             words = np.frombuffer(frame.ljust(leds.size, b"\0"), np.uint8).reshape(-1, 4)
             leds[:] = words[:, _WORD_BYTES]
-        # The library's own pause runs from the last render of any instance, so that PCM and PWM
-        # would hold each other up. The scheduler keeps the gap instead.
+        # The library times its own pause from the last render of any instance, so PCM and PWM
+        # would delay each other. The scheduler keeps the reset gap instead.
         self._swig.ws2811_t_render_wait_time_set(self._struct, 0)
         before = time.monotonic()
         if code := self._library.ws2811_render(self._pointer):
-            raise _error(code)
+            raise _library_error(code)
         if self._pins[0] == _SPI_GPIO:
             return max(before, time.monotonic() - self.wire_time)
         return time.monotonic()
@@ -227,10 +232,11 @@ class Ws281xOutput(Output):
             self._swig.delete_ws2811_t(struct)
 
 
-def _words(size: int) -> int:
+def _word_count(size: int) -> int:
+    """Return how many four-byte words hold `size` bytes."""
     return -(-size // 4)
 
 
-def _error(code: int) -> FaultError:
+def _library_error(code: int) -> FaultError:
     problem, fix = _ERRORS.get(code, ("failed", "run 'pixelbridge doctor' with this patch"))
     return FaultError(f"rpi_ws281x {problem} (error {code})", fix)

@@ -1,10 +1,10 @@
-"""The families of Raspberry Pi, by what matters to a pixel output."""
+"""The families of Raspberry Pi, with the facts about each that the output drivers need."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 BoardName = Literal["zero", "pi3", "pi4", "pi5"]
-# The pin of the 40-pin header for each GPIO, from 0.
+# The pin number on the 40-pin header, indexed by GPIO number.
 HEADER = (
     *(27, 28, 3, 5, 7, 29, 31, 26, 24, 21, 19, 23, 32, 33),
     *(8, 10, 36, 11, 12, 35, 38, 40, 15, 16, 18, 22, 37, 13),
@@ -13,17 +13,19 @@ HEADER = (
 
 @dataclass(frozen=True)
 class Board:
+    """A family of Raspberry Pi models that have the same clocks and buses."""
+
     name: BoardName
     title: str
-    # What the SPI clock is divided from. Before the Pi 5 this is the core clock, once pinned.
+    # The clock that the SPI clock is divided from. Before the Pi 5, it is the pinned core clock.
     spi_source_hz: int
-    # The core clock's default floor in MHz, or None where SPI does not depend on it.
+    # The core clock's default minimum in MHz, or None where SPI does not depend on it.
     core_freq_min: int | None
     # A third of a bit from rpi_ws281x, in microseconds, or None where the library does not run.
     pwm_step: float | None
     # Each SPI bus that can drive pixels, and its data (MOSI) pin.
     spi_buses: tuple[tuple[int, int], ...]
-    # The pixel clocks that DPI makes by whole division, and so without jitter.
+    # The DPI pixel clocks that have a whole-number divisor, and so no jitter.
     dpi_clocks_hz: tuple[float, ...]
 
     @property
@@ -36,7 +38,7 @@ _PI5_BUSES = ((0, 10), (1, 20), (2, 2), (3, 6), (5, 14))
 
 _PI3_CLOCKS = tuple(19.2e6 / divisor for divisor in (2, 3, 4))
 _PI4_CLOCKS = tuple(54e6 / divisor for divisor in range(4, 12))
-# RP1 tunes a PLL to any rate.
+# The Pi 5's I/O chip, RP1, can tune a PLL to any rate.
 _PI5_CLOCKS = (4.8e6, 6.4e6, 8e6, 9.6e6, 12.8e6)
 
 BOARDS: dict[str, Board] = {

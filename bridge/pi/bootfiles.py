@@ -1,4 +1,4 @@
-"""config.txt and cmdline.txt: what they say, and how they would read with a patch's needs met."""
+"""Parses the text of config.txt and cmdline.txt, and rewrites it to meet a patch's needs."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -10,7 +10,8 @@ BEGIN, END = "# pixelbridge begin", "# pixelbridge end"
 SPI0_ALONE = "dtoverlay=spi0-1cs"
 TRUE = ("", "on", "true", "yes", "1")
 
-# Each model's name, and the filters that it sees. Its own is the first.
+# A pattern for each model's name, and the config.txt filters that apply to that model. The
+# filter to write settings under comes first.
 _MODEL_FILTERS = (
     ("Zero 2", "pi02 pi0w pi0"),
     ("Zero W", "pi0w pi0"),
@@ -34,53 +35,60 @@ _MODEL_FILTERS = (
 
 @dataclass(frozen=True)
 class BootNeeds:
+    """The changes that an output needs in config.txt and cmdline.txt."""
+
     config: tuple[str, ...] = ()
     cmdline: tuple[str, ...] = ()
-    # Lines that must not follow the card into another model.
+    # Lines for this model only. They must not apply if the SD card is moved to another model.
     clocks: tuple[str, ...] = ()
-    # Patterns for the overlays, and the words of cmdline.txt, that must go.
+    # Patterns for the overlays, and the words of cmdline.txt, that must be removed.
     unwanted_overlays: tuple[str, ...] = ()
     unwanted_words: tuple[str, ...] = ()
-    # What the user gives up, to be said before anything is applied.
+    # The features that the user will lose. These are printed before anything is applied.
     costs: tuple[str, ...] = ()
 
 
 def combine(needs: Iterable[BootNeeds]) -> BootNeeds:
+    """Merge several outputs' needs, in order and without duplicates."""
     columns = zip(*map(astuple, needs), strict=True)
     return BootNeeds(*(tuple(dict.fromkeys(chain(*column))) for column in columns))
 
 
 def model_filters(model: str) -> list[str]:
+    """Return the config.txt filters, such as "pi4", that apply to the model with this name."""
     return next((tags.split() for name, tags in _MODEL_FILTERS if re.search(name, model)), [])
 
 
 def active_lines(config: str, filters: Collection[str]) -> list[str]:
-    """The settings that apply to a board that sees these filters.
+    """Return the settings in config.txt that apply to a board with these filters.
 
-    A filter replaces the last of its own kind, and combines with those of other kinds. One that
-    cannot be judged from here, such as a monitor's or a pin's, is taken not to apply.
+    A filter replaces the previous filter of the same kind, and combines with those of other kinds.
+    A filter that cannot be checked here, such as one for a monitor or a pin, is assumed not to
+    apply.
     """
     lines: list[str] = []
-    passed: dict[str, bool] = {}
+    matched_by_kind: dict[str, bool] = {}
     for raw in config.splitlines():
         line = raw.partition("#")[0].strip()
         if not line.startswith("["):
-            lines += [line] * bool(line and all(passed.values()))
+            if line and all(matched_by_kind.values()):
+                lines.append(line)
         elif (tag := line.strip("[]").lower()) == "all":
-            passed = {}
+            matched_by_kind = {}
         else:
             kind = "model" if re.match(r"(pi|cm)\d", tag) else re.split(r"[=&<>\d]", tag)[0]
-            passed[kind] = tag in filters
+            matched_by_kind[kind] = tag in filters
     return lines
 
 
 def setting(lines: list[str], key: str) -> str | None:
-    """A key's last value, which is the one that counts."""
+    """Return a key's last value, which is the one that the firmware uses."""
     values = [line.partition("=")[2] for line in lines if line.partition("=")[0].strip() == key]
     return values[-1].strip() if values else None
 
 
 def dtparam(lines: list[str], name: str) -> bool:
+    """Return whether the last `dtparam` that names this parameter turns it on."""
     on = False
     for line in lines:
         if line.startswith("dtparam="):
@@ -92,21 +100,24 @@ def dtparam(lines: list[str], name: str) -> bool:
 
 
 def overlays(lines: list[str], name: str) -> list[dict[str, str]]:
-    """The parameters of each use of an overlay."""
-    found = []
+    """Return the parameters of each `dtoverlay` line that loads this overlay."""
+    uses = []
     for line in lines:
         first, *parameters = (part.strip() for part in line.split(","))
         if first == f"dtoverlay={name}":
-            found.append({p.partition("=")[0]: p.partition("=")[2] for p in parameters})
-    return found
+            uses.append({p.partition("=")[0]: p.partition("=")[2] for p in parameters})
+    return uses
 
 
 def updated_config(config: str, needs: BootNeeds, model_filter: str) -> str:
-    """config.txt with this project's block replaced. Other lines are kept, or commented out."""
-    lines = without_own_block(config)
+    """Return config.txt with pixelbridge's block replaced.
+
+    Other lines are kept, but conflicting overlays are commented out.
+    """
+    lines = without_managed_block(config)
     if lines == config.splitlines() and not needs.config:
         return config
-    # Overlays add up where other settings override, so a second one would claim the same pins.
+    # A repeated setting overrides the first, but a repeated overlay would claim its pins twice.
     loaded = [re.escape(name) for name in map(_overlay_name, needs.config) if name]
     unwanted = [*loaded, *needs.unwanted_overlays]
     lines = [f"#{line}" if _matches(_overlay_name(line), unwanted) else line for line in lines]
@@ -118,7 +129,8 @@ def updated_config(config: str, needs: BootNeeds, model_filter: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def without_own_block(config: str) -> list[str]:
+def without_managed_block(config: str) -> list[str]:
+    """Return the lines of config.txt without the block that pixelbridge writes."""
     lines = config.splitlines()
     if BEGIN in lines and END in lines[lines.index(BEGIN) :]:
         del lines[lines.index(BEGIN) : lines.index(END, lines.index(BEGIN)) + 1]
@@ -135,14 +147,16 @@ def _overlay_name(line: str) -> str | None:
 
 
 def updated_cmdline(cmdline: str, needs: BootNeeds) -> str:
+    """Return cmdline.txt with the needed words added and the unwanted words removed."""
     words = [word for word in cmdline.split() if not _matches(word, needs.unwanted_words)]
     for needed in needs.cmdline:
         key, _, value = needed.partition("=")
         if value.isdigit():
-            given = [w.partition("=")[2] for w in words if w.partition("=")[0] == key]
-            have, wanted = int(given[-1]) if given and given[-1].isdigit() else -1, int(value)
-            # A size may be larger than asked, but "off" must be off.
-            if have == wanted or have > wanted > 0:
+            values = [word.partition("=")[2] for word in words if word.partition("=")[0] == key]
+            current = int(values[-1]) if values and values[-1].isdigit() else -1
+            wanted = int(value)
+            # A size may be larger than needed, but 0 means off and must match exactly.
+            if current == wanted or current > wanted > 0:
                 continue
             words = [word for word in words if word.partition("=")[0] != key]
         if needed not in words:

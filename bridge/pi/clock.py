@@ -1,4 +1,8 @@
-"""Up to the Pi 4, SPI is timed by the core clock. On a slow one, every zero reads as a one."""
+"""Checks that the core clock is pinned, which means fixed at one rate.
+
+On a Pi 4 or older, the SPI clock is divided from the core clock. If the core clock slows down, the
+LEDs read every zero as a one.
+"""
 
 from collections.abc import Iterator
 
@@ -8,7 +12,8 @@ from .firmware import MAILBOX
 from .host import Host
 
 
-def pinning_lines(board: Board | None) -> tuple[str, ...]:
+def core_clock_lines(board: Board | None) -> tuple[str, ...]:
+    """Return the config.txt lines that pin the core clock, if this board needs them."""
     if board is None or board.core_freq_min is None:
         return ()
     mhz = board.spi_source_hz // 1_000_000
@@ -16,7 +21,8 @@ def pinning_lines(board: Board | None) -> tuple[str, ...]:
 
 
 def core_clock_faults(host: Host) -> Iterator[Fault]:
-    if not (lines := pinning_lines(host.board)):
+    """Yield a fault if SPI depends on the core clock, and it is not known to be pinned."""
+    if not (lines := core_clock_lines(host.board)):
         return
     if (clock := host.core_clock) is None:
         yield Fault(
@@ -25,10 +31,10 @@ def core_clock_faults(host: Host) -> Iterator[Fault]:
             unsafe=True,
         )
     elif clock.pinned_hz is None:
-        waits = host.configured_core_clock.pinned_hz
+        needs_only_reboot = host.configured_core_clock.pinned_hz
         yield Fault(
-            f"the core clock is not pinned: it runs from {clock.least_hz // 1_000_000} MHz up, "
+            f"the core clock is not pinned: it runs from {clock.min_hz // 1_000_000} MHz up, "
             "and on a slow SPI clock black shows as full white",
-            "reboot, since config.txt pins it" if waits else host.config_fix(*lines),
+            "reboot, since config.txt pins it" if needs_only_reboot else host.config_fix(*lines),
             unsafe=True,
         )

@@ -1,4 +1,4 @@
-"""A display device, through the kernel's mode-setting ioctls (drm_mode.h)."""
+"""Controls a display device through the kernel's mode-setting ioctls (drm_mode.h)."""
 
 import errno
 import fcntl
@@ -18,6 +18,7 @@ DPI_CONNECTOR = 17
 BLANK_CLOCKS, BLANK_LINES = 1, 3
 
 _AUTH_MAGIC = 0x40046411
+# Each request is an ioctl number and the `struct` layout of its argument.
 _GET_RESOURCES = 0xA0, "4Q8I"
 _SET_CRTC = 0xA2, "Q7I68s"
 _GET_ENCODER = 0xA6, "5I"
@@ -26,22 +27,30 @@ _ADD_FB = 0xAE, "7I"
 _PAGE_FLIP = 0xB0, "4IQ"
 _CREATE_DUMB = 0xB2, "6IQ"
 _MAP_DUMB = 0xB3, "2IQ"
-_MODE, _EVENT = struct.Struct("I10H3I32s"), struct.Struct("2IQ4I")
-_CONNECTED, _WITH_EVENT, _FLIP_COMPLETE, _USER_MODE = 1, 1, 2, 1 << 5
-_MOST_OBJECTS = 64
-_FLIP_PATIENCE = 1.0
+_MODE = struct.Struct("I10H3I32s")
+_EVENT = struct.Struct("2IQ4I")
+_CONNECTED = 1
+_WITH_EVENT = 1
+_FLIP_COMPLETE = 2
+_USER_MODE = 1 << 5
+_MAX_OBJECTS = 64
+_FLIP_TIMEOUT = 1.0
 
 
 class Mode(NamedTuple):
+    """A display mode: the pixel clock and the visible size."""
+
     clock_hz: float
     width: int
     height: int
 
     @property
     def period(self) -> float:
+        """The seconds that one scan takes, blanking included."""
         return (self.width + BLANK_CLOCKS) * (self.height + BLANK_LINES) / self.clock_hz
 
     def packed(self) -> bytes:
+        """Return the mode as a `struct drm_mode_modeinfo`."""
         width, height = self.width, self.height
         return _MODE.pack(
             # Rounded down, or the kernel's divisor would fall just short of a whole number.
@@ -53,23 +62,34 @@ class Mode(NamedTuple):
 
 
 class Buffer(NamedTuple):
-    number: int
+    """A framebuffer that is mapped into this process."""
+
+    fb_id: int
     memory: mmap.mmap
     pitch: int
 
     def fill(self, image: NDArray[np.uint32]) -> None:
-        """One XRGB8888 word a pixel. The memory is slow to read, or to write out of order."""
+        """Copy in an image, which has one XRGB8888 word for each pixel.
+
+        It is copied in one pass, because this memory is slow to read or to write out of order.
+        """
         np.ndarray(image.shape, np.uint32, self.memory, strides=(self.pitch, 4))[:] = image
 
 
 class Card:
+    """An open display device, such as /dev/dri/card0."""
+
     def __init__(self, path: Path) -> None:
         self._fd = os.open(path, os.O_RDWR)
         self._connector = self._crtc = 0
         self._maps: list[mmap.mmap] = []
 
     def is_master(self) -> bool:
-        """Only the first to open the device may drive it, and only it may vouch for others."""
+        """Return whether this is the DRM master, which alone may drive the display.
+
+        The first to open the device becomes its master. Only the master may authenticate other
+        clients, so that request serves as the test.
+        """
         try:
             fcntl.ioctl(self._fd, _AUTH_MAGIC, bytes(4))
         except OSError as error:
@@ -77,53 +97,62 @@ class Card:
         return True
 
     def connect(self, kind: int | None) -> bool:
-        """Choose a connector of this kind, or with None of any, that has a display on it."""
-        crtcs, connectors, encoders = (array("I", [0] * _MOST_OBJECTS) for _ in range(3))
+        """Choose a connector that has a display on it, and return whether there was one.
+
+        `kind` is the connector type to look for, or None for any type.
+        """
+        crtcs, connectors, encoders = (array("I", [0] * _MAX_OBJECTS) for _ in range(3))
         lists = (0, _address(crtcs), _address(connectors), 0)
-        self._call(_GET_RESOURCES, *lists, 0, _MOST_OBJECTS, _MOST_OBJECTS, *[0] * 5)
+        self._ioctl(_GET_RESOURCES, *lists, 0, _MAX_OBJECTS, _MAX_OBJECTS, *[0] * 5)
         scratch = array("B", bytes(_MODE.size))
 
-        def ask(connector: int, modes: int) -> tuple[int, ...]:
-            places = (_address(encoders), _address(scratch), 0, 0)
-            return self._call(
-                _GET_CONNECTOR, *places, modes, 0, _MOST_OBJECTS, 0, connector, *[0] * 7
+        def get_connector(connector: int, modes: int) -> tuple[int, ...]:
+            pointers = (_address(encoders), _address(scratch), 0, 0)
+            return self._ioctl(
+                _GET_CONNECTOR, *pointers, modes, 0, _MAX_OBJECTS, 0, connector, *[0] * 7
             )
 
         for connector in filter(None, connectors):
-            if kind not in (None, ask(connector, modes=1)[9]):
+            connector_type = get_connector(connector, modes=1)[9]
+            if kind not in (None, connector_type):
                 continue
-            # Asking for no modes probes it. Without that, the driver falls back to 18 bits.
-            found = ask(connector, modes=0)
-            if found[11] != _CONNECTED or not found[4]:
+            # Asking for no modes makes the kernel probe the connector. Without a probe, the
+            # driver falls back to 18 bits.
+            fields = get_connector(connector, modes=0)
+            mode_count, connection = fields[4], fields[11]
+            if connection != _CONNECTED or not mode_count:
                 continue
-            possible = self._call(_GET_ENCODER, encoders[0], 0, 0, 0, 0)[3]
+            possible_crtcs = self._ioctl(_GET_ENCODER, encoders[0], 0, 0, 0, 0)[3]
             for index, crtc in enumerate(crtcs):
-                if crtc and possible >> index & 1:
+                if crtc and possible_crtcs >> index & 1:
                     self._connector, self._crtc = connector, crtc
                     return True
         return False
 
     def new_buffer(self, mode: Mode) -> Buffer:
-        """All zero. Rows start on 64 bytes, which suits any DMA engine."""
+        """Create an all-zero buffer. Rows are aligned to 64 bytes, which suits any DMA engine."""
         padded = -(-mode.width // 16) * 16
-        *_, handle, pitch, size = self._call(_CREATE_DUMB, mode.height, padded, 32, 0, 0, 0, 0)
-        number = self._call(_ADD_FB, 0, mode.width, mode.height, pitch, 32, 24, handle)[0]
-        memory = mmap.mmap(self._fd, size, offset=self._call(_MAP_DUMB, handle, 0, 0)[2])
+        *_, handle, pitch, size = self._ioctl(_CREATE_DUMB, mode.height, padded, 32, 0, 0, 0, 0)
+        fb_id = self._ioctl(_ADD_FB, 0, mode.width, mode.height, pitch, 32, 24, handle)[0]
+        memory = mmap.mmap(self._fd, size, offset=self._ioctl(_MAP_DUMB, handle, 0, 0)[2])
         self._maps.append(memory)
         memory[:] = bytes(size)
-        return Buffer(number, memory, pitch)
+        return Buffer(fb_id, memory, pitch)
 
     def set_mode(self, mode: Mode, buffer: Buffer) -> None:
         connectors = array("I", [self._connector])
-        target = (_address(connectors), 1, self._crtc, buffer.number)
-        self._call(_SET_CRTC, *target, 0, 0, 0, 1, mode.packed())
+        target = (_address(connectors), 1, self._crtc, buffer.fb_id)
+        self._ioctl(_SET_CRTC, *target, 0, 0, 0, 1, mode.packed())
 
     def flip(self, buffer: Buffer) -> float:
-        """Wait until the buffer is on screen. Returns the monotonic time of its first scan."""
-        self._call(_PAGE_FLIP, self._crtc, buffer.number, _WITH_EVENT, 0, 0)
+        """Show a buffer, and wait until it is on screen.
+
+        Returns the monotonic time of its first scan.
+        """
+        self._ioctl(_PAGE_FLIP, self._crtc, buffer.fb_id, _WITH_EVENT, 0, 0)
         poller = select.poll()
         poller.register(self._fd, select.POLLIN)
-        if not poller.poll(_FLIP_PATIENCE * 1000):
+        if not poller.poll(_FLIP_TIMEOUT * 1000):
             raise OSError(errno.ETIMEDOUT, "the display has stopped scanning")
         kind, _, _, seconds, microseconds, _, _ = _EVENT.unpack(os.read(self._fd, _EVENT.size))
         if kind != _FLIP_COMPLETE:
@@ -136,7 +165,7 @@ class Card:
             memory.close()
         os.close(self._fd)
 
-    def _call(self, request: tuple[int, str], *fields: int | bytes) -> tuple[int, ...]:
+    def _ioctl(self, request: tuple[int, str], *fields: int | bytes) -> tuple[int, ...]:
         number, layout = request
         argument = bytearray(struct.pack(layout, *fields))
         fcntl.ioctl(self._fd, 0xC0006400 | len(argument) << 16 | number, argument)

@@ -1,4 +1,7 @@
-"""Questions for the firmware's mailbox. It knows what is in force, which config.txt does not."""
+"""Reads the core clock's range from the firmware's mailbox.
+
+The firmware knows the settings in force, while config.txt may have changed since boot.
+"""
 
 import fcntl
 import os
@@ -11,36 +14,39 @@ MAILBOX = "/dev/vcio"
 # _IOWR(100, 0, char *)
 _PROPERTY = 0xC0006400 | struct.calcsize("P") << 16
 _MAX_RATE, _MIN_RATE, _COMMAND = 0x30004, 0x30007, 0x30080
-_CORE = 4
+_CORE_CLOCK_ID = 4
 
 
 class CoreClock(NamedTuple):
-    least_hz: int
-    greatest_hz: int
+    """The range of rates that the core clock can run at."""
+
+    min_hz: int
+    max_hz: int
 
     @property
     def pinned_hz(self) -> int | None:
-        return self.greatest_hz if self.least_hz == self.greatest_hz else None
+        """The clock's fixed rate, or None if the rate can vary."""
+        return self.max_hz if self.min_hz == self.max_hz else None
 
 
 def ask_core_clock(mailbox: Path) -> CoreClock | None:
-    """None if the firmware cannot be asked, or gives no answer."""
+    """Return the core clock's range, or None if the firmware cannot be asked or does not answer."""
     try:
         fd = os.open(mailbox, os.O_RDWR)
     except OSError:
         return None
     try:
-        least, greatest = (
-            struct.unpack("II", _ask(fd, tag, struct.pack("II", _CORE, 0)))[1]
+        min_hz, max_hz = (
+            struct.unpack("II", _ask(fd, tag, struct.pack("II", _CORE_CLOCK_ID, 0)))[1]
             for tag in (_MIN_RATE, _MAX_RATE)
         )
-        if least != greatest and _is_forced_to_turbo(fd):
-            least = greatest
+        if min_hz != max_hz and _is_forced_to_turbo(fd):
+            min_hz = max_hz
     except OSError:
         return None
     finally:
         os.close(fd)
-    return CoreClock(least, greatest) if least and greatest else None
+    return CoreClock(min_hz, max_hz) if min_hz and max_hz else None
 
 
 def _is_forced_to_turbo(fd: int) -> bool:
@@ -52,7 +58,8 @@ def _is_forced_to_turbo(fd: int) -> bool:
 
 
 def _ask(fd: int, tag: int, value: bytes) -> bytes:
-    head = struct.pack("5I", 24 + len(value), 0, tag, len(value), 0)
-    message = bytearray(head + value + bytes(4))
+    """Send one property tag to the firmware, and return the value in its answer."""
+    header = struct.pack("5I", 24 + len(value), 0, tag, len(value), 0)
+    message = bytearray(header + value + bytes(4))
     fcntl.ioctl(fd, _PROPERTY, message)
-    return bytes(message[len(head) : -4])
+    return bytes(message[len(header) : -4])

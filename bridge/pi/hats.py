@@ -1,4 +1,4 @@
-"""Pixel HATs, as rows of data. The pins are those in each maker's EEPROM image."""
+"""The known pixel HATs. The pin numbers come from each maker's EEPROM image."""
 
 import re
 from typing import NamedTuple
@@ -7,6 +7,8 @@ from ..base.errors import quoted, suggest
 
 
 class Hat(NamedTuple):
+    """A pixel HAT: its name in a patch, its maker's name for it, and its ports."""
+
     name: str
     title: str
     # The GPIO of each port, from port 1.
@@ -33,12 +35,15 @@ HATS = {
 }
 
 
-def find_hat(typed: str) -> Hat:
-    """Raises ValueError, with the fix."""
-    squashed = re.sub("[-_ ]", "", typed.lower())
+def find_hat(name: str) -> Hat:
+    """Return the HAT with this name, ignoring case, spaces, hyphens and underscores.
+
+    Raises ValueError, whose message includes the fix, if there is none.
+    """
+    bare_name = re.sub("[-_ ]", "", name.lower())
     for hat in HATS.values():
-        if hat.name.replace("-", "") == squashed:
+        if hat.name.replace("-", "") == bare_name:
             return hat
-    if squashed == "k8pi":
+    if bare_name == "k8pi":
         raise ValueError("the K8-Pi latches its ports, which is not supported; use another HAT")
-    raise ValueError(f"unknown HAT {quoted(typed)}; {suggest(typed, HATS)}")
+    raise ValueError(f"unknown HAT {quoted(name)}; {suggest(name, HATS)}")

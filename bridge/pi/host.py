@@ -1,4 +1,4 @@
-"""What the running system says about itself. `root` may be a stand-in file tree."""
+"""Reads the running system's board model, boot settings and state."""
 
 import os
 import re
@@ -22,14 +22,18 @@ _MODELS = (
 
 
 class Host:
+    """The machine that the bridge runs on. `root` may be a stand-in file tree instead of "/"."""
+
     def __init__(self, root: Path = Path("/"), state_dir: Path | None = None) -> None:
         self.root, self.state_dir = root, state_dir
         self._core_clock: CoreClock | None = None
 
     def path(self, name: str) -> Path:
+        """Return an absolute name's path under `root`. A relative name is left as it is."""
         return self.root / name.lstrip("/") if name.startswith("/") else Path(name)
 
     def read(self, name: str) -> str | None:
+        """Return a file's text without trailing NULs and newlines, or None if it is unreadable."""
         try:
             return self.path(name).read_text("utf-8", "replace").rstrip("\0\n")
         except OSError:
@@ -42,6 +46,7 @@ class Host:
             return b""
 
     def names_in(self, folder: str) -> list[str]:
+        """Return the sorted names in a folder, or an empty list if it is unreadable."""
         try:
             return sorted(os.listdir(self.path(folder)))
         except OSError:
@@ -65,16 +70,18 @@ class Host:
 
     @cached_property
     def revision(self) -> int | None:
+        """The board's revision code, if it has one."""
         if code := self.read_bytes("/proc/device-tree/system/linux,revision"):
             return int.from_bytes(code)
         return self._from_cpuinfo("Revision")
 
     def _from_cpuinfo(self, name: str) -> int | None:
-        found = re.search(rf"^{name}\s*:\s*([0-9a-f]+)$", self.read("/proc/cpuinfo") or "", re.M)
-        return int(found[1], 16) if found else None
+        match = re.search(rf"^{name}\s*:\s*([0-9a-f]+)$", self.read("/proc/cpuinfo") or "", re.M)
+        return int(match[1], 16) if match else None
 
     @cached_property
     def _family(self) -> Board | None:
+        """The board as listed in BOARDS, found by its model name or else by its revision code."""
         name = next((name for name, pattern in _MODELS if re.search(pattern, self.model)), None)
         if name is None and self.revision and self.revision & 1 << 23:
             name = _PROCESSORS.get(self.revision >> 12 & 15)
@@ -90,7 +97,7 @@ class Host:
 
     @cached_property
     def filters(self) -> list[str]:
-        """The config.txt filters that this board sees. The first is its model's."""
+        """The config.txt filters that apply to this board. The first is its model's."""
         tags = bootfiles.model_filters(self.model or (self._family.title if self._family else ""))
         if self.revision:
             tags.append(f"board-type={self.revision >> 4 & 0xFF:#04x}")
@@ -100,21 +107,22 @@ class Host:
 
     @cached_property
     def boot_folder(self) -> str:
-        old = self.path("/boot/config.txt").exists()
-        return "/boot" if old and not self.path("/boot/firmware").is_dir() else "/boot/firmware"
+        """The folder that holds config.txt. Older systems have no /boot/firmware."""
+        in_boot = self.path("/boot/config.txt").exists()
+        return "/boot" if in_boot and not self.path("/boot/firmware").is_dir() else "/boot/firmware"
 
     @property
     def config(self) -> list[str]:
         """The lines of config.txt, and of the files it includes, that apply to this board."""
-        return self._applying(self.read(f"{self.boot_folder}/config.txt") or "")
+        return self._active_lines(self.read(f"{self.boot_folder}/config.txt") or "")
 
     @property
-    def others_config(self) -> list[str]:
-        """The same, less the lines that this project wrote."""
+    def user_config(self) -> list[str]:
+        """The lines of `config`, without those that pixelbridge wrote."""
         text = self.read(f"{self.boot_folder}/config.txt") or ""
-        return self._applying("\n".join(bootfiles.without_own_block(text)))
+        return self._active_lines("\n".join(bootfiles.without_managed_block(text)))
 
-    def _applying(self, config: str) -> list[str]:
+    def _active_lines(self, config: str) -> list[str]:
         if self._family is None:
             return []
         text = re.sub(
@@ -127,8 +135,11 @@ class Host:
 
     @property
     def core_clock(self) -> CoreClock | None:
-        """The range in force, which only a reboot changes. None if it does not matter, or is not
-        known. A file tree has no firmware to ask, so there it is what config.txt will give."""
+        """The core clock's range in force, which only a reboot changes.
+
+        It is None if SPI does not depend on the core clock, or if the range is not known. A
+        stand-in file tree has no firmware to ask, so there the range comes from config.txt.
+        """
         if self._core_clock is None and self._family and self._family.core_freq_min:
             self._core_clock = ask_core_clock(self.path(MAILBOX))
             if self._core_clock is None and self.root != Path("/"):
@@ -137,19 +148,22 @@ class Host:
 
     @property
     def configured_core_clock(self) -> CoreClock:
+        """The range that config.txt sets for the next boot. The maximum is 0 if it sets none."""
         assert self._family and self._family.core_freq_min
         config = self.config
-        top, floor = (
-            bootfiles.setting(config, key) or "" for key in ("core_freq", "core_freq_min")
-        )
-        least = int(floor) if floor.isdecimal() else self._family.core_freq_min
-        if not top.isdecimal() or int(top) < 100:
-            return CoreClock(least * 1_000_000, 0)
-        forced = bootfiles.setting(config, "force_turbo") == "1"
-        return CoreClock((int(top) if forced else least) * 1_000_000, int(top) * 1_000_000)
+        max_text = bootfiles.setting(config, "core_freq") or ""
+        min_text = bootfiles.setting(config, "core_freq_min") or ""
+        min_mhz = int(min_text) if min_text.isdecimal() else self._family.core_freq_min
+        if not max_text.isdecimal() or int(max_text) < 100:
+            return CoreClock(min_mhz * 1_000_000, 0)
+        max_mhz = int(max_text)
+        if bootfiles.setting(config, "force_turbo") == "1":
+            min_mhz = max_mhz
+        return CoreClock(min_mhz * 1_000_000, max_mhz * 1_000_000)
 
     @cached_property
     def kernel(self) -> tuple[int, ...] | None:
+        """The running kernel's version, such as (6, 12, 55)."""
         release = re.match(r"(\d+)\.(\d+)\.(\d+)", self.read("/proc/sys/kernel/osrelease") or "")
         return tuple(map(int, release.groups())) if release else None
 
@@ -157,7 +171,7 @@ class Host:
         return bool(re.search(rf"^{name} ", self.read("/proc/modules") or "", re.M))
 
     def under_voltage(self) -> bool:
-        """Whether the supply is low now, or the firmware has seen it low since boot."""
+        """Return whether the supply is low, or the firmware has seen it low since boot."""
         for folder in self.path("/sys/class/hwmon").glob("hwmon*"):
             name = f"/sys/class/hwmon/{folder.name}"
             if (
@@ -172,8 +186,10 @@ class Host:
         return False
 
     def config_fix(self, *lines: str) -> str:
+        """Return the advice to add these lines to config.txt."""
         listed = " and ".join(f"'{line}'" for line in lines)
         return f"put {listed} in {self.boot_folder}/config.txt, then reboot"
 
     def cmdline_fix(self, word: str) -> str:
+        """Return the advice to add this word to cmdline.txt."""
         return f"add '{word}' to the one line in {self.boot_folder}/cmdline.txt, then reboot"

@@ -1,4 +1,4 @@
-"""Giving pins to the display port and taking them back, with Raspberry Pi's `pinctrl`."""
+"""Routes pins to the display port and back, with Raspberry Pi's `pinctrl` program."""
 
 import os
 import re
@@ -10,13 +10,13 @@ from ..base.errors import FaultError
 from .host import Host
 
 DPI_PINS = range(4, 28)
-# Held by whichever process drives the display port.
+# The name of the lock that is held by whichever process drives the display port.
 DPI_CLAIM = "the DPI display"
 # The panel that the project's overlay adds to the device tree.
 DPI_PANEL = "/proc/device-tree/pixelbridge-dpi"
-INSTALL = "run 'sudo apt install raspi-utils'"
-ACCESS = "run scripts/install, which puts the service in the gpio and video groups, or use sudo"
-_PATIENCE = 3.0
+INSTALL_FIX = "run 'sudo apt install raspi-utils'"
+ACCESS_FIX = "run scripts/install, which puts the service in the gpio and video groups, or use sudo"
+_TIMEOUT = 3.0
 
 
 def find_pinctrl(host: Host) -> str | None:
@@ -29,29 +29,32 @@ def route_to_dpi(host: Host, pins: Collection[int]) -> None:
 
 
 def hold_low(host: Host, pins: Collection[int]) -> None:
+    """Make the pins plain outputs that drive low."""
     if pins:
         _run(host, "set", ",".join(map(str, pins)), "op", "dl")
 
 
 def routed_to_dpi(host: Host) -> list[int]:
+    """Return the pins that are routed to the display port."""
     listing = _run(host, "get", f"{DPI_PINS[0]}-{DPI_PINS[-1]}")
     return [int(pin) for pin in re.findall(rf"^ *(\d+): {_dpi_function(host)} ", listing, re.M)]
 
 
 def _dpi_function(host: Host) -> str:
+    """Return pinctrl's name for the alternate function that is DPI on this board."""
     return "a1" if host.board and host.board.has_pio else "a2"
 
 
-def _run(host: Host, *words: str) -> str:
+def _run(host: Host, *arguments: str) -> str:
     if (program := find_pinctrl(host)) is None:
-        raise FaultError("pinctrl is not installed", INSTALL)
+        raise FaultError("pinctrl is not installed", INSTALL_FIX)
     try:
-        done = subprocess.run(
-            [program, *words], stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE
+        result = subprocess.run(
+            [program, *arguments], stdin=subprocess.DEVNULL, capture_output=True, timeout=_TIMEOUT
         )
     except subprocess.TimeoutExpired:
         raise FaultError("pinctrl hangs", "reboot") from None
-    said = (done.stdout + done.stderr).decode(errors="replace")
-    if done.returncode:
-        raise FaultError(f"pinctrl failed: {said.strip()[:200]}", ACCESS)
-    return said
+    output = (result.stdout + result.stderr).decode(errors="replace")
+    if result.returncode:
+        raise FaultError(f"pinctrl failed: {output.strip()[:200]}", ACCESS_FIX)
+    return output

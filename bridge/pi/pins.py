@@ -1,4 +1,4 @@
-"""Who else has a pin, in words that lead to the setting which gave it away."""
+"""Finds the devices that are using given pins, and says which setting would free them."""
 
 from collections.abc import Iterable, Iterator
 
@@ -7,7 +7,7 @@ from . import bootfiles
 from .host import Host
 from .tree import Node
 
-# By the start of a node's name: what it is, and how to free its pins.
+# For each prefix of a node's name: what the device is, and how to free its pins.
 _KINDS = {
     "i2c": ("I2C", "remove 'dtparam=i2c_arm=on' or the i2c overlay from config.txt"),
     "i2s": ("I2S audio", "remove 'dtparam=i2s=on' and any sound card's overlay from config.txt"),
@@ -19,21 +19,26 @@ _KINDS = {
     "spi": ("SPI", "remove 'dtparam=spi=on' or that bus's overlay from config.txt"),
     "ws2812": ("a pio chain", "run 'sudo pixelbridge boot-config --apply' on the patch"),
 }
-_SECOND_SELECT = 7
+_SPI0_SECOND_SELECT_PIN = 7
 
 
-def clashes(host: Host, pins: Iterable[int], own: Iterable[Node | None] = ()) -> Iterator[Fault]:
-    """One fault for each other device that the running kernel has given any of the pins."""
-    taken: dict[Node, list[int]] = {}
-    ours = {node.path for node in own if node}
+def pin_conflicts(
+    host: Host, pins: Iterable[int], ignore: Iterable[Node | None] = ()
+) -> Iterator[Fault]:
+    """Yield a fault for each device that the running kernel has given any of the pins to.
+
+    `ignore` holds the caller's own devices.
+    """
+    pins_by_device: dict[Node, list[int]] = {}
+    ignored_paths = {node.path for node in ignore if node}
     for pin in sorted(pins):
         for node in host.pin_users.get(pin, ()):
-            if node.path not in ours:
-                taken.setdefault(node, []).append(pin)
-    for node, held in taken.items():
+            if node.path not in ignored_paths:
+                pins_by_device.setdefault(node, []).append(pin)
+    for node, held in pins_by_device.items():
         kind = next((kind for kind in _KINDS if node.name.startswith(kind)), "")
         title, fix = _KINDS.get(kind, ("another device", "remove its overlay from config.txt"))
-        if node is host.tree.labelled("spi0") and held == [_SECOND_SELECT]:
+        if node is host.tree.labelled("spi0") and held == [_SPI0_SECOND_SELECT_PIN]:
             fix = f"put '{bootfiles.SPI0_ALONE}' in config.txt"
         listed = ", ".join(map(str, held))
         yield Fault(

@@ -1,4 +1,4 @@
-"""The live device tree: what the kernel was given at boot, whatever config.txt says by now."""
+"""Reads the live device tree, which shows the settings at boot even if config.txt has changed."""
 
 import os
 import re
@@ -10,11 +10,13 @@ from pathlib import Path
 HEADER_PINS = range(28)
 # Properties that give a device GPIOs: a controller's phandle, a pin and flags for each.
 _GPIO_LISTS = ("gpios", "gpio", "cs-gpios", "leds-gpios")
-_MOST_DEPTH = 12
+_MAX_DEPTH = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
+    """A device tree node, with the raw bytes of its properties."""
+
     path: str
     properties: dict[str, bytes]
 
@@ -27,36 +29,42 @@ class Node:
         return self.text("status") in ("", "ok", "okay")
 
     def text(self, name: str) -> str:
+        """Return a property as a string, or "" if it is missing."""
         return self.properties.get(name, b"").rstrip(b"\0").decode(errors="replace")
 
     def cells(self, name: str) -> tuple[int, ...]:
+        """Return a property as 32-bit numbers, or () if it is missing."""
         raw = self.properties.get(name, b"")
         return struct.unpack_from(f">{len(raw) // 4}I", raw)
 
 
 class Tree:
+    """All the nodes of a device tree, by path."""
+
     def __init__(self, folder: Path) -> None:
         self.nodes = {node.path: node for node in _walk(str(folder), "")}
 
     def labelled(self, label: str) -> Node | None:
+        """Return the node that has this label or alias."""
         for index in ("/__symbols__", "/aliases"):
             if index in self.nodes and (path := self.nodes[index].text(label)):
                 return self.nodes.get(path)
         return None
 
     def enabled(self) -> list[Node]:
-        off = tuple(f"{node.path}/" for node in self.nodes.values() if not node.is_enabled)
-        return [node for node in self.nodes.values() if not f"{node.path}/".startswith(off)]
+        """Return the nodes that are enabled and have no disabled ancestor."""
+        disabled = tuple(f"{node.path}/" for node in self.nodes.values() if not node.is_enabled)
+        return [node for node in self.nodes.values() if not f"{node.path}/".startswith(disabled)]
 
     def pin_users(self) -> dict[int, list[Node]]:
-        """The enabled devices that each of the header's GPIOs is given to."""
+        """Return the enabled devices that use each GPIO of the header."""
         if (gpio := self.labelled("gpio")) is None:
             return {}
-        groups = {n.cells("phandle"): n for n in self._under(gpio)}
+        groups = {node.cells("phandle"): node for node in self._subtree(gpio)}
         users: dict[int, list[Node]] = {}
         for node in self.enabled():
-            own = (groups.get((phandle,)) for phandle in node.cells("pinctrl-0"))
-            pins = {pin for group in own if group for pin in self._pins_of(group)}
+            node_groups = (groups.get((phandle,)) for phandle in node.cells("pinctrl-0"))
+            pins = {pin for group in node_groups if group for pin in self._pins_of(group)}
             for cells in map(node.cells, _GPIO_LISTS):
                 pairs = zip(cells[0::3], cells[1::3], strict=False)
                 pins |= {pin for phandle, pin in pairs if (phandle,) == gpio.cells("phandle")}
@@ -64,11 +72,11 @@ class Tree:
                 users.setdefault(pin, []).append(node)
         return users
 
-    def _under(self, top: Node) -> list[Node]:
-        return [n for n in self.nodes.values() if f"{n.path}/".startswith(f"{top.path}/")]
+    def _subtree(self, top: Node) -> list[Node]:
+        return [node for node in self.nodes.values() if f"{node.path}/".startswith(f"{top.path}/")]
 
     def _pins_of(self, group: Node) -> Iterator[int]:
-        for node in self._under(group):
+        for node in self._subtree(group):
             yield from node.cells("brcm,pins")
             yield from map(int, re.findall(r"gpio(\d+)", node.text("pins")))
 
@@ -81,7 +89,7 @@ def _walk(folder: str, path: str) -> Iterator[Node]:
     properties = {}
     for entry in entries:
         if entry.is_dir(follow_symlinks=False):
-            if path.count("/") < _MOST_DEPTH:
+            if path.count("/") < _MAX_DEPTH:
                 yield from _walk(folder, f"{path}/{entry.name}")
             continue
         try:
