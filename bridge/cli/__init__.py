@@ -11,6 +11,7 @@ from .. import __version__
 from ..base.errors import UserError, printable
 from ..base.heap import share_one_heap
 
+# The module that defines each command.
 _COMMANDS = {
     "demo": "demo.command",
     "run": "run",
@@ -35,6 +36,8 @@ _COMMANDS = {
 
 
 class _Commands(click.Group):
+    """A command group that imports commands on demand, and prints user errors with no traceback."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -42,7 +45,8 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         members = vars(import_module(f".{_COMMANDS[cmd_name]}", __name__)).values()
-        return next(m for m in members if isinstance(m, click.Command) and m.name == cmd_name)
+        commands = (member for member in members if isinstance(member, click.Command))
+        return next(command for command in commands if command.name == cmd_name)
 
     def invoke(self, ctx: click.Context) -> object:
         try:
@@ -62,7 +66,7 @@ def pixelbridge() -> None:
 def main() -> None:
     # numpy's matrices here are tiny, and a BLAS thread pool would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Start-up makes no garbage worth the search. The event loop turns collection back on.
+    # Start-up makes too little garbage to be worth collecting. `run_until_stopped` enables it.
     gc.disable()
     share_one_heap()
     if reconfigure := getattr(sys.stdout, "reconfigure", None):

@@ -1,4 +1,4 @@
-"""Requests to a running bridge's page, for the commands that need its token."""
+"""An HTTP client for the API of a running bridge."""
 
 import json
 import os
@@ -12,19 +12,22 @@ from ..base.errors import FaultError, UsageError, UserError
 from ..base.files import INSTALLED_TOKEN
 from ..control.client import LONGEST_ANSWER
 
-USUAL_PAGE = "http://127.0.0.1:8080/"
+DEFAULT_URL = "http://127.0.0.1:8080/"
 
 
 @dataclass(frozen=True)
 class Api:
+    """The API of the bridge at `url`, or of this machine's bridge if no URL is given."""
+
     url: str | None = None
     token_file: Path | None = None
 
     def get(self, path: str) -> Any:
-        """With no token."""
+        """Send a GET request without the token, and return the JSON answer."""
         return self._open(urllib.request.Request(self._address(path)), 15)
 
     def send(self, method: str, path: str, body: dict[str, Any] | BinaryIO | None = None) -> Any:
+        """Send a request with the token, and return the JSON answer. The body is JSON or a file."""
         headers = {"Authorization": f"Bearer {self._token()}"}
         data = json.dumps(body).encode() if isinstance(body, dict) else body
         if body is not None and not isinstance(body, dict):
@@ -34,21 +37,21 @@ class Api:
         )
 
     def _address(self, path: str) -> str:
-        url = self.url or USUAL_PAGE
+        url = self.url or DEFAULT_URL
         page = url if url.startswith(("http://", "https://")) else f"http://{url}"
         return f"{page.partition('#')[0].rstrip('/')}/{path}"
 
-    def _open(self, request: urllib.request.Request, patience: float) -> Any:
-        direct = urllib.request.OpenerDirector()
+    def _open(self, request: urllib.request.Request, timeout: float) -> Any:
+        opener = urllib.request.OpenerDirector()
         # No proxy, and no redirect that could carry the token elsewhere.
         for handler in (urllib.request.HTTPHandler(), urllib.request.HTTPSHandler()):
-            direct.add_handler(handler)
+            opener.add_handler(handler)
         try:
-            with direct.open(request, timeout=patience) as answer:
+            with opener.open(request, timeout=timeout) as answer:
                 fields = json.loads(answer.read(LONGEST_ANSWER))
                 if answer.status >= 400:
-                    kind = UsageError if answer.status in (400, 404, 413, 422) else UserError
-                    raise kind(str(fields["error"]))
+                    error_type = UsageError if answer.status in (400, 404, 413, 422) else UserError
+                    raise error_type(str(fields["error"]))
                 return fields
         except (
             OSError,
@@ -66,15 +69,17 @@ class Api:
     def _token(self) -> str:
         token = os.environ.get("PIXELBRIDGE_TOKEN")
         if self.token_file or not token:
-            # The installed token is for this machine's bridge alone.
-            if (file := self.token_file or (None if self.url else Path(INSTALLED_TOKEN))) is None:
+            # The installed token must only be sent to this machine's bridge.
+            if self.url and not self.token_file:
                 raise UsageError("with --url, give --token-file or set PIXELBRIDGE_TOKEN")
+            file = self.token_file or Path(INSTALLED_TOKEN)
             try:
                 token = file.read_text(encoding="utf-8-sig", errors="replace")
             except OSError as error:
                 raise UsageError(
                     f"cannot read {file}: {error.strerror}; use sudo, or give --token-file"
                 ) from None
-        if not ((token := token.strip()).isascii() and token.isprintable()):
+        token = token.strip()
+        if not (token.isascii() and token.isprintable()):
             raise UsageError("the token must be one line of ASCII; check the file")
         return token

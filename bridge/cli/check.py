@@ -37,11 +37,16 @@ def check(patch: Path, board: str | None, as_json: bool, as_csv: bool) -> None:
         say(f"Supply {supply['name']}: limit {limit} mA, worst case {worst} mA")
     if master := facts["master"]:
         say(f"Master dimmer: universe {master['universe']}, channel {master['channel']}")
-    if alone := facts["standalone"]:
-        first = f", from its channel {alone['first_channel']}" if alone["first_channel"] else ""
-        say(f"With no console: {alone['play']} loops{first}")
+    if standalone := facts["standalone"]:
+        first = (
+            f", from its channel {standalone['first_channel']}"
+            if standalone["first_channel"]
+            else ""
+        )
+        say(f"With no console: {standalone['play']} loops{first}")
     if offset := facts["artnet_universe_offset"]:
-        say(f"Art-Net: send each universe as its number here {'-+'[offset < 0]} {abs(offset)}")
+        sign = "+" if offset < 0 else "-"
+        say(f"Art-Net: send each universe as its number here {sign} {abs(offset)}")
     if not facts["board"] and any(chain["timing"] for chain in facts["chains"]):
         say("note: no board is known, so pins are not checked against one; add --board")
     for kind, remarks in (("note", facts["notes"]), ("warning", facts["warnings"])):
@@ -57,17 +62,21 @@ def _print_chain(chain: SheetChain) -> None:
     cap = f", held to {chain['fps']:g} fps" if chain["fps"] else ""
     say(f"  wire     {chain['wire_time_ms']:.2f} ms a frame, top rate {chain['top_fps']} fps{cap}")
     margins = [f"reset {chain['reset_us']} us (chip needs {chain['chip_reset_us']:g})"] + [
-        f"{pulse} {each['ns']} ns ({each['margin_ns']:+})"
-        for pulse, each in (chain["timing"] or {}).items()
+        f"{pulse} {timing['ns']} ns ({timing['margin_ns']:+})"
+        for pulse, timing in (chain["timing"] or {}).items()
     ]
     say(f"  margins  {', '.join(margins)}")
-    limits = [f"limit {chain['max_current_ma']} mA"] if chain["max_current_ma"] else []
-    limits += [f"supply {chain['supply']}"] if chain["supply"] else []
+    limits = []
+    if chain["max_current_ma"]:
+        limits.append(f"limit {chain['max_current_ma']} mA")
+    if chain["supply"]:
+        limits.append(f"supply {chain['supply']}")
     worst = f"worst case {chain['worst_case_ma']} mA, idle {chain['idle_ma']} mA"
     say(f"  current  {worst}, {', '.join(limits) or 'no limit'}")
     if chain["on_start"]:
-        say(f"  on_start {_look(chain['on_start'])}")
-    say(f"  on_loss  {_loss(chain['on_loss'])}{'; dither is on' if chain['dither'] else ''}")
+        say(f"  on_start {_describe_look(chain['on_start'])}")
+    dither = "; dither is on" if chain["dither"] else ""
+    say(f"  on_loss  {_describe_loss(chain['on_loss'])}{dither}")
     for segment in chain["segments"]:
         last = segment["first_led"] + segment["pixels"] - 1
         say(
@@ -75,7 +84,7 @@ def _print_chain(chain: SheetChain) -> None:
             f"{segment['order']} out, DDP from channel {segment['ddp_channel']}"
         )
         if shaping := [
-            _setting(key, segment.get(key))
+            _describe_setting(key, segment.get(key))
             for key in SHAPING_KEYS
             if segment.get(key) != Segment.model_fields[key].default
         ]:
@@ -87,7 +96,7 @@ def _print_chain(chain: SheetChain) -> None:
     say()
 
 
-def _look(look: Json | tuple[int, ...]) -> str:
+def _describe_look(look: Json | tuple[int, ...]) -> str:
     if not isinstance(look, dict):
         return f"#{bytes(look).hex()}"
     if "levels" in look:
@@ -95,8 +104,8 @@ def _look(look: Json | tuple[int, ...]) -> str:
     return f"{look['kelvin']:g} K at {look['level'] * 100:g}%"
 
 
-def _loss(loss: SheetOnLoss) -> str:
-    colour = _look(loss["colour"] or (0, 0, 0))
+def _describe_loss(loss: SheetOnLoss) -> str:
+    colour = _describe_look(loss["colour"] or (0, 0, 0))
     actions = {
         "fade": f"fade to {colour} over {loss['fade_time']:g} s",
         "colour": f"colour {colour}",
@@ -105,7 +114,7 @@ def _loss(loss: SheetOnLoss) -> str:
     return f"{actions.get(loss['action'], loss['action'])} after {loss['timeout']:g} s{scope}"
 
 
-def _setting(key: str, value: object) -> str:
+def _describe_setting(key: str, value: object) -> str:
     if isinstance(value, bool | str):
         return key if value is True else f"{key} {value}"
     if key == "brightness" and isinstance(value, float):

@@ -24,12 +24,26 @@ def link(root: Path) -> None:
         raise UsageError(f"cannot read {INSTALLED_TOKEN}; use sudo, or run scripts/install")
     if not (places := load_plan(host.path(INSTALLED_PATCH), host.board).web_places):
         raise UsageError("the patch turns the page off; remove 'web: false'")
+    # Prefer port 80, which gives a shorter link.
     bound, port = min(places, key=lambda place: place[1] != 80)
-    # Not every phone can look up a .local name, so the code carries an address.
-    own = [a for each in list_interfaces() if each.up and each.name != "lo" for a in each.addresses]
-    names = [*own[:1], f"{socket.gethostname()}.local"] if bound in ("0.0.0.0", "::") else [bound]
-    rest = f"{f':{port}' if port != 80 else ''}/#token={quote(token, safe='')}"
-    links = [f"http://{f'[{name}]' if ':' in name else name}{rest}" for name in names]
-    segno.make_qr(links[0]).terminal(compact=True, border=2)
-    for each in links:
-        say(each)
+    # Not every phone can look up a .local name, so the QR code holds an IP address.
+    addresses = [
+        address
+        for interface in list_interfaces()
+        if interface.up and interface.name != "lo"
+        for address in interface.addresses
+    ]
+    if bound in ("0.0.0.0", "::"):
+        names = [*addresses[:1], f"{socket.gethostname()}.local"]
+    else:
+        names = [bound]
+    urls = [_page_url(name, port, token) for name in names]
+    segno.make_qr(urls[0]).terminal(compact=True, border=2)
+    for url in urls:
+        say(url)
+
+
+def _page_url(name: str, port: int, token: str) -> str:
+    host = f"[{name}]" if ":" in name else name
+    port_suffix = "" if port == 80 else f":{port}"
+    return f"http://{host}{port_suffix}/#token={quote(token, safe='')}"

@@ -11,7 +11,7 @@ from ..pi.boards import BOARDS
 from ..pi.hats import Hat
 from ..pi.host import Host
 from ..setup.boot import boot_changes
-from ..setup.starter import first_limit, limit_advice, starter_patch
+from ..setup.starter import limit_advice, starter_limit_ma, starter_patch
 from .common import BOARD, FILE, hat_option, patch_argument, root_option, say
 
 
@@ -41,10 +41,10 @@ def init(
     text = starter_patch(chosen, chip, pixels, chains, hat)
     plan_from_text(text, str(patch))
     write_file(patch, text, overwrite=force)
-    where = f"for a {chosen.title}" if chosen else "with a virtual output, as this is not a Pi"
-    where = f"for the {hat.title}" if hat else where
-    say(f"Wrote {patch} {where}. Next: pixelbridge doctor {patch}")
-    limit, advice = first_limit(pixels, CHIPS[chip]), limit_advice(pixels, CHIPS[chip])
+    target = f"for a {chosen.title}" if chosen else "with a virtual output, as this is not a Pi"
+    target = f"for the {hat.title}" if hat else target
+    say(f"Wrote {patch} {target}. Next: pixelbridge doctor {patch}")
+    limit, advice = starter_limit_ma(pixels, CHIPS[chip]), limit_advice(pixels, CHIPS[chip])
     say(f"max_current_ma is {limit}: {advice}.")
 
 
@@ -56,11 +56,9 @@ def boot_config(patch: Path, apply: bool, root: Path) -> None:
     """Show the boot-file changes that a patch needs."""
     host = Host(root)
     changes = boot_changes(load_plan(patch, host.board), host)
-    for line in (
-        *(f"Left out, {each}" for each in changes.left_out),
-        *changes.diff(),
-        *changes.costs,
-    ):
+    for reason in changes.left_out:
+        say(f"Left out, {reason}")
+    for line in (*changes.diff(), *changes.costs):
         say(line)
     if not changes.files:
         say("The boot files need no change.")

@@ -35,7 +35,7 @@ _PORT = click.IntRange(0, 65535)
     default="1-16",
     show_default=True,
     type=NumberList(1, e131.MAX_UNIVERSE, MAX_ADVERTISED),
-    help="Multicast universes to join, beside those that sACN discovery lists.",
+    help="Multicast universes to join, in addition to those that sACN discovery lists.",
 )
 @click.option("--sacn-port", type=_PORT, default=e131.PORT, show_default=True)
 @click.option("--artnet-port", type=_PORT, default=artnet.PORT, show_default=True)
@@ -53,36 +53,39 @@ def monitor(
         raise UsageError(f"--bind: {error.errors()[0]['ctx']['error']}") from None
     survey, console = Survey(), Console()
 
-    always = {*universes, e131.DISCOVERY_UNIVERSE}
+    fixed_universes = {*universes, e131.DISCOVERY_UNIVERSE}
 
-    def heard(protocol: Protocol, packet: bytes, address: str) -> None:
+    def on_packet(protocol: Protocol, packet: bytes, address: str) -> None:
         survey.receive(protocol, packet, address, time.monotonic())
 
     def read(port: Port) -> None:
         for batch in port.reader.read():
             for packet in batch.packets():
-                heard(port.endpoint.protocol, packet, batch.address)
+                on_packet(port.endpoint.protocol, packet, batch.address)
 
     def listen() -> Listener | Tap:
+        """Open the ports or, if that fails, capture their packets with a tap."""
         listener = Listener(read)
-        if not (faults := listener.prepare(inputs, always)):
+        if not (faults := listener.prepare(inputs, fixed_universes)):
             listener.commit()
             return listener
         listener.abort()
         listener.close()
-        numbers = {port: Protocol(option.removesuffix("_port")) for option, port in ports.items()}
+        protocol_by_port = {
+            port: Protocol(option.removesuffix("_port")) for option, port in ports.items()
+        }
         try:
-            return Tap(numbers, inputs.bind, heard)
+            return Tap(protocol_by_port, inputs.bind, on_packet)
         except PermissionError:
             problem = "; ".join(fault.problem for fault in faults.values())
             raise FaultError(problem, "to listen beside the service, use sudo") from None
 
     async def watch(stop: asyncio.Event) -> None:
-        with closing(listen()) as ear:
+        with closing(listen()) as receiver:
             with Live(console=console, auto_refresh=False, transient=True) as live:
-                ear.join_also(always)
+                receiver.join_also(fixed_universes)
                 while not await stopped_within(stop, 1):
-                    ear.join_also(always | survey.advertised)
+                    receiver.join_also(fixed_universes | survey.advertised)
                     if console.is_terminal:
                         live.update(_table(survey), refresh=True)
                     else:
@@ -106,7 +109,10 @@ def _table(survey: Survey) -> Table:
         rest = (f"{row.rate:.0f}/s", row.errors, row.note or silence)
         # Text, because rich would read brackets in a source's name as markup.
         table.add_row(*(Text("-" if cell is None else str(cell)) for cell in (*cells, *rest)))
-    drops = [f"{n} {protocol.title_name} {why}" for (protocol, why), n in survey.drops.items()]
+    drops = [
+        f"{count} {protocol.title_name} {reason}"
+        for (protocol, reason), count in survey.drops.items()
+    ]
     if drops:
         table.caption = f"Not read: {', '.join(drops)}"
     elif not rows:

@@ -10,9 +10,9 @@ from ..scheduler.locks import PinLocks
 
 @click.command("release-pins")
 def release_pins() -> None:
-    """Return the dpi driver's pins low, after a crash."""
+    """Set the dpi driver's pins low again after a crash."""
     host, locks = Host(), PinLocks()
-    # Without the overlay, routed pins would be a real screen's.
+    # Without pixelbridge's overlay, any routed pins belong to a real screen.
     if not host.names_in(pinctrl.DPI_PANEL):
         return
     try:

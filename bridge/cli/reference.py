@@ -1,4 +1,4 @@
-"""`pixelbridge chips`, `hats` and `pixelbridge schema`."""
+"""`pixelbridge chips`, `hats` and `schema`: commands that print reference data."""
 
 import json
 import re

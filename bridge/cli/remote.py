@@ -12,7 +12,7 @@ from ..control.client import SOCKET, ask
 from .api import Api
 from .common import FILE, say
 
-_SOURCES = {
+_PATCH_SOURCE_MESSAGES = {
     "last_good": "The patch file is bad, so the last one that worked is running.",
     "none": "The patch file is bad, and no patch is running.",
 }
@@ -24,7 +24,7 @@ socket_option = click.option(
 
 @click.command()
 @socket_option
-@click.option("--url", help="Ask the bridge whose page is here.")
+@click.option("--url", help="Ask the bridge whose page has this address.")
 @click.option("--json", "as_json", is_flag=True, help="Print the state as JSON.")
 def status(socket: Path | None, url: str | None, as_json: bool) -> None:
     """Print the state of the running bridge."""
@@ -56,22 +56,27 @@ def reload(socket: Path | None) -> None:
 
 
 def _describe(state: dict[str, Any]) -> Iterator[str]:
-    """Fields that the first release lacked are optional, since it may be the one asked."""
+    """Yield the lines that `status` prints.
+
+    Fields that the first release lacked are optional, because the bridge may be that release.
+    """
     hours, minutes = divmod(int(state["uptime_s"]) // 60, 60)
     health = "outputs working" if state["healthy"] else "NOT HEALTHY"
     yield f"{state['name']}: pixelbridge {state['version']}, up {hours} h {minutes} min, {health}"
     if state["healthy"] and not state.get("following", True):
         yield "Not every pixel is following a live source."
     if state["reload_error"]:
-        yield _SOURCES.get(state.get("patch_source", ""), "The last reload was refused.")
+        yield _PATCH_SOURCE_MESSAGES.get(
+            state.get("patch_source", ""), "The last reload was refused."
+        )
         yield from (f"  {line}" for line in state["reload_error"].splitlines())
     width = max((len(chain["name"]) for chain in state["chains"]), default=0)
     for chain in state["chains"]:
         figures = f"{chain['fps']:3.0f} fps {chain['current_ma'] / 1000:6.2f} A"
         limited = " (limited)" if chain["limited"] else ""
         name = f"{chain['name']:<{width}}"
-        word = "partial" if chain.get("partial") else chain["state"]
-        yield f"  {name}  {word:<8} {figures}{limited}  {chain['output']}"
+        chain_state = "partial" if chain.get("partial") else chain["state"]
+        yield f"  {name}  {chain_state:<8} {figures}{limited}  {chain['output']}"
         if chain["fault"]:
             yield f"    {chain['fault']}"
     for supply in state["supplies"]:
@@ -85,10 +90,11 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
     yield from (f"Source: {source}" for source in sources)
     for protocol, counts in state["inputs"].items():
         if quirks := counts.get("tolerated"):
-            yield f"Put up with, {protocol}: {', '.join(f'{n} {why}' for why, n in quirks.items())}"
+            tolerated = ", ".join(f"{count} {quirk}" for quirk, count in quirks.items())
+            yield f"Put up with, {protocol}: {tolerated}"
     if playback := state.get("playback"):
-        how = "Playing" if playback["state"] == "playing" else "Waiting for the console to stop"
-        yield f"{how}: {playback['name']}"
+        action = "Playing" if playback["state"] == "playing" else "Waiting for the console to stop"
+        yield f"{action}: {playback['name']}"
     if recording := state.get("recording"):
         yield f"Recording: {recording['name']}, {recording['seconds']:.0f} s"
     if override := state["override"]:

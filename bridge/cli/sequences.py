@@ -14,7 +14,9 @@ from .api import Api
 from .common import FILE, say
 
 
-def _remote(command: Callable[..., None]) -> Callable[..., None]:
+def _with_api_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add --url and --token-file to a command, and pass it the `Api` that they describe."""
+
     @click.option("--url", help="The bridge's page. Default: this machine's, on port 8080.")
     @click.option(
         "--token-file", type=FILE, help="Default: PIXELBRIDGE_TOKEN, or the installed one."
@@ -32,24 +34,26 @@ def _path(name: str) -> str:
 
 @click.group()
 def sequence() -> None:
-    """Play, record and keep the running bridge's sequences."""
+    """Play, record and store the running bridge's sequences."""
 
 
 @sequence.command("list")
-@_remote
+@_with_api_options
 def list_(api: Api) -> None:
     """List the sequences."""
     listing = api.send("GET", "api/sequences")
-    for each in listing["sequences"]:
-        about = each["error"] or ("a scene" if each["frames"] == 1 else f"{each['seconds']:g} s")
-        say(f"{each['name']}: {about}")
+    for entry in listing["sequences"]:
+        summary = entry["error"] or (
+            "a scene" if entry["frames"] == 1 else f"{entry['seconds']:g} s"
+        )
+        say(f"{entry['name']}: {summary}")
     say(f"{len(listing['sequences'])} sequences, and room for {listing['free_bytes'] >> 20} MiB.")
 
 
 @sequence.command()
 @click.argument("file", type=FILE)
-@click.option("--force", is_flag=True, help="Replace one of the same name.")
-@_remote
+@click.option("--force", is_flag=True, help="Replace a sequence of the same name.")
+@_with_api_options
 def upload(api: Api, file: Path, force: bool) -> None:
     """Add an FSEQ file."""
     try:
@@ -57,19 +61,21 @@ def upload(api: Api, file: Path, force: bool) -> None:
     except OSError as error:
         raise UsageError(f"cannot read {file}: {error.strerror}; check its name") from None
     with content:
-        # The bridge would refuse these before the body, which a client sees only as a hang-up.
+        # Check first. The bridge would refuse these uploads before it reads the body, and the
+        # client would see only a closed connection.
         listing = api.send("GET", "api/sequences")
-        if not force and any(each["name"] == file.name for each in listing["sequences"]):
+        if not force and any(entry["name"] == file.name for entry in listing["sequences"]):
             raise UsageError(f"{file.name} exists; add --force to replace it")
         if file.stat().st_size > listing["free_bytes"]:
             raise UsageError(f"the bridge has no room for {file.name}; delete a sequence")
-        api.send("PUT", _path(file.name) + "?replace" * force, content)
+        query = "?replace" if force else ""
+        api.send("PUT", _path(file.name) + query, content)
     say(f"Stored {file.name}.")
 
 
 @sequence.command()
 @click.argument("name")
-@_remote
+@_with_api_options
 def delete(api: Api, name: str) -> None:
     """Delete a sequence."""
     api.send("DELETE", _path(name))
@@ -79,28 +85,32 @@ def delete(api: Api, name: str) -> None:
 @sequence.command()
 @click.argument("name", required=False)
 @click.option("--once", is_flag=True, help="Do not loop.")
-@click.option("--first-channel", type=int, help="The file's channel for the first patched one.")
-@_remote
+@click.option(
+    "--first-channel",
+    type=int,
+    help="The channel in the file that feeds the first patched channel.",
+)
+@_with_api_options
 def play(api: Api, name: str | None, once: bool, first_channel: int | None) -> None:
-    """Play a sequence while no console is heard. With no name, the patch's standalone one."""
-    asked = {"name": name, "loop": not once, "first_channel": first_channel}
-    cued = api.send("POST", "api/playback", asked)["playback"] or {"name": name}
+    """Play a sequence while no console is sending. The default is the patch's standalone one."""
+    request = {"name": name, "loop": not once, "first_channel": first_channel}
+    cued = api.send("POST", "api/playback", request)["playback"] or {"name": name}
     say(f"{cued['name']} plays whenever no console is heard.")
 
 
 @sequence.command()
-@_remote
+@_with_api_options
 def stop(api: Api) -> None:
-    """Stop playing, the standalone sequence too."""
+    """Stop playback, including the standalone sequence."""
     api.send("DELETE", "api/playback")
     say("Stopped.")
 
 
 @sequence.command()
 @click.argument("name")
-@_remote
+@_with_api_options
 def capture(api: Api, name: str) -> None:
-    """Keep the present look as a scene."""
+    """Save the current look as a scene."""
     api.send("POST", "api/scene", {"name": name})
     say(f"Captured {name}.")
 
@@ -109,7 +119,7 @@ def capture(api: Api, name: str) -> None:
 @click.argument("name")
 @click.option("--seconds", type=float, help="End after this long. Default: 600.")
 @click.option("--step-ms", type=int, help="The time of a frame. Default: 25, or 20 for fast DMX.")
-@_remote
+@_with_api_options
 def record(api: Api, name: str, seconds: float | None, step_ms: int | None) -> None:
     """Start recording the merged input."""
     api.send("POST", "api/recording", {"name": name, "seconds": seconds, "step_ms": step_ms})
@@ -117,7 +127,7 @@ def record(api: Api, name: str, seconds: float | None, step_ms: int | None) -> N
 
 
 @sequence.command()
-@_remote
+@_with_api_options
 def finish(api: Api) -> None:
     """End the recording."""
     api.send("DELETE", "api/recording")
@@ -126,13 +136,13 @@ def finish(api: Api) -> None:
 
 @click.command()
 @click.argument("level", required=False)
-@_remote
+@_with_api_options
 def master(api: Api, level: str | None) -> None:
-    """Print or set the running bridge's own master, as in 50%. It outlasts a restart."""
+    """Print or set the running bridge's master level, as in 50%. It is kept after a restart."""
     if level is None:
         state = api.get("api/status")
-    elif typed := re.fullmatch(r"([0-9]*\.?[0-9]+)(%?)", level):
-        if (fraction := float(typed[1]) / (100 if typed[2] else 1)) > 1:
+    elif match := re.fullmatch(r"([0-9]*\.?[0-9]+)(%?)", level):
+        if (fraction := float(match[1]) / (100 if match[2] else 1)) > 1:
             raise UsageError("that is over full; give 0 to 1, or a percentage such as 50%")
         state = api.send("PUT", "api/master", {"level": fraction})
     else:

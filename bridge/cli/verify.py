@@ -46,10 +46,10 @@ def verify(
         faults = obstacles(subject, host)
         if fatal := [str(fault) for fault in faults if fault.fatal]:
             raise UserError("\n".join(fatal))
-        _instruct(plan, subject)
+        _print_instructions(plan, subject)
         if not yes and sys.stdin and sys.stdin.isatty():
             click.prompt("Press Enter to start", "", show_default=False, prompt_suffix=". ")
-        with _stopping_gently() as checkpoint:
+        with _deferred_signals() as checkpoint:
             verdict = measure(subject, host, checkpoint)
     finally:
         locks.hold(set())
@@ -63,32 +63,35 @@ def verify(
         sys.exit(1)
 
 
-def _instruct(plan: Plan, subject: Subject) -> None:
-    others = [chain.name for chain in wired_chains(plan) if chain is not subject.chain]
+def _print_instructions(plan: Plan, subject: Subject) -> None:
+    other_chains = [chain.name for chain in wired_chains(plan) if chain is not subject.chain]
     say(f"Testing {quoted(subject.chain.name)}.")
-    if others:
-        say(f"For another, add --chain: {', '.join(others)}.")
+    if other_chains:
+        say(f"For another, add --chain: {', '.join(other_chains)}.")
     say("1. Unplug the LEDs' data wire, and anything else on SPI0.")
     say(f"2. Join {joining(subject.gpio)} with a short jumper.")
     say("   Stay on the header: the 5 V after a level shifter would damage the Pi.")
 
 
 @contextmanager
-def _stopping_gently() -> Iterator[Checkpoint]:
-    """A signal only takes effect at a checkpoint, so that none can cut off the dark frame."""
+def _deferred_signals() -> Iterator[Checkpoint]:
+    """Delay stop signals until the next checkpoint, so that none can cut off the dark frame."""
     caught: list[int] = []
-    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT]
-    # Under nohup, a closed terminal is no request to stop.
+    signals = [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT]
+    # Under nohup, the test keeps running when the terminal closes.
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
+        signals.append(signal.SIGHUP)
+
+    def on_signal(number: int, _frame: object) -> None:
+        caught.append(number)
 
     def checkpoint() -> None:
         if caught:
             raise UserError("stopped before the test was done, so there is no report")
 
-    before = [signal.signal(each, lambda number, _: caught.append(number)) for each in numbers]
+    old_handlers = [signal.signal(number, on_signal) for number in signals]
     try:
         yield checkpoint
     finally:
-        for number, handler in zip(numbers, before, strict=True):
+        for number, handler in zip(signals, old_handlers, strict=True):
             signal.signal(number, handler)

@@ -1,1 +1,1 @@
-"""Getting a Pi ready for a patch: a first patch, the outputs on offer, and the doctor."""
+"""Prepares a Pi for a patch: a first patch, the choice of outputs, and the boot files."""

@@ -1,4 +1,7 @@
-"""The changes that a patch needs in the boot files. Every line is derived, and none is copied."""
+"""Calculates the changes that a patch needs in the boot files.
+
+The drivers build every line. No line is copied from the patch.
+"""
 
 import difflib
 from collections.abc import Iterator
@@ -14,9 +17,13 @@ from ..pi.host import Host
 
 @dataclass
 class BootChanges:
-    # Each file's old text and new.
+    """The edits to make to config.txt and cmdline.txt."""
+
+    # The old and new text of each file that changes.
     files: dict[Path, tuple[str, str]] = field(default_factory=dict)
+    # The features that the user will lose.
     costs: tuple[str, ...] = ()
+    # A message for each hazard that keeps an output from being set up.
     left_out: list[str] = field(default_factory=list)
 
     def diff(self) -> Iterator[str]:
@@ -28,14 +35,15 @@ class BootChanges:
 
 def boot_changes(plan: Plan, host: Host) -> BootChanges:
     outputs = [transfer.output for transfer in plan.transfers]
-    changes = BootChanges(left_out=[f"{o.title}: {h}" for o in outputs for h in o.hazards])
+    left_out = [f"{output.title}: {hazard}" for output in outputs for hazard in output.hazards]
+    changes = BootChanges(left_out=left_out)
     needs = bootfiles.combine(output.boot_needs(host) for output in outputs if not output.hazards)
-    # A patch may name its board where the files are not on one.
-    named = bootfiles.model_filters(plan.board.title if plan.board else "")
-    own = host.filters if host.board else named
-    config = partial(bootfiles.updated_config, model_filter=own[0] if own else "all")
+    # If the files are not on a Pi, use the board that the patch names.
+    patch_filters = bootfiles.model_filters(plan.board.title if plan.board else "")
+    filters = host.filters if host.board else patch_filters
+    update_config = partial(bootfiles.updated_config, model_filter=filters[0] if filters else "all")
     for name, update, needed in (
-        ("config.txt", config, needs.config),
+        ("config.txt", update_config, needs.config),
         ("cmdline.txt", bootfiles.updated_cmdline, needs.cmdline),
     ):
         path = host.path(f"{host.boot_folder}/{name}")
@@ -46,5 +54,6 @@ def boot_changes(plan: Plan, host: Host) -> BootChanges:
                 continue
             raise UserError(f"cannot read {path}: {error.strerror}; run this on the Pi") from None
         if (new := update(old, needs)) != old:
-            changes.files[path], changes.costs = (old, new), needs.costs
+            changes.files[path] = (old, new)
+            changes.costs = needs.costs
     return changes

@@ -1,4 +1,6 @@
-"""A first patch for a board."""
+"""Writes a first patch for a board."""
+
+import math
 
 from universes.terms import SLOTS
 
@@ -10,21 +12,25 @@ from ..pi.hats import Hat
 from .wiring import free_outputs
 
 
-def first_limit(leds: int, chip: Chip) -> int:
-    """Little enough for any supply, until the user says what theirs can give."""
+def starter_limit_ma(leds: int, chip: Chip) -> int:
+    """Return a current limit low enough for any supply, until the user sets the real one."""
     return max(2000, round(2 * leds * max(chip.idle_ma, 1)))
 
 
 def limit_advice(leds: int, chip: Chip) -> str:
-    full = leds * len(chip.order) * chip.emitter_ma
-    share = (first_limit(leds, chip) - leds * chip.idle_ma) / full
-    dims = f"this dims full white to {share:.0%}, of {full / 1000:.1f} A; " if share < 1 else ""
-    return f"{dims}set it to what the supply can give"
+    """Return advice on the starter limit, which says how much it dims full white."""
+    full_ma = leds * len(chip.order) * chip.emitter_ma
+    share = (starter_limit_ma(leds, chip) - leds * chip.idle_ma) / full_ma
+    effect = (
+        f"this dims full white to {share:.0%}, of {full_ma / 1000:.1f} A; " if share < 1 else ""
+    )
+    return f"{effect}set it to what the supply can give"
 
 
 def starter_patch(
     board: Board | None, chip: str, pixels: int, chains: int = 1, hat: Hat | None = None
 ) -> str:
+    """Return the YAML text of a first patch."""
     outputs = free_outputs(chains, board, hat)
     if hat and chains > len(outputs):
         raise UsageError(f"the {hat.title} has {len(outputs)} ports; give fewer --chains")
@@ -38,8 +44,9 @@ def starter_patch(
         "  artnet: {universe_offset: 0}  # 1 if the console counts Art-Net universes from 0",
         "chains:",
     ]
-    limit, advice = first_limit(pixels, CHIPS[chip]), limit_advice(pixels, CHIPS[chip])
-    universes = -(-pixels // (SLOTS // len(CHIPS[chip].order)))
+    limit, advice = starter_limit_ma(pixels, CHIPS[chip]), limit_advice(pixels, CHIPS[chip])
+    pixels_per_universe = SLOTS // len(CHIPS[chip].order)
+    universes = math.ceil(pixels / pixels_per_universe)
     for index, (output, pin) in enumerate(outputs[:chains]):
         lines += [
             f"  - name: strip{f' {index + 1}' if chains > 1 else ''}",

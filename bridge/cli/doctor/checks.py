@@ -13,33 +13,35 @@ from ...patch.plan import Plan, TransferPlan
 from ...pi.host import Host
 from .installed import UNIT, service_faults
 
-SERVICE_GROUP = "/sys/fs/cgroup/system.slice/pixelbridge.service/cgroup.procs"
+SERVICE_CGROUP = "/sys/fs/cgroup/system.slice/pixelbridge.service/cgroup.procs"
 
+# The name of what was checked, and its faults.
 Finding = tuple[str, list[Fault]]
 
 
 def examine(plan: Plan, host: Host) -> Iterator[Finding]:
-    """Each thing checked, with its faults."""
+    """Run every check, and yield a finding for each."""
     for transfer in plan.transfers:
         names = listed([chain.name for chain in transfer.chains])
         yield f"chain {names} ({transfer.output.title})", _output_faults(transfer, host)
     if host.path(UNIT).exists():
         yield "service", list(service_faults(plan, host))
-    if host.read(SERVICE_GROUP):
+    if host.read(SERVICE_CGROUP):
         yield "ports (held by the running pixelbridge service)", []
     else:
         yield "ports", list(_port_faults(plan))
     yield "network", list(_network_faults(plan))
     if host.board:
-        low = Fault(
+        under_voltage = Fault(
             "the Pi has seen under-voltage, which corrupts frames and SD cards",
             "give it its own 5.1 V supply on a short cable, and power the pixels separately",
             fatal=False,
         )
-        yield "power", [low] if host.under_voltage() else []
+        yield "power", [under_voltage] if host.under_voltage() else []
 
 
 def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:
+    """Return an output's faults on this machine's board, which may not be the patch's board."""
     output = transfer.output
     try:
         return output.hazards or type(output)(output.strands, host.board).faults(host)
@@ -48,8 +50,11 @@ def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:
 
 
 def _port_faults(plan: Plan) -> Iterator[Fault]:
+    """Open and close each network port that the patch needs, and yield any failures."""
     inputs = plan.patch.inputs
-    addresses = dict.fromkeys(b if b.startswith("127.") else "0.0.0.0" for b in inputs.bind or [""])
+    addresses = dict.fromkeys(
+        entry if entry.startswith("127.") else "0.0.0.0" for entry in inputs.bind or [""]
+    )
     openers: list[Callable[[], Port | socket.socket]] = [
         partial(Port, endpoint) for endpoint in wanted_endpoints(inputs, [*addresses])
     ]
@@ -63,7 +68,9 @@ def _port_faults(plan: Plan) -> Iterator[Fault]:
 
 def _network_faults(plan: Plan) -> Iterator[Fault]:
     interfaces = list_interfaces()
-    known = {name for each in interfaces for name in (each.name, *each.addresses)} | {"0.0.0.0"}
+    known = {"0.0.0.0"}
+    for interface in interfaces:
+        known.update((interface.name, *interface.addresses))
     for entry in plan.patch.inputs.bind:
         if entry not in known and not entry.startswith("127."):
             names = ", ".join(interface.name for interface in interfaces)

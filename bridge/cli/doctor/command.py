@@ -25,24 +25,24 @@ def doctor(patch: Path | None, root: Path) -> None:
         plan = load_plan(patch or host.path(INSTALLED_PATCH))
     except PatchError:
         if patch is None and host.path(UNIT).exists():
-            _print("service", list(service_faults(None, host)))
+            _print_finding("service", list(service_faults(None, host)))
         raise
-    # Where it suits this board, judge it as this board would. Where not, that is the finding.
+    # Plan the patch for this board if possible. If not, `examine` reports why it does not suit.
     with suppress(PatchError):
         plan = load_plan(Path(plan.file), host.board)
     say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")
-    count = 0
+    fault_count = 0
     for subject, faults in examine(plan, host):
-        _print(subject, faults)
-        count += len(faults)
+        _print_finding(subject, faults)
+        fault_count += len(faults)
     for warning in plan.warnings:
         say(f"note  {warning}")
-    if count:
-        raise UserError(f"Faults found: {count}.")
+    if fault_count:
+        raise UserError(f"Faults found: {fault_count}.")
     say("No faults found.")
 
 
-def _print(subject: str, faults: list[Fault]) -> None:
+def _print_finding(subject: str, faults: list[Fault]) -> None:
     say(f"{'FAULT' if faults else 'ok':<6}{subject}")
     for fault in faults:
         say(f"      {fault.problem}")

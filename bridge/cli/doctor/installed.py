@@ -1,4 +1,4 @@
-"""The installed service as it really is: by systemd's account, by its own, and by its user's."""
+"""Checks the installed service: its state in systemd, its own status, and its user's access."""
 
 import os
 import stat
@@ -18,23 +18,27 @@ from ...patch.plan import Plan
 from ...pi.host import Host
 
 UNIT = "/etc/systemd/system/pixelbridge.service"
-AS_ROOT = f"{UNIT}.d/ws281x.conf"
-_REINSTALL = "run scripts/install again"
-_JOURNAL = "'journalctl -u pixelbridge' says why"
+ROOT_DROP_IN = f"{UNIT}.d/ws281x.conf"
+_REINSTALL_FIX = "run scripts/install again"
+_JOURNAL_FIX = "'journalctl -u pixelbridge' says why"
 _READ, _WRITE, _SEARCH = 4, 2, 1
 
 
 def service_faults(plan: Plan | None, host: Host) -> Iterator[Fault]:
-    """`plan` is None where the patch does not load."""
+    """Yield the faults of the installed service. `plan` is None if the patch does not load."""
     yield from _access_faults(plan, host)
     unit = _ask_systemd(host)
     if unit and unit.get("UnitFileState") != "enabled":
         yield Fault("the service will not start at boot", "run 'sudo systemctl enable pixelbridge'")
     if unit.get("SubState") == "auto-restart" or unit.get("ActiveState") == "failed":
-        yield Fault(f"the service has failed, {unit.get('NRestarts')} restarts so far", _JOURNAL)
+        yield Fault(
+            f"the service has failed, {unit.get('NRestarts')} restarts so far", _JOURNAL_FIX
+        )
     elif unit and unit.get("ActiveState") not in ("active", "reloading"):
         problem = f"the service is not running: it is {unit.get('ActiveState')}"
-        yield Fault(problem, f"run 'sudo systemctl start pixelbridge'; if that fails, {_JOURNAL}")
+        yield Fault(
+            problem, f"run 'sudo systemctl start pixelbridge'; if that fails, {_JOURNAL_FIX}"
+        )
     elif unit or host.path(SOCKET).exists():
         try:
             yield from _running_faults(ask(host.path(SOCKET), "status"), host)
@@ -43,76 +47,97 @@ def service_faults(plan: Plan | None, host: Host) -> Iterator[Fault]:
 
 
 def _ask_systemd(host: Host) -> dict[str, str]:
+    """Return the unit's properties, or an empty dict if systemd is not running."""
     if not host.path("/run/systemd/system").is_dir():
         return {}
-    wanted = "--property=ActiveState,SubState,UnitFileState,NRestarts"
-    command = [str(host.path("/usr/bin/systemctl")), "show", "pixelbridge", wanted]
+    properties = "--property=ActiveState,SubState,UnitFileState,NRestarts"
+    command = [str(host.path("/usr/bin/systemctl")), "show", "pixelbridge", properties]
     try:
-        shown = subprocess.run(command, capture_output=True, text=True, timeout=30).stdout
+        output = subprocess.run(command, capture_output=True, text=True, timeout=30).stdout
     except (OSError, subprocess.TimeoutExpired):
-        shown = ""
-    unit = dict(line.partition("=")[::2] for line in shown.splitlines())
+        output = ""
+    unit = dict(line.partition("=")[::2] for line in output.splitlines())
     return unit or {"UnitFileState": "enabled", "ActiveState": "unknown, as systemd did not say"}
 
 
 def _running_faults(status: dict[str, Any], host: Host) -> Iterator[Fault]:
+    """Yield the faults that the running bridge's status shows."""
     reload = "run 'sudo systemctl reload pixelbridge'"
     if error := status["reload_error"]:
         running = {"file": "the one before", "last_good": "the last one that worked"}
         instead = running.get(status["patch_source"], "none")
         problem = f"the service could not use the patch, and runs {instead}"
-        yield Fault(f"{problem}: {error.splitlines()[0]}", f"mend that, then {reload}")
+        yield Fault(f"{problem}: {error.splitlines()[0]}", f"correct that, then {reload}")
     else:
         with suppress(PatchError):
             if PatchText.read(host.path(INSTALLED_PATCH)).digest != status["patch_digest"]:
                 yield Fault("the patch has been edited since the service read it", reload)
-    texts = [f"chain {each['name']}: {each['fault']}" for each in status["chains"] if each["fault"]]
-    for text in (*texts, *status["faults"]):
+    chain_faults = [
+        f"chain {chain['name']}: {chain['fault']}" for chain in status["chains"] if chain["fault"]
+    ]
+    for text in (*chain_faults, *status["faults"]):
         problem, _, fix = text.partition(". Fix: ")
         yield Fault(problem, fix or "correct the patch, or connect it")
     if not status["control"]:
-        yield Fault("the service has no token, so the page's controls are off", _REINSTALL)
+        yield Fault("the service has no token, so the page's controls are off", _REINSTALL_FIX)
 
 
 def _access_faults(plan: Plan | None, host: Host) -> Iterator[Fault]:
-    """Under sudo every file is open to this process, but the service has a user of its own."""
-    as_root = host.path(AS_ROOT).exists()
-    user, groups = _account(host, as_root)
-    if not _may(_READ, host, INSTALLED_PATCH, user, groups):
+    """Yield a fault for each file or device that the service's user cannot use.
+
+    Opening them would prove nothing, because this process may be running under sudo.
+    """
+    as_root = host.path(ROOT_DROP_IN).exists()
+    user, groups = _service_account(host, as_root)
+    if not _has_permission(_READ, host, INSTALLED_PATCH, user, groups):
         fix = f"run 'sudo chmod a+rX {os.path.dirname(INSTALLED_PATCH)} {INSTALLED_PATCH}'"
         yield Fault(f"the service's user cannot read {INSTALLED_PATCH}", fix)
     outputs = [chain.settings.output for chain in plan.chains] if plan else []
     if not as_root and any(output.driver == "ws281x" for output in outputs):
-        yield Fault("the service lacks the root access that ws281x needs", _REINSTALL)
+        yield Fault("the service lacks the root access that ws281x needs", _REINSTALL_FIX)
     devices = [getattr(output, "device", None) for output in outputs]
     if any(output.driver == "dpi" for output in outputs):
         devices += [find_card(host), "/dev/gpiomem", "/dev/gpiomem0"]
     for device in devices:
-        if device and user is not None and not _may(_WRITE, host, device, user, groups):
-            yield Fault(f"the service's user cannot write to {device}", _REINSTALL)
+        if device and user is not None and not _has_permission(_WRITE, host, device, user, groups):
+            yield Fault(f"the service's user cannot write to {device}", _REINSTALL_FIX)
 
 
-def _account(host: Host, as_root: bool) -> tuple[int | None, set[int]]:
-    """Even as root the service lacks the capability to pass over permissions."""
+def _service_account(host: Host, as_root: bool) -> tuple[int | None, set[int]]:
+    """Return the service's user ID, or None if it has no account, and its group IDs.
+
+    Permissions matter even as root, because the service lacks the capability to override them.
+    """
     rows = {
         file: [line.split(":") for line in (host.read(f"/etc/{file}") or "").splitlines()]
         for file in ("passwd", "group")
     }
-    groups = {int(r[2]) for r in rows["group"] if len(r) > 3 and "pixelbridge" in r[3].split(",")}
+    groups = {
+        int(row[2]) for row in rows["group"] if len(row) > 3 and "pixelbridge" in row[3].split(",")
+    }
     if as_root:
         return 0, groups | {0}
-    own = next((row for row in rows["passwd"] if row[0] == "pixelbridge"), None)
-    return (int(own[2]), groups | {int(own[3])}) if own else (None, set())
+    account = next((row for row in rows["passwd"] if row[0] == "pixelbridge"), None)
+    return (int(account[2]), groups | {int(account[3])}) if account else (None, set())
 
 
-def _may(bit: int, host: Host, name: str, user: int | None, groups: set[int]) -> bool:
-    """A file that is missing, or that has an access list, is for the running bridge to judge."""
-    steps = [(str(folder), _SEARCH) for folder in Path(name).parents[:-1]] + [(name, bit)]
-    for step, wanted in steps:
+def _has_permission(bit: int, host: Host, name: str, user: int | None, groups: set[int]) -> bool:
+    """Return whether the user can reach a file, and has this permission bit on it.
+
+    A path that is missing, or that has an access control list, counts as allowed. The running
+    bridge reports any real failure.
+    """
+    checks = [(str(folder), _SEARCH) for folder in Path(name).parents[:-1]] + [(name, bit)]
+    for path, wanted in checks:
         with suppress(OSError):
-            facts = host.path(step).stat()
-            shift = 6 if facts.st_uid == user else 3 if facts.st_gid in groups else 0
-            allowed = stat.S_IMODE(facts.st_mode) >> shift & wanted
-            if not allowed and "system.posix_acl_access" not in os.listxattr(host.path(step)):
+            file_stat = host.path(path).stat()
+            if file_stat.st_uid == user:
+                shift = 6
+            elif file_stat.st_gid in groups:
+                shift = 3
+            else:
+                shift = 0
+            allowed = stat.S_IMODE(file_stat.st_mode) >> shift & wanted
+            if not allowed and "system.posix_acl_access" not in os.listxattr(host.path(path)):
                 return False
     return True
