@@ -134,7 +134,7 @@ def test_a_port_in_use_is_a_fault_unless_the_service_is_running(examine):
 
 
 @pytest.mark.parametrize(("board", "output"), [("pi3", SPI), ("pi4", SPI), ("pi5", PIO)])
-def test_boot_config_mends_what_doctor_finds_and_keeps_other_lines(
+def test_boot_config_corrects_what_doctor_finds_and_keeps_other_lines(
     examine, tmp_path, board, output
 ):
     old = "camera_auto_detect=1\ndtoverlay=ws2812-pio,num_leds=9\n[cm4]\notg_mode=1\n"

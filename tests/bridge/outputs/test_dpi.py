@@ -85,7 +85,7 @@ def test_a_change_of_length_and_pins_needs_no_restart_and_shows_no_dark_frame(la
         (lambda s: s.pi.put("pins/broken"), "pinctrl failed: Must be root"),
     ],
 )
-def test_a_doubt_routes_no_pin_and_sends_no_pulse(launch, display, spoil, expected):
+def test_a_fault_at_opening_routes_no_pin_and_sends_no_pulse(launch, display, spoil, expected):
     spoil(screen := display())
     bridge = launch.bridge(dpi(14), env=screen.env)
     assert bridge.wait() == 1

@@ -51,7 +51,7 @@ def test_a_hats_port_stands_for_its_pin():
         ([dpi(gpio=5), dpi(gpio=6, stand_in="/dev/dri/card0")], None, "the same 'stand_in'"),
     ],
 )
-def test_a_pin_that_cannot_be_told_gets_one_error(chains, hat, expected):
+def test_a_missing_or_wrong_pin_gets_one_error(chains, hat, expected):
     with pytest.raises(PatchError) as refusal:
         plan(*chains, **({"hat": hat} if hat else {}))
     [problem] = refusal.value.problems
@@ -77,7 +77,7 @@ def test_init_chooses_dpi_when_the_chains_outnumber_the_other_outputs(tmp_path, 
 @pytest.mark.parametrize(
     ("options", "expected"), [("--hat x", "unknown HAT"), ("--hat pihat --chains 3", "has 2 ports")]
 )
-def test_init_explains_a_hat_that_will_not_do(tmp_path, options, expected):
+def test_init_explains_an_unsuitable_hat(tmp_path, options, expected):
     result = cli("init", tmp_path / "patch", *options.split())
     assert (result.exit_code, expected in result.stderr) == (2, True)
 

@@ -34,18 +34,18 @@ def pio(number, gpio=None):
     return {"driver": "pio", "device": f"/dev/leds{number}", "gpio": gpio}
 
 
-def barred(board, *outputs, **keys):
+def refusals_of(board, *outputs, **keys):
     """The outputs that refuse to open, which `check` also says, by their place in the patch."""
     planned = plan(*(chain(output=output, **keys) for output in outputs), board=board)
-    found = {}
+    refusals = {}
     for transfer in planned.transfers:
         if transfer.output.hazards:
             with pytest.raises(FaultError) as refusal:
                 transfer.output.twin().open(Host())
             assert refusal.value.fault.unsafe
             assert any(f"will not open: {refusal.value}" in text for text in planned.warnings)
-            found[transfer.chains[0].index] = str(refusal.value)
-    return found
+            refusals[transfer.chains[0].index] = str(refusal.value)
+    return refusals
 
 
 @pytest.fixture
@@ -107,7 +107,7 @@ def test_an_output_planned_for_another_clock_does_not_open(standin):
 def test_what_fitted_before_the_leading_reset_still_loads(standin):
     assert plan(chain(pixels=1024, output=SPI)).transfers[0].top_fps == 31.1
     assert "top rate" in plan(chain(pixels=1024, fps=31.4, output=SPI)).warnings[0]
-    assert "at most 5441" in barred("pi4", SPI, pixels=5450)[0]
+    assert "at most 5441" in refusals_of("pi4", SPI, pixels=5450)[0]
     pi = standin("pi5")
     pi.put(BUFSIZ, "4096\n")
     [fault] = plan(chain(pixels=160, output=SPI)).transfers[0].output.diagnose(pi.host)
@@ -117,8 +117,8 @@ def test_what_fitted_before_the_leading_reset_still_loads(standin):
 def test_spi0_leaves_gpio_7_to_the_bus_whose_clock_it_is(standin, run):
     pi = standin("pi5")
     assert "+dtoverlay=spi0-1cs" in run(pi, "boot-config", SPI, spi("3.0"))
-    assert "GPIO 7" in barred("pi5", spi("0.1"), spi("3.0"))[0]
-    assert "GPIO 7" in barred("pi4", spi("4.0"), spi("0.1"))[1]
+    assert "GPIO 7" in refusals_of("pi5", spi("0.1"), spi("3.0"))[0]
+    assert "GPIO 7" in refusals_of("pi4", spi("4.0"), spi("0.1"))[1]
     pi.put(CONFIG, "dtparam=spi=on\ndtoverlay=spi3-1cs-pi5\n")
     pi.give_pins("rp1/spi@50000", range(7, 12), "spi0")
     pi.give_pins("rp1/spi@5c000", range(4, 8), "spi3")
@@ -130,10 +130,10 @@ def test_spi0_leaves_gpio_7_to_the_bus_whose_clock_it_is(standin, run):
 def test_a_pi_5_has_dma_for_four_pio_and_two_spi_chains_or_two_and_three(standin, run):
     pios = [pio(n, 22 + n) for n in range(4)]
     buses = [spi(f"{bus}.0") for bus in (0, 2, 3, 5)]
-    assert not barred("pi5", *pios, *buses[:2])
-    assert list(barred("pi5", *pios, *buses[:3])) == [6]
-    assert list(barred("pi5", *buses[:3], *pios)) == [5, 6]
-    assert list(barred("pi5", *buses)) == [3]
+    assert not refusals_of("pi5", *pios, *buses[:2])
+    assert list(refusals_of("pi5", *pios, *buses[:3])) == [6]
+    assert list(refusals_of("pi5", *buses[:3], *pios)) == [5, 6]
+    assert list(refusals_of("pi5", *buses)) == [3]
     assert "spi3" not in run(standin("pi5"), "boot-config", *pios, *buses[:3])
 
 
@@ -161,7 +161,7 @@ def test_every_output_on_offer_works_with_all_the_others(board):
 @pytest.mark.parametrize(("board", "safe"), [("pi3", range(8, 15)), ("pi4", range(8, 11))])
 def test_the_firmwares_and_the_sd_cards_dma_channels_are_never_opened(board, safe):
     for channel in set(range(15)) - {5}:
-        refusals = barred(board, PWM | {"dma": channel})
+        refusals = refusals_of(board, PWM | {"dma": channel})
         assert ("set 'dma' to 10" in refusals.get(0, "")) == (channel not in safe)
 
 
@@ -285,8 +285,10 @@ def test_a_board_that_the_library_does_not_know_is_a_fault(standin, run):
 
 @pytest.mark.parametrize(("gpio", "longest"), [(18, 3637), (21, 7278)])
 def test_a_chain_that_its_dma_channel_would_cut_short_does_not_open(gpio, longest):
-    assert not barred("pi3", PWM | {"gpio": gpio}, pixels=longest)
-    assert f"after {longest} LEDs" in barred("pi3", PWM | {"gpio": gpio}, pixels=longest + 1)[0]
+    assert not refusals_of("pi3", PWM | {"gpio": gpio}, pixels=longest)
+    assert (
+        f"after {longest} LEDs" in refusals_of("pi3", PWM | {"gpio": gpio}, pixels=longest + 1)[0]
+    )
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.name)
