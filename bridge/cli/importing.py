@@ -16,21 +16,21 @@ from ..xlights.importer import import_show
 from ..xlights.portchips import DEFAULT_CHIP, ChipChoice
 from ..xlights.showfiles import ShowFiles
 from ..xlights.update import Update
-from ..xlights.writer import first_notes, patch_text
+from ..xlights.writer import first_import_notes, patch_text
 from .common import BOARD, FILE, NumberList, hat_option, say
 
 _PORTS = NumberList(0, 1024, 1025)
 
 
-def _read_chips(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> ChipChoice:
-    by_port, general = dict[int, Chip](), None
-    for ports, sign, name in (each.rpartition("=") for each in given):
+def _read_chips(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> ChipChoice:
+    by_port, all_ports = dict[int, Chip](), None
+    for ports, sign, name in (value.rpartition("=") for value in values):
         chip = CHIPS[click.Choice(list(CHIPS), case_sensitive=False).convert(name, param, ctx)]
         if sign:
             by_port |= dict.fromkeys(_PORTS.convert(ports, param, ctx), chip)
         else:
-            general = chip
-    return ChipChoice(by_port, general)
+            all_ports = chip
+    return ChipChoice(by_port, all_ports)
 
 
 @click.group("import")
@@ -69,7 +69,10 @@ def xlights(
     """Turn an xLights show folder into a patch."""
     if update is None:
         imported = import_show(ShowFiles.read(folder), controller, ports, chips)
-        text, notes = patch_text(imported, BOARDS.get(board or ""), hat), first_notes(imported)
+        text, notes = (
+            patch_text(imported, BOARDS.get(board or ""), hat),
+            first_import_notes(imported),
+        )
     elif board or hat:
         raise UsageError(
             "--update keeps the patch's outputs; set 'board' or 'hat' in the patch instead"
@@ -81,7 +84,7 @@ def xlights(
             raise UsageError(f"{update} has no chain with 'xlights_port'; import it afresh with -o")
         imported = updater.read_show(ShowFiles.read(folder), controller, ports, chips)
         text = updater.text(imported)
-        notes = [*imported.notes, *updater.news]
+        notes = [*imported.notes, *updater.notes]
     for note in notes:
         say(f"note: {note}", err=True)
     try:

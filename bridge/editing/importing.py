@@ -11,29 +11,29 @@ from ..xlights.importer import ControllerNeeded, import_show
 from ..xlights.portchips import ChipChoice
 from ..xlights.showfiles import LAYOUT, NETWORKS, ROOTS, ShowFiles, parse_xml
 from ..xlights.update import Update
-from ..xlights.writer import first_notes, patch_text
+from ..xlights.writer import first_import_notes, patch_text
 from .drafts import hardware_of, is_root, judged, plan_or_none
 
 # What an import knows nothing of, and a page must not lose.
-_KEPT = ("name", "inputs", "web", "supplies", "chips", "master")
+_KEPT_SETTINGS = ("name", "inputs", "web", "supplies", "chips", "master")
 
 
 def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> Json:
     """It updates a draft that came from xLights, and otherwise replaces the draft's chains."""
     files, text = _show_files(uploads), request["text"]
     controller, plan = request.get("controller") or None, plan_or_none(text, host)
-    chips = ChipChoice(general=CHIPS.get(request.get("chip") or ""))
+    chips = ChipChoice(all_ports=CHIPS.get(request.get("chip") or ""))
     try:
         if plan and any(chain.settings.xlights_port is not None for chain in plan.chains):
             update = Update(text, "patch", host.board, as_root=is_root(host))
             show = update.read_show(files, controller, None, chips)
             text = update.text(show)
-            notes = [*show.notes, *update.news]
+            notes = [*show.notes, *update.notes]
         else:
             show = import_show(files, controller, None, chips)
             board, hat = hardware_of(plan, host)
-            fresh = patch_text(show, board, hat, as_root=is_root(host))
-            text, notes = _with_settings(fresh, text if plan else ""), first_notes(show)
+            new_text = patch_text(show, board, hat, as_root=is_root(host))
+            text, notes = _with_settings(new_text, text if plan else ""), first_import_notes(show)
     except ControllerNeeded as error:
         return {"error": "Choose the controller that this Pi is.", "controllers": error.names}
     return {**judged(text, request["on_disk"], host), "notes": notes}
@@ -42,15 +42,15 @@ def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> J
 def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:
     """Each is known by its content, since a phone may have renamed it."""
     roots = (parse_xml(chunks, "an uploaded file", *ROOTS.values()) for chunks in uploads)
-    found = {root.tag: root for root in roots}
-    if missing := [name for name, tag in ROOTS.items() if tag not in found]:
+    by_tag = {root.tag: root for root in roots}
+    if missing := [name for name, tag in ROOTS.items() if tag not in by_tag]:
         raise UsageError(f"{' and '.join(missing)} did not come; choose both files together")
-    return ShowFiles(found[ROOTS[NETWORKS]], found[ROOTS[LAYOUT]])
+    return ShowFiles(by_tag[ROOTS[NETWORKS]], by_tag[ROOTS[LAYOUT]])
 
 
-def _with_settings(fresh: str, old: str) -> str:
-    editor, before = Editor(fresh), Editor(old)
-    for key in _KEPT:
+def _with_settings(new_text: str, old: str) -> str:
+    editor, before = Editor(new_text), Editor(old)
+    for key in _KEPT_SETTINGS:
         editor.set((key,), _merged(before.get((key,)), editor.get((key,))))
     return editor.text
 

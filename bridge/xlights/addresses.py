@@ -28,7 +28,9 @@ def address(controller: Controller, start: int, channels: int) -> Keys:
             "ddp_channel": start if output.keeps_channel_numbers else start - output.first + 1,
         }
     spanned = [
-        o for o in controller.outputs if o.size and o.end > start and o.first < start + channels
+        output
+        for output in controller.outputs
+        if output.size and output.end > start and output.first < start + channels
     ]
     first, *rest = spanned
     if len({output.universe for output in spanned}) < len(spanned):
@@ -39,6 +41,9 @@ def address(controller: Controller, start: int, channels: int) -> Keys:
         "channel": start - first.first + 1,
         "ddp_channel": start,
     }
-    if all((o.universe, o.size) == (first.universe + n, first.size) for n, o in enumerate(rest, 1)):
+    if all(
+        (output.universe, output.size) == (first.universe + n, first.size)
+        for n, output in enumerate(rest, 1)
+    ):
         return keys | {"universe_size": first.size}
     return keys | {"universe_sizes": {output.universe: output.size for output in spanned}}

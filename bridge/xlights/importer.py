@@ -9,8 +9,8 @@ from .models import read_models
 from .networks import PROTOCOLS, Controller, Networks
 from .notes import Notes
 from .portchips import ChipChoice
-from .ports import NO_PORT, String, strings_by_port
-from .segments import Piece, port_pieces
+from .ports import NO_PORT, PixelString, strings_by_port
+from .segments import ImportedSegment, port_segments
 from .showfiles import NETWORKS, ShowFiles, attribute
 
 
@@ -24,9 +24,9 @@ class ControllerNeeded(UsageError):
 class PixelPort:
     number: int
     chip: Chip
-    pieces: list[Piece]
+    segments: list[ImportedSegment]
     # Nobody has named the chip.
-    guessed: bool = False
+    chip_is_guessed: bool = False
 
     @property
     def name(self) -> str:
@@ -34,68 +34,79 @@ class PixelPort:
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedShow:
     controller: Controller
     # The ports that were asked for, or None for all.
-    choice: list[int] | None
+    selected_ports: list[int] | None
     ports: list[PixelPort]
     notes: Notes
     sync_universe: int = 0
     # Ports that cannot be read. Their chains stay as they are.
-    unread: set[int] = field(default_factory=set)
+    untouched_ports: set[int] = field(default_factory=set)
 
     @property
     def first_channel(self) -> int:
-        return min((piece.start for port in self.ports for piece in port.pieces), default=1)
+        return min((segment.start for port in self.ports for segment in port.segments), default=1)
 
 
 def import_show(
-    files: ShowFiles, controller_name: str | None, choice: list[int] | None, chips: ChipChoice
-) -> Imported:
+    files: ShowFiles,
+    controller_name: str | None,
+    selected_ports: list[int] | None,
+    chips: ChipChoice,
+) -> ImportedShow:
     networks, notes = Networks(files.networks), Notes()
     models = read_models(files.layout, networks, notes)
     controller = _choose(networks, controller_name)
     if attribute(controller.element, "ActiveState") == "Inactive":
         notes.model(controller.name, "is inactive in xLights, which sends it nothing")
     strings = strings_by_port(models, controller, networks, notes)
-    ports = pixel_ports(strings, controller, choice, chips, notes)
+    ports = pixel_ports(strings, controller, selected_ports, chips, notes)
     if not ports:
-        used = ", ".join(map(str, strings)) or "none"
-        reason = f"nothing can be imported for {quoted(controller.name)}; ports in use: {used}"
+        ports_in_use = ", ".join(map(str, strings)) or "none"
+        reason = (
+            f"nothing can be imported for {quoted(controller.name)}; ports in use: {ports_in_use}"
+        )
         raise UsageError("\n".join([*notes, reason]))
     if ports[-1].number == NO_PORT:
-        names = listed([quoted(piece.name) for piece in ports[-1].pieces], most=8)
+        names = listed([quoted(segment.name) for segment in ports[-1].segments], most=8)
         notes.add(f"these have no port, and are placed on one chain in channel order: {names}")
-    if choice is not None:
-        _note_choice(set(choice), set(strings), controller, notes)
+    if selected_ports is not None:
+        _note_choice(set(selected_ports), set(strings), controller, notes)
     sync_universe = networks.sync_universe if controller.protocol == "E131" else 0
-    return Imported(controller, choice, ports, notes, sync_universe)
+    return ImportedShow(controller, selected_ports, ports, notes, sync_universe)
 
 
 def pixel_ports(
-    strings: Mapping[int, list[String]],
+    strings: Mapping[int, list[PixelString]],
     controller: Controller,
-    choice: list[int] | None,
+    selected_ports: list[int] | None,
     chips: ChipChoice,
     notes: Notes,
 ) -> list[PixelPort]:
     ports = []
-    for number, on_port in strings.items():
-        if (choice is None or number in choice) and (found := chips.of(number, on_port, notes)):
-            chip, guessed = found
-            if pieces := port_pieces(on_port, controller, chip, notes):
-                ports.append(PixelPort(number, chip, pieces, guessed))
+    for number, port_strings in strings.items():
+        if (selected_ports is None or number in selected_ports) and (
+            chosen := chips.for_port(number, port_strings, notes)
+        ):
+            chip, chip_is_guessed = chosen
+            if segments := port_segments(port_strings, controller, chip, notes):
+                ports.append(PixelPort(number, chip, segments, chip_is_guessed))
     return ports
 
 
-def _note_choice(choice: set[int], used: set[int], controller: Controller, notes: Notes) -> None:
-    if choice - used:
-        notes.add(f"no model is on port {spans(choice - used)}")
-    if (rest := used - choice - {NO_PORT}) and controller.address != "MULTICAST":
+def _note_choice(
+    selected_ports: set[int], ports_in_use: set[int], controller: Controller, notes: Notes
+) -> None:
+    if selected_ports - ports_in_use:
+        notes.add(f"no model is on port {spans(selected_ports - ports_in_use)}")
+    if (
+        unselected := ports_in_use - selected_ports - {NO_PORT}
+    ) and controller.address != "MULTICAST":
         notes.add(
             f"xLights sends all of {quoted(controller.name)} to one address, so another Pi would "
-            f"get nothing for port {spans(rest)}; add a controller for each Pi in xLights, or use "
-            "E1.31 multicast"
+            f"get nothing for port {spans(unselected)}; add a controller for each Pi in xLights, "
+            "or use E1.31 multicast"
         )
 
 
@@ -103,15 +114,15 @@ def _choose(networks: Networks, name: str | None) -> Controller:
     usable = [controller for controller in networks.controllers if controller.protocol in PROTOCOLS]
     if not usable:
         raise UsageError(f"{NETWORKS} has no E1.31, Art-Net or DDP controller; add one in xLights")
-    chosen = usable
+    matches = usable
     if name is not None:
-        chosen = [c for c in usable if c.name == name] or [
+        matches = [c for c in usable if c.name == name] or [
             c for c in usable if name.lower() in (c.name.lower(), c.address.lower())
         ]
-    if len(chosen) == 1:
-        return chosen[0]
+    if len(matches) == 1:
+        return matches[0]
     problem = (
-        "there are several controllers" if chosen else f"there is no controller {quoted(name)}"
+        "there are several controllers" if matches else f"there is no controller {quoted(name)}"
     )
     listing = [f"  {c.name} ({c.protocol}, {c.address})" for c in usable]
     message = "\n".join([f"{problem}; choose one with --controller:", *listing])

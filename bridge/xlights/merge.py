@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 from ..config.writing import as_typed
 from .addresses import ADDRESS_KEYS, Keys
-from .segments import OWNED_KEYS
+from .segments import IMPORTED_KEYS
 
-_THEIRS = (("pixels",), ADDRESS_KEYS)
-_MINE = [(key,) for key in OWNED_KEYS if key not in ("name", "pixels", *ADDRESS_KEYS)]
+_XLIGHTS_WINS = (("pixels",), ADDRESS_KEYS)
+_USER_WINS = [(key,) for key in IMPORTED_KEYS if key not in ("name", "pixels", *ADDRESS_KEYS)]
 
 
 @dataclass
@@ -23,28 +23,30 @@ class Merged:
     kept: list[str] = field(default_factory=list)
 
 
-def merge(last: Keys | None, mine: Keys, theirs: Keys) -> Merged:
-    merged = Merged(dict(mine))
-    for group in (*_THEIRS, *_MINE):
-        was, have, new = (_part(side, group) for side in (last or {}, mine, theirs))
-        if new == have or (last and new == was):
+def merge(last: Keys | None, in_patch: Keys, from_xlights: Keys) -> Merged:
+    merged = Merged(dict(in_patch))
+    for group in (*_XLIGHTS_WINS, *_USER_WINS):
+        last_values, patch_values, new_values = (
+            _values_of(side, group) for side in (last or {}, in_patch, from_xlights)
+        )
+        if new_values == patch_values or (last and new_values == last_values):
             continue
-        if have != was and group in _MINE and (last or not new):
+        if patch_values != last_values and group in _USER_WINS and (last or not new_values):
             merged.kept += group
             continue
-        if have != was and (last or group in _MINE):
-            merged.replaced |= have
+        if patch_values != last_values and (last or group in _USER_WINS):
+            merged.replaced |= patch_values
         for key in group:
             merged.keys.pop(key, None)
-        merged.keys |= {key: theirs[key] for key in new}
+        merged.keys |= {key: from_xlights[key] for key in new_values}
     return merged
 
 
-def own_keys(last: Keys | None, mine: Keys) -> Keys:
+def user_keys(last: Keys | None, in_patch: Keys) -> Keys:
     """What the user has added or changed, as far as that can be told."""
-    given = last or {key: mine.get(key) for key in ("name", "pixels", *ADDRESS_KEYS)}
-    return {key: value for key, value in mine.items() if value != as_typed(given.get(key))}
+    imported = last or {key: in_patch.get(key) for key in ("name", "pixels", *ADDRESS_KEYS)}
+    return {key: value for key, value in in_patch.items() if value != as_typed(imported.get(key))}
 
 
-def _part(keys: Keys, group: tuple[str, ...]) -> Keys:
+def _values_of(keys: Keys, group: tuple[str, ...]) -> Keys:
     return {key: as_typed(keys[key]) for key in group if keys.get(key) is not None}

@@ -8,7 +8,14 @@ from xml.etree.ElementTree import Element
 from ..base.errors import UsageError, quoted
 from .networks import Networks
 from .notes import Notes
-from .shapes import Shape, check_string_type, is_advanced, node_channels, other_channels, shape_of
+from .shapes import (
+    Shape,
+    check_string_type,
+    is_advanced,
+    node_channels,
+    non_pixel_channels,
+    shape_of,
+)
 from .showfiles import LAYOUT, Unreadable, attribute
 
 _RELATIVE = re.compile(r"([<>@])(.*):\s*(-?[0-9]{1,9})", re.S)
@@ -21,16 +28,16 @@ class Model:
     element: Element
     string_type: str
     # Channels a node, and the strings. None where the model is not understood.
-    width: int | None = None
+    channels_per_node: int | None = None
     shape: Shape | None = None
     # Each string's absolute start channel; empty where that cannot be worked out.
     starts: list[int] = field(default_factory=list)
-    last: int | None = None
+    last_channel: int | None = None
     problem: str | None = None
 
     @property
-    def step(self) -> int:
-        return self.width or 3
+    def node_stride(self) -> int:
+        return self.channels_per_node or 3
 
     @property
     def connection(self) -> Element:
@@ -53,36 +60,39 @@ class Model:
 
 
 def read_models(root: Element, networks: Networks, notes: Notes) -> list[Model]:
-    named: dict[str, Model] = {}
-    for model in map(_measure, root.iterfind("models/model")):
-        if named.pop(model.name, None):
+    by_name: dict[str, Model] = {}
+    for model in map(_read_model, root.iterfind("models/model")):
+        if by_name.pop(model.name, None):
             notes.model(model.name, "appears twice in the layout; as in xLights, the last counts")
-        named[model.name] = model
-    models = list(named.values())
-    needs = {model: [named[n] for n in _references(model) if n in named] for model in models}
+        by_name[model.name] = model
+    models = list(by_name.values())
+    depends_on = {
+        model: [by_name[name] for name in _referenced_models(model) if name in by_name]
+        for model in models
+    }
     try:
-        order = list(TopologicalSorter(needs).static_order())
+        order = list(TopologicalSorter(depends_on).static_order())
     except CycleError as error:
-        circle = " -> ".join(quoted(model.name) for model in reversed(error.args[1]))
+        cycle = " -> ".join(quoted(model.name) for model in reversed(error.args[1]))
         raise UsageError(
-            f"{LAYOUT}: circular start channels: {circle}; give one of them a fixed start channel"
+            f"{LAYOUT}: circular start channels: {cycle}; give one of them a fixed start channel"
         ) from None
     for model in order:
         try:
-            _place(model, named, networks)
+            _assign_channels(model, by_name, networks)
         except Unreadable as error:
-            model.starts, model.last = [], None
+            model.starts, model.last_channel = [], None
             model.problem = model.problem or str(error)
     return models
 
 
-def _measure(element: Element) -> Model:
+def _read_model(element: Element) -> Model:
     model = Model(
         attribute(element, "name"), element, attribute(element, "StringType") or "RGB Nodes"
     )
     try:
         model.shape = shape_of(element, model.string_type)
-        model.width = node_channels(element, model.string_type)
+        model.channels_per_node = node_channels(element, model.string_type)
         check_string_type(model.string_type)
         if not any(nodes for _, nodes in model.shape.strings):
             raise Unreadable("it has no nodes")
@@ -91,38 +101,42 @@ def _measure(element: Element) -> Model:
     return model
 
 
-def _references(model: Model) -> list[str]:
+def _referenced_models(model: Model) -> list[str]:
     texts = {text or model.start_text for text in model.start_texts()}
-    names = [found[2].strip() for text in texts if (found := _RELATIVE.fullmatch(text))]
+    names = [match[2].strip() for text in texts if (match := _RELATIVE.fullmatch(text))]
     # A later string may start from its own model's first channel.
-    own_start = not _RELATIVE.fullmatch(model.start_text) or model.name not in names
-    return [name for name in names if name != model.name or not own_start]
+    may_name_itself = not _RELATIVE.fullmatch(model.start_text) or model.name not in names
+    return [name for name in names if name != model.name or not may_name_itself]
 
 
-def _place(model: Model, named: dict[str, Model], networks: Networks) -> None:
-    shape, width = model.shape, model.width
+def _assign_channels(model: Model, by_name: dict[str, Model], networks: Networks) -> None:
+    shape, width = model.shape, model.channels_per_node
     if shape is None or width is None:
-        model.starts = [_resolve(model.start_text, named, networks)]
-        if channels := other_channels(model.element):
-            model.last = model.starts[0] + channels - 1
+        model.starts = [_absolute_channel(model.start_text, by_name, networks)]
+        if channels := non_pixel_channels(model.element):
+            model.last_channel = model.starts[0] + channels - 1
         return
     for text, (node, nodes) in zip(model.start_texts(), shape.strings, strict=True):
-        start = _resolve(text or model.start_text, named, networks) + (0 if text else node * width)
+        start = _absolute_channel(text or model.start_text, by_name, networks) + (
+            0 if text else node * width
+        )
         model.starts.append(start)
-        model.last = max(model.last or 0, start + nodes * width - 1)
+        model.last_channel = max(model.last_channel or 0, start + nodes * width - 1)
     if shape.contiguous and is_advanced(model.element):
         first = min(model.starts)
         model.starts = [first + node * width for node, _ in shape.strings]
-        model.last = first + sum(nodes for _, nodes in shape.strings) * width - 1
-    model.last = (model.last or 0) + shape.unnumbered * width
+        model.last_channel = first + sum(nodes for _, nodes in shape.strings) * width - 1
+    model.last_channel = (model.last_channel or 0) + shape.unnumbered * width
 
 
-def _resolve(text: str, named: dict[str, Model], networks: Networks) -> int:
+def _absolute_channel(text: str, by_name: dict[str, Model], networks: Networks) -> int:
     try:
         if relative := _RELATIVE.fullmatch(text):
-            channel = _anchor(relative[1], named.get(relative[2].strip())) + int(relative[3])
+            channel = _relative_base(relative[1], by_name.get(relative[2].strip())) + int(
+                relative[3]
+            )
         elif prefixed := _PREFIXED.fullmatch(text):
-            channel = _origin((prefixed[1] or "").strip(), networks) + int(prefixed[2]) - 1
+            channel = _prefix_base((prefixed[1] or "").strip(), networks) + int(prefixed[2]) - 1
         else:
             raise Unreadable("is in no known form")
         if channel < 1:
@@ -132,24 +146,26 @@ def _resolve(text: str, named: dict[str, Model], networks: Networks) -> int:
     return channel
 
 
-def _anchor(sign: str, other: Model | None) -> int:
-    if other is None:
+def _relative_base(sign: str, target: Model | None) -> int:
+    if target is None:
         raise Unreadable("names a model that does not exist")
-    if sign == "@" and other.starts:
-        return min(other.starts) - 1
-    if sign != "@" and other.last is not None:
-        return other.last
+    if sign == "@" and target.starts:
+        return min(target.starts) - 1
+    if sign != "@" and target.last_channel is not None:
+        return target.last_channel
     raise Unreadable("depends on a model whose channels are not known")
 
 
-def _origin(prefix: str, networks: Networks) -> int:
+def _prefix_base(prefix: str, networks: Networks) -> int:
     """The absolute channel that a prefix counts from."""
     if not prefix:
         return 1
     if prefix.startswith("!"):
         name = prefix[1:].strip()
-        firsts = [c.outputs[0].first for c in networks.controllers if c.name == name]
-        if first := (firsts[0] if firsts else networks.described.get(name)):
+        first_channels = [c.outputs[0].first for c in networks.controllers if c.name == name]
+        if first := (
+            first_channels[0] if first_channels else networks.start_by_description.get(name)
+        ):
             return first
         raise Unreadable("names a controller that does not exist")
     if prefix.startswith("#"):
@@ -158,6 +174,6 @@ def _origin(prefix: str, networks: Networks) -> int:
             if str(output.universe) == universe and address in ("", output.address):
                 return output.first
         raise Unreadable("names a universe that no controller has")
-    if re.fullmatch("[0-9]{1,9}", prefix) and 1 <= int(prefix) <= len(networks.numbered):
-        return networks.numbered[int(prefix) - 1]
+    if re.fullmatch("[0-9]{1,9}", prefix) and 1 <= int(prefix) <= len(networks.start_by_number):
+        return networks.start_by_number[int(prefix) - 1]
     raise Unreadable("names an output that does not exist")

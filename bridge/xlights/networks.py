@@ -41,7 +41,7 @@ class Controller:
         return self.outputs[0].address
 
     @cached_property
-    def runs(self) -> list[range]:
+    def channel_ranges(self) -> list[range]:
         """Its absolute channels. Those of an old file's controller may have others between."""
         runs: list[range] = []
         for output in self.outputs:
@@ -49,18 +49,20 @@ class Controller:
             runs.append(range(runs.pop().start if joins else output.first, output.end))
         return runs
 
-    def share_of(self, first: int, channels: int = 1) -> range:
+    def overlap(self, first: int, channels: int = 1) -> range:
         """The first run of these channels that it is sent."""
-        shares = (range(max(first, r.start), min(first + channels, r.stop)) for r in self.runs)
-        return next(filter(None, shares), range(0))
+        overlaps = (
+            range(max(first, r.start), min(first + channels, r.stop)) for r in self.channel_ranges
+        )
+        return next(filter(None, overlaps), range(0))
 
 
 class Networks:
     def __init__(self, root: Element) -> None:
         self.outputs: list[ShowOutput] = []
         # Where each `network` element starts, by number and by description, for old start channels.
-        self.numbered: list[int] = []
-        self.described: dict[str, int] = {}
+        self.start_by_number: list[int] = []
+        self.start_by_description: dict[str, int] = {}
         self.controllers: list[Controller] = []
         self.sync_universe = 0
         try:
@@ -74,23 +76,25 @@ class Networks:
         if element.tag == "Controller":
             self.controllers.append(Controller(attribute(element, "Name", "IP"), element))
             for network in element.iterfind("network"):
-                self._add(self.controllers[-1], network)
+                self._add_outputs(self.controllers[-1], network)
         elif element.tag == "network":
-            self._add(self._old_controller(element), element)
+            self._add_outputs(self._legacy_controller(element), element)
         elif element.tag == "e131sync":
             self.sync_universe = integer(element, "universe")
 
-    def _old_controller(self, network: Element) -> Controller:
+    def _legacy_controller(self, network: Element) -> Controller:
         """Old files have no controllers: outputs to one address by one protocol make one."""
-        place = (attribute(network, "NetworkType"), attribute(network, "ComPort"))
+        destination = (attribute(network, "NetworkType"), attribute(network, "ComPort"))
         for controller in self.controllers:
-            if controller.outputs and (controller.protocol, controller.address) == place:
+            if controller.outputs and (controller.protocol, controller.address) == destination:
                 return controller
-        taken = any(controller.name == place[1] for controller in self.controllers)
-        self.controllers.append(Controller(" ".join(place) if taken else place[1], network))
+        name_is_taken = any(controller.name == destination[1] for controller in self.controllers)
+        self.controllers.append(
+            Controller(" ".join(destination) if name_is_taken else destination[1], network)
+        )
         return self.controllers[-1]
 
-    def _add(self, controller: Controller, network: Element) -> None:
+    def _add_outputs(self, controller: Controller, network: Element) -> None:
         protocol = attribute(network, "NetworkType")
         has_universes = protocol in ("E131", "ArtNet")
         # A start channel may name a DDP output by its id, which is kept in the same place.
@@ -99,16 +103,21 @@ class Networks:
         if len(self.outputs) + count > MAX_OUTPUTS:
             raise Unreadable(f"it goes past the limit of {MAX_OUTPUTS} outputs")
         first = self.outputs[-1].end if self.outputs else 1
-        self.numbered.append(first)
-        self.described.setdefault(attribute(network, "Description"), first)
-        size, keeps = (
+        self.start_by_number.append(first)
+        self.start_by_description.setdefault(attribute(network, "Description"), first)
+        size, keeps_channel_numbers = (
             integer(network, "MaxChannels"),
             attribute(network, "KeepChannelNumbers") == "1",
         )
         address = attribute(network, "ComPort") or attribute(controller.element, "IP")
         for index in range(max(count, 1)):
             output = ShowOutput(
-                protocol, address, universe + index, first + index * size, size, keeps
+                protocol,
+                address,
+                universe + index,
+                first + index * size,
+                size,
+                keeps_channel_numbers,
             )
             self.outputs.append(output)
             controller.outputs.append(output)

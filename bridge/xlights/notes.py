@@ -23,6 +23,6 @@ class Notes:
 
     def __iter__(self) -> Iterator[str]:
         for text, subjects in self._subjects.items():
-            first, *rest = subjects or [""]
-            likewise = f" (likewise {listed(rest, most=8)})" if rest else ""
+            first, *more_subjects = subjects or [""]
+            likewise = f" (likewise {listed(more_subjects, most=8)})" if more_subjects else ""
             yield f"{first} {text}{likewise}".lstrip()

@@ -8,22 +8,22 @@ from ..leds.chips import Chip
 from .addresses import ADDRESS_KEYS, Keys, address
 from .networks import Controller
 from .notes import Notes
-from .ports import String
+from .ports import PixelString
 from .showfiles import Unreadable, attribute, integer
 
 # The keys that an import writes, in their order.
-OWNED_KEYS = (
+IMPORTED_KEYS = (
     *("name", "pixels", *ADDRESS_KEYS),
     *("input", "order", "skip", "group", "reverse", "zigzag", "brightness", "gamma"),
 )
 # What xLights sets on a controller for a model that names no colour order.
-PLAIN_ORDERS = ("RGB", "RGBW")
+DEFAULT_ORDERS = ("RGB", "RGBW")
 _INPUTS = {1: "dimmer", 3: "rgb", 4: "rgbw"}
-_CARRIED_BY_FALCONS = ("order", "brightness", "gamma", "group")
+_INHERITED_ON_FALCONS = ("order", "brightness", "gamma", "group")
 
 
 @dataclass
-class Piece:
+class ImportedSegment:
     """A segment as xLights gives it."""
 
     keys: Keys
@@ -40,48 +40,53 @@ class Piece:
         return str(self.keys["name"])
 
 
-def port_pieces(
-    strings: list[String], controller: Controller, chip: Chip, notes: Notes
-) -> list[Piece]:
-    pieces: list[Piece] = []
-    dark = 0
+def port_segments(
+    strings: list[PixelString], controller: Controller, chip: Chip, notes: Notes
+) -> list[ImportedSegment]:
+    segments: list[ImportedSegment] = []
+    unlit = 0
     for index, string in enumerate(strings):
-        before, group, after = 0, 1, 0
+        start_nulls, group, end_nulls = 0, 1, 0
         try:
             connection = string.model.connection
-            before, after = integer(connection, "nullNodes"), integer(connection, "endNullNodes")
+            start_nulls, end_nulls = (
+                integer(connection, "nullNodes"),
+                integer(connection, "endNullNodes"),
+            )
             group = max(1, integer(connection, "groupCount"))
-            piece, unsent = _piece(string, controller, chip, group, notes)
+            segment, unsent = _import_string(string, controller, chip, group, notes)
         except Unreadable as error:
             notes.left_out(string.model.name, str(error))
             nodes = string.nodes
             if nodes is None:
-                nodes = _room(string, strings[index + 1 :], notes)
-            dark += before + nodes * group + after
+                nodes = _estimate_leds(string, strings[index + 1 :], notes)
+            unlit += start_nulls + nodes * group + end_nulls
             continue
-        keys = piece.keys | ({"skip": dark + before} if dark + before else {})
-        piece.keys = {key: keys[key] for key in OWNED_KEYS if key in keys}
-        piece.nulls, dark = (before, after), after + unsent * group
-        if pieces and not (piece.plain or pieces[-1].plain):
-            _note_unset(piece, pieces[-1], notes)
-        pieces.append(piece)
-    return pieces
+        keys = segment.keys | ({"skip": unlit + start_nulls} if unlit + start_nulls else {})
+        segment.keys = {key: keys[key] for key in IMPORTED_KEYS if key in keys}
+        segment.nulls, unlit = (start_nulls, end_nulls), end_nulls + unsent * group
+        if segments and not (segment.plain or segments[-1].plain):
+            _note_unset(segment, segments[-1], notes)
+        segments.append(segment)
+    return segments
 
 
-def _note_unset(piece: Piece, last: Piece, notes: Notes) -> None:
-    if unset := [key for key in _CARRIED_BY_FALCONS if key in last.keys and key not in piece.keys]:
+def _note_unset(segment: ImportedSegment, previous: ImportedSegment, notes: Notes) -> None:
+    if unset := [
+        key for key in _INHERITED_ON_FALCONS if key in previous.keys and key not in segment.keys
+    ]:
         notes.model(
-            piece.name,
+            segment.name,
             f"sets no {' or '.join(unset)}, so it has the default; some controllers would carry "
             "it on from the model before",
         )
 
 
-def _room(string: String, later: list[String], notes: Notes) -> int:
+def _estimate_leds(string: PixelString, later: list[PixelString], notes: Notes) -> int:
     """The LEDs of a model with no known size, from the channels that it takes."""
     if not later:
         return 0
-    end = string.model.last + 1 if string.model.last else later[0].start
+    end = string.model.last_channel + 1 if string.model.last_channel else later[0].start
     if string.start is None or end is None:
         notes.model(string.name, "has no known size; check the 'skip' of the segment after it")
         return 0
@@ -90,55 +95,58 @@ def _room(string: String, later: list[String], notes: Notes) -> int:
     return leds
 
 
-def _piece(
-    string: String, controller: Controller, chip: Chip, group: int, notes: Notes
-) -> tuple[Piece, int]:
+def _import_string(
+    string: PixelString, controller: Controller, chip: Chip, group: int, notes: Notes
+) -> tuple[ImportedSegment, int]:
     """Also how many nodes at its end are on the port, but have no channels here."""
     model = string.model
-    if model.problem or not (string.start and string.nodes and (width := model.width)):
+    if model.problem or not (string.start and string.nodes and (width := model.channels_per_node)):
         raise Unreadable(model.problem or "it has no nodes")
     if width not in _INPUTS:
         raise Unreadable(f"no supported chip takes {model.string_type}")
-    share = controller.share_of(string.start, string.nodes * width)
-    first, stop = -(-(share.start - string.start) // width), (share.stop - string.start) // width
+    on_controller = controller.overlap(string.start, string.nodes * width)
+    first, stop = (
+        -(-(on_controller.start - string.start) // width),
+        (on_controller.stop - string.start) // width,
+    )
     if (nodes := stop - first) <= 0:
         raise Unreadable("not one whole node of it is in the controller's channels")
     if nodes < string.nodes:
         how = "starts before" if first else "runs past"
         notes.model(string.name, f"{how} the controller's channels; {nodes} nodes fit")
-    piece = Piece({}, string.start + first * width, nodes * width)
+    segment = ImportedSegment({}, string.start + first * width, nodes * width)
     keys: Keys = {"name": printable(string.name)[:100] or "unnamed", "pixels": nodes * group}
-    keys |= address(controller, piece.start, piece.channels)
-    keys |= _colour(string, chip, notes)
-    keys |= _levels(string, controller, notes)
+    keys |= address(controller, segment.start, segment.channels)
+    keys |= _colour_keys(string, chip, notes)
+    keys |= _level_keys(string, controller, notes)
     if "order" not in keys and chip.kind != "wwa" and _has_full_control(controller):
-        keys["order"], piece.plain = chip.emitters, True
+        keys["order"], segment.plain = chip.emitters, True
     if group > 1:
         keys["group"] = group
     if integer(model.connection, "Reverse", "reverse"):
         keys["reverse"] = True
     if (zigzag := integer(model.connection, "ZigZag", "zigZag")) > 1:
         keys["zigzag"] = zigzag
-    piece.keys = keys
-    return piece, string.nodes - stop if integer(model.connection, "Port") else 0
+    segment.keys = keys
+    return segment, string.nodes - stop if integer(model.connection, "Port") else 0
 
 
 def _has_full_control(controller: Controller) -> bool:
     return attribute(controller.element, "FullxLightsControl").upper() == "TRUE"
 
 
-def _colour(string: String, chip: Chip, notes: Notes) -> Keys:
+def _colour_keys(string: PixelString, chip: Chip, notes: Notes) -> Keys:
     model, name = string.model, string.model.name
-    kind = _INPUTS[model.width or 0]
+    kind = _INPUTS[model.channels_per_node or 0]
     keys: Keys = {} if kind == chip.kind else {"input": kind}
     explicit = attribute(model.connection, "colorOrder").upper()
     letters = re.search(r"\b[RGBW]{3,4}\b", model.string_type)
     # xLights has put these channels in wire order already.
-    reordered = letters is not None and letters[0] not in PLAIN_ORDERS
+    reordered = letters is not None and letters[0] not in DEFAULT_ORDERS
     if kind == "dimmer":
         notes.model(name, "has one channel a node, so each lights a pixel white")
     if chip.kind == "wwa":
-        if explicit not in ("", *PLAIN_ORDERS) or reordered:
+        if explicit not in ("", *DEFAULT_ORDERS) or reordered:
             notes.model(name, "has a colour order, which means nothing on a WWA chip")
         return keys
     if kind == "rgbw" and chip.kind == "rgb":
@@ -162,7 +170,7 @@ def _colour(string: String, chip: Chip, notes: Notes) -> Keys:
     return keys
 
 
-def _levels(string: String, controller: Controller, notes: Notes) -> Keys:
+def _level_keys(string: PixelString, controller: Controller, notes: Notes) -> Keys:
     connection, element = string.model.connection, controller.element
     brightness, gamma = 100, "1"
     if _has_full_control(controller):

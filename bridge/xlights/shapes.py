@@ -10,11 +10,11 @@ from .showfiles import Unreadable, attribute, integer
 
 MAX_STRINGS = 4096
 
-_PLAIN = ("Single Line", "Circle", "Star", "Wreath", "Icicles")
+_SIMPLE_MODELS = ("Single Line", "Circle", "Star", "Wreath", "Icicles")
 _STRING_TYPES = re.compile(
     "(Single Color|Strobes|[34] Channel).*|Node Single Color|(W?[RGB]{3}|[RGB]{3}W|RGBWW) Nodes"
 )
-_GRIDS = re.compile(r"(Vert |Horiz )?Matrix|Tree( .*)?|Sphere")
+_GRID_MODELS = re.compile(r"(Vert |Horiz )?Matrix|Tree( .*)?|Sphere")
 
 
 @dataclass(frozen=True)
@@ -54,44 +54,50 @@ def shape_of(model: Element, string_type: str) -> Shape:
     def parm(number: int, name: str, default: int = 1) -> int:
         return integer(model, name, f"parm{number}", default=default)
 
-    def equal(count: int, nodes: int, stride: int = 0, *, one_port: bool = False) -> Shape:
+    def equal_strings(count: int, nodes: int, stride: int = 0, *, one_port: bool = False) -> Shape:
         if count > MAX_STRINGS:
             raise Unreadable(f"it has more than {MAX_STRINGS} strings")
         nodes, stride = (1, 1) if dumb else (nodes, stride or nodes)
         return Shape(tuple((index * stride, nodes) for index in range(count)), one_port)
 
-    if kind in _PLAIN:
-        usual = 50 if kind in ("Single Line", "Wreath") else 1
-        return equal(parm(1, "NumStrings"), parm(2, "NodesPerString", usual))
+    if kind in _SIMPLE_MODELS:
+        default_nodes = 50 if kind in ("Single Line", "Wreath") else 1
+        return equal_strings(parm(1, "NumStrings"), parm(2, "NodesPerString", default_nodes))
     if kind in ("Image", "Label"):
-        return equal(1, 1)
-    if _GRIDS.fullmatch(kind):
+        return equal_strings(1, 1)
+    if _GRID_MODELS.fullmatch(kind):
         nodes = parm(2, "NodesPerString")
         strands = max(1, min(parm(3, "StrandsPerString"), nodes))
         # Nodes that do not fill a strand are unused, but still take channels.
-        return equal(parm(1, "NumStrings"), nodes // strands * strands, nodes)
+        return equal_strings(parm(1, "NumStrings"), nodes // strands * strands, nodes)
     if kind == "Arches":
         # Each segment of an arch is a node, even on dumb strings.
         dumb = False
         arches = 1 if attribute(model, "LayerSizes") else parm(1, "NumArches")
-        return equal(arches, parm(2, "NodesPerArch"), one_port=True)
+        return equal_strings(arches, parm(2, "NodesPerArch"), one_port=True)
     if kind == "Candy Canes":
-        return equal(parm(1, "NumCanes"), parm(2, "NodesPerCane"), one_port=True)
+        return equal_strings(parm(1, "NumCanes"), parm(2, "NodesPerCane"), one_port=True)
     if kind == "Spinner":
-        return equal(parm(1, "NumStrings"), parm(2, "NodesPerArm") * parm(3, "ArmsPerString"))
+        return equal_strings(
+            parm(1, "NumStrings"), parm(2, "NodesPerArm") * parm(3, "ArmsPerString")
+        )
     if kind == "Window Frame":
         top_and_bottom = parm(1, "TopNodes", 0) + parm(3, "BottomNodes", 0)
-        return equal(1, top_and_bottom + 2 * parm(2, "SideNodes", 0))
+        return equal_strings(1, top_and_bottom + 2 * parm(2, "SideNodes", 0))
     if kind == "Cube":
         nodes = parm(1, "CubeWidth") * parm(2, "CubeHeight") * parm(3, "CubeDepth")
-        return replace(_divided(model, 1 if dumb else nodes, "Strings"), contiguous=True)
+        return replace(
+            _divided_into_strings(model, 1 if dumb else nodes, "Strings"), contiguous=True
+        )
     if kind == "Poly Line":
-        return _divided(model, 1 if dumb else _poly_line_nodes(model), "PolyStrings", "PolyNode")
+        return _divided_into_strings(
+            model, 1 if dumb else _poly_line_nodes(model), "PolyStrings", "PolyNode"
+        )
     if kind == "MultiPoint":
         nodes = 1 if dumb else integer(model, "NumPoints")
-        return _divided(model, nodes, "MultiStrings", "MultiNode", shared=nodes)
+        return _divided_into_strings(model, nodes, "MultiStrings", "MultiNode", shared=nodes)
     if kind == "Custom":
-        return _custom(model)
+        return _custom_shape(model)
     raise Unreadable(f"a {quoted(kind)} model is not a string of pixels")
 
 
@@ -99,7 +105,7 @@ def is_advanced(model: Element) -> bool:
     return attribute(model, "Advanced") not in ("", "0")
 
 
-def other_channels(model: Element) -> int | None:
+def non_pixel_channels(model: Element) -> int | None:
     """The channels of a model that is not pixels, where its file says."""
     kind = attribute(model, "DisplayAs")
     if kind == "Channel Block" or kind.startswith("Dmx"):
@@ -108,7 +114,7 @@ def other_channels(model: Element) -> int | None:
     return None
 
 
-def _divided(
+def _divided_into_strings(
     model: Element, nodes: int, count_name: str, *start_names: str, shared: int = 0
 ) -> Shape:
     """Strings with no start node share out `shared` nodes, or else are equal but for the last."""
@@ -142,7 +148,7 @@ def _poly_line_nodes(model: Element) -> int:
     return nodes
 
 
-def _custom(model: Element) -> Shape:
+def _custom_shape(model: Element) -> Shape:
     if compressed := attribute(model, "CustomModelCompressed"):
         numbers = re.findall(r"(?:^|;)\s*([0-9]{1,9})", compressed)
     else:
@@ -151,5 +157,7 @@ def _custom(model: Element) -> Shape:
     unnumbered = max(0, min(nodes) - 1)
     # Old files keep the start nodes under the names that `Advanced` uses for start channels.
     names = ("NodeStart",) if is_advanced(model) else ("NodeStart", "String")
-    shape = _divided(model, max(nodes) - unnumbered, "CustomStrings", *names, shared=len(nodes))
+    shape = _divided_into_strings(
+        model, max(nodes) - unnumbered, "CustomStrings", *names, shared=len(nodes)
+    )
     return replace(shape, contiguous=True, unnumbered=unnumbered)

@@ -15,8 +15,8 @@ NETWORKS, LAYOUT = "xlights_networks.xml", "xlights_rgbeffects.xml"
 
 ROOTS = {NETWORKS: "Networks", LAYOUT: "xrgb"}
 CHUNK = 1 << 20
-_READ = {("models",), ("models", "model"), ("models", "model", "ControllerConnection")}
-_NOTHING = Element("")
+_LAYOUT_PATHS = {("models",), ("models", "model"), ("models", "model", "ControllerConnection")}
+_SKIPPED = Element("")
 _RESAVE = "open the show in xLights and save it, or restore the file from its Backup folder"
 
 
@@ -24,26 +24,28 @@ class Unreadable(Exception):
     """Why one model or output cannot be imported."""
 
 
-class _Pruner(TreeBuilder):
+class _PruningTreeBuilder(TreeBuilder):
     """Builds only the elements that an import reads. The rest can be most of a large file."""
 
     def __init__(self) -> None:
         super().__init__()
         self._path: list[str] = []
-        self._skipped = 0
+        self._skipped_depth = 0
 
     def start(self, tag: str, attrs: dict[str, str]) -> Element:
         path = (*self._path, tag)
-        if self._skipped or not (len(path) == 1 or path[1:] in _READ or path[0] == "Networks"):
-            self._skipped += 1
-            return _NOTHING
+        if self._skipped_depth or not (
+            len(path) == 1 or path[1:] in _LAYOUT_PATHS or path[0] == "Networks"
+        ):
+            self._skipped_depth += 1
+            return _SKIPPED
         self._path.append(tag)
         return super().start(tag, attrs)
 
     def end(self, tag: str) -> Element:
-        if self._skipped:
-            self._skipped -= 1
-            return _NOTHING
+        if self._skipped_depth:
+            self._skipped_depth -= 1
+            return _SKIPPED
         return super().end(self._path.pop())
 
     def data(self, data: str) -> None:
@@ -81,7 +83,7 @@ def _check_size(size: int, name: str) -> None:
 
 
 def parse_xml(chunks: Iterable[bytes], name: str, *roots: str) -> Element:
-    parser, size = ElementTree.XMLParser(target=_Pruner()), 0
+    parser, size = ElementTree.XMLParser(target=_PruningTreeBuilder()), 0
     try:
         for chunk in chunks:
             _check_size(size := size + len(chunk), name)

@@ -17,23 +17,29 @@ from ..pi.boards import Board
 from ..pi.hats import HATS
 from ..setup.wiring import choose_outputs, claims_of
 from .addresses import Keys
-from .importer import Imported, PixelPort, import_show
-from .memory import MEMORY_KEY, MEMORY_REMARK, Memory
+from .chain_update import (
+    PatchSegment,
+    match_segments,
+    model_name,
+    new_segment_keys,
+    update_segments,
+)
+from .commented_chains import commented_chains, port_of
+from .importer import ImportedShow, PixelPort, import_show
+from .last_import import LAST_IMPORT_COMMENT, LAST_IMPORT_KEY, LastImport
 from .notes import Notes
-from .parked import parked_chains, port_of
 from .portchips import ChipChoice
 from .ports import port_order
-from .refresh import Entry, carried, name_of, read_entries, refresh
 from .showfiles import ShowFiles
 from .writer import (
-    NOTE,
+    NOTE_PREFIX,
     ORIGIN_KEY,
     chain_keys,
     chain_order,
     chip_notes,
     note_lines,
     origin,
-    under_order,
+    without_default_orders,
 )
 
 
@@ -48,16 +54,16 @@ class Update:
             for chain in self.plan.chains
             if chain.settings.xlights_port is not None
         }
-        self.memory = Memory.unpack(self._editor.get((MEMORY_KEY,)))
-        self._parked = parked_chains(self._editor)
+        self.last_import = LastImport.unpack(self._editor.get((LAST_IMPORT_KEY,)))
+        self._commented = commented_chains(self._editor)
         # What this update has changed. The import's own notes describe the show.
-        self.news = Notes()
+        self.notes = Notes()
         # Those of the news that take the protocol to be DDP. An upload of inputs ends them.
         self.ddp_notes: list[str] = []
 
     def add_ddp_note(self, text: str) -> None:
         """Add a note that holds only while the controller is taken to use DDP."""
-        self.news.add(text)
+        self.notes.add(text)
         self.ddp_notes.append(text)
 
     @property
@@ -66,78 +72,104 @@ class Update:
         return name if isinstance(name, str) else None
 
     @property
-    def choice(self) -> list[int] | None:
+    def selected_ports(self) -> list[int] | None:
         ports = self._editor.get((ORIGIN_KEY, "ports"))
         return [int(p) for p in ports if str(p).isdecimal()] if isinstance(ports, list) else None
 
     def chips(self, asked: ChipChoice) -> ChipChoice:
-        known = CHIPS | {chain.settings.chip: chain.chip for chain in self.plan.chains}
-        parked = {n: known.get(str(each.keys.get("chip"))) for n, each in self._parked.items()}
-        by_port = {port: chip for port, chip in parked.items() if chip}
+        chips_by_name = CHIPS | {chain.settings.chip: chain.chip for chain in self.plan.chains}
+        commented_chips = {
+            n: chips_by_name.get(str(commented.keys.get("chip")))
+            for n, commented in self._commented.items()
+        }
+        by_port = {port: chip for port, chip in commented_chips.items() if chip}
         by_port |= {port: chain.chip for port, chain in self.chains.items()}
-        return ChipChoice({**asked.by_port, **by_port}, asked.general, self._usual()[0])
+        return ChipChoice(
+            {**asked.by_port, **by_port}, asked.all_ports, self._most_common_chip()[0]
+        )
 
     def read_show(
-        self, files: ShowFiles, controller: str | None, choice: list[int] | None, chips: ChipChoice
-    ) -> Imported:
+        self,
+        files: ShowFiles,
+        controller: str | None,
+        selected_ports: list[int] | None,
+        chips: ChipChoice,
+    ) -> ImportedShow:
         for number, chip in chips.by_port.items():
             if number in self.chains and self.chains[number].chip != chip:
-                self.news.about(f"port {number}", "keeps its chip; change that in the patch")
+                self.notes.about(f"port {number}", "keeps its chip; change that in the patch")
         show = import_show(
-            files, controller or self.controller, choice or self.choice, self.chips(chips)
+            files,
+            controller or self.controller,
+            selected_ports or self.selected_ports,
+            self.chips(chips),
         )
         for port in show.ports:
-            self._spare_colours(port)
+            self._drop_default_orders(port)
         return show
 
-    def text(self, imported: Imported) -> str:
+    def text(self, imported: ImportedShow) -> str:
         before = self._editor.text
         returned = [
-            n for p in imported.ports if (n := p.number) in self._parked.keys() - self.chains
+            n for p in imported.ports if (n := p.number) in self._commented.keys() - self.chains
         ]
         for number in returned:
-            if parked := parked_chains(self._editor).get(number):
-                self._editor.rewrite(parked.text)
-        ports = [self._under_own_order(port) for port in imported.ports]
-        entries = {
-            number: self._entries(number) for number in self._numbers() if number is not None
+            if commented := commented_chains(self._editor).get(number):
+                self._editor.rewrite(commented.text)
+        ports = [self._with_chain_order(port) for port in imported.ports]
+        segments_by_port = {
+            number: self._patch_segments(number)
+            for number in self._port_numbers()
+            if number is not None
         }
         for port in ports:
-            if port.number in entries and not self._is_as_before(port):
-                index, moved = self._index(port.number), self._elsewhere(port, entries)
-                refresh(self._editor, index, port, entries[port.number], moved, self.news)
-        emptied = self.chains.keys() - {port.number for port in ports} - imported.unread
-        self._connect([port for port in ports if port.number not in self.chains], entries, emptied)
+            if port.number in segments_by_port and not self._is_unchanged(port):
+                index, on_other_chains = (
+                    self._chain_index(port.number),
+                    self._on_other_chains(port, segments_by_port),
+                )
+                update_segments(
+                    self._editor,
+                    index,
+                    port,
+                    segments_by_port[port.number],
+                    on_other_chains,
+                    self.notes,
+                )
+        emptied = self.chains.keys() - {port.number for port in ports} - imported.untouched_ports
+        self._assign_outputs(
+            [port for port in ports if port.number not in self.chains], segments_by_port, emptied
+        )
         for number in sorted(emptied):
-            self._editor.comment_out(("chains", self._index(number)))
-            self.news.about(f"port {number}", "has no models now, so its chain is commented out")
-        self._remember(self.memory.after(replace(imported, ports=ports)))
+            self._editor.comment_out(("chains", self._chain_index(number)))
+            self.notes.about(f"port {number}", "has no models now, so its chain is commented out")
+        self._store_last_import(self.last_import.updated_with(replace(imported, ports=ports)))
         self._check_inputs(imported)
         if imported.controller.name:
             self._editor.set((ORIGIN_KEY,), origin(imported))
         elif self._editor.text == before or not ports:
             # The notes that are there still hold.
             return self._editor.text
-        return _with_notes(self._editor.text, imported)
+        return _with_note_comments(self._editor.text, imported)
 
-    def _numbers(self) -> list[int | None]:
+    def _port_numbers(self) -> list[int | None]:
         return [port_of(chain) for chain in self._editor.get(("chains",))]
 
-    def _index(self, number: int) -> int:
-        return self._numbers().index(number)
+    def _chain_index(self, number: int) -> int:
+        return self._port_numbers().index(number)
 
-    def _typed(self, number: int) -> Keys:
+    def _chain_keys(self, number: int) -> Keys:
         """A port's chain as it is in the text, or in a comment."""
-        if number in self._numbers():
-            return dict(self._editor.get(("chains", self._index(number))))
-        return self._parked[number].keys if number in self._parked else {}
+        if number in self._port_numbers():
+            return dict(self._editor.get(("chains", self._chain_index(number))))
+        return self._commented[number].keys if number in self._commented else {}
 
-    def _entries(self, number: int) -> list[Entry]:
-        return read_entries(
-            self._typed(number).get("segments") or [], self.memory.ports.get(number)
+    def _patch_segments(self, number: int) -> list[PatchSegment]:
+        return match_segments(
+            self._chain_keys(number).get("segments") or [], self.last_import.ports.get(number)
         )
 
-    def _usual(self) -> tuple[Chip | None, str | None]:
+    def _most_common_chip(self) -> tuple[Chip | None, str | None]:
         kinds = Counter(
             (chain.settings.chip, chain.settings.order) for chain in self.chains.values()
         )
@@ -145,65 +177,81 @@ class Update:
             return next(c.chip for c in self.chains.values() if c.settings.chip == name), order
         return None, None
 
-    def _order(self, port: PixelPort) -> str | None:
+    def _chain_order(self, port: PixelPort) -> str | None:
         """The chain's own colour order, or the one that a new chain gets."""
-        if typed := self._typed(port.number):
-            return typed.get("order")
-        chip, order = self._usual()
+        if keys := self._chain_keys(port.number):
+            return keys.get("order")
+        chip, order = self._most_common_chip()
         return order if port.chip == chip else chain_order(port)
 
-    def _spare_colours(self, port: PixelPort) -> None:
+    def _drop_default_orders(self, port: PixelPort) -> None:
         """xLights' default order is not put on a segment that has run without it."""
-        without = {name_of(r) for r in self._entries(port.number) if "order" not in (r.keys or {})}
-        for piece in port.pieces:
-            if piece.plain and piece.name in without:
-                del piece.keys["order"]
+        unordered = {
+            model_name(existing)
+            for existing in self._patch_segments(port.number)
+            if "order" not in (existing.keys or {})
+        }
+        for segment in port.segments:
+            if segment.plain and segment.name in unordered:
+                del segment.keys["order"]
 
-    def _under_own_order(self, port: PixelPort) -> PixelPort:
-        return under_order(port, self._order(port), self.memory.ports.get(port.number, []))
+    def _with_chain_order(self, port: PixelPort) -> PixelPort:
+        return without_default_orders(
+            port, self._chain_order(port), self.last_import.ports.get(port.number, [])
+        )
 
-    def _is_as_before(self, port: PixelPort) -> bool:
-        last = [piece.keys for piece in self.memory.ports.get(port.number, [])]
-        same = as_typed(last) == as_typed([piece.keys for piece in port.pieces])
-        return same and bool(self._typed(port.number).get("segments"))
+    def _is_unchanged(self, port: PixelPort) -> bool:
+        last = [segment.keys for segment in self.last_import.ports.get(port.number, [])]
+        same = as_typed(last) == as_typed([segment.keys for segment in port.segments])
+        return same and bool(self._chain_keys(port.number).get("segments"))
 
-    def _elsewhere(self, port: PixelPort, entries: dict[int, list[Entry]]) -> dict[str, Entry]:
+    def _on_other_chains(
+        self, port: PixelPort, segments_by_port: dict[int, list[PatchSegment]]
+    ) -> dict[str, PatchSegment]:
         """Colour keys would not fit a chip of another kind."""
-        alike = [
+        same_kind = [
             n for n, c in self.chains.items() if n != port.number and c.chip.kind == port.chip.kind
         ]
-        return {name_of(entry): entry for n in alike for entry in entries[n] if not entry.by_hand}
+        return {
+            model_name(segment): segment
+            for n in same_kind
+            for segment in segments_by_port[n]
+            if not segment.added_by_user
+        }
 
-    def _connect(
-        self, ports: list[PixelPort], entries: dict[int, list[Entry]], emptied: set[int]
+    def _assign_outputs(
+        self,
+        ports: list[PixelPort],
+        segments_by_port: dict[int, list[PatchSegment]],
+        emptied: set[int],
     ) -> None:
         """Give an output to each new chain, and to each returned one that has lost its own."""
         plan, taken, reserved = self.plan, set[str](), set[str]()
         for transfer in plan.transfers:
-            own = {c: c.settings.output.claims(plan.board) for c in transfer.chains}
-            gone = [c for c in own if c.settings.xlights_port in emptied]
-            reserved.update(*(own.pop(chain) for chain in gone))
-            taken.update(*own.values(), transfer.output.claims() if own else ())
-        reserved.update(*(self._claims(each.keys) for each in self._parked.values()))
-        homeless = []
+            chain_claims = {c: c.settings.output.claims(plan.board) for c in transfer.chains}
+            emptied_chains = [c for c in chain_claims if c.settings.xlights_port in emptied]
+            reserved.update(*(chain_claims.pop(chain) for chain in emptied_chains))
+            taken.update(*chain_claims.values(), transfer.output.claims() if chain_claims else ())
+        reserved.update(*(self._claims(commented.keys) for commented in self._commented.values()))
+        need_output = []
         for port in ports:
-            if port.number in entries and taken.isdisjoint(
-                claims := self._claims(self._typed(port.number))
+            if port.number in segments_by_port and taken.isdisjoint(
+                claims := self._claims(self._chain_keys(port.number))
             ):
                 taken |= claims
-                self.news.about(port.name, "has models again, so its chain is back")
+                self.notes.about(port.name, "has models again, so its chain is back")
             else:
-                homeless.append(port)
-        hat, numbers = HATS.get(plan.patch.hat or ""), [port.number for port in homeless]
-        offers = choose_outputs(numbers, plan.board, hat, taken, reserved, as_root=self._as_root)
-        for port, (output, pin) in zip(homeless, offers, strict=True):
-            if port.number in entries:
-                path = ("chains", self._index(port.number), "output")
+                need_output.append(port)
+        hat, numbers = HATS.get(plan.patch.hat or ""), [port.number for port in need_output]
+        outputs = choose_outputs(numbers, plan.board, hat, taken, reserved, as_root=self._as_root)
+        for port, (output, pin) in zip(need_output, outputs, strict=True):
+            if port.number in segments_by_port:
+                path = ("chains", self._chain_index(port.number), "output")
                 self._editor.remark(path, f"It was on {flow(self._editor.get(path))}.")
                 self._editor.set(path, output)
-                self.news.about(port.name, f"is back, but on {pin}, since its own output is taken")
+                self.notes.about(port.name, f"is back, but on {pin}, since its own output is taken")
             else:
-                self._add(port, output, pin, self._elsewhere(port, entries))
+                self._add_chain(port, output, pin, self._on_other_chains(port, segments_by_port))
 
     def _claims(self, chain: Keys) -> set[str]:
         output = chain.get("output")
@@ -212,58 +260,68 @@ class Update:
             return claims_of(keys, self.plan.board, HATS.get(self.plan.patch.hat or ""))
         return set()
 
-    def _limits_on(self, output: Keys) -> Keys:
+    def _current_limits_on(self, output: Keys) -> Keys:
         """The LEDs of an emptied port may still be wired to its pin."""
         claims, supplies = self._claims({"output": output}), self.plan.patch.supplies
-        for chain in map(self._typed, [*self.chains, *self._parked]):
+        for chain in map(self._chain_keys, [*self.chains, *self._commented]):
             if claims & self._claims(chain):
                 limits = {key: chain[key] for key in ("max_current_ma", "supply") if key in chain}
                 return {k: v for k, v in limits.items() if k != "supply" or str(v) in supplies}
         return {}
 
-    def _add(self, port: PixelPort, output: Keys, pin: str, moved: dict[str, Entry]) -> None:
-        keys, limits = chain_keys(port, output, self._order(port)), self._limits_on(output)
+    def _add_chain(
+        self, port: PixelPort, output: Keys, pin: str, on_other_chains: dict[str, PatchSegment]
+    ) -> None:
+        keys, limits = (
+            chain_keys(port, output, self._chain_order(port)),
+            self._current_limits_on(output),
+        )
         del keys["segments"]
-        keys |= {**limits, "segments": [carried(piece, moved) for piece in port.pieces]}
+        keys |= {
+            **limits,
+            "segments": [new_segment_keys(segment, on_other_chains) for segment in port.segments],
+        }
         names = {chain.get("name") for chain in self._editor.get(("chains",))}
         while keys["name"] in names:
             keys["name"] += " (xLights)"
-        numbers = self._numbers()
+        numbers = self._port_numbers()
         earlier = [
             index + 1
             for index, number in enumerate(numbers)
             if number is None or port_order(number) < port_order(port.number)
         ]
         self._editor.insert(("chains",), max(earlier, default=0), keys, {"output": pin})
-        self.news.add(f"{quoted(keys['name'])} is a new chain of {port.chip.name} on {pin}")
+        self.notes.add(f"{quoted(keys['name'])} is a new chain of {port.chip.name} on {pin}")
         if limits:
-            self.news.model(keys["name"], "has the current limit of the last chain on its pin")
+            self.notes.model(keys["name"], "has the current limit of the last chain on its pin")
         else:
-            self.news.model(keys["name"], "has no current limit; set max_current_ma or supply")
-        chip_notes(port, keys.get("order"), self.news)
+            self.notes.model(keys["name"], "has no current limit; set max_current_ma or supply")
+        chip_notes(port, keys.get("order"), self.notes)
 
-    def _remember(self, memory: Memory) -> None:
-        if memory != self.memory:
-            is_new = self._editor.get((MEMORY_KEY,)) is None
-            self._editor.set((MEMORY_KEY,), memory.pack())
+    def _store_last_import(self, last_import: LastImport) -> None:
+        if last_import != self.last_import:
+            is_new = self._editor.get((LAST_IMPORT_KEY,)) is None
+            self._editor.set((LAST_IMPORT_KEY,), last_import.pack())
             if is_new:
-                self._editor.remark((MEMORY_KEY,), MEMORY_REMARK)
+                self._editor.remark((LAST_IMPORT_KEY,), LAST_IMPORT_COMMENT)
 
-    def _check_inputs(self, imported: Imported) -> None:
+    def _check_inputs(self, imported: ImportedShow) -> None:
         inputs, protocol = self.plan.patch.inputs, imported.controller.protocol
         key = {"E131": "sacn", "ArtNet": "artnet", "DDP": "ddp"}.get(protocol, "ddp")
         standalone, first = self.plan.patch.standalone, imported.first_channel
         if imported.ports and standalone and standalone.first_channel not in (None, first):
-            self.news.add(f"xLights' sequences now need standalone.first_channel: {first}")
+            self.notes.add(f"xLights' sequences now need standalone.first_channel: {first}")
         if getattr(inputs, key) is None:
-            add_note = self.add_ddp_note if key == "ddp" else self.news.add
+            add_note = self.add_ddp_note if key == "ddp" else self.notes.add
             add_note(f"xLights sends {protocol}, but inputs.{key} is off; turn it on")
         elif key == "artnet" and inputs.artnet and inputs.artnet.universe_offset:
-            self.news.add("inputs.artnet.universe_offset moves xLights' universes; set it to 0")
+            self.notes.add("inputs.artnet.universe_offset moves xLights' universes; set it to 0")
 
 
-def _with_notes(text: str, imported: Imported) -> str:
-    lines = [line for line in text.split("\n") if not line.startswith(comment(NOTE))]
-    header = next(n for n, line in enumerate(lines) if line[:1] != "#" or MEMORY_REMARK in line)
+def _with_note_comments(text: str, imported: ImportedShow) -> str:
+    lines = [line for line in text.split("\n") if not line.startswith(comment(NOTE_PREFIX))]
+    header = next(
+        n for n, line in enumerate(lines) if line[:1] != "#" or LAST_IMPORT_COMMENT in line
+    )
     lines[header:header] = note_lines(imported)
     return "\n".join(lines)

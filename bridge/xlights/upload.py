@@ -11,69 +11,79 @@ from xml.etree.ElementTree import Element
 from ..base.errors import UsageError, UserError, listed, quoted
 from ..patch.plan import ChainPlan
 from .addresses import ADDRESS_KEYS, DDP_CHANNELS, Keys, address
-from .importer import Imported, PixelPort, pixel_ports
+from .importer import ImportedShow, PixelPort, pixel_ports
 from .networks import Controller, ShowOutput
 from .notes import Notes
 from .portchips import ChipChoice
-from .posted import Posted, outputs_document, read_inputs, read_outputs
-from .segments import OWNED_KEYS, PLAIN_ORDERS, Piece
+from .segments import DEFAULT_ORDERS, IMPORTED_KEYS, ImportedSegment
 from .showfiles import Unreadable
 from .update import Update
+from .upload_json import UploadedPorts, outputs_document, read_inputs, read_outputs
 
 _ABSOLUTE_DDP = ShowOutput("DDP", "", 0, 1, DDP_CHANNELS, keeps_channel_numbers=True)
 
 
-class HalfMissing(UserError):
+class IncompleteUpload(UserError):
     def __init__(self, cause: str, button: str) -> None:
         super().__init__(f"{cause}; press Upload {button} too")
 
 
-def read_upload(update: Update, outputs: str | None, inputs: str | None) -> Imported:
+def read_upload(update: Update, outputs: str | None, inputs: str | None) -> ImportedShow:
     notes = Notes()
-    posted = None if outputs is None else read_outputs(outputs, notes)
-    if posted and not posted.strings:
+    uploaded = None if outputs is None else read_outputs(outputs, notes)
+    if uploaded and not uploaded.strings:
         raise UsageError("; ".join([*notes, "no pixel port that can be driven has a model"]))
-    controller = Controller("", Element("Controller"), _outputs(update, posted, inputs))
-    if posted is None:
-        return _readdressed(update, controller)
-    chips, choice = update.chips(ChipChoice()), update.choice
-    ports = pixel_ports(posted.strings, controller, choice, chips, notes)
+    controller = Controller(
+        "", Element("Controller"), _controller_outputs(update, uploaded, inputs)
+    )
+    if uploaded is None:
+        return _with_new_addresses(update, controller)
+    chips, choice = update.chips(ChipChoice()), update.selected_ports
+    ports = pixel_ports(uploaded.strings, controller, choice, chips, notes)
     if inputs is None:
-        _check_fit(update, posted, ports, controller)
+        _check_universes_cover(update, uploaded, ports, controller)
     if not ports:
         raise UsageError("; ".join([*notes, "none of its ports can be taken"]))
     for port in ports:
-        _settle_orders(port, update, notes)
-    if controller.protocol == "DDP" and not update.memory.outputs:
+        _mark_default_orders(port, update, notes)
+    if controller.protocol == "DDP" and not update.last_import.outputs:
         update.add_ddp_note(
             "it is patched for DDP with Keep Channel Numbers on. For E1.31 or Art-Net, press "
             "Upload Input too"
         )
-    unread = posted.unread | (posted.strings.keys() - {port.number for port in ports})
+    untouched_ports = uploaded.untouched_ports | (
+        uploaded.strings.keys() - {port.number for port in ports}
+    )
     # An upload says nothing of the models that have no port.
-    return Imported(controller, choice, ports, notes, unread=unread | {0})
+    return ImportedShow(controller, choice, ports, notes, untouched_ports=untouched_ports | {0})
 
 
 def current_outputs(update: Update) -> Keys:
     """What xLights is told that the ports have."""
-    known = {n: c for n, c in update.chains.items() if n in update.memory.ports}
-    return outputs_document({n: (update.memory.ports[n], _order(c)) for n, c in known.items()})
+    known = {n: c for n, c in update.chains.items() if n in update.last_import.ports}
+    return outputs_document(
+        {n: (update.last_import.ports[n], _chain_order(c)) for n, c in known.items()}
+    )
 
 
-def _order(chain: ChainPlan) -> str:
+def _chain_order(chain: ChainPlan) -> str:
     return "RGB" if chain.chip.kind == "wwa" else chain.settings.order or chain.chip.order
 
 
-def _outputs(update: Update, posted: Posted | None, inputs: str | None) -> list[ShowOutput]:
-    known = update.memory.outputs
+def _controller_outputs(
+    update: Update, uploaded: UploadedPorts | None, inputs: str | None
+) -> list[ShowOutput]:
+    known = update.last_import.outputs
     if inputs is not None:
         if universes := read_inputs(inputs):
             return universes
     elif known and known[0].protocol != "DDP":
         return known
     elif not known and update.controller and _has_universes(update):
-        raise HalfMissing("the controller's universes are not known", "Input")
-    starts = [s.start or 1 for on in posted.strings.values() for s in on] if posted else []
+        raise IncompleteUpload("the controller's universes are not known", "Input")
+    starts = (
+        [s.start or 1 for on_port in uploaded.strings.values() for s in on_port] if uploaded else []
+    )
     if known and known[0].protocol == "DDP" and all(s >= known[0].first for s in starts):
         return known
     return [_ABSOLUTE_DDP]
@@ -84,59 +94,71 @@ def _has_universes(update: Update) -> bool:
     return all(segment.settings.ddp_channel is None for segment in segments)
 
 
-def _check_fit(
-    update: Update, posted: Posted, ports: list[PixelPort], controller: Controller
+def _check_universes_cover(
+    update: Update, uploaded: UploadedPorts, ports: list[PixelPort], controller: Controller
 ) -> None:
     """One that is cut short just as it was before is no news."""
-    cut = {p.name: (p.start, p.channels) for port in ports for p in port.pieces}
-    was = {p.name: (p.start, p.channels) for on in update.memory.ports.values() for p in on}
+    spans = {p.name: (p.start, p.channels) for port in ports for p in port.segments}
+    last_spans = {
+        p.name: (p.start, p.channels)
+        for on_port in update.last_import.ports.values()
+        for p in on_port
+    }
     outside = [
         quoted(string.name)
-        for number, strings in posted.strings.items()
+        for number, strings in uploaded.strings.items()
         for string in strings
-        if number in (update.choice or [number])
-        and controller.share_of(string.channels.start, len(string.channels)) != string.channels
-        and cut.get(string.name, 0) != was.get(string.name)
+        if number in (update.selected_ports or [number])
+        and controller.overlap(string.channels.start, len(string.channels)) != string.channels
+        and spans.get(string.name, 0) != last_spans.get(string.name)
     ]
     if outside:
-        raise HalfMissing(f"the known universes do not cover {listed(outside)}", "Input")
+        raise IncompleteUpload(f"the known universes do not cover {listed(outside)}", "Input")
 
 
-def _readdressed(update: Update, controller: Controller) -> Imported:
-    known = {n: chain for n, chain in update.chains.items() if n in update.memory.ports}
+def _with_new_addresses(update: Update, controller: Controller) -> ImportedShow:
+    known = {n: chain for n, chain in update.chains.items() if n in update.last_import.ports}
     ports = [
-        PixelPort(number, chain.chip, [_moved(p, controller) for p in update.memory.ports[number]])
+        PixelPort(
+            number,
+            chain.chip,
+            [_readdress(p, controller) for p in update.last_import.ports[number]],
+        )
         for number, chain in known.items()
     ]
     if not ports:
-        update.news.add("its inputs are noted; press Upload Output to patch the ports")
-    return Imported(controller, update.choice, ports, Notes(), unread=set(update.chains))
+        update.notes.add("its inputs are noted; press Upload Output to patch the ports")
+    return ImportedShow(
+        controller, update.selected_ports, ports, Notes(), untouched_ports=set(update.chains)
+    )
 
 
-def _moved(piece: Piece, controller: Controller) -> Piece:
-    if len(controller.share_of(piece.start, piece.channels)) < piece.channels:
-        raise HalfMissing(f"the new universes do not cover {quoted(piece.name)}", "Output")
-    keys = {key: value for key, value in piece.keys.items() if key not in ADDRESS_KEYS}
+def _readdress(segment: ImportedSegment, controller: Controller) -> ImportedSegment:
+    if len(controller.overlap(segment.start, segment.channels)) < segment.channels:
+        raise IncompleteUpload(f"the new universes do not cover {quoted(segment.name)}", "Output")
+    keys = {key: value for key, value in segment.keys.items() if key not in ADDRESS_KEYS}
     try:
-        keys |= address(controller, piece.start, piece.channels)
+        keys |= address(controller, segment.start, segment.channels)
     except Unreadable as error:
-        raise UsageError(f"{quoted(piece.name)} cannot be addressed: {error}") from None
-    return replace(piece, keys={key: keys[key] for key in OWNED_KEYS if key in keys})
+        raise UsageError(f"{quoted(segment.name)} cannot be addressed: {error}") from None
+    return replace(segment, keys={key: keys[key] for key in IMPORTED_KEYS if key in keys})
 
 
-def _settle_orders(port: PixelPort, update: Update, notes: Notes) -> None:
+def _mark_default_orders(port: PixelPort, update: Update, notes: Notes) -> None:
     """An upload gives every string an order, whether or not its model has one."""
     chain = update.chains.get(port.number)
-    unordered = {p.name for p in update.memory.ports.get(port.number, []) if "order" not in p.keys}
-    for piece in port.pieces:
-        order = piece.keys.get("order")
-        if chain and piece.name in unordered and order == _order(chain):
-            del piece.keys["order"]
+    unordered = {
+        p.name for p in update.last_import.ports.get(port.number, []) if "order" not in p.keys
+    }
+    for segment in port.segments:
+        order = segment.keys.get("order")
+        if chain and segment.name in unordered and order == _chain_order(chain):
+            del segment.keys["order"]
             continue
-        piece.plain = order in PLAIN_ORDERS
-        if chain and piece.plain and not chain.settings.order and order != chain.chip.order:
+        segment.plain = order in DEFAULT_ORDERS
+        if chain and segment.plain and not chain.settings.order and order != chain.chip.order:
             notes.model(
-                piece.name,
+                segment.name,
                 f"is sent as {order}, which is xLights' default, though a {chain.chip.name} is "
                 f"{chain.chip.order}. If its colours are wrong, set its colour order in xLights",
             )

@@ -7,21 +7,21 @@ from ..pi.boards import Board
 from ..pi.hats import Hat
 from ..setup.wiring import choose_outputs
 from .addresses import Keys
-from .importer import Imported, PixelPort
-from .memory import MEMORY_KEY, MEMORY_REMARK, Memory
+from .importer import ImportedShow, PixelPort
+from .last_import import LAST_IMPORT_COMMENT, LAST_IMPORT_KEY, LastImport
 from .notes import Notes
-from .segments import Piece
+from .segments import ImportedSegment
 
 # Where a patch remembers what it was imported from.
 ORIGIN_KEY = "x-xlights"
-NOTE = "Import note: "
+NOTE_PREFIX = "Import note: "
 _ORDER_REMARK = "xLights' default. Without this line, the chip's own order holds"
 
 
 def patch_text(
-    imported: Imported, board: Board | None, hat: Hat | None = None, *, as_root: bool = True
+    imported: ImportedShow, board: Board | None, hat: Hat | None = None, *, as_root: bool = True
 ) -> str:
-    ports = [under_order(port, chain_order(port), []) for port in imported.ports]
+    ports = [without_default_orders(port, chain_order(port), []) for port in imported.ports]
     outputs = choose_outputs([port.number for port in ports], board, hat, as_root=as_root)
     lines = [
         "# Imported from xLights. After the layout changes, press Upload Output there, or run",
@@ -31,8 +31,8 @@ def patch_text(
         *([f"board: {board.name}"] if board else []),
         *([f"hat: {hat.name}"] if hat else []),
         f"{ORIGIN_KEY}: {flow(origin(imported))}",
-        comment(MEMORY_REMARK),
-        f"{MEMORY_KEY}: {Memory().after(replace(imported, ports=ports)).pack()}",
+        comment(LAST_IMPORT_COMMENT),
+        f"{LAST_IMPORT_KEY}: {LastImport().updated_with(replace(imported, ports=ports)).pack()}",
     ]
     if imported.sync_universe:
         lines += ["inputs:", f"  sacn: {{sync_universe: {imported.sync_universe}}}"]
@@ -43,53 +43,57 @@ def patch_text(
     return "\n".join(lines) + "\n"
 
 
-def note_lines(imported: Imported) -> list[str]:
-    use = f"to play its sequences as standalone, use first_channel: {imported.first_channel}"
-    return [comment(NOTE + note) for note in (*imported.notes, use)]
+def note_lines(imported: ImportedShow) -> list[str]:
+    playback_note = (
+        f"to play its sequences as standalone, use first_channel: {imported.first_channel}"
+    )
+    return [comment(NOTE_PREFIX + note) for note in (*imported.notes, playback_note)]
 
 
-def origin(imported: Imported) -> Keys:
-    choice = {} if imported.choice is None else {"ports": imported.choice}
-    return {"controller": imported.controller.name, **choice}
+def origin(imported: ImportedShow) -> Keys:
+    ports = {} if imported.selected_ports is None else {"ports": imported.selected_ports}
+    return {"controller": imported.controller.name, **ports}
 
 
 def chain_order(port: PixelPort) -> str | None:
     """With no chip named, there is only xLights' word for the order, and that is RGB."""
-    unset = any(piece.plain or "order" not in piece.keys for piece in port.pieces)
-    return port.chip.emitters if port.guessed and unset else None
+    unset = any(segment.plain or "order" not in segment.keys for segment in port.segments)
+    return port.chip.emitters if port.chip_is_guessed and unset else None
 
 
 def chip_notes(port: PixelPort, order: str | None, notes: Notes) -> None:
     """What a new chain's colours rest on. `order` is the chain's own."""
     chip, order = port.chip, order or port.chip.order
-    unset = any("order" not in piece.keys for piece in port.pieces)
-    if port.guessed:
+    unset = any("order" not in segment.keys for segment in port.segments)
+    if port.chip_is_guessed:
         kind = "has only RGBW models" if chip.kind == "rgbw" else "names no chip"
         notes.about(port.name, f"{kind}, so it is taken for {chip.name}, in xLights' colour order")
     elif unset and chip.kind != "wwa" and order != chip.emitters:
         notes.about(port.name, f"is sent {order}, and not RGB, where a model has no colour order")
 
 
-def first_notes(imported: Imported) -> list[str]:
+def first_import_notes(imported: ImportedShow) -> list[str]:
     notes = Notes()
     for port in imported.ports:
         chip_notes(port, chain_order(port), notes)
     return [*imported.notes, *notes]
 
 
-def under_order(port: PixelPort, order: str | None, last: list[Piece]) -> PixelPort:
+def without_default_orders(
+    port: PixelPort, order: str | None, last: list[ImportedSegment]
+) -> PixelPort:
     """xLights' default order yields to the chain's own, unless it was given outright before."""
-    given = {(piece.name, piece.keys.get("order")) for piece in last}
-    pieces = [
-        replace(piece, keys={key: value for key, value in piece.keys.items() if key != "order"})
-        if order and piece.plain and (piece.name, piece.keys.get("order")) not in given
-        else piece
-        for piece in port.pieces
+    last_orders = {(segment.name, segment.keys.get("order")) for segment in last}
+    segments = [
+        replace(segment, keys={key: value for key, value in segment.keys.items() if key != "order"})
+        if order and segment.plain and (segment.name, segment.keys.get("order")) not in last_orders
+        else segment
+        for segment in port.segments
     ]
-    return replace(port, pieces=pieces)
+    return replace(port, segments=segments)
 
 
 def chain_keys(port: PixelPort, output: Keys, order: str | None) -> Keys:
     keys: Keys = {"name": port.name, "xlights_port": port.number, "chip": port.chip.name}
     keys |= {"order": order} if order else {}
-    return keys | {"output": output, "segments": [piece.keys for piece in port.pieces]}
+    return keys | {"output": output, "segments": [segment.keys for segment in port.segments]}

@@ -18,8 +18,8 @@ from .addresses import Keys
 from .models import Model
 from .networks import ShowOutput
 from .notes import Notes
-from .ports import String
-from .segments import Piece
+from .ports import PixelString
+from .segments import ImportedSegment
 
 _PROTOCOLS = {0: "E131", 1: "E131", 2: "ArtNet", 3: "ArtNet", 9: "ArtNet"}
 _STRING_TYPES = {1: "Node Single Color", 3: "RGB Nodes", 4: "RGBW Nodes", 5: "RGBWW Nodes"}
@@ -46,7 +46,7 @@ class _VirtualString(_Json):
     gamma: str = "1.0"
 
 
-class _Socket(_Json):
+class _Port(_Json):
     port_number: Annotated[int, Field(ge=0, lt=1024)]
     protocol: str = ""
     differential_type: int = 0
@@ -54,7 +54,7 @@ class _Socket(_Json):
 
 
 class _Driver(_Json):
-    outputs: list[_Socket]
+    outputs: list[_Port]
 
 
 class _Outputs(_Json):
@@ -81,46 +81,46 @@ _Document = TypeVar("_Document", bound=_Json)
 
 
 @dataclass
-class Posted:
-    strings: dict[int, list[String]] = field(default_factory=dict)
+class UploadedPorts:
+    strings: dict[int, list[PixelString]] = field(default_factory=dict)
     # The ports that cannot be taken.
-    unread: set[int] = field(default_factory=set)
+    untouched_ports: set[int] = field(default_factory=set)
 
 
-def read_outputs(text: str, notes: Notes) -> Posted:
-    [driver, *_], posted = _parse(_Outputs, text, "outputs").channel_outputs, Posted()
-    for socket in driver.outputs:
-        number, lit = socket.port_number + 1, [s for s in socket.virtual_strings if s.pixel_count]
-        remotes = any(key.startswith("virtualStrings") for key in socket.model_extra or ())
-        if remotes or (lit and socket.differential_type):
-            posted.unread.add(number)
+def read_outputs(text: str, notes: Notes) -> UploadedPorts:
+    [driver, *_], uploaded = _parse(_Outputs, text, "outputs").channel_outputs, UploadedPorts()
+    for port in driver.outputs:
+        number, strings = port.port_number + 1, [s for s in port.virtual_strings if s.pixel_count]
+        has_remotes = any(key.startswith("virtualStrings") for key in port.model_extra or ())
+        if has_remotes or (strings and port.differential_type):
+            uploaded.untouched_ports.add(number)
             notes.about(
                 f"port {number}", "has smart remotes, which are not driven; it is unchanged"
             )
-        elif lit:
-            posted.strings[number] = [_string(each, socket.protocol) for each in lit]
-    posted.strings = dict(sorted(posted.strings.items()))
-    return posted
+        elif strings:
+            uploaded.strings[number] = [_pixel_string(string, port.protocol) for string in strings]
+    uploaded.strings = dict(sorted(uploaded.strings.items()))
+    return uploaded
 
 
-def _string(posted: _VirtualString, protocol: str) -> String:
-    name = re.sub(r"-str-([0-9]+)$", r" string \1", posted.description)
-    width, element = len(posted.color_order), Element("model")
+def _pixel_string(uploaded: _VirtualString, protocol: str) -> PixelString:
+    name = re.sub(r"-str-([0-9]+)$", r" string \1", uploaded.description)
+    width, element = len(uploaded.color_order), Element("model")
     settings = {
         "Protocol": protocol,
-        "nullNodes": posted.null_nodes,
-        "endNullNodes": posted.end_nulls,
-        "groupCount": posted.group_count,
-        "Reverse": int(posted.reverse),
-        "ZigZag": posted.zig_zag,
-        "Brightness": posted.brightness,
-        "gamma": posted.gamma,
-        "colorOrder": posted.color_order if width > 1 else "",
+        "nullNodes": uploaded.null_nodes,
+        "endNullNodes": uploaded.end_nulls,
+        "groupCount": uploaded.group_count,
+        "Reverse": int(uploaded.reverse),
+        "ZigZag": uploaded.zig_zag,
+        "Brightness": uploaded.brightness,
+        "gamma": uploaded.gamma,
+        "colorOrder": uploaded.color_order if width > 1 else "",
     }
     SubElement(element, "ControllerConnection", {k: str(v) for k, v in settings.items()})
     model = Model(name, element, _STRING_TYPES[width], width)
-    nodes = -(-posted.pixel_count // max(1, posted.group_count))
-    return String(name, model, posted.start_channel + 1, nodes)
+    nodes = -(-uploaded.pixel_count // max(1, uploaded.group_count))
+    return PixelString(name, model, uploaded.start_channel + 1, nodes)
 
 
 def read_inputs(text: str) -> list[ShowOutput]:
@@ -151,30 +151,36 @@ def _parse(kind: type[_Document], text: str, what: str) -> _Document:
         ) from None
 
 
-def outputs_document(ports: Mapping[int, tuple[list[Piece], str]]) -> Keys:
+def outputs_document(ports: Mapping[int, tuple[list[ImportedSegment], str]]) -> Keys:
     """From each port's pieces and default order. xLights keeps what a model leaves unset."""
-    sockets = [
-        {"portNumber": number - 1, "virtualStrings": [_as_posted(each, order) for each in pieces]}
-        for number, (pieces, order) in ports.items()
-        if number and pieces
+    port_documents = [
+        {
+            "portNumber": number - 1,
+            "virtualStrings": [_virtual_string_of(segment, order) for segment in segments],
+        }
+        for number, (segments, order) in ports.items()
+        if number and segments
     ]
-    return {"channelOutputs": [{"enabled": 1, "outputs": sockets}]}
+    return {"channelOutputs": [{"enabled": 1, "outputs": port_documents}]}
 
 
-def _as_posted(piece: Piece, order: str) -> Keys:
-    keys = piece.keys
-    order, width = keys.get("order", order), piece.channels * keys.get("group", 1) // keys["pixels"]
+def _virtual_string_of(segment: ImportedSegment, order: str) -> Keys:
+    keys = segment.keys
+    order, width = (
+        keys.get("order", order),
+        segment.channels * keys.get("group", 1) // keys["pixels"],
+    )
     # The length of its order is all that tells a string's channels.
     order = "W" if width == 1 else order.replace("W", "") if width == 3 else order.ljust(4, "W")
     return {
-        "description": re.sub(r" string ([0-9]+)$", r"-str-\1", piece.name),
-        "startChannel": piece.start - 1,
+        "description": re.sub(r" string ([0-9]+)$", r"-str-\1", segment.name),
+        "startChannel": segment.start - 1,
         "pixelCount": keys["pixels"],
         "groupCount": keys.get("group", 0),
         "reverse": int(keys.get("reverse", False)),
         "zigZag": keys.get("zigzag", 0),
-        "nullNodes": piece.nulls[0],
-        "endNulls": piece.nulls[1],
+        "nullNodes": segment.nulls[0],
+        "endNulls": segment.nulls[1],
         "colorOrder": order,
         "brightness": int(keys.get("brightness", "100%").rstrip("%")),
         "gamma": f"{keys.get('gamma', 1.0):g}",

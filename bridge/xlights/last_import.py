@@ -14,46 +14,52 @@ from pydantic import TypeAdapter
 from ..config.schema import Segment
 from ..config.writing import as_typed
 from .addresses import DDP_CHANNELS
-from .importer import Imported
+from .importer import ImportedShow
 from .networks import Controller, ShowOutput
-from .segments import Piece
+from .segments import ImportedSegment
 
-MEMORY_KEY = "x-xlights-last"
-MEMORY_REMARK = "What xLights last gave, so that an update can tell your changes from its own."
-_MOST_BYTES = 8 << 20
+LAST_IMPORT_KEY = "x-xlights-last"
+LAST_IMPORT_COMMENT = (
+    "What xLights last gave, so that an update can tell your changes from its own."
+)
+_MAX_UNPACKED_BYTES = 8 << 20
 
 
 @dataclass
-class Memory:
+class LastImport:
     outputs: list[ShowOutput] = field(default_factory=list)
-    ports: dict[int, list[Piece]] = field(default_factory=dict)
+    ports: dict[int, list[ImportedSegment]] = field(default_factory=dict)
 
     @classmethod
-    def unpack(cls, packed: object) -> "Memory":
+    def unpack(cls, packed: object) -> "LastImport":
         """Empty if it is missing or damaged, which costs an update only its precision."""
         try:
-            raw = zlib.decompressobj().decompress(base64.b64decode(str(packed)), _MOST_BYTES)
-            memory = _ADAPTER.validate_json(raw)
-            for piece in (piece for pieces in memory.ports.values() for piece in pieces):
-                segment = Segment.model_validate(as_typed(piece.keys))
-                if not (segment.name and segment.pixels and piece.channels > 0):
+            raw = zlib.decompressobj().decompress(
+                base64.b64decode(str(packed)), _MAX_UNPACKED_BYTES
+            )
+            last_import = _ADAPTER.validate_json(raw)
+            for segment in (
+                segment for segments in last_import.ports.values() for segment in segments
+            ):
+                settings = Segment.model_validate(as_typed(segment.keys))
+                if not (settings.name and settings.pixels and segment.channels > 0):
                     return cls()
         except (ValueError, zlib.error):
             return cls()
-        return memory
+        return last_import
 
     def pack(self) -> str:
         raw = json.dumps(asdict(self), separators=(",", ":")).encode()
         return base64.b64encode(zlib.compress(raw, 9)).decode()
 
-    def after(self, imported: Imported) -> "Memory":
+    def updated_with(self, imported: ImportedShow) -> "LastImport":
         """A port that has emptied is remembered, since it may return."""
         outputs = [_as_uploaded(output) for output in imported.controller.outputs]
         ports = self.ports | {
-            port.number: [replace(piece, plain=False) for piece in port.pieces]
+            port.number: [replace(segment, plain=False) for segment in port.segments]
             for port in imported.ports
         }
-        return Memory.unpack(Memory(outputs, dict(sorted(ports.items()))).pack())
+        return LastImport.unpack(LastImport(outputs, dict(sorted(ports.items()))).pack())
 
     @property
     def controller(self) -> Controller | None:
@@ -67,4 +73,4 @@ def _as_uploaded(output: ShowOutput) -> ShowOutput:
     return replace(output, address="", keeps_channel_numbers=False)
 
 
-_ADAPTER = TypeAdapter(Memory)
+_ADAPTER = TypeAdapter(LastImport)
