@@ -1,4 +1,4 @@
-"""`pixelbridge import`."""
+"""The `pixelbridge import` command, which makes or updates a patch from an xLights show folder."""
 
 from pathlib import Path
 
@@ -23,6 +23,7 @@ _PORTS = NumberList(0, 1024, 1025)
 
 
 def _read_chips(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> ChipChoice:
+    """Parse the values of `--chip`, each of which is CHIP or PORTS=CHIP."""
     by_port, all_ports = dict[int, Chip](), None
     for ports, sign, name in (value.rpartition("=") for value in values):
         chip = CHIPS[click.Choice(list(CHIPS), case_sensitive=False).convert(name, param, ctx)]
@@ -81,7 +82,7 @@ def xlights(
         old = read_text(update, Report(str(update)))
         updater = Update(old, str(update))
         if not updater.chains:
-            raise UsageError(f"{update} has no chain with 'xlights_port'; import it afresh with -o")
+            raise UsageError(f"{update} has no chain with 'xlights_port'; import it again with -o")
         imported = updater.read_show(ShowFiles.read(folder), controller, ports, chips)
         text = updater.text(imported)
         notes = [*imported.notes, *updater.notes]

@@ -1,4 +1,4 @@
-"""A show's two files as a draft of the patch. This runs in the worker."""
+"""Turns a show folder's two XML files into a draft of the patch. It runs in the worker process."""
 
 from collections.abc import Iterable, Iterator
 
@@ -14,12 +14,15 @@ from ..xlights.update import Update
 from ..xlights.writer import first_import_notes, patch_text
 from .drafts import hardware_of, is_root, judged, plan_or_none
 
-# What an import knows nothing of, and a page must not lose.
+# Settings that an import knows nothing about. They stay when it replaces the chains.
 _KEPT_SETTINGS = ("name", "inputs", "web", "supplies", "chips", "master")
 
 
 def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> Json:
-    """It updates a draft that came from xLights, and otherwise replaces the draft's chains."""
+    """Import the uploaded files into the draft, and return what the page shows of the result.
+
+    A draft that came from xLights is updated. In any other, the chains are replaced.
+    """
     files, text = _show_files(uploads), request["text"]
     controller, plan = request.get("controller") or None, plan_or_none(text, host)
     chips = ChipChoice(all_ports=CHIPS.get(request.get("chip") or ""))
@@ -40,7 +43,7 @@ def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> J
 
 
 def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:
-    """Each is known by its content, since a phone may have renamed it."""
+    """Parse the two files. They are told apart by content, since a phone may have renamed them."""
     roots = (parse_xml(chunks, "an uploaded file", *ROOTS.values()) for chunks in uploads)
     by_tag = {root.tag: root for root in roots}
     if missing := [name for name, tag in ROOTS.items() if tag not in by_tag]:
@@ -49,6 +52,7 @@ def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:
 
 
 def _with_settings(new_text: str, old: str) -> str:
+    """Copy the kept settings from the old patch into the new one."""
     editor, before = Editor(new_text), Editor(old)
     for key in _KEPT_SETTINGS:
         editor.set((key,), _merged(before.get((key,)), editor.get((key,))))
@@ -56,6 +60,7 @@ def _with_settings(new_text: str, old: str) -> str:
 
 
 def _merged(old: object, new: object) -> object:
+    """Merge two YAML values, mappings key by key. Where both have a value, the new one wins."""
     if isinstance(old, dict) and isinstance(new, dict):
         return {key: _merged(old.get(key), new.get(key)) for key in old | new}
     return old if new is None else new

@@ -1,4 +1,4 @@
-"""An upload from xLights as the patch's next text. This runs in the worker."""
+"""Turns an upload from xLights into the patch's new text. It runs in the worker process."""
 
 from ..base.errors import UsageError
 from ..config.editor import Editor
@@ -11,7 +11,7 @@ from ..xlights.upload import IncompleteUpload, current_outputs, read_upload
 from ..xlights.upload_json import outputs_document
 from .drafts import is_root, judged
 
-# A patch with no chains does not load, so one stands in while it is updated.
+# A patch with no chains does not load, so it gets this chain for the time of the update.
 _PLACEHOLDER_CHAIN = {
     "name": "-",
     "chip": next(iter(CHIPS)),
@@ -22,6 +22,12 @@ _PLACEHOLDER_CHAIN = {
 
 
 def uploaded(request: Json, host: Host) -> Json:
+    """Apply the request's `outputs`, `inputs` or both to the patch in `on_disk`.
+
+    The answer has the new `text`, the `notes` for the user, and `notes_until_inputs`: those of the
+    notes that stop being true once inputs are uploaded. If the other Upload button must be pressed
+    first, the answer has only `error` and `waits`.
+    """
     on_disk, outputs = request["on_disk"], request.get("outputs")
     try:
         editor = Editor(on_disk)
@@ -29,21 +35,21 @@ def uploaded(request: Json, host: Host) -> Json:
             editor.insert(("chains",), 0, _PLACEHOLDER_CHAIN)
         update = Update(editor.text, "patch", host.board, as_root=is_root(host))
     except PatchError as error:
-        raise UsageError(f"the patch has errors; mend them, and upload again: {error}") from None
+        raise UsageError(f"the patch has errors; fix them, and upload again: {error}") from None
     try:
         if is_empty and outputs is None:
             raise IncompleteUpload("the patch has no chains", "Output")
-        show = read_upload(update, outputs, request.get("inputs"))
+        imported = read_upload(update, outputs, request.get("inputs"))
     except IncompleteUpload as error:
         return {"error": str(error), "waits": True}
     before = editor.text
-    editor.rewrite(update.text(show))
+    editor.rewrite(update.text(imported))
     if is_empty:
         editor.remove(("chains", 0))
-    elif show.ports and not update.chains:
+    elif imported.ports and not update.chains:
         for chain in update.plan.chains:
             update.notes.model(chain.name, "has no xlights_port, so it stays as it is")
-    notes = [*update.notes, *show.notes]
+    notes = [*update.notes, *imported.notes]
     changed = editor.text != before
     if changed and judged(editor.text, on_disk, host)["boot"]:
         notes.insert(0, "its outputs need boot changes: open Set up, and press Apply and reboot")
@@ -55,6 +61,7 @@ def uploaded(request: Json, host: Host) -> Json:
 
 
 def port_settings(request: Json, host: Host) -> Json:
+    """Return the port settings that xLights reads back. A patch with errors has no ports."""
     try:
         return current_outputs(Update(request["on_disk"], "patch", host.board))
     except PatchError:

@@ -1,1 +1,1 @@
-"""Importing an xLights show folder as a patch."""
+"""Makes and updates a patch from an xLights show folder, or from xLights' Upload buttons."""

@@ -1,4 +1,4 @@
-"""Absolute xLights channels as the keys that address a segment."""
+"""Turns xLights' absolute channels into the keys that address a segment."""
 
 from typing import Any
 
@@ -11,13 +11,14 @@ from .showfiles import Unreadable
 Keys = dict[str, Any]
 
 ADDRESS_KEYS = ("universe", "channel", "universe_size", "universe_sizes", "ddp_channel")
-# DDP has no universes, so its channels are laid over full ones from here. Art-Net cannot reach
-# them, and no other controller's multicast is likely to.
+# DDP has no universes, so its channels are mapped onto full universes from this number up. Art-Net
+# cannot address these, and another controller is unlikely to multicast to them.
 FIRST_DDP_UNIVERSE = 50001
 DDP_CHANNELS = (MAX_UNIVERSE + 1 - FIRST_DDP_UNIVERSE) * SLOTS
 
 
 def address(controller: Controller, start: int, channels: int) -> Keys:
+    """Return the address keys for `channels` channels from the absolute channel `start`."""
     if controller.protocol == "DDP":
         output = controller.outputs[0]
         universe, slot = divmod(start - output.first, SLOTS)
@@ -35,7 +36,7 @@ def address(controller: Controller, start: int, channels: int) -> Keys:
     first, *rest = spanned
     if len({output.universe for output in spanned}) < len(spanned):
         raise Unreadable("two of its outputs have the same universe number")
-    # A sequence's channels are numbered as DDP's are, and so must keep xLights' gaps and order.
+    # Sequences number their channels as DDP does, so `ddp_channel` keeps xLights' gaps and order.
     keys: Keys = {
         "universe": first.universe,
         "channel": start - first.first + 1,

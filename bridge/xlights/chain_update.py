@@ -1,4 +1,9 @@
-"""One chain's segments brought up to date. Those that the user added stay where they are."""
+"""Brings one chain's segments up to date with its port in xLights.
+
+Segments are put in the port's wire order, and their keys are merged. Those that the user added stay
+where they are. One whose model has left the port is removed. It is commented out instead if the
+user has changed it, or if there is no record to tell by.
+"""
 
 from dataclasses import dataclass
 
@@ -13,8 +18,9 @@ from .segments import ImportedSegment
 
 @dataclass(eq=False)
 class PatchSegment:
-    """A segment of the patch, with what xLights gave for it last and what it gives now."""
+    """A segment of the patch, with what xLights gave for it last time and this time."""
 
+    # Its keys in the patch. None for a segment that is yet to be added.
     keys: Keys | None = None
     last: ImportedSegment | None = None
     new: ImportedSegment | None = None
@@ -26,8 +32,10 @@ class PatchSegment:
 
 
 def match_segments(segments: list[Keys], last: list[ImportedSegment] | None) -> list[PatchSegment]:
-    items, unmatched = [PatchSegment(keys) for keys in segments], list(last or [])
-    # The second pass finds those that the user has renamed.
+    """Pair each of a chain's segments with its record from the last import, if it has one."""
+    items = [PatchSegment(keys) for keys in segments]
+    unmatched = list(last or [])
+    # The second pass matches by address and length, to find the segments that the user renamed.
     for key_names in (("name",), ("universe", "channel", "pixels")):
         for item, keys in zip(items, segments, strict=True):
             matches = (
@@ -44,11 +52,13 @@ def match_segments(segments: list[Keys], last: list[ImportedSegment] | None) -> 
 
 
 def _looks_imported(keys: Keys) -> bool:
+    """Say whether a segment has the keys that an import always writes."""
     sized = "universe_size" in keys or "universe_sizes" in keys
     return sized and {"name", "pixels", "universe", "channel"} <= keys.keys()
 
 
 def model_name(item: PatchSegment) -> str:
+    """Return the name that xLights has for this segment, even if the user has renamed it."""
     return item.last.name if item.last else str((item.keys or {}).get("name"))
 
 
@@ -60,8 +70,13 @@ def update_segments(
     on_other_chains: dict[str, PatchSegment],
     notes: Notes,
 ) -> None:
-    """`moved` has the entries of other chains, whose models may have come here."""
-    path, items = ("chains", index, "segments"), list(items)
+    """Edit the segments of the chain at `index` to match its port.
+
+    `on_other_chains` has the segments of other chains by model name, since their models may have
+    moved to this port.
+    """
+    path = ("chains", index, "segments")
+    items = list(items)
     wanted = _in_wire_order(port, items)
     for position, item in enumerate(wanted):
         if item.keys is None and item.new:
@@ -81,8 +96,8 @@ def update_segments(
                 )
                 notes.model(item.new.name, "takes xLights' new values; yours are in a comment")
             if merged.kept:
-                text = f"keeps the patch's {' and '.join(merged.kept)}, which xLights has otherwise"
-                notes.model(item.new.name, text)
+                kept = " and ".join(merged.kept)
+                notes.model(item.new.name, f"keeps the patch's {kept}, though xLights differs")
     for item in items[len(wanted) :]:
         if item.last and not user_keys(item.last.keys, item.keys or {}):
             editor.remove((*path, len(wanted)), keep_comments=True)
@@ -95,21 +110,26 @@ def update_segments(
 
 
 def new_segment_keys(new: ImportedSegment, on_other_chains: dict[str, PatchSegment]) -> Keys:
-    """A new segment's keys, with the user's own if its model had a segment on another chain."""
+    """Return a new segment's keys, with the user's changes if its model was on another chain."""
     if (item := on_other_chains.get(new.name)) is None or item.keys is None:
         return new.keys
     in_patch = item.keys if item.last else new.keys | user_keys(None, item.keys)
     keys = merge(item.last_keys, in_patch, new.keys).keys
-    # A skip belongs to the wiring of the chain that it has left.
+    # The old `skip` describes the wiring of the old chain, so it does not move with the model.
     return {k: v for k, v in (keys | {"skip": new.keys.get("skip")}).items() if v is not None}
 
 
 def _in_wire_order(port: PixelPort, items: list[PatchSegment]) -> list[PatchSegment]:
+    """Return the segments that the chain should have, in order, and set `new` on those of the port.
+
+    One that the user added follows the same segment as before.
+    """
     ordered = []
     for new in port.segments:
         candidates = (item for item in items if item.new is None and model_name(item) == new.name)
-        ordered.append(item := next(candidates, PatchSegment()))
+        item = next(candidates, PatchSegment())
         item.new = new
+        ordered.append(item)
     position = 0
     for item in items:
         if item.new:

@@ -1,4 +1,4 @@
-"""A show folder as chains of segments, for one controller."""
+"""Reads one controller of a show folder as pixel ports, each with its chip and segments."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,6 +15,8 @@ from .showfiles import NETWORKS, ShowFiles, attribute
 
 
 class ControllerNeeded(UsageError):
+    """The user must choose one of the show's controllers, which `names` lists."""
+
     def __init__(self, message: str, names: list[str]) -> None:
         super().__init__(message)
         self.names = names
@@ -22,10 +24,12 @@ class ControllerNeeded(UsageError):
 
 @dataclass(frozen=True)
 class PixelPort:
+    """One pixel port of the controller. It becomes one chain of the patch."""
+
     number: int
     chip: Chip
     segments: list[ImportedSegment]
-    # Nobody has named the chip.
+    # Neither the user nor xLights named the chip, so it is the default.
     chip_is_guessed: bool = False
 
     @property
@@ -35,17 +39,20 @@ class PixelPort:
 
 @dataclass(frozen=True)
 class ImportedShow:
+    """What xLights has for one controller, read from a show folder or from an upload."""
+
     controller: Controller
     # The ports that were asked for, or None for all.
     selected_ports: list[int] | None
     ports: list[PixelPort]
     notes: Notes
     sync_universe: int = 0
-    # Ports that cannot be read. Their chains stay as they are.
+    # Ports that could not be read, or that an upload says nothing about. Their chains stay.
     untouched_ports: set[int] = field(default_factory=set)
 
     @property
     def first_channel(self) -> int:
+        """The lowest absolute channel that any segment reads."""
         return min((segment.start for port in self.ports for segment in port.segments), default=1)
 
 
@@ -55,9 +62,10 @@ def import_show(
     selected_ports: list[int] | None,
     chips: ChipChoice,
 ) -> ImportedShow:
+    """Import one controller. `controller_name` may be None if the show has only one."""
     networks, notes = Networks(files.networks), Notes()
     models = read_models(files.layout, networks, notes)
-    controller = _choose(networks, controller_name)
+    controller = _choose_controller(networks, controller_name)
     if attribute(controller.element, "ActiveState") == "Inactive":
         notes.model(controller.name, "is inactive in xLights, which sends it nothing")
     strings = strings_by_port(models, controller, networks, notes)
@@ -72,7 +80,7 @@ def import_show(
         names = listed([quoted(segment.name) for segment in ports[-1].segments], most=8)
         notes.add(f"these have no port, and are placed on one chain in channel order: {names}")
     if selected_ports is not None:
-        _note_choice(set(selected_ports), set(strings), controller, notes)
+        _note_selected_ports(set(selected_ports), set(strings), controller, notes)
     sync_universe = networks.sync_universe if controller.protocol == "E131" else 0
     return ImportedShow(controller, selected_ports, ports, notes, sync_universe)
 
@@ -84,6 +92,7 @@ def pixel_ports(
     chips: ChipChoice,
     notes: Notes,
 ) -> list[PixelPort]:
+    """Give each selected port its chip and segments. A port that gets none is left out."""
     ports = []
     for number, port_strings in strings.items():
         if (selected_ports is None or number in selected_ports) and (
@@ -95,9 +104,10 @@ def pixel_ports(
     return ports
 
 
-def _note_choice(
+def _note_selected_ports(
     selected_ports: set[int], ports_in_use: set[int], controller: Controller, notes: Notes
 ) -> None:
+    """Note the selected ports that have no model, and the other ports that would get no data."""
     if selected_ports - ports_in_use:
         notes.add(f"no model is on port {spans(selected_ports - ports_in_use)}")
     if (
@@ -110,7 +120,8 @@ def _note_choice(
         )
 
 
-def _choose(networks: Networks, name: str | None) -> Controller:
+def _choose_controller(networks: Networks, name: str | None) -> Controller:
+    """Find a controller by its exact name, or else by its name or address in any letter case."""
     usable = [controller for controller in networks.controllers if controller.protocol in PROTOCOLS]
     if not usable:
         raise UsageError(f"{NETWORKS} has no E1.31, Art-Net or DDP controller; add one in xLights")

@@ -1,13 +1,16 @@
-"""What xLights last gave, kept in the patch so that an update can tell the user's changes from it.
+"""Keeps a record in the patch of what xLights last gave.
 
-It is packed into one line, where a search and replace over the segments cannot reach it.
+An update compares against it to tell the user's changes from xLights' changes. The record is packed
+into one line, so that a search and replace over the segments cannot alter it.
+
+The field names of `LastImport`, `ShowOutput` and `ImportedSegment` are the record's JSON keys. They
+are a released format, and must not change.
 """
 
 import base64
 import json
 import zlib
 from dataclasses import asdict, dataclass, field, replace
-from xml.etree.ElementTree import Element
 
 from pydantic import TypeAdapter
 
@@ -15,10 +18,11 @@ from ..config.schema import Segment
 from ..config.writing import as_typed
 from .addresses import DDP_CHANNELS
 from .importer import ImportedShow
-from .networks import Controller, ShowOutput
+from .networks import ShowOutput
 from .segments import ImportedSegment
 
 LAST_IMPORT_KEY = "x-xlights-last"
+# Updates look for these exact words in existing patches.
 LAST_IMPORT_COMMENT = (
     "What xLights last gave, so that an update can tell your changes from its own."
 )
@@ -27,12 +31,17 @@ _MAX_UNPACKED_BYTES = 8 << 20
 
 @dataclass
 class LastImport:
+    """The controller's outputs and each port's segments, as of the last import or upload."""
+
     outputs: list[ShowOutput] = field(default_factory=list)
     ports: dict[int, list[ImportedSegment]] = field(default_factory=dict)
 
     @classmethod
     def unpack(cls, packed: object) -> "LastImport":
-        """Empty if it is missing or damaged, which costs an update only its precision."""
+        """Read a packed record.
+
+        A missing or damaged one reads as empty, which only makes the next update less precise.
+        """
         try:
             raw = zlib.decompressobj().decompress(
                 base64.b64decode(str(packed)), _MAX_UNPACKED_BYTES
@@ -49,11 +58,15 @@ class LastImport:
         return last_import
 
     def pack(self) -> str:
+        """Return the record as one line of text: JSON, compressed and then in base64."""
         raw = json.dumps(asdict(self), separators=(",", ":")).encode()
         return base64.b64encode(zlib.compress(raw, 9)).decode()
 
     def updated_with(self, imported: ImportedShow) -> "LastImport":
-        """A port that has emptied is remembered, since it may return."""
+        """Return the record as it is after this import.
+
+        A port that has lost its models stays in it, since they may return.
+        """
         outputs = [_as_uploaded(output) for output in imported.controller.outputs]
         ports = self.ports | {
             port.number: [replace(segment, plain=False) for segment in port.segments]
@@ -61,13 +74,12 @@ class LastImport:
         }
         return LastImport.unpack(LastImport(outputs, dict(sorted(ports.items()))).pack())
 
-    @property
-    def controller(self) -> Controller | None:
-        return Controller("", Element("Controller"), self.outputs) if self.outputs else None
-
 
 def _as_uploaded(output: ShowOutput) -> ShowOutput:
-    """Without what an upload cannot know, so that one after an import is no change."""
+    """Reset the fields that an upload cannot know.
+
+    An upload that follows an import of the same show then changes nothing.
+    """
     if output.protocol == "DDP":
         return replace(output, address="", universe=0, size=DDP_CHANNELS)
     return replace(output, address="", keeps_channel_numbers=False)

@@ -1,4 +1,10 @@
-"""xlights_rgbeffects.xml: models, with their start channels resolved to absolute ones."""
+"""Reads the models in xlights_rgbeffects.xml, and works out their absolute start channels.
+
+A start channel is a number, with or without a prefix that says what it counts from: `!controller:`,
+`#universe:`, `#address:universe:` or `output number:`. It can also count from another model:
+`>model:` and `<model:` from the end of that model, and `@model:` from its start. So each model is
+resolved after the models that it names.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -24,10 +30,12 @@ _PREFIXED = re.compile(r"(?:(.*):)?\s*(-?[0-9]{1,9})", re.S)
 
 @dataclass(eq=False)
 class Model:
+    """One model of the layout. If it cannot be imported, `problem` says why."""
+
     name: str
     element: Element
     string_type: str
-    # Channels a node, and the strings. None where the model is not understood.
+    # These two are None where the model is not understood.
     channels_per_node: int | None = None
     shape: Shape | None = None
     # Each string's absolute start channel; empty where that cannot be worked out.
@@ -37,18 +45,26 @@ class Model:
 
     @property
     def node_stride(self) -> int:
+        """The channels from one node to the next. Three is assumed where that is not known."""
         return self.channels_per_node or 3
 
     @property
     def connection(self) -> Element:
-        """Where the model is plugged in. Files from before 2019 say it in one attribute."""
+        """The model's Controller Connection settings.
+
+        Files from before 2019 have only the protocol and port, in one attribute.
+        """
         if (element := self.element.find("ControllerConnection")) is not None:
             return element
         protocol, port, *_ = [*attribute(self.element, "ControllerConnection").split(":"), ""]
         return Element("ControllerConnection", Protocol=protocol, Port=port)
 
     def start_texts(self) -> list[str | None]:
-        """Each string's start channel as typed. None follows on from the model's own."""
+        """Return each string's start channel as it is typed in xLights.
+
+        None means that the string has none of its own, and counts on from the model's start
+        channel.
+        """
         count = len(self.shape.strings) if self.shape else 1
         if not is_advanced(self.element):
             return [None] * count
@@ -60,6 +76,7 @@ class Model:
 
 
 def read_models(root: Element, networks: Networks, notes: Notes) -> list[Model]:
+    """Read every model, in the file's order, with its absolute channels."""
     by_name: dict[str, Model] = {}
     for model in map(_read_model, root.iterfind("models/model")):
         if by_name.pop(model.name, None):
@@ -87,6 +104,7 @@ def read_models(root: Element, networks: Networks, notes: Notes) -> list[Model]:
 
 
 def _read_model(element: Element) -> Model:
+    """Read a model's string type and shape. Its channels are assigned later."""
     model = Model(
         attribute(element, "name"), element, attribute(element, "StringType") or "RGB Nodes"
     )
@@ -102,34 +120,39 @@ def _read_model(element: Element) -> Model:
 
 
 def _referenced_models(model: Model) -> list[str]:
+    """Return the names of the models that this model's start channels count from."""
     texts = {text or model.start_text for text in model.start_texts()}
     names = [match[2].strip() for text in texts if (match := _RELATIVE.fullmatch(text))]
-    # A later string may start from its own model's first channel.
+    # A later string may count from its own model's first channel. That is not a cycle.
     may_name_itself = not _RELATIVE.fullmatch(model.start_text) or model.name not in names
     return [name for name in names if name != model.name or not may_name_itself]
 
 
 def _assign_channels(model: Model, by_name: dict[str, Model], networks: Networks) -> None:
-    shape, width = model.shape, model.channels_per_node
-    if shape is None or width is None:
+    """Set the model's `starts` and `last_channel`."""
+    shape, channels_per_node = model.shape, model.channels_per_node
+    if shape is None or channels_per_node is None:
         model.starts = [_absolute_channel(model.start_text, by_name, networks)]
         if channels := non_pixel_channels(model.element):
             model.last_channel = model.starts[0] + channels - 1
         return
     for text, (node, nodes) in zip(model.start_texts(), shape.strings, strict=True):
         start = _absolute_channel(text or model.start_text, by_name, networks) + (
-            0 if text else node * width
+            0 if text else node * channels_per_node
         )
         model.starts.append(start)
-        model.last_channel = max(model.last_channel or 0, start + nodes * width - 1)
+        model.last_channel = max(model.last_channel or 0, start + nodes * channels_per_node - 1)
     if shape.contiguous and is_advanced(model.element):
         first = min(model.starts)
-        model.starts = [first + node * width for node, _ in shape.strings]
-        model.last_channel = first + sum(nodes for _, nodes in shape.strings) * width - 1
-    model.last_channel = (model.last_channel or 0) + shape.unnumbered * width
+        model.starts = [first + node * channels_per_node for node, _ in shape.strings]
+        model.last_channel = (
+            first + sum(nodes for _, nodes in shape.strings) * channels_per_node - 1
+        )
+    model.last_channel = (model.last_channel or 0) + shape.unnumbered * channels_per_node
 
 
 def _absolute_channel(text: str, by_name: dict[str, Model], networks: Networks) -> int:
+    """Turn a start channel as it is typed in xLights into an absolute channel."""
     try:
         if relative := _RELATIVE.fullmatch(text):
             channel = _relative_base(relative[1], by_name.get(relative[2].strip())) + int(
@@ -147,6 +170,7 @@ def _absolute_channel(text: str, by_name: dict[str, Model], networks: Networks) 
 
 
 def _relative_base(sign: str, target: Model | None) -> int:
+    """Return the channel before the target's first for `@`, or else the target's last channel."""
     if target is None:
         raise Unreadable("names a model that does not exist")
     if sign == "@" and target.starts:
@@ -157,7 +181,7 @@ def _relative_base(sign: str, target: Model | None) -> int:
 
 
 def _prefix_base(prefix: str, networks: Networks) -> int:
-    """The absolute channel that a prefix counts from."""
+    """Return the absolute channel that is channel 1 after this prefix."""
     if not prefix:
         return 1
     if prefix.startswith("!"):

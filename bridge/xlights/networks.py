@@ -1,4 +1,4 @@
-"""xlights_networks.xml: controllers, their outputs, and the absolute channels that they cover."""
+"""Reads xlights_networks.xml: controllers, their outputs, and their absolute channels."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,21 +13,26 @@ MAX_OUTPUTS = 100_000
 
 @dataclass(frozen=True)
 class ShowOutput:
+    """One output of a controller in xLights, such as one universe or a block of DDP channels."""
+
     protocol: str
     address: str
     universe: int
-    # The absolute channel of its first channel, from 1.
+    # Its absolute start channel, counted from 1.
     first: int
     size: int
     keeps_channel_numbers: bool
 
     @property
     def end(self) -> int:
+        """The absolute channel after its last."""
         return self.first + self.size
 
 
 @dataclass(eq=False)
 class Controller:
+    """A controller in xLights, with its outputs in channel order."""
+
     name: str
     element: Element
     outputs: list[ShowOutput] = field(default_factory=list)
@@ -42,15 +47,20 @@ class Controller:
 
     @cached_property
     def channel_ranges(self) -> list[range]:
-        """Its absolute channels. Those of an old file's controller may have others between."""
-        runs: list[range] = []
+        """Its absolute channels.
+
+        In an old file, other controllers' channels may lie between the ranges.
+        """
+        ranges: list[range] = []
         for output in self.outputs:
-            joins = runs and runs[-1].stop == output.first
-            runs.append(range(runs.pop().start if joins else output.first, output.end))
-        return runs
+            if ranges and ranges[-1].stop == output.first:
+                ranges[-1] = range(ranges[-1].start, output.end)
+            else:
+                ranges.append(range(output.first, output.end))
+        return ranges
 
     def overlap(self, first: int, channels: int = 1) -> range:
-        """The first run of these channels that it is sent."""
+        """Return the first unbroken part of these channels that belongs to this controller."""
         overlaps = (
             range(max(first, r.start), min(first + channels, r.stop)) for r in self.channel_ranges
         )
@@ -58,9 +68,11 @@ class Controller:
 
 
 class Networks:
+    """All the controllers and outputs of a show, with channels counted in the file's order."""
+
     def __init__(self, root: Element) -> None:
         self.outputs: list[ShowOutput] = []
-        # Where each `network` element starts, by number and by description, for old start channels.
+        # The absolute start channel of each `network` element. Old start channels refer to these.
         self.start_by_number: list[int] = []
         self.start_by_description: dict[str, int] = {}
         self.controllers: list[Controller] = []
@@ -83,7 +95,11 @@ class Networks:
             self.sync_universe = integer(element, "universe")
 
     def _legacy_controller(self, network: Element) -> Controller:
-        """Old files have no controllers: outputs to one address by one protocol make one."""
+        """Find or make the controller for an output of an old file.
+
+        Such files list no controllers, so outputs with the same address and protocol count as one
+        controller.
+        """
         destination = (attribute(network, "NetworkType"), attribute(network, "ComPort"))
         for controller in self.controllers:
             if controller.outputs and (controller.protocol, controller.address) == destination:
@@ -95,9 +111,10 @@ class Networks:
         return self.controllers[-1]
 
     def _add_outputs(self, controller: Controller, network: Element) -> None:
+        """Add the outputs of one `network` element, which may stand for several universes."""
         protocol = attribute(network, "NetworkType")
         has_universes = protocol in ("E131", "ArtNet")
-        # A start channel may name a DDP output by its id, which is kept in the same place.
+        # BaudRate holds the universe number, or a DDP output's id. A start channel may name either.
         universe = integer(network, "BaudRate", default=1) if protocol in PROTOCOLS else -1
         count = integer(network, "NumUniverses", default=1) if has_universes else 1
         if len(self.outputs) + count > MAX_OUTPUTS:
@@ -105,10 +122,8 @@ class Networks:
         first = self.outputs[-1].end if self.outputs else 1
         self.start_by_number.append(first)
         self.start_by_description.setdefault(attribute(network, "Description"), first)
-        size, keeps_channel_numbers = (
-            integer(network, "MaxChannels"),
-            attribute(network, "KeepChannelNumbers") == "1",
-        )
+        size = integer(network, "MaxChannels")
+        keeps_channel_numbers = attribute(network, "KeepChannelNumbers") == "1"
         address = attribute(network, "ComPort") or attribute(controller.element, "IP")
         for index in range(max(count, 1)):
             output = ShowOutput(

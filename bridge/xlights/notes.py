@@ -1,4 +1,4 @@
-"""What an import has to tell. One cause makes one line, however many models share it."""
+"""Collects the notes that an import shows to the user."""
 
 from collections.abc import Iterator
 
@@ -6,16 +6,21 @@ from ..base.errors import listed, quoted
 
 
 class Notes:
+    """A list of notes in which subjects with the same text share one line."""
+
     def __init__(self) -> None:
         self._subjects: dict[str, dict[str, None]] = {}
 
     def add(self, text: str) -> None:
+        """Add a note that has no subject."""
         self._subjects.setdefault(text, {})
 
     def about(self, subject: str, text: str) -> None:
+        """Add a note that reads as `subject` followed by `text`."""
         self._subjects.setdefault(text, {})[subject] = None
 
     def model(self, name: str, text: str) -> None:
+        """Add a note whose subject is a name in quotes, usually a model's."""
         self.about(quoted(name), text)
 
     def left_out(self, name: str, reason: str) -> None:

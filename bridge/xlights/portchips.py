@@ -1,4 +1,11 @@
-"""Which chip each port has. xLights seldom says: its protocol is nearly always the default."""
+"""Chooses the chip for each port.
+
+xLights seldom names it, because a model's protocol is nearly always left at the default. The first
+of these that applies decides: the chip given for that port, the chip given for all ports, a
+protocol that names a chip, the patch's most common chip, and last a default. A port with only RGBW
+models passes over RGB chips, unless one was given for that very port. Any other port passes over
+the most common chip if that is RGBW.
+"""
 
 import re
 from collections.abc import Mapping
@@ -10,9 +17,10 @@ from .notes import Notes
 from .ports import PixelString
 from .showfiles import attribute
 
-DEFAULT_CHIP, DEFAULT_RGBW_CHIP = "sk6812-mini-e", "sk6812-rgbw"
+DEFAULT_CHIP = "sk6812-mini-e"
+DEFAULT_RGBW_CHIP = "sk6812-rgbw"
 
-# The protocols that xLights counts as one with ws2811, or with its four-colour kin.
+# The protocols that xLights treats as compatible with ws2811, or with its RGBW equivalents.
 _ONE_WIRE = re.compile(
     r"|apa10[469]|cs8812|ge8822|gs820.*|ink100[23]|lb1908|lpd1882|lx1203|p9883|pl9823|sk68.*"
     r"|sm16(70[34]|71[12]|804)|tm18(0[349]|12|xx)|tm1914|ucs[12]9(0[349]|12)|ws281[1-58x](b|v.*)?"
@@ -24,7 +32,7 @@ _CHIP_BY_PROTOCOL = {
 
 @dataclass(frozen=True)
 class ChipChoice:
-    """What the user has said: for single ports, for all, and by the patch's other chains."""
+    """The chips that the user has named: for single ports, for all, and in the patch's chains."""
 
     by_port: Mapping[int, Chip] = field(default_factory=dict)
     all_ports: Chip | None = None
@@ -33,9 +41,9 @@ class ChipChoice:
     def for_port(
         self, port: int, strings: list[PixelString], notes: Notes
     ) -> tuple[Chip, bool] | None:
-        """The chip, and whether it is only a guess. None for a port that must not be driven."""
-        protocols = [attribute(each.model.connection, "Protocol").lower() for each in strings]
-        unsupported = next((each for each in protocols if not _ONE_WIRE.fullmatch(each)), None)
+        """Return the port's chip and whether that is a guess, or None if it must not be driven."""
+        protocols = [attribute(s.model.connection, "Protocol").lower() for s in strings]
+        unsupported = next((name for name in protocols if not _ONE_WIRE.fullmatch(name)), None)
         if port_chip := self.by_port.get(port):
             if unsupported:
                 text = (
@@ -51,7 +59,7 @@ class ChipChoice:
             )
             return None
         named = next(
-            (_CHIP_BY_PROTOCOL[each] for each in protocols if each in _CHIP_BY_PROTOCOL), None
+            (_CHIP_BY_PROTOCOL[name] for name in protocols if name in _CHIP_BY_PROTOCOL), None
         )
         candidates = [chip for chip in (self.all_ports, named, self.most_common) if chip]
         if all(string.model.channels_per_node == 4 for string in strings):

@@ -1,4 +1,4 @@
-"""What hangs on each of a controller's ports, in wire order."""
+"""Works out which strings are on each port of a controller, in the order that they are wired."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ NO_PORT = 0
 _NO_CONTROLLER = "No Controller"
 _REMOTE_PORTS = 4
 
-# Their port numbers count other connectors than the pixel ports.
+# With these protocols, a port number means another kind of connector than a pixel port.
 _NOT_PIXELS = re.compile(
     r"dmx(512|-open|-pro)?|opendmx|lor|renard|genericserial|pixelnet.*|pwm|.* matrix.*", re.I
 )
@@ -22,17 +22,21 @@ _NOT_PIXELS = re.compile(
 
 @dataclass(eq=False)
 class PixelString:
-    """A run of pixels on one port. One with a problem is kept so that its LEDs can be skipped."""
+    """A string of pixels on one port.
+
+    One that cannot be imported is kept too, so that the chain can skip its LEDs.
+    """
 
     name: str
     model: Model
     start: int | None
     nodes: int | None
+    # The number of its smart remote, or 0 for none.
     remote: int = 0
 
     @property
     def channels(self) -> range:
-        """Empty where they are not known."""
+        """Its absolute channels. The range is empty where they are not known."""
         if self.start and self.nodes:
             return range(self.start, self.start + self.nodes * self.model.node_stride)
         return range(self.start or 0, (self.model.last_channel or -1) + 1 if self.start else 0)
@@ -41,6 +45,7 @@ class PixelString:
 def strings_by_port(
     models: list[Model], controller: Controller, networks: Networks, notes: Notes
 ) -> dict[int, list[PixelString]]:
+    """Return each port's strings in wire order. Those with no port come last, under `NO_PORT`."""
     ports: dict[int, list[PixelString]] = {}
     for model in models:
         if _is_on_controller(model, controller, networks, notes):
@@ -61,13 +66,18 @@ def strings_by_port(
 
 
 def port_order(port: int) -> tuple[bool, int]:
+    """Return a sort key that puts `NO_PORT` after every real port."""
     return port == NO_PORT, port
 
 
 def _is_on_controller(
     model: Model, controller: Controller, networks: Networks, notes: Notes
 ) -> bool:
-    """xLights goes by channels. Where those are not known, only the controller's name can say."""
+    """Say whether the model belongs to this controller.
+
+    As in xLights, its channels decide. Where they are not known, the controller's name on the model
+    decides.
+    """
     controller_name = attribute(model.element, "Controller")
     has_channels_here = _has_channels_on(model, controller)
     if controller_name == _NO_CONTROLLER and not (
@@ -98,6 +108,7 @@ def _has_channels_on(model: Model, controller: Controller) -> bool:
 def _port_strings(
     model: Model, controller: Controller, notes: Notes
 ) -> list[tuple[int, PixelString]]:
+    """Return the model's strings on this controller, each with its port number."""
     connection = model.connection
     protocol, port = attribute(connection, "Protocol"), integer(connection, "Port")
     if _NOT_PIXELS.fullmatch(protocol):
@@ -108,7 +119,8 @@ def _port_strings(
         raise Unreadable(model.problem)
     if integer(connection, "SmartRemote"):
         notes.model(model.name, "is on a smart remote; a port's remotes become one chain")
-    runs, strings = _connector_runs(model, port, notes), []
+    runs = _connector_runs(model, port, notes)
+    strings = []
     for index, (start, nodes) in enumerate(runs):
         name = f"{model.name} string {index + 1}" if len(runs) > 1 else model.name
         string_port, remote = _port_and_remote(connection, port, index)
@@ -124,7 +136,7 @@ def _port_strings(
 
 
 def _connector_runs(model: Model, port: int, notes: Notes) -> list[tuple[int | None, int | None]]:
-    """The start channel and nodes of each string that has a connector of its own."""
+    """Return the start channel and node count for each connector that the model uses."""
     if (shape := model.shape) is None:
         return [(next(iter(model.starts), None), None)]
     if shape.unnumbered:
@@ -134,6 +146,7 @@ def _connector_runs(model: Model, port: int, notes: Notes) -> list[tuple[int | N
             "port; number its nodes from 1",
         )
     counts = [nodes for _, nodes in shape.strings]
+    # xLights' "Ts" setting is the number of strings that are joined onto one connector.
     per_connector = 1 if port == NO_PORT else max(1, integer(model.connection, "ts"))
     if shape.one_port or len(counts) < 2 * per_connector:
         per_connector = max(1, len(counts))
@@ -146,7 +159,7 @@ def _connector_runs(model: Model, port: int, notes: Notes) -> list[tuple[int | N
             counts[first : first + per_connector],
         )
         if starts and per_connector == len(counts):
-            # A model on one connector is sent all from its first channel to its last.
+            # A model on one connector is sent every channel from its first to its last.
             end = max(s + n * model.node_stride for s, n in zip(starts, nodes, strict=True))
             runs.append((min(starts), (end - min(starts)) // model.node_stride))
         else:
@@ -155,10 +168,10 @@ def _connector_runs(model: Model, port: int, notes: Notes) -> list[tuple[int | N
 
 
 def _port_and_remote(connection: Element, port: int, index: int) -> tuple[int, int]:
-    """The port and smart remote of a model's nth string."""
+    """Return the port and smart remote of the model's string number `index`, counted from 0."""
     remote = integer(connection, "SmartRemote")
     if port == NO_PORT or not remote:
-        return port and port + index, remote
+        return (NO_PORT if port == NO_PORT else port + index), remote
     cascade = max(1, integer(connection, "SRMaxCascade"))
     if attribute(connection, "SRCascadeOnPort") == "TRUE":
         return port + index // cascade, remote + index % cascade
@@ -169,7 +182,7 @@ def _port_and_remote(connection: Element, port: int, index: int) -> tuple[int, i
 
 
 def _is_covered(string: PixelString, wired: list[PixelString], notes: Notes) -> bool:
-    """Whether a string with no port only draws again what the ports have."""
+    """Say whether strings on ports already read every channel of this string, which has no port."""
     covered_to = string.channels.start
     for channels in sorted(
         (wired_string.channels for wired_string in wired),
@@ -182,7 +195,10 @@ def _is_covered(string: PixelString, wired: list[PixelString], notes: Notes) -> 
 
 
 def _without_overlaps(strings: list[PixelString], notes: Notes) -> list[PixelString]:
-    """As in xLights, of two that share channels the contained one goes, or else the later."""
+    """Drop strings that share channels with another on the same port and smart remote.
+
+    As in xLights, the one that lies inside the other is dropped, or else the one that starts later.
+    """
     last_on_remote: dict[int, PixelString] = {}
     dropped = set()
     sized = (string for string in strings if string.channels)
@@ -198,7 +214,11 @@ def _without_overlaps(strings: list[PixelString], notes: Notes) -> list[PixelStr
 
 
 def _in_wire_order(strings: list[PixelString], notes: Notes) -> list[PixelString]:
-    """By channel. A string with no known channel goes where xLights chains it, or by file order."""
+    """Sort a port's strings by smart remote and start channel.
+
+    A string with no known channel is placed by xLights' model chaining, or else by the file's
+    order.
+    """
     placed = sorted((s for s in strings if s.start), key=lambda s: (s.remote, s.start))
     for index, string in enumerate(strings):
         if string.start:
@@ -222,5 +242,6 @@ def _in_wire_order(strings: list[PixelString], notes: Notes) -> list[PixelString
 
 
 def _chained_after(model: Model) -> str:
+    """Return the name of the model that this one is chained after, or an empty string."""
     text = attribute(model.element, "ModelChain", "StartChannel")
     return re.sub(":[0-9]+$", "", text[1:]).strip() if text.startswith(">") else ""

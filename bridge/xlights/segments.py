@@ -1,4 +1,4 @@
-"""A port's strings as patch segments."""
+"""Turns a port's strings into the segments of a chain."""
 
 import re
 from dataclasses import dataclass
@@ -24,15 +24,15 @@ _INHERITED_ON_FALCONS = ("order", "brightness", "gamma", "group")
 
 @dataclass
 class ImportedSegment:
-    """A segment as xLights gives it."""
+    """A segment as xLights gives it. Its field names are stored in patches: see `last_import`."""
 
     keys: Keys
-    # Its absolute start channel, and how many it reads.
+    # Its absolute start channel, and the number of channels that it reads.
     start: int
     channels: int
-    # Its own null pixels, before and after.
+    # The model's start and end null pixels.
     nulls: tuple[int, int] = (0, 0)
-    # Its order may be no choice of the user's, but xLights' default.
+    # True if its colour order may be only xLights' default, and not the user's choice.
     plain: bool = False
 
     @property
@@ -43,10 +43,15 @@ class ImportedSegment:
 def port_segments(
     strings: list[PixelString], controller: Controller, chip: Chip, notes: Notes
 ) -> list[ImportedSegment]:
+    """Return a segment for each string that can be imported.
+
+    Null pixels, and the LEDs of strings that are left out, become the `skip` of the next segment.
+    """
     segments: list[ImportedSegment] = []
     unlit = 0
     for index, string in enumerate(strings):
-        start_nulls, group, end_nulls = 0, 1, 0
+        start_nulls = end_nulls = 0
+        group = 1
         try:
             connection = string.model.connection
             start_nulls, end_nulls = (
@@ -54,7 +59,7 @@ def port_segments(
                 integer(connection, "endNullNodes"),
             )
             group = max(1, integer(connection, "groupCount"))
-            segment, unsent = _import_string(string, controller, chip, group, notes)
+            segment, unlit_nodes = _import_string(string, controller, chip, group, notes)
         except Unreadable as error:
             notes.left_out(string.model.name, str(error))
             nodes = string.nodes
@@ -64,7 +69,8 @@ def port_segments(
             continue
         keys = segment.keys | ({"skip": unlit + start_nulls} if unlit + start_nulls else {})
         segment.keys = {key: keys[key] for key in IMPORTED_KEYS if key in keys}
-        segment.nulls, unlit = (start_nulls, end_nulls), end_nulls + unsent * group
+        segment.nulls = start_nulls, end_nulls
+        unlit = end_nulls + unlit_nodes * group
         if segments and not (segment.plain or segments[-1].plain):
             _note_unset(segment, segments[-1], notes)
         segments.append(segment)
@@ -72,6 +78,7 @@ def port_segments(
 
 
 def _note_unset(segment: ImportedSegment, previous: ImportedSegment, notes: Notes) -> None:
+    """Note the settings that some controllers would inherit from the previous model on the port."""
     if unset := [
         key for key in _INHERITED_ON_FALCONS if key in previous.keys and key not in segment.keys
     ]:
@@ -83,7 +90,7 @@ def _note_unset(segment: ImportedSegment, previous: ImportedSegment, notes: Note
 
 
 def _estimate_leds(string: PixelString, later: list[PixelString], notes: Notes) -> int:
-    """The LEDs of a model with no known size, from the channels that it takes."""
+    """Estimate the LEDs of a model with no known size, from the channels that it takes."""
     if not later:
         return 0
     end = string.model.last_channel + 1 if string.model.last_channel else later[0].start
@@ -98,17 +105,20 @@ def _estimate_leds(string: PixelString, later: list[PixelString], notes: Notes) 
 def _import_string(
     string: PixelString, controller: Controller, chip: Chip, group: int, notes: Notes
 ) -> tuple[ImportedSegment, int]:
-    """Also how many nodes at its end are on the port, but have no channels here."""
+    """Return the string's segment, and how many nodes at its end stay unlit.
+
+    Those nodes are wired to the port, but lie past the controller's channels.
+    """
     model = string.model
-    if model.problem or not (string.start and string.nodes and (width := model.channels_per_node)):
+    width = model.channels_per_node
+    if model.problem or not (string.start and string.nodes and width):
         raise Unreadable(model.problem or "it has no nodes")
     if width not in _INPUTS:
         raise Unreadable(f"no supported chip takes {model.string_type}")
     on_controller = controller.overlap(string.start, string.nodes * width)
-    first, stop = (
-        -(-(on_controller.start - string.start) // width),
-        (on_controller.stop - string.start) // width,
-    )
+    # Only whole nodes count, so the start is rounded up and the end is rounded down.
+    first = -(-(on_controller.start - string.start) // width)
+    stop = (on_controller.stop - string.start) // width
     if (nodes := stop - first) <= 0:
         raise Unreadable("not one whole node of it is in the controller's channels")
     if nodes < string.nodes:
@@ -120,7 +130,8 @@ def _import_string(
     keys |= _colour_keys(string, chip, notes)
     keys |= _level_keys(string, controller, notes)
     if "order" not in keys and chip.kind != "wwa" and _has_full_control(controller):
-        keys["order"], segment.plain = chip.emitters, True
+        keys["order"] = chip.emitters
+        segment.plain = True
     if group > 1:
         keys["group"] = group
     if integer(model.connection, "Reverse", "reverse"):
@@ -132,16 +143,18 @@ def _import_string(
 
 
 def _has_full_control(controller: Controller) -> bool:
+    """Say whether Full xLights Control is on, under which xLights sets every port setting."""
     return attribute(controller.element, "FullxLightsControl").upper() == "TRUE"
 
 
 def _colour_keys(string: PixelString, chip: Chip, notes: Notes) -> Keys:
+    """Return the `input` and `order` keys that the string needs on this chip."""
     model, name = string.model, string.model.name
     kind = _INPUTS[model.channels_per_node or 0]
     keys: Keys = {} if kind == chip.kind else {"input": kind}
     explicit = attribute(model.connection, "colorOrder").upper()
     letters = re.search(r"\b[RGBW]{3,4}\b", model.string_type)
-    # xLights has put these channels in wire order already.
+    # With a string type such as GRB Nodes, xLights sends the channels in wire order already.
     reordered = letters is not None and letters[0] not in DEFAULT_ORDERS
     if kind == "dimmer":
         notes.model(name, "has one channel a node, so each lights a pixel white")
@@ -155,7 +168,8 @@ def _colour_keys(string: PixelString, chip: Chip, notes: Notes) -> Keys:
         notes.model(name, "is RGBW on an RGB chip, so its white is mixed from the other three")
     if explicit:
         order = explicit.replace("W", "") if chip.kind == "rgb" else explicit
-        order += "W" if chip.kind == "rgbw" and "W" not in order else ""
+        if chip.kind == "rgbw" and "W" not in order:
+            order += "W"
         if sorted(order) != sorted(chip.emitters):
             raise Unreadable(f"its colour order, {quoted(explicit)}, is not known")
         if reordered and order != chip.emitters:
@@ -171,6 +185,7 @@ def _colour_keys(string: PixelString, chip: Chip, notes: Notes) -> Keys:
 
 
 def _level_keys(string: PixelString, controller: Controller, notes: Notes) -> Keys:
+    """Return the string's `brightness` and `gamma` keys, where they are not 100% and 1."""
     connection, element = string.model.connection, controller.element
     brightness, gamma = 100, "1"
     if _has_full_control(controller):

@@ -1,4 +1,4 @@
-"""How many nodes each kind of model has, and how they fall into strings."""
+"""Works out how many nodes each kind of model has, and how they are divided into strings."""
 
 import re
 from dataclasses import dataclass, replace
@@ -19,17 +19,21 @@ _GRID_MODELS = re.compile(r"(Vert |Horiz )?Matrix|Tree( .*)?|Sphere")
 
 @dataclass(frozen=True)
 class Shape:
+    """How a model's nodes are divided into strings."""
+
     # Each string's first node (from 0) and its number of nodes.
     strings: tuple[tuple[int, int], ...]
     # Arches and canes are wired one after another; other models' strings each take a port.
     one_port: bool = False
-    # A custom model's nodes run on from its lowest start channel, whatever its strings say.
+    # Custom and cube models take consecutive channels from their lowest start channel, whatever
+    # start channels their other strings have.
     contiguous: bool = False
-    # The node numbers below a custom model's first. They take channels, but no room on the port.
+    # How many node numbers lie below a custom model's lowest. They take channels, but no LEDs.
     unnumbered: int = 0
 
 
 def node_channels(model: Element, string_type: str) -> int:
+    """Return the number of channels that each node takes."""
     if string_type == "Superstring":
         return max(1, sum(name.startswith("SuperStringColour") for name in model.attrib))
     if string_type.startswith(("Single Color", "Strobes")) or string_type == "Node Single Color":
@@ -40,6 +44,7 @@ def node_channels(model: Element, string_type: str) -> int:
 
 
 def check_string_type(string_type: str) -> None:
+    """Raise `Unreadable` if the string type cannot be imported."""
     if string_type == "Superstring":
         raise Unreadable("a superstring's channels are not a pixel's colours")
     if not _STRING_TYPES.fullmatch(string_type):
@@ -52,6 +57,7 @@ def shape_of(model: Element, string_type: str) -> Shape:
     dumb = not string_type.endswith(" Nodes") and string_type != "Node Single Color"
 
     def parm(number: int, name: str, default: int = 1) -> int:
+        """Read a size by its name, or by `parm1` to `parm3` as older files call it."""
         return integer(model, name, f"parm{number}", default=default)
 
     def equal_strings(count: int, nodes: int, stride: int = 0, *, one_port: bool = False) -> Shape:
@@ -102,11 +108,12 @@ def shape_of(model: Element, string_type: str) -> Shape:
 
 
 def is_advanced(model: Element) -> bool:
+    """Say whether the model has Individual Start Channels on, which gives each string its own."""
     return attribute(model, "Advanced") not in ("", "0")
 
 
 def non_pixel_channels(model: Element) -> int | None:
-    """The channels of a model that is not pixels, where its file says."""
+    """Return the channel count of a Channel Block or DMX model, if the file gives it."""
     kind = attribute(model, "DisplayAs")
     if kind == "Channel Block" or kind.startswith("Dmx"):
         count = attribute(model, "NumChannels", "DmxChannelCount", "parm1")
@@ -117,7 +124,11 @@ def non_pixel_channels(model: Element) -> int | None:
 def _divided_into_strings(
     model: Element, nodes: int, count_name: str, *start_names: str, shared: int = 0
 ) -> Shape:
-    """Strings with no start node share out `shared` nodes, or else are equal but for the last."""
+    """Divide `nodes` into strings, at the start nodes that the model gives.
+
+    A string with no start node starts at its even share of `shared` nodes. Without `shared`, the
+    strings are equal and the last takes the remainder.
+    """
     count = max(1, integer(model, count_name))
     if count > min(MAX_STRINGS, max(nodes, 1)):
         raise Unreadable(f"its {count} strings are too many for {nodes} nodes")
@@ -134,6 +145,7 @@ def _divided_into_strings(
 
 
 def _poly_line_nodes(model: Element) -> int:
+    """Count a Poly Line's nodes, where each position holds a drop from its drop pattern."""
     sizes = re.findall("[0-9]{1,6}", attribute(model, "DropPattern"))
     drops = [int(size) or 1 for size in sizes] or [1]
     if attribute(model, "Seg1"):
@@ -144,7 +156,8 @@ def _poly_line_nodes(model: Element) -> int:
     wanted = integer(model, "NodesPerString", "parm2")
     nodes = wanted - wanted % sum(drops)
     for drop in drops:
-        nodes += drop if nodes < wanted else 0
+        if nodes < wanted:
+            nodes += drop
     return nodes
 
 

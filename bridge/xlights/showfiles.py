@@ -1,4 +1,4 @@
-"""Reading a show folder's XML safely."""
+"""Reads a show folder's XML files, with a size limit and without expanding entities."""
 
 import re
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ _RESAVE = "open the show in xLights and save it, or restore the file from its Ba
 
 
 class Unreadable(Exception):
-    """Why one model or output cannot be imported."""
+    """One model or output cannot be imported. The message says why."""
 
 
 class _PruningTreeBuilder(TreeBuilder):
@@ -49,10 +49,12 @@ class _PruningTreeBuilder(TreeBuilder):
         return super().end(self._path.pop())
 
     def data(self, data: str) -> None:
-        """No text is read."""
+        """Drop all text, since an import reads only attributes."""
 
 
 class ShowFiles(NamedTuple):
+    """The root elements of xlights_networks.xml and xlights_rgbeffects.xml."""
+
     networks: Element
     layout: Element
 
@@ -83,6 +85,7 @@ def _check_size(size: int, name: str) -> None:
 
 
 def parse_xml(chunks: Iterable[bytes], name: str, *roots: str) -> Element:
+    """Parse a file whose root tag must be one of `roots`. Errors call the file `name`."""
     parser, size = ElementTree.XMLParser(target=_PruningTreeBuilder()), 0
     try:
         for chunk in chunks:
@@ -99,11 +102,15 @@ def parse_xml(chunks: Iterable[bytes], name: str, *roots: str) -> Element:
 
 
 def attribute(element: Element, *names: str) -> str:
-    """The first of these that has a value, since releases have renamed them."""
+    """Return the first of these attributes that has a value, or an empty string.
+
+    Several names are tried because xLights has renamed attributes between releases.
+    """
     return next((value for name in names if (value := element.get(name, "").strip())), "")
 
 
 def integer(element: Element, *names: str, default: int = 0) -> int:
+    """Read an attribute, as `attribute` does, as a whole number that is not negative."""
     text = attribute(element, *names)
     if text and not re.fullmatch("[0-9]{1,9}", text):
         raise Unreadable(f"its {names[0]} is {quoted(text)}, not a whole number")

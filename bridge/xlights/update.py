@@ -1,7 +1,9 @@
-"""Bringing a patch up to date with xLights, from its files or its Upload button alike.
+"""Brings a patch up to date with xLights, from a show folder or from an upload.
 
-In order: chains whose port has returned are brought back, each port's segments are refreshed,
-emptied ports are commented out, and new ports take the outputs that are then free.
+An update has these steps, in order. Commented-out chains whose ports have models again are
+restored. Each chain's segments are updated. New ports are given outputs, and those of ports that
+have lost their models count as free. The chains of those ports are commented out. Last, the record
+of the last import and the import notes are rewritten.
 """
 
 from collections import Counter
@@ -44,10 +46,13 @@ from .writer import (
 
 
 class Update:
+    """One update of one patch. `text` makes the edits, and `notes` then says what changed."""
+
     def __init__(
         self, text: str, file: str, board: Board | None = None, *, as_root: bool = True
     ) -> None:
-        self.plan, self._editor = plan_from_text(text, file, board), Editor(text, file)
+        self.plan = plan_from_text(text, file, board)
+        self._editor = Editor(text, file)
         self._as_root = as_root
         self.chains = {
             chain.settings.xlights_port: chain
@@ -58,7 +63,7 @@ class Update:
         self._commented = commented_chains(self._editor)
         # What this update has changed. The import's own notes describe the show.
         self.notes = Notes()
-        # Those of the news that take the protocol to be DDP. An upload of inputs ends them.
+        # The notes that assume DDP. They stop being true once universes are uploaded.
         self.ddp_notes: list[str] = []
 
     def add_ddp_note(self, text: str) -> None:
@@ -68,15 +73,18 @@ class Update:
 
     @property
     def controller(self) -> str | None:
+        """The name of the controller that the patch was imported from, if it records one."""
         name = self._editor.get((ORIGIN_KEY, "controller"))
         return name if isinstance(name, str) else None
 
     @property
     def selected_ports(self) -> list[int] | None:
+        """The ports that the import was limited to, or None for all."""
         ports = self._editor.get((ORIGIN_KEY, "ports"))
         return [int(p) for p in ports if str(p).isdecimal()] if isinstance(ports, list) else None
 
     def chips(self, asked: ChipChoice) -> ChipChoice:
+        """Combine the chips asked for with the patch's. A port that has a chain keeps its chip."""
         chips_by_name = CHIPS | {chain.settings.chip: chain.chip for chain in self.plan.chains}
         commented_chips = {
             n: chips_by_name.get(str(commented.keys.get("chip")))
@@ -95,6 +103,10 @@ class Update:
         selected_ports: list[int] | None,
         chips: ChipChoice,
     ) -> ImportedShow:
+        """Import a show folder.
+
+        The controller and the ports default to those that the patch records.
+        """
         for number, chip in chips.by_port.items():
             if number in self.chains and self.chains[number].chip != chip:
                 self.notes.about(f"port {number}", "keeps its chip; change that in the patch")
@@ -109,11 +121,10 @@ class Update:
         return show
 
     def text(self, imported: ImportedShow) -> str:
+        """Apply the import to the patch, and return the patch's new text."""
         before = self._editor.text
-        returned = [
-            n for p in imported.ports if (n := p.number) in self._commented.keys() - self.chains
-        ]
-        for number in returned:
+        commented_ports = self._commented.keys() - self.chains
+        for number in (port.number for port in imported.ports if port.number in commented_ports):
             if commented := commented_chains(self._editor).get(number):
                 self._editor.rewrite(commented.text)
         ports = [self._with_chain_order(port) for port in imported.ports]
@@ -124,22 +135,13 @@ class Update:
         }
         for port in ports:
             if port.number in segments_by_port and not self._is_unchanged(port):
-                index, on_other_chains = (
-                    self._chain_index(port.number),
-                    self._on_other_chains(port, segments_by_port),
-                )
-                update_segments(
-                    self._editor,
-                    index,
-                    port,
-                    segments_by_port[port.number],
-                    on_other_chains,
-                    self.notes,
-                )
+                index = self._chain_index(port.number)
+                segments = segments_by_port[port.number]
+                on_other_chains = self._on_other_chains(port, segments_by_port)
+                update_segments(self._editor, index, port, segments, on_other_chains, self.notes)
         emptied = self.chains.keys() - {port.number for port in ports} - imported.untouched_ports
-        self._assign_outputs(
-            [port for port in ports if port.number not in self.chains], segments_by_port, emptied
-        )
+        new_ports = [port for port in ports if port.number not in self.chains]
+        self._assign_outputs(new_ports, segments_by_port, emptied)
         for number in sorted(emptied):
             self._editor.comment_out(("chains", self._chain_index(number)))
             self.notes.about(f"port {number}", "has no models now, so its chain is commented out")
@@ -148,18 +150,22 @@ class Update:
         if imported.controller.name:
             self._editor.set((ORIGIN_KEY,), origin(imported))
         elif self._editor.text == before or not ports:
-            # The notes that are there still hold.
+            # An upload that changed nothing, or has no ports, leaves the import notes as they are.
             return self._editor.text
         return _with_note_comments(self._editor.text, imported)
 
     def _port_numbers(self) -> list[int | None]:
+        """Return the port of each chain in the edited text, or None where a chain has none."""
         return [port_of(chain) for chain in self._editor.get(("chains",))]
 
     def _chain_index(self, number: int) -> int:
         return self._port_numbers().index(number)
 
     def _chain_keys(self, number: int) -> Keys:
-        """A port's chain as it is in the text, or in a comment."""
+        """Return the keys of a port's chain, live or commented out.
+
+        They are empty if it has none.
+        """
         if number in self._port_numbers():
             return dict(self._editor.get(("chains", self._chain_index(number))))
         return self._commented[number].keys if number in self._commented else {}
@@ -170,6 +176,7 @@ class Update:
         )
 
     def _most_common_chip(self) -> tuple[Chip | None, str | None]:
+        """Return the most common pair of chip and colour order among the chains with a port."""
         kinds = Counter(
             (chain.settings.chip, chain.settings.order) for chain in self.chains.values()
         )
@@ -178,14 +185,14 @@ class Update:
         return None, None
 
     def _chain_order(self, port: PixelPort) -> str | None:
-        """The chain's own colour order, or the one that a new chain gets."""
+        """Return the `order` key of the port's chain, or the one that a new chain gets."""
         if keys := self._chain_keys(port.number):
             return keys.get("order")
         chip, order = self._most_common_chip()
         return order if port.chip == chip else chain_order(port)
 
     def _drop_default_orders(self, port: PixelPort) -> None:
-        """xLights' default order is not put on a segment that has run without it."""
+        """Keep xLights' default colour order off the segments that have no order in the patch."""
         unordered = {
             model_name(existing)
             for existing in self._patch_segments(port.number)
@@ -201,6 +208,7 @@ class Update:
         )
 
     def _is_unchanged(self, port: PixelPort) -> bool:
+        """Say whether xLights gives the same segments as last time, and the chain has segments."""
         last = [segment.keys for segment in self.last_import.ports.get(port.number, [])]
         same = as_typed(last) == as_typed([segment.keys for segment in port.segments])
         return same and bool(self._chain_keys(port.number).get("segments"))
@@ -208,7 +216,10 @@ class Update:
     def _on_other_chains(
         self, port: PixelPort, segments_by_port: dict[int, list[PatchSegment]]
     ) -> dict[str, PatchSegment]:
-        """Colour keys would not fit a chip of another kind."""
+        """Return the imported segments of other chains, by model name.
+
+        Chains with another kind of chip are left out, since their colour keys would not fit.
+        """
         same_kind = [
             n for n, c in self.chains.items() if n != port.number and c.chip.kind == port.chip.kind
         ]
@@ -225,8 +236,10 @@ class Update:
         segments_by_port: dict[int, list[PatchSegment]],
         emptied: set[int],
     ) -> None:
-        """Give an output to each new chain, and to each returned one that has lost its own."""
-        plan, taken, reserved = self.plan, set[str](), set[str]()
+        """Add a chain for each new port, and move each restored chain whose output is taken."""
+        plan = self.plan
+        # What live chains claim, and what emptied or commented-out chains may need again.
+        taken, reserved = set[str](), set[str]()
         for transfer in plan.transfers:
             chain_claims = {c: c.settings.output.claims(plan.board) for c in transfer.chains}
             emptied_chains = [c for c in chain_claims if c.settings.xlights_port in emptied]
@@ -242,7 +255,8 @@ class Update:
                 self.notes.about(port.name, "has models again, so its chain is back")
             else:
                 need_output.append(port)
-        hat, numbers = HATS.get(plan.patch.hat or ""), [port.number for port in need_output]
+        hat = HATS.get(plan.patch.hat or "")
+        numbers = [port.number for port in need_output]
         outputs = choose_outputs(numbers, plan.board, hat, taken, reserved, as_root=self._as_root)
         for port, (output, pin) in zip(need_output, outputs, strict=True):
             if port.number in segments_by_port:
@@ -254,6 +268,7 @@ class Update:
                 self._add_chain(port, output, pin, self._on_other_chains(port, segments_by_port))
 
     def _claims(self, chain: Keys) -> set[str]:
+        """Return the hardware that a chain's output claims, or nothing if it cannot be read."""
         output = chain.get("output")
         with suppress(ValueError, LookupError, TypeError):
             keys: Keys = output if isinstance(output, dict) else {"driver": output}
@@ -261,7 +276,10 @@ class Update:
         return set()
 
     def _current_limits_on(self, output: Keys) -> Keys:
-        """The LEDs of an emptied port may still be wired to its pin."""
+        """Return the current limit and supply of the chain that last used this output.
+
+        That chain's LEDs may still be wired to the pin.
+        """
         claims, supplies = self._claims({"output": output}), self.plan.patch.supplies
         for chain in map(self._chain_keys, [*self.chains, *self._commented]):
             if claims & self._claims(chain):
@@ -272,10 +290,10 @@ class Update:
     def _add_chain(
         self, port: PixelPort, output: Keys, pin: str, on_other_chains: dict[str, PatchSegment]
     ) -> None:
-        keys, limits = (
-            chain_keys(port, output, self._chain_order(port)),
-            self._current_limits_on(output),
-        )
+        """Insert a chain for a new port, in port order and after the chains that have no port."""
+        keys = chain_keys(port, output, self._chain_order(port))
+        limits = self._current_limits_on(output)
+        # Taken out and put back, so that the segments come after the limits in the text.
         del keys["segments"]
         keys |= {
             **limits,
@@ -306,6 +324,7 @@ class Update:
                 self._editor.remark((LAST_IMPORT_KEY,), LAST_IMPORT_COMMENT)
 
     def _check_inputs(self, imported: ImportedShow) -> None:
+        """Note the settings of the patch that do not fit the protocol or channels of xLights."""
         inputs, protocol = self.plan.patch.inputs, imported.controller.protocol
         key = {"E131": "sacn", "ArtNet": "artnet", "DDP": "ddp"}.get(protocol, "ddp")
         standalone, first = self.plan.patch.standalone, imported.first_channel
@@ -319,6 +338,7 @@ class Update:
 
 
 def _with_note_comments(text: str, imported: ImportedShow) -> str:
+    """Replace the import notes in the comments at the top of the patch."""
     lines = [line for line in text.split("\n") if not line.startswith(comment(NOTE_PREFIX))]
     header = next(
         n for n, line in enumerate(lines) if line[:1] != "#" or LAST_IMPORT_COMMENT in line

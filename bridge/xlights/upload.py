@@ -1,8 +1,11 @@
-"""An upload as an update of the patch.
+"""Reads an upload from xLights as an import.
 
-xLights sends its strings and its universes apart, in either order, and the patch's memory supplies
-the half that has not come. With no universes known, the controller is taken to use DDP, for which
-none are ever sent. A half that does not fit the remembered one changes nothing, and waits.
+xLights sends the ports' strings (Upload Output) and the universes (Upload Input) separately, in
+either order. The patch's record of the last import supplies whichever has not been sent. With no
+universes known, the controller is taken to use DDP, for which xLights sends none.
+
+An upload that does not fit the recorded part raises `IncompleteUpload`. It changes nothing, and the
+caller keeps it until the other part comes.
 """
 
 from dataclasses import replace
@@ -15,6 +18,7 @@ from .importer import ImportedShow, PixelPort, pixel_ports
 from .networks import Controller, ShowOutput
 from .notes import Notes
 from .portchips import ChipChoice
+from .ports import NO_PORT
 from .segments import DEFAULT_ORDERS, IMPORTED_KEYS, ImportedSegment
 from .showfiles import Unreadable
 from .update import Update
@@ -24,11 +28,14 @@ _ABSOLUTE_DDP = ShowOutput("DDP", "", 0, 1, DDP_CHANNELS, keeps_channel_numbers=
 
 
 class IncompleteUpload(UserError):
+    """An upload cannot be used until the other Upload button has been pressed too."""
+
     def __init__(self, cause: str, button: str) -> None:
         super().__init__(f"{cause}; press Upload {button} too")
 
 
 def read_upload(update: Update, outputs: str | None, inputs: str | None) -> ImportedShow:
+    """Read the JSON of Upload Output, Upload Input or both. None stands for one not sent."""
     notes = Notes()
     uploaded = None if outputs is None else read_outputs(outputs, notes)
     if uploaded and not uploaded.strings:
@@ -38,12 +45,13 @@ def read_upload(update: Update, outputs: str | None, inputs: str | None) -> Impo
     )
     if uploaded is None:
         return _with_new_addresses(update, controller)
-    chips, choice = update.chips(ChipChoice()), update.selected_ports
-    ports = pixel_ports(uploaded.strings, controller, choice, chips, notes)
+    chips = update.chips(ChipChoice())
+    selected_ports = update.selected_ports
+    ports = pixel_ports(uploaded.strings, controller, selected_ports, chips, notes)
     if inputs is None:
         _check_universes_cover(update, uploaded, ports, controller)
     if not ports:
-        raise UsageError("; ".join([*notes, "none of its ports can be taken"]))
+        raise UsageError("; ".join([*notes, "none of its ports can be imported"]))
     for port in ports:
         _mark_default_orders(port, update, notes)
     if controller.protocol == "DDP" and not update.last_import.outputs:
@@ -51,45 +59,47 @@ def read_upload(update: Update, outputs: str | None, inputs: str | None) -> Impo
             "it is patched for DDP with Keep Channel Numbers on. For E1.31 or Art-Net, press "
             "Upload Input too"
         )
-    untouched_ports = uploaded.untouched_ports | (
-        uploaded.strings.keys() - {port.number for port in ports}
-    )
-    # An upload says nothing of the models that have no port.
-    return ImportedShow(controller, choice, ports, notes, untouched_ports=untouched_ports | {0})
+    not_imported = uploaded.strings.keys() - {port.number for port in ports}
+    # An upload does not include the models that have no port, so their chain stays too.
+    untouched = uploaded.untouched_ports | not_imported | {NO_PORT}
+    return ImportedShow(controller, selected_ports, ports, notes, untouched_ports=untouched)
 
 
 def current_outputs(update: Update) -> Keys:
-    """What xLights is told that the ports have."""
-    known = {n: c for n, c in update.chains.items() if n in update.last_import.ports}
+    """Return the port settings that xLights reads back before it uploads."""
+    chains = {n: c for n, c in update.chains.items() if n in update.last_import.ports}
     return outputs_document(
-        {n: (update.last_import.ports[n], _chain_order(c)) for n, c in known.items()}
+        {n: (update.last_import.ports[n], _chain_order(c)) for n, c in chains.items()}
     )
 
 
 def _chain_order(chain: ChainPlan) -> str:
+    """Return the colour order that xLights is told for a segment with none of its own."""
     return "RGB" if chain.chip.kind == "wwa" else chain.settings.order or chain.chip.order
 
 
 def _controller_outputs(
     update: Update, uploaded: UploadedPorts | None, inputs: str | None
 ) -> list[ShowOutput]:
-    known = update.last_import.outputs
+    """Return the controller's outputs: the uploaded ones, else the recorded ones, else DDP."""
+    recorded = update.last_import.outputs
     if inputs is not None:
         if universes := read_inputs(inputs):
             return universes
-    elif known and known[0].protocol != "DDP":
-        return known
-    elif not known and update.controller and _has_universes(update):
+    elif recorded and recorded[0].protocol != "DDP":
+        return recorded
+    elif not recorded and update.controller and _has_universes(update):
         raise IncompleteUpload("the controller's universes are not known", "Input")
     starts = (
         [s.start or 1 for on_port in uploaded.strings.values() for s in on_port] if uploaded else []
     )
-    if known and known[0].protocol == "DDP" and all(s >= known[0].first for s in starts):
-        return known
+    if recorded and recorded[0].protocol == "DDP" and all(s >= recorded[0].first for s in starts):
+        return recorded
     return [_ABSOLUTE_DDP]
 
 
 def _has_universes(update: Update) -> bool:
+    """Say whether the imported chains are addressed by universe alone, with no `ddp_channel`."""
     segments = (segment for chain in update.chains.values() for segment in chain.segments)
     return all(segment.settings.ddp_channel is None for segment in segments)
 
@@ -97,12 +107,15 @@ def _has_universes(update: Update) -> bool:
 def _check_universes_cover(
     update: Update, uploaded: UploadedPorts, ports: list[PixelPort], controller: Controller
 ) -> None:
-    """One that is cut short just as it was before is no news."""
-    spans = {p.name: (p.start, p.channels) for port in ports for p in port.segments}
+    """Raise `IncompleteUpload` if a string reaches outside the known universes.
+
+    A string that is cut short exactly as it was last time is accepted.
+    """
+    spans = {s.name: (s.start, s.channels) for port in ports for s in port.segments}
     last_spans = {
-        p.name: (p.start, p.channels)
+        s.name: (s.start, s.channels)
         for on_port in update.last_import.ports.values()
-        for p in on_port
+        for s in on_port
     }
     outside = [
         quoted(string.name)
@@ -117,17 +130,18 @@ def _check_universes_cover(
 
 
 def _with_new_addresses(update: Update, controller: Controller) -> ImportedShow:
-    known = {n: chain for n, chain in update.chains.items() if n in update.last_import.ports}
+    """Return the recorded ports with addresses in new universes, for an upload of inputs alone."""
+    chains = {n: chain for n, chain in update.chains.items() if n in update.last_import.ports}
     ports = [
         PixelPort(
             number,
             chain.chip,
-            [_readdress(p, controller) for p in update.last_import.ports[number]],
+            [_readdress(s, controller) for s in update.last_import.ports[number]],
         )
-        for number, chain in known.items()
+        for number, chain in chains.items()
     ]
     if not ports:
-        update.notes.add("its inputs are noted; press Upload Output to patch the ports")
+        update.notes.add("its universes are saved; press Upload Output to patch the ports")
     return ImportedShow(
         controller, update.selected_ports, ports, Notes(), untouched_ports=set(update.chains)
     )
@@ -145,10 +159,13 @@ def _readdress(segment: ImportedSegment, controller: Controller) -> ImportedSegm
 
 
 def _mark_default_orders(port: PixelPort, update: Update, notes: Notes) -> None:
-    """An upload gives every string an order, whether or not its model has one."""
+    """Mark or drop the colour orders that may be only xLights' default.
+
+    An upload gives every string an order, whether or not its model sets one.
+    """
     chain = update.chains.get(port.number)
     unordered = {
-        p.name for p in update.last_import.ports.get(port.number, []) if "order" not in p.keys
+        s.name for s in update.last_import.ports.get(port.number, []) if "order" not in s.keys
     }
     for segment in port.segments:
         order = segment.keys.get("order")

@@ -1,4 +1,8 @@
-"""The JSON of xLights' Upload buttons, read as the strings and outputs that a show's files give."""
+"""Reads and writes the JSON that xLights' Upload Output and Upload Input buttons use.
+
+An upload is read into the same strings and outputs as a show folder's files, so that the rest of
+the importer serves both.
+"""
 
 import re
 from collections.abc import Mapping
@@ -21,7 +25,9 @@ from .notes import Notes
 from .ports import PixelString
 from .segments import ImportedSegment
 
+# By the `type` of an uploaded run of universes.
 _PROTOCOLS = {0: "E131", 1: "E131", 2: "ArtNet", 3: "ArtNet", 9: "ArtNet"}
+# By channels per node.
 _STRING_TYPES = {1: "Node Single Color", 3: "RGB Nodes", 4: "RGBW Nodes", 5: "RGBWW Nodes"}
 
 _Leds = Annotated[int, Field(ge=0, le=MAX_CHAIN_LEDS)]
@@ -29,10 +35,14 @@ _Channel = Annotated[int, Field(ge=0, lt=1 << 31)]
 
 
 class _Json(BaseModel):
+    """A JSON object with camelCase keys. Unknown keys are allowed."""
+
     model_config = ConfigDict(alias_generator=to_camel, extra="allow", coerce_numbers_to_str=True)
 
 
 class _VirtualString(_Json):
+    """One string on a port. Its start channel counts from 0."""
+
     description: str = ""
     start_channel: _Channel
     pixel_count: _Leds
@@ -47,6 +57,8 @@ class _VirtualString(_Json):
 
 
 class _Port(_Json):
+    """One pixel port. Its number counts from 0."""
+
     port_number: Annotated[int, Field(ge=0, lt=1024)]
     protocol: str = ""
     differential_type: int = 0
@@ -54,14 +66,20 @@ class _Port(_Json):
 
 
 class _Driver(_Json):
+    """One group of pixel ports. Only the first group is read."""
+
     outputs: list[_Port]
 
 
 class _Outputs(_Json):
+    """The document that Upload Output sends."""
+
     channel_outputs: Annotated[list[_Driver], Field(min_length=1)]
 
 
 class _Universes(_Json):
+    """A run of consecutive universes of one size. Its start channel counts from 1."""
+
     id: Annotated[int, Field(ge=0, le=MAX_UNIVERSE)]
     start_channel: Annotated[_Channel, Field(ge=1)]
     channel_count: Annotated[int, Field(ge=0, le=SLOTS)]
@@ -70,10 +88,14 @@ class _Universes(_Json):
 
 
 class _Input(_Json):
+    """One list of universes. Only the first list is read."""
+
     universes: Annotated[list[_Universes], Field(max_length=MAX_UNIVERSES)] | None = None
 
 
 class _Inputs(_Json):
+    """The document that Upload Input sends."""
+
     channel_inputs: Annotated[list[_Input], Field(min_length=1)]
 
 
@@ -82,15 +104,19 @@ _Document = TypeVar("_Document", bound=_Json)
 
 @dataclass
 class UploadedPorts:
+    """The strings that Upload Output sent, by port number from 1."""
+
     strings: dict[int, list[PixelString]] = field(default_factory=dict)
-    # The ports that cannot be taken.
+    # The ports with smart remotes. They cannot be imported, so their chains stay as they are.
     untouched_ports: set[int] = field(default_factory=set)
 
 
 def read_outputs(text: str, notes: Notes) -> UploadedPorts:
-    [driver, *_], uploaded = _parse(_Outputs, text, "outputs").channel_outputs, UploadedPorts()
+    driver = _parse(_Outputs, text, "outputs").channel_outputs[0]
+    uploaded = UploadedPorts()
     for port in driver.outputs:
-        number, strings = port.port_number + 1, [s for s in port.virtual_strings if s.pixel_count]
+        number = port.port_number + 1
+        strings = [string for string in port.virtual_strings if string.pixel_count]
         has_remotes = any(key.startswith("virtualStrings") for key in port.model_extra or ())
         if has_remotes or (strings and port.differential_type):
             uploaded.untouched_ports.add(number)
@@ -104,8 +130,10 @@ def read_outputs(text: str, notes: Notes) -> UploadedPorts:
 
 
 def _pixel_string(uploaded: _VirtualString, protocol: str) -> PixelString:
+    """Turn an uploaded string into a model of one string, as a show folder would describe it."""
     name = re.sub(r"-str-([0-9]+)$", r" string \1", uploaded.description)
-    width, element = len(uploaded.color_order), Element("model")
+    channels_per_node = len(uploaded.color_order)
+    element = Element("model")
     settings = {
         "Protocol": protocol,
         "nullNodes": uploaded.null_nodes,
@@ -115,21 +143,21 @@ def _pixel_string(uploaded: _VirtualString, protocol: str) -> PixelString:
         "ZigZag": uploaded.zig_zag,
         "Brightness": uploaded.brightness,
         "gamma": uploaded.gamma,
-        "colorOrder": uploaded.color_order if width > 1 else "",
+        "colorOrder": uploaded.color_order if channels_per_node > 1 else "",
     }
     SubElement(element, "ControllerConnection", {k: str(v) for k, v in settings.items()})
-    model = Model(name, element, _STRING_TYPES[width], width)
+    model = Model(name, element, _STRING_TYPES[channels_per_node], channels_per_node)
     nodes = -(-uploaded.pixel_count // max(1, uploaded.group_count))
     return PixelString(name, model, uploaded.start_channel + 1, nodes)
 
 
 def read_inputs(text: str) -> list[ShowOutput]:
-    """None at all means DDP."""
+    """Return the uploaded universes in channel order. An empty list means DDP."""
     runs = _parse(_Inputs, text, "inputs").channel_inputs[0].universes or []
     if sum(run.universe_count for run in runs) > MAX_UNIVERSES:
         raise UsageError(f"it has over {MAX_UNIVERSES} universes; share them among more Pis")
     if any(run.type not in _PROTOCOLS for run in runs):
-        raise UsageError("its protocol is not served; choose E131, ArtNet or DDP in xLights")
+        raise UsageError("its protocol is not supported; choose E131, ArtNet or DDP in xLights")
     outputs = [
         ShowOutput(_PROTOCOLS[run.type], "", run.id + n, run.start_channel + n * size, size, False)
         for run in runs
@@ -152,11 +180,14 @@ def _parse(kind: type[_Document], text: str, what: str) -> _Document:
 
 
 def outputs_document(ports: Mapping[int, tuple[list[ImportedSegment], str]]) -> Keys:
-    """From each port's pieces and default order. xLights keeps what a model leaves unset."""
+    """Build the document that xLights reads back, from each port's segments and default order.
+
+    xLights keeps these values for the settings that a model leaves unset.
+    """
     port_documents = [
         {
             "portNumber": number - 1,
-            "virtualStrings": [_virtual_string_of(segment, order) for segment in segments],
+            "virtualStrings": [_virtual_string_of(s, order) for s in segments],
         }
         for number, (segments, order) in ports.items()
         if number and segments
@@ -166,12 +197,15 @@ def outputs_document(ports: Mapping[int, tuple[list[ImportedSegment], str]]) -> 
 
 def _virtual_string_of(segment: ImportedSegment, order: str) -> Keys:
     keys = segment.keys
-    order, width = (
-        keys.get("order", order),
-        segment.channels * keys.get("group", 1) // keys["pixels"],
-    )
-    # The length of its order is all that tells a string's channels.
-    order = "W" if width == 1 else order.replace("W", "") if width == 3 else order.ljust(4, "W")
+    order = keys.get("order", order)
+    channels_per_node = segment.channels * keys.get("group", 1) // keys["pixels"]
+    # xLights takes a string's channels per node from the length of its colour order.
+    if channels_per_node == 1:
+        order = "W"
+    elif channels_per_node == 3:
+        order = order.replace("W", "")
+    else:
+        order = order.ljust(4, "W")
     return {
         "description": re.sub(r" string ([0-9]+)$", r"-str-\1", segment.name),
         "startChannel": segment.start - 1,

@@ -1,4 +1,4 @@
-"""An import as the text of a patch."""
+"""Writes an import as the text of a patch."""
 
 from dataclasses import replace
 
@@ -12,8 +12,9 @@ from .last_import import LAST_IMPORT_COMMENT, LAST_IMPORT_KEY, LastImport
 from .notes import Notes
 from .segments import ImportedSegment
 
-# Where a patch remembers what it was imported from.
+# The patch key that records which controller and ports were imported.
 ORIGIN_KEY = "x-xlights"
+# Updates find the notes in existing patches by this exact prefix.
 NOTE_PREFIX = "Import note: "
 _ORDER_REMARK = "xLights' default. Without this line, the chip's own order holds"
 
@@ -21,6 +22,7 @@ _ORDER_REMARK = "xLights' default. Without this line, the chip's own order holds
 def patch_text(
     imported: ImportedShow, board: Board | None, hat: Hat | None = None, *, as_root: bool = True
 ) -> str:
+    """Return the text of a new patch, with one chain for each port."""
     ports = [without_default_orders(port, chain_order(port), []) for port in imported.ports]
     outputs = choose_outputs([port.number for port in ports], board, hat, as_root=as_root)
     lines = [
@@ -39,11 +41,13 @@ def patch_text(
     for port, (output, pin) in zip(ports, outputs, strict=True):
         keys = chain_keys(port, output, chain_order(port))
         chain = block_lines({"chains": [keys]}, {"output": pin, "order": _ORDER_REMARK})
-        lines += chain[port is not ports[0] :]
+        # Each block starts with a `chains:` line, which is wanted only once.
+        lines += chain if port is ports[0] else chain[1:]
     return "\n".join(lines) + "\n"
 
 
 def note_lines(imported: ImportedShow) -> list[str]:
+    """Return the import's notes as comment lines for the top of the patch."""
     playback_note = (
         f"to play its sequences as standalone, use first_channel: {imported.first_channel}"
     )
@@ -51,18 +55,25 @@ def note_lines(imported: ImportedShow) -> list[str]:
 
 
 def origin(imported: ImportedShow) -> Keys:
+    """Return the value of `ORIGIN_KEY`: the controller, and the ports if some were selected."""
     ports = {} if imported.selected_ports is None else {"ports": imported.selected_ports}
     return {"controller": imported.controller.name, **ports}
 
 
 def chain_order(port: PixelPort) -> str | None:
-    """With no chip named, there is only xLights' word for the order, and that is RGB."""
+    """Return a new chain's `order` key, or None if it needs none.
+
+    Where the chip is a guess, so is its colour order, and xLights' default of RGB is used instead.
+    """
     unset = any(segment.plain or "order" not in segment.keys for segment in port.segments)
     return port.chip.emitters if port.chip_is_guessed and unset else None
 
 
 def chip_notes(port: PixelPort, order: str | None, notes: Notes) -> None:
-    """What a new chain's colours rest on. `order` is the chain's own."""
+    """Note what was assumed about a new chain's chip and colour order.
+
+    `order` is the chain's `order` key.
+    """
     chip, order = port.chip, order or port.chip.order
     unset = any("order" not in segment.keys for segment in port.segments)
     if port.chip_is_guessed:
@@ -73,6 +84,7 @@ def chip_notes(port: PixelPort, order: str | None, notes: Notes) -> None:
 
 
 def first_import_notes(imported: ImportedShow) -> list[str]:
+    """Return the notes for a new patch: those of the import, then those about its chips."""
     notes = Notes()
     for port in imported.ports:
         chip_notes(port, chain_order(port), notes)
@@ -82,7 +94,10 @@ def first_import_notes(imported: ImportedShow) -> list[str]:
 def without_default_orders(
     port: PixelPort, order: str | None, last: list[ImportedSegment]
 ) -> PixelPort:
-    """xLights' default order yields to the chain's own, unless it was given outright before."""
+    """Drop xLights' default colour order from the segments, if the chain has an `order` of its own.
+
+    A segment keeps an order that the last import also gave it.
+    """
     last_orders = {(segment.name, segment.keys.get("order")) for segment in last}
     segments = [
         replace(segment, keys={key: value for key, value in segment.keys.items() if key != "order"})
@@ -94,6 +109,7 @@ def without_default_orders(
 
 
 def chain_keys(port: PixelPort, output: Keys, order: str | None) -> Keys:
+    """Return the keys of a new chain for this port."""
     keys: Keys = {"name": port.name, "xlights_port": port.number, "chip": port.chip.name}
     keys |= {"order": order} if order else {}
     return keys | {"output": output, "segments": [segment.keys for segment in port.segments]}
