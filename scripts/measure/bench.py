@@ -1,4 +1,4 @@
-"""Each benchmark prints its figures, and marks any target that it misses."""
+"""Runs the benchmarks. Each prints its figures, and marks any target that it misses."""
 
 import os
 import platform
@@ -16,16 +16,19 @@ from .playback import playback
 from .rates import parallel, wire
 from .timing import latency, sync, sync_delay
 
+# The column of /proc/stat that counts the time taken by a hypervisor.
 _STEAL = 7
 
 
 def processor_ticks() -> NDArray[np.int64]:
+    """Return the machine's CPU time so far, in the first eight columns of /proc/stat."""
     return np.array(Path("/proc/stat").read_text().split()[1:9], np.int64)
 
 
+# A benchmark's name is its argument on the command line, and its docstring is its printed heading.
 BENCHMARKS = {
-    each.__name__: each
-    for each in (
+    benchmark.__name__: benchmark
+    for benchmark in (
         *(cost, dpi_cost, protocols, scaling, idle),
         *(latency, sync_delay, sync, wire, parallel, playback),
     )
@@ -35,7 +38,11 @@ BENCHMARKS = {
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
 @click.option(
-    "--seconds", type=click.IntRange(2, 60), default=10, show_default=True, help="Of each load."
+    "--seconds",
+    type=click.IntRange(2, 60),
+    default=10,
+    show_default=True,
+    help="How long each load runs.",
 )
 def main(names: tuple[str, ...], seconds: int) -> None:
     """Run the named benchmarks, or all of them. Exits 1 if a target is missed."""

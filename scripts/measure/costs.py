@@ -15,53 +15,61 @@ from .rivals import start_olad, start_sacn
 from .sender import Load
 from .timing import open_pages
 
-TURN, SETTLING = 4, 1
+TURN_SECONDS = 4
+SETTLING_SECONDS = 1
 
 
 def take_turn(lab: Lab, receiver: Receiver, load: Load) -> tuple[float, int, int]:
-    """The share of a core used once the stream has settled, and the packets received and sent."""
-    marks = []
+    """Send one load to one receiver.
+
+    Return the share of a core that it used once the stream had settled, the packets received and
+    the packets sent.
+    """
+    samples = []
 
     def watch() -> None:
-        for pause in (SETTLING / 2, load.seconds - SETTLING):
+        for pause in (SETTLING_SECONDS / 2, load.seconds - SETTLING_SECONDS):
             time.sleep(pause)
-            marks.append((time.monotonic(), receiver.cpu_seconds()))
+            samples.append((time.monotonic(), receiver.cpu_seconds()))
 
     before = receiver.received()
     sent = lab.send(load, watch)["packets"]
-    elapsed, cpu = np.subtract(marks[1], marks[0])
+    elapsed, cpu = np.subtract(samples[1], samples[0])
     return cpu / elapsed, receiver.received() - before, sent
 
 
 def costs_of(load: Load, *starts: Start) -> list[tuple[float, float]]:
-    """For each receiver, microseconds of CPU a packet received, and the share of packets lost.
+    """Return each receiver's microseconds of CPU per packet, and its share of packets lost.
 
-    They take turns at the load, so that a slow spell of the machine falls on all alike.
+    The receivers take turns at the load, so that a slow period of the machine affects all alike.
+    The first must be the bridge.
     """
-    turn = replace(load, seconds=TURN)
-    turns = math.ceil(2 * load.seconds / TURN)
+    turn = replace(load, seconds=TURN_SECONDS)
+    turns = math.ceil(2 * load.seconds / TURN_SECONDS)
     with ExitStack() as stack:
         labs = [stack.enter_context(Lab()) for _ in starts]
         pairs = [(lab, start(lab, load.universes)) for start, lab in zip(starts, labs, strict=True)]
-        # The bridge goes last, so that its status is read while its chains are live.
+        # The bridge goes last, so that its chains are still live when its status is read.
         rounds = [[take_turn(*pair, turn) for pair in pairs[::-1]] for _ in range(turns)]
         totals = np.sum(rounds, axis=0)[::-1]
         chains = labs[0].status()["chains"]
-    if min(each["frames"] for each in chains) < 0.9 * load.fps * TURN * turns:
+    if min(chain["frames"] for chain in chains) < 0.9 * load.fps * TURN_SECONDS * turns:
         report("a chain showed under 90% of its frames", met=False)
-    if not any(each["limited"] for each in chains):
+    if not any(chain["limited"] for chain in chains):
         report("the supply was not limiting", met=False)
     if not totals[:, 1].all():
         raise click.ClickException("a receiver received nothing")
     return [
-        (share * TURN / received * 1e6, 1 - received / sent) for share, received, sent in totals
+        (share * TURN_SECONDS / received * 1e6, 1 - received / sent)
+        for share, received, sent in totals
     ]
 
 
-def _against_olad(name: str, load: Load, start: Start, most: float) -> None:
+def _against_olad(name: str, load: Load, start: Start, max_ratio: float) -> None:
+    """Report the bridge's CPU per packet. The target is no loss, and `max_ratio` times olad's."""
     (us, lost), (olad, olad_lost) = costs_of(load, start, start_olad)
     figures = f"{us:.1f} us ({lost:.1%} lost), olad {olad:.1f} us ({olad_lost:.1%} lost)"
-    report(f"{name}: {figures}: {us / olad:.2f} x olad", lost == 0 and us <= most * olad)
+    report(f"{name}: {figures}: {us / olad:.2f} x olad", lost == 0 and us <= max_ratio * olad)
 
 
 def cost(seconds: float) -> None:
@@ -82,14 +90,14 @@ def dpi_cost(seconds: float) -> None:
     (us, lost), (olad, _) = costs_of(Load(DPI_UNIVERSES, 30, seconds), start, start_olad)
     by_ddp = Load(DPI_UNIVERSES, 30, seconds, "ddp", channels=24 * 3072)
     [(ddp_us, ddp_lost)] = costs_of(by_ddp, start)
-    for name, ms, gone in (
+    for name, ms, lost_share in (
         ("sACN", us * DPI_UNIVERSES / 1000, lost),
         ("DDP", ddp_us * math.ceil(24 * 3072 / 1440) / 1000, ddp_lost),
     ):
         ratio = ms * 1000 / (olad * DPI_UNIVERSES)
         report(
             f"by {name}: {ms:.2f} ms, {ratio:.2f} x olad's to receive it as sACN",
-            ms <= 2 and not gone,
+            ms <= 2 and not lost_share,
         )
 
 
@@ -121,7 +129,7 @@ def idle(seconds: float) -> None:
     with Lab() as lab:
         began = time.monotonic()
         start_virtual(lab, 16).process.stop()
-        start = time.monotonic() - began
+        startup = time.monotonic() - began
         receiver, _ = on_dpi(lab)
         time.sleep(6)
         cpu = receiver.cpu_seconds()
@@ -131,6 +139,6 @@ def idle(seconds: float) -> None:
         lab.send(Load(DPI_UNIVERSES, 30, seconds))
         browser.stop()
         megabytes = receiver.figure("VmHWM") * 1024 / 1e6
-        report(f"start to ready, and stop, with four chains: {start:.2f} s", start < 1.5)
+        report(f"start to ready, and stop, with four chains: {startup:.2f} s", startup < 1.5)
         report(f"idle: {share:.2%} of a core", share < 0.005)
         report(f"peak memory: {megabytes:.0f} MB", megabytes < 100)

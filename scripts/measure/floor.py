@@ -1,4 +1,7 @@
-"""The least that any receiver could do: it prints when each frame's last packet was read."""
+"""A bare receive loop, as the baseline for latency.
+
+It prints when it read each frame's last packet.
+"""
 
 import socket
 import sys
@@ -6,7 +9,7 @@ import time
 from contextlib import suppress
 
 
-def main(packets_a_frame: int) -> None:
+def main(packets_per_frame: int) -> None:
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
     sock.bind(("10.77.0.2", 5568))
@@ -15,7 +18,7 @@ def main(packets_a_frame: int) -> None:
     times = []
     with suppress(TimeoutError):
         while True:
-            for _ in range(packets_a_frame):
+            for _ in range(packets_per_frame):
                 sock.recv(1024)
             times.append(time.monotonic())
     print(*times)

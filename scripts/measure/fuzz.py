@@ -11,7 +11,8 @@ with atheris.instrument_imports(include=["universes"]):
     from universes import artnet, ddp, e131
     from universes.terms import SLOTS, Rejected
 
-# The fuzzer would be slow to find three lengths that agree, so it also overwrites good packets.
+# An sACN packet has three length fields that must agree. The fuzzer would be slow to find such
+# bytes by chance, so it also overwrites parts of these good packets.
 _TEMPLATES = (
     b"",
     packets.sacn(1, bytes(8)),
@@ -26,11 +27,14 @@ _TEMPLATES = (
 
 
 def decoders(data: bytes) -> None:
+    """Feed every decoder a template packet that `data` has overwritten and perhaps cut short."""
     if len(data) < 3:
         return
-    template, at, patch = _TEMPLATES[data[0] % len(_TEMPLATES)], data[1], data[3:]
-    packet = template[:at] + patch + template[at + len(patch) :]
-    packet = packet[: len(packet) - data[2] % 128 * (data[2] > 127)]
+    template = _TEMPLATES[data[0] % len(_TEMPLATES)]
+    offset, overwrite = data[1], data[3:]
+    packet = template[:offset] + overwrite + template[offset + len(overwrite) :]
+    if data[2] > 127:
+        packet = packet[: len(packet) - data[2] % 128]
     for decode in (e131.decode, artnet.decode, ddp.decode):
         with suppress(Rejected):
             message = decode(packet)

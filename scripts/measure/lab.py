@@ -1,4 +1,4 @@
-"""A console and a Pi on a private cable, and the means to watch the processes on them."""
+"""Sets up a console and a Pi as two joined network namespaces, and measures processes in them."""
 
 import json
 import os
@@ -30,23 +30,30 @@ SERVICE_NICE = int(re.findall(r"^Nice=(.+)", _UNIT.read_text(), re.M)[0])
 
 @dataclass(frozen=True)
 class Receiver:
+    """A running program that is being measured: the bridge, or one that it is compared with."""
+
     process: Any
-    # Packets that the program has acted on so far, by its own count.
+    # Returns how many packets the program has accepted so far, by its own count.
     received: Callable[[], int]
 
     def cpu_seconds(self) -> float:
-        """User and kernel time over all threads, from the process's CPU clock."""
+        """Return the user and kernel time of all its threads, from the process's CPU clock."""
+        # The clock id that clock_getcpuclockid(3) would give.
         return time.clock_gettime(~self.process.popen.pid << 3 | 2)
 
     def figure(self, name: str) -> int:
+        """Return a number from the process's /proc status, such as VmRSS in kB."""
         status = Path(f"/proc/{self.process.popen.pid}/status").read_text()
         return int(re.findall(rf"{name}:\s+(\d+)", status)[0])
 
     def descriptors(self) -> int:
+        """Return the number of file descriptors that it has open."""
         return len(os.listdir(f"/proc/{self.process.popen.pid}/fd"))
 
 
 class Lab:
+    """A console, a Pi and a scratch folder. Leaving the `with` block removes all of them."""
+
     def __enter__(self) -> "Lab":
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         # In memory, so that recordings do not measure the disk.
@@ -67,26 +74,28 @@ class Lab:
         self._scratch.cleanup()
 
     def on_pi(self) -> list[str]:
-        """On the Pi's core, at the priority of the installed service."""
+        """Return a command prefix that runs on the Pi's core, at the service's priority."""
         return [*self.pi.prefix, "taskset", "-c", str(PI_CPU), "nice", "-n", str(SERVICE_NICE)]
 
     def on_console(self, nice: int) -> list[str]:
+        """Return a command prefix that runs in the console's namespace and on its core."""
         return [*self.console.prefix, "taskset", "-c", str(CONSOLE_CPU), "nice", "-n", str(nice)]
 
     def get(self, url: str) -> str:
+        """Fetch a URL from inside the Pi's namespace."""
         body = self.pi.call(lambda: urllib.request.urlopen(url, timeout=10).read())
         return str(body.decode())
 
     def change(self, method: str, path: str, body: bytes | None = None) -> int:
-        """With `TOKEN`. Gives the answer's status."""
+        """Send the bridge a request that carries `TOKEN`, and return the HTTP status."""
 
-        def ask() -> int:
+        def request() -> int:
             headers = {"Authorization": f"Bearer {TOKEN}", "If-Match": "*"}
             with closing(HTTPConnection("127.0.0.1", 8080, timeout=60)) as connection:
                 connection.request(method, path, body, headers)
                 return connection.getresponse().status
 
-        return int(self.pi.call(ask))
+        return int(self.pi.call(request))
 
     def status(self) -> Any:
         return json.loads(self.get("http://127.0.0.1:8080/api/status"))
@@ -95,15 +104,21 @@ class Lab:
         return json.loads(self.get(f"http://127.0.0.1:8080/api/universes/{universe}"))["levels"]
 
     def bridge(self, *chains: dict[str, Any], **options: Any) -> Receiver:
+        """Start the bridge on the Pi with these chains, and wait until it is ready."""
         process = self.launch.bridge(*chains, prefix=self.on_pi(), **options).ready()
 
         def received() -> int:
             inputs = self.status()["inputs"].values()
-            return sum(each["packets"] - sum(each["drops"].values()) for each in inputs)
+            return sum(counters["packets"] - sum(counters["drops"].values()) for counters in inputs)
 
         return Receiver(process, received)
 
     def send(self, load: Load, meanwhile: Callable[[], None] = lambda: None) -> Any:
+        """Send a load from the console, and call `meanwhile` once it has begun.
+
+        Return the sender's result: `times` has the time of each frame's last packet, and `packets`
+        is their total.
+        """
         sender = [sys.executable, "-m", "scripts.measure.sender", json.dumps(asdict(load))]
         command = [*self.on_console(nice=-20), *sender]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as process:

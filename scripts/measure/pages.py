@@ -1,4 +1,4 @@
-"""Keeps the web page open in Chromium until SIGTERM, then prints the requests made each second."""
+"""Keeps the web page open in Chromium until SIGTERM, then prints its requests per second."""
 
 import asyncio
 import signal
@@ -11,22 +11,22 @@ from tests.support.browser import QUIET, chromium
 
 
 async def main(url: str, count: int) -> None:
-    stop, answered = asyncio.Event(), list[Response]()
+    stop, responses = asyncio.Event(), list[Response]()
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=chromium(), args=QUIET)
         for _ in range(count):
             page = await browser.new_page(viewport={"width": 390, "height": 800})
-            page.on("response", lambda response: answered.append(response))
+            page.on("response", lambda response: responses.append(response))
             await page.goto(url)
             await page.wait_for_selector(".chain")
             await page.evaluate("document.querySelectorAll('.chain').forEach(c => c.open = true)")
             await page.wait_for_selector("canvas")
         print(f"ready: {count} open", flush=True)
-        answered.clear()
+        responses.clear()
         began = time.monotonic()
         await stop.wait()
-        print(round(len(answered) / (time.monotonic() - began)), flush=True)
+        print(round(len(responses) / (time.monotonic() - began)), flush=True)
         await browser.close()
 
 

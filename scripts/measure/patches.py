@@ -1,4 +1,4 @@
-"""The patches that are measured: those that users have, with every costly key set."""
+"""Builds the patches that are measured. They are like users' patches, with every costly key set."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,9 +10,10 @@ from tests.support.standin import StandIn, build_shim
 from .lab import Lab, Receiver
 
 Chains = list[dict[str, Any]]
+# The costly keys that a real installation sets on its chains.
 REAL = {"gamma": 2.2, "brightness": 0.9, "on_loss": "blackout", "supply": "psu"}
-# The sender's picture wants about twice this for each LED, so the supply is always limiting.
-MA_AN_LED = 4.5
+# The sender's picture needs about twice this for each LED, so the supply is always limiting.
+MA_PER_LED = 4.5
 DPI_UNIVERSES = 24 * 7
 
 
@@ -28,10 +29,12 @@ def dpi_chains() -> Chains:
 
 
 def supply_for(chains: Chains) -> dict[str, Any]:
-    return {"psu": {"max_current_ma": round(MA_AN_LED * sum(each["pixels"] for each in chains))}}
+    """Return a supply that is too small for these chains, so that the limiter always works."""
+    return {"psu": {"max_current_ma": round(MA_PER_LED * sum(keys["pixels"] for keys in chains))}}
 
 
 def start(lab: Lab, chains: Chains, **options: Any) -> Receiver:
+    """Start the bridge with these chains, on a supply that limits them."""
     return lab.bridge(*chains, supplies=supply_for(chains), **options)
 
 
@@ -40,20 +43,25 @@ def start_virtual(lab: Lab, universes: int) -> Receiver:
 
 
 def start_threaded(lab: Lab, universes: int) -> Receiver:
-    """A recorded chain has a thread, as every real output has."""
+    """Start the bridge with recorded chains, since each has a thread as a real output does."""
     chains = virtual_chains(universes)
-    for number, each in enumerate(chains):
-        (sink := lab.folder / f"sink{number}").symlink_to("/dev/null")
-        each["output"] = {"driver": "virtual", "record": str(sink)}
+    for number, keys in enumerate(chains):
+        sink = lab.folder / f"sink{number}"
+        sink.symlink_to("/dev/null")
+        keys["output"] = {"driver": "virtual", "record": str(sink)}
     return start(lab, chains)
 
 
 def on_dpi(lab: Lab, **options: Any) -> tuple[Receiver, Any]:
-    """Also the stand-in display, which paces flips as a Pi 4 would."""
+    """Start the bridge with 24 dpi chains.
+
+    Return it and the simulated display, which paces flips as a Pi 4 would.
+    """
     libraries = f"{build_drm(lab.folder)} {build_shim(lab.folder)}"
     display = Display(StandIn(lab.folder / "pi", "pi4"), libraries)
     display.set("quiet")
     return start(lab, dpi_chains(), env=display.env, **options), display
 
 
+# Starts a receiver for a number of universes.
 Start = Callable[[Lab, int], Receiver]

@@ -1,4 +1,4 @@
-"""The benchmark of a long sequence."""
+"""Measures timing and memory while a long sequence plays."""
 
 import time
 from pathlib import Path
@@ -10,20 +10,25 @@ from .figures import report
 from .lab import Lab
 from .patches import on_dpi
 
-CHANNELS, STEP_MS, BLOCK = 24 * 3072, 25, 100
+CHANNELS = 24 * 3072
+STEP_MS = 25
+FRAMES_PER_BLOCK = 100
 ALLOWED_GROWTH_KB = 1024
 # The first pixel of the first chain holds each frame's number.
-_COUNTER = 3
+_COUNTER_BYTES = 3
 
 
-def _render(path: Path, frames: int) -> None:
-    """As xLights does: version 2, in blocks of zstd."""
+def _write_sequence(path: Path, frames: int) -> None:
+    """Write an FSEQ file as xLights does: version 2, in zstd blocks."""
     wave = (128 + 127 * np.sin(np.arange(2 * CHANNELS) / 97)).astype(np.uint8).tobytes()
     index, blocks = b"", []
-    for first in range(0, frames, size := max(BLOCK, -(-frames // 255))):
+    # The header counts the blocks in one byte.
+    size = max(FRAMES_PER_BLOCK, -(-frames // 255))
+    for first in range(0, frames, size):
         numbers = range(first, min(frames, first + size))
         block = (
-            n.to_bytes(_COUNTER) + wave[3 * n % CHANNELS :][: CHANNELS - _COUNTER] for n in numbers
+            n.to_bytes(_COUNTER_BYTES) + wave[3 * n % CHANNELS :][: CHANNELS - _COUNTER_BYTES]
+            for n in numbers
         )
         blocks.append(zstandard.compress(b"".join(block), 2))
         index += first.to_bytes(4, "little") + len(blocks[-1]).to_bytes(4, "little")
@@ -37,24 +42,24 @@ def playback(seconds: float) -> None:
     """A sequence of 24 x 1024 pixels at 40 fps on dpi, for sixty times --seconds"""
     with Lab() as lab:
         length = 60 * seconds
-        _render(file := lab.folder / "show.fseq", round((length + 30) * 1000 / STEP_MS))
+        file = lab.folder / "show.fseq"
+        _write_sequence(file, round((length + 30) * 1000 / STEP_MS))
         receiver, _ = on_dpi(lab, standalone={"play": str(file)})
         time.sleep(5)
-        # Each sample bounds when frame 0 began: the frame in the merge was due, and the next not.
+        # Each sample gives an earliest and a latest time for the start of frame 0, because the
+        # frame that is playing was already due, and the next one was not.
         earliest, latest, memory = [], [], []
         began, cpu = time.monotonic(), receiver.cpu_seconds()
         while time.monotonic() < began + length:
             before = time.monotonic()
-            number = int.from_bytes(bytes(lab.levels(1)[:_COUNTER]))
+            number = int.from_bytes(bytes(lab.levels(1)[:_COUNTER_BYTES]))
             earliest.append(before - (number + 1) * STEP_MS / 1000)
             latest.append(time.monotonic() - number * STEP_MS / 1000)
             memory.append(receiver.figure("VmRSS"))
             time.sleep(0.2037)
         share = (receiver.cpu_seconds() - cpu) / length
-        ms, skipped = (
-            1000 * max(0, max(earliest) - min(latest)),
-            lab.status()["playback"]["frames_skipped"],
-        )
+        ms = 1000 * max(0, max(earliest) - min(latest))
+        skipped = lab.status()["playback"]["frames_skipped"]
         report(
             f"{length / 60:g} minutes: at most {ms:.1f} ms behind the clock in {len(latest)} "
             f"samples, {skipped} frames skipped, {share:.1%} of a core",

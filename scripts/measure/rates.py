@@ -1,4 +1,4 @@
-"""Benchmarks of frame rate on the real drivers, with stand-in devices."""
+"""Benchmarks of frame rate on the real drivers, with simulated devices."""
 
 import os
 import time
@@ -28,20 +28,24 @@ def wire(seconds: float) -> None:
                 chains.append(chain(pixels=1024, output=output, **keys))
             start(lab, chains, env=pi.env(build_shim(lab.folder)))
             times = lab.send(Load(21, 44, seconds, unpatched=unpatched))["times"]
-            rates, typical, top = [], [], 0.0
+            rates, median_rates = [], []
+            max_rate = 0.0
             for device in devices:
-                run = [t for t in pi.transfers(device) if times[2] < t.start < times[-1]]
-                rates.append((len(run) - 1) / (run[-1].start - run[0].start))
-                typical.append(1 / np.median(np.diff([each.start for each in run])))
-                top = run[0].speed / (8 * len(run[0].data))
+                transfers = [t for t in pi.transfers(device) if times[2] < t.start < times[-1]]
+                rates.append((len(transfers) - 1) / (transfers[-1].start - transfers[0].start))
+                median_rates.append(1 / np.median(np.diff([t.start for t in transfers])))
+                max_rate = transfers[0].speed / (8 * len(transfers[0].data))
             status = lab.status()
-            lost = sum(each["kernel_drops"] for each in status["inputs"].values())
-            rate, limited = min(rates), any(each["limited"] for each in status["chains"])
-            figures = f"{rate:.2f} fps, {rate / top:.1%} of the wire's {top:.2f}"
-            figures += f" (the median frame {min(typical) / top:.1%}); {lost} packets lost"
+            lost = sum(counts["kernel_drops"] for counts in status["inputs"].values())
+            rate = min(rates)
+            limited = any(c["limited"] for c in status["chains"])
+            figures = f"{rate:.2f} fps, {rate / max_rate:.1%} of the wire's {max_rate:.2f}"
+            figures += (
+                f" (the median frame {min(median_rates) / max_rate:.1%}); {lost} packets lost"
+            )
             report(
                 f"amid {unpatched} unpatched universes: {figures}",
-                limited and rate >= max(30, 0.98 * top),
+                limited and rate >= max(30, 0.98 * max_rate),
             )
 
 
@@ -52,20 +56,21 @@ def parallel(seconds: float) -> None:
         output = plan(*chains, board=board, supplies=supply_for(chains)).transfers[0].output
         picture, frames = output.new_picture(), [os.urandom(3072) for _ in chains]
         screen = picture.draw(frames).copy()
-        took = []
+        durations = []
         for _ in range(200):
             # Between frames the caches go cold, as they do in use.
             time.sleep(0.005)
             began = time.thread_time()
             screen[:] = picture.draw(frames)
-            took.append(time.thread_time() - began)
-        report(f"{board}'s picture: {np.median(took) * 1000:.2f} ms to encode and copy")
+            durations.append(time.thread_time() - began)
+        report(f"{board}'s picture: {np.median(durations) * 1000:.2f} ms to encode and copy")
     with Lab() as lab:
         _, display = on_dpi(lab)
         times = lab.send(Load(DPI_UNIVERSES, 40, 2 * seconds))["times"]
-        flips = [each for each in display.log if times[2] < each.at < times[-1]]
-        rate, top = (len(flips) - 1) / (flips[-1].at - flips[0].at), 1 / flips[0].period
+        flips = [flip for flip in display.log if times[2] < flip.at < times[-1]]
+        rate = (len(flips) - 1) / (flips[-1].at - flips[0].at)
+        max_rate = 1 / flips[0].period
         report(
-            f"{rate:.2f} fps, {rate / top:.1%} of a Pi 4's {top:.2f} scans a second",
-            rate >= max(30, 0.98 * top) and any(c["limited"] for c in lab.status()["chains"]),
+            f"{rate:.2f} fps, {rate / max_rate:.1%} of a Pi 4's {max_rate:.2f} scans a second",
+            rate >= max(30, 0.98 * max_rate) and any(c["limited"] for c in lab.status()["chains"]),
         )

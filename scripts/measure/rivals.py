@@ -1,4 +1,7 @@
-"""The receivers that the bridge is measured beside. Run as a module, it is the sacn package's."""
+"""Starts the receivers that the bridge is compared with: olad and the sacn package.
+
+Run as a module, this file is the receiver that uses the sacn package.
+"""
 
 import re
 import signal
@@ -50,16 +53,17 @@ def start_sacn(lab: Lab, universes: int) -> Receiver:
 
 
 def _count_with_sacn(universes: int) -> None:
+    """Count the packets that the sacn package delivers, and print the count on each SIGUSR1."""
     count = 0
 
-    def heard(_: object) -> None:
+    def on_packet(_: object) -> None:
         nonlocal count
         count += 1
 
     signal.signal(signal.SIGUSR1, lambda *_: print(count, flush=True))
     receiver = sacn.sACNreceiver()
     for universe in range(1, universes + 1):
-        receiver.register_listener("universe", heard, universe=universe)
+        receiver.register_listener("universe", on_packet, universe=universe)
     receiver.start()
     print("ready:", flush=True)
     while True:

@@ -1,4 +1,4 @@
-"""The benchmark's console, in a process of its own. It prints each frame's last-packet time."""
+"""Sends a benchmark's packets from its own process, and prints when each frame's last one went."""
 
 import json
 import socket
@@ -12,12 +12,18 @@ from tests.support import packets
 from universes import artnet, ddp, e131
 
 SYNC_ADDRESS = 60000
-_SACN_SEQUENCE, _SYNC_SEQUENCE, _ARTNET_SEQUENCE, _DDP_SEQUENCE = 111, 44, 12, 1
-LOOKS = 64
+# The offset of the sequence number in each kind of packet.
+_SACN_SEQUENCE = 111
+_SYNC_SEQUENCE = 44
+_ARTNET_SEQUENCE = 12
+_DDP_SEQUENCE = 1
+PICTURES = 64
 
 
 @dataclass(frozen=True)
 class Load:
+    """The traffic that the sender makes."""
+
     universes: int
     fps: float
     seconds: float
@@ -26,57 +32,66 @@ class Load:
     # Art-Net universes broadcast before each frame, which no chain reads.
     unpatched: int = 0
     multicast_with_sync: bool = False
+    # Seconds to wait before a frame's last packet, which is the sync packet.
     before_sync: float = 0.0
     # Seconds over which a frame's packets are spaced, as a 100 Mbit link spaces them.
     spread: float = 0.0
-    # Of a DDP frame, where that is not 510 a universe.
+    # The channels in a DDP frame. 0 means 510 for each universe.
     channels: int = 0
 
 
-def _picture(universes: int, look: int) -> list[bytes]:
-    """A moving rainbow under a slower wave of brightness, so that chains trade current.
+def _picture(universes: int, picture_number: int) -> list[bytes]:
+    """Return each universe's slots for one picture of a moving rainbow.
 
-    The last three pixels of each universe are on or off, and count the frames.
+    A slower wave of brightness runs over it, so that current shifts between the chains. The last
+    three pixels of each universe are on or off, and count the frames in binary.
     """
-    pixel, turn = np.arange(universes * 170).reshape(-1, 170, 1), 2 * np.pi * look / LOOKS
-    rainbow = 0.6 + 0.4 * np.sin(pixel / 20 + np.array([0, 2.1, 4.2]) + 4 * turn)
-    levels = 255 * rainbow * (0.8 + 0.2 * np.sin(pixel / 433 + turn))
-    levels[:, -3:] = 255 * (look >> np.arange(3) & 1)[:, None]
+    pixel = np.arange(universes * 170).reshape(-1, 170, 1)
+    phase = 2 * np.pi * picture_number / PICTURES
+    rainbow = 0.6 + 0.4 * np.sin(pixel / 20 + np.array([0, 2.1, 4.2]) + 4 * phase)
+    levels = 255 * rainbow * (0.8 + 0.2 * np.sin(pixel / 433 + phase))
+    levels[:, -3:] = 255 * (picture_number >> np.arange(3) & 1)[:, None]
     return [row.tobytes() + bytes(2) for row in levels.astype(np.uint8)]
 
 
 def mark_of(wire: bytes) -> int:
+    """Read the frame count, from 0 to 7, from the last three pixels of a chain's bytes."""
     return sum(bool(level) << bit for bit, level in enumerate(wire[-9::3]))
 
 
-def _frame(load: Load, look: int) -> list[tuple[bytearray, int | None, tuple[str, int]]]:
-    """Each packet, the place of its sequence number, and its destination."""
-    pi, picture = "10.77.0.2", dict(enumerate(_picture(load.universes, look), 1))
-    out: list[tuple[bytes, int | None, tuple[str, int]]] = [
+def _frame_packets(
+    load: Load, picture_number: int
+) -> list[tuple[bytearray, int | None, tuple[str, int]]]:
+    """Return one frame's packets, each with its sequence number's offset and its destination."""
+    pi, picture = "10.77.0.2", dict(enumerate(_picture(load.universes, picture_number), 1))
+    outgoing: list[tuple[bytes, int | None, tuple[str, int]]] = [
         (packets.artdmx(2000 + n, picture[1]), _ARTNET_SEQUENCE, ("10.77.0.255", artnet.PORT))
         for n in range(load.unpatched)
     ]
     if load.protocol == "ddp":
         data = b"".join(slots[:510] for slots in picture.values())[: load.channels or None]
-        for at in range(0, len(data), 1440):
-            packet = packets.ddp(at, data[at : at + 1440], push=at + 1440 >= len(data))
-            out.append((packet, _DDP_SEQUENCE, (pi, ddp.PORT)))
+        for offset in range(0, len(data), 1440):
+            packet = packets.ddp(
+                offset, data[offset : offset + 1440], push=offset + 1440 >= len(data)
+            )
+            outgoing.append((packet, _DDP_SEQUENCE, (pi, ddp.PORT)))
     elif load.protocol == "artnet":
-        out += [
-            (packets.artdmx(*each), _ARTNET_SEQUENCE, (pi, artnet.PORT)) for each in picture.items()
+        outgoing += [
+            (packets.artdmx(n, slots), _ARTNET_SEQUENCE, (pi, artnet.PORT))
+            for n, slots in picture.items()
         ]
     else:
-        sync = SYNC_ADDRESS * load.multicast_with_sync
+        sync = SYNC_ADDRESS if load.multicast_with_sync else 0
         for source in range(load.sources):
             for n, slots in picture.items():
                 packet = packets.sacn(n, slots, cid=f"desk {source}", sync=sync)
-                out.append(
+                outgoing.append(
                     (packet, _SACN_SEQUENCE, (e131.multicast_group(n) if sync else pi, e131.PORT))
                 )
         if sync:
             packet = packets.sacn_sync(sync, cid="desk 0")
-            out.append((packet, _SYNC_SEQUENCE, (e131.multicast_group(sync), e131.PORT)))
-    return [(bytearray(packet), at, to) for packet, at, to in out]
+            outgoing.append((packet, _SYNC_SEQUENCE, (e131.multicast_group(sync), e131.PORT)))
+    return [(bytearray(packet), offset, destination) for packet, offset, destination in outgoing]
 
 
 def main() -> None:
@@ -84,20 +99,25 @@ def main() -> None:
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("10.77.0.1"))
-    looks = [_frame(load, look) for look in range(LOOKS)]
+    frames = [_frame_packets(load, picture_number) for picture_number in range(PICTURES)]
     print("sending", flush=True)
-    began, times, gap = time.monotonic(), [], load.spread / len(looks[0])
+    times = []
+    gap = load.spread / len(frames[0])
+    began = time.monotonic()
     for number in range(round(load.fps * load.seconds)):
-        *rest, last = frame = looks[number % LOOKS]
-        for index, (packet, at, _) in enumerate(frame):
-            if at == _DDP_SEQUENCE:
-                packet[at] = (number * len(frame) + index) % 15 + 1
-            elif at:
-                packet[at] = number % 255 + 1 if at == _ARTNET_SEQUENCE else number & 255
+        frame = frames[number % PICTURES]
+        *rest, last = frame
+        for index, (packet, sequence_at, _) in enumerate(frame):
+            if sequence_at == _DDP_SEQUENCE:
+                packet[sequence_at] = (number * len(frame) + index) % 15 + 1
+            elif sequence_at:
+                packet[sequence_at] = (
+                    number % 255 + 1 if sequence_at == _ARTNET_SEQUENCE else number & 255
+                )
         time.sleep(max(0, began + number / load.fps - time.monotonic()))
         due = time.monotonic()
-        for packet, _, to in rest:
-            sock.sendto(packet, to)
+        for packet, _, destination in rest:
+            sock.sendto(packet, destination)
             due += gap
             while gap and time.monotonic() < due:
                 pass
@@ -105,7 +125,7 @@ def main() -> None:
             time.sleep(load.before_sync)
         times.append(time.monotonic())
         sock.sendto(last[0], last[2])
-    print(json.dumps({"times": times, "packets": len(times) * len(looks[0])}))
+    print(json.dumps({"times": times, "packets": len(times) * len(frames[0])}))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""Loss, reordering, sources that come and go, junk, edits, playback, link flaps and failures."""
+"""Runs the bridge for many minutes under disturbances, and checks that it stays correct.
+
+The disturbances are lost, reordered and corrupt packets, sources that come and go, reloads and
+saves, recording and playback, a link that drops, and an SPI device that fails or hangs.
+"""
 
 import json
 import random
@@ -23,24 +27,37 @@ from tests.support.standin import StandIn, build_shim
 from .lab import TOKEN, Lab, Receiver
 from .patches import REAL
 
-FPS, UNIVERSES, PIXELS, SPI_PIXELS = 40, 8, 680, 100
+FPS = 40
+UNIVERSES = 8
+PIXELS = 680
+SPI_PIXELS = 100
 PI = "10.77.0.2"
 ALLOWED_GROWTH_KB = 2048
-SUPPLY_MA, SILENCE = 3000, range(44, 56)
-TOP = {"supplies": {"psu": {"max_current_ma": SUPPLY_MA}}, "standalone": {"play": "idle.fseq"}}
-# 680 pixels and the reset gap that the bridge promises.
-PERIOD = 0.0207 - 1e-9
+SUPPLY_MA = 3000
+# The seconds of each minute in which nothing is sent.
+SILENT_SECONDS = range(44, 56)
+TOP_LEVEL_KEYS = {
+    "supplies": {"psu": {"max_current_ma": SUPPLY_MA}},
+    "standalone": {"play": "idle.fseq"},
+}
+# The seconds that 680 pixels take, plus the reset gap that the bridge promises.
+MIN_FRAME_PERIOD = 0.0207 - 1e-9
 
 
-class Trouble:
+class Disturbances:
+    """Sends the soak's traffic and causes its faults. The seed decides every random choice."""
+
     def __init__(self, lab: Lab, pi: Any, seed: int) -> None:
-        self.lab, self.pi, self.random = lab, pi, random.Random(seed)
-        self.tape = lab.folder / "tape"
+        self.lab = lab
+        self.pi = pi
+        self.random = random.Random(seed)
+        self.record_file = lab.folder / "tape"
         self.sock = lab.console.udp()
         self.sock.setsockopt(
             socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("10.77.0.1")
         )
-        self.guests: dict[str, tuple[str, int]] = {}
+        # The kind and universe of each source that comes and goes, by its name.
+        self.extra_sources: dict[str, tuple[str, int]] = {}
         self.counts = dict.fromkeys(
             (
                 "packets",
@@ -60,8 +77,17 @@ class Trouble:
         self._late: list[tuple[bytes, tuple[str, int]]] = []
 
     def chains(self, variant: int = 0) -> list[dict[str, Any]]:
+        """Return the patch's chains.
+
+        Each `variant` changes a few settings, for a reload to apply.
+        """
         return [
-            chain(name="recorded", pixels=PIXELS, output=record(self.tape), gamma=1 + variant % 2),
+            chain(
+                name="recorded",
+                pixels=PIXELS,
+                output=record(self.record_file),
+                gamma=1 + variant % 2,
+            ),
             chain(
                 name="spi", pixels=SPI_PIXELS + variant % 3, universe=5, output={"driver": "spi"}
             ),
@@ -76,7 +102,7 @@ class Trouble:
             *(
                 chain(
                     name=f"dpi {pin}",
-                    pixels=300 + 20 * (variant % 5 == 1),
+                    pixels=320 if variant % 5 == 1 else 300,
                     universe=pin - 4,
                     output={"driver": "dpi", "gpio": pin},
                     **REAL,
@@ -86,82 +112,99 @@ class Trouble:
         ]
 
     def text(self, variant: int = 0) -> str:
-        return str(patch_text(*self.chains(variant), **TOP))
+        return str(patch_text(*self.chains(variant), **TOP_LEVEL_KEYS))
 
-    def ask(self, count: str, method: str, path: str, body: object = None) -> None:
-        """Off the sender's thread, which must keep time."""
+    def request_in_background(
+        self, counter: str, method: str, path: str, body: object = None
+    ) -> None:
+        """Send an HTTP request from another thread, so that the sender keeps time.
+
+        Success adds one to `counter`.
+        """
         raw = body.encode() if isinstance(body, str) else json.dumps(body or {}).encode()
 
         def request() -> None:
-            self.counts[count] += self.lab.change(method, path, raw) == 200
+            self.counts[counter] += self.lab.change(method, path, raw) == 200
 
         self.requests.append(self._pool.submit(request))
 
-    def send(self, packet: bytes, to: tuple[str, int]) -> None:
+    def send(self, packet: bytes, destination: tuple[str, int]) -> None:
         self.counts["packets"] += 1
         with suppress(OSError):
-            self.sock.sendto(packet, to)
+            self.sock.sendto(packet, destination)
 
-    def frame(self, number: int, levels: bytes, *, rough: bool) -> None:
+    def frame(self, number: int, levels: bytes, *, disturbed: bool) -> None:
+        """Send one frame. If `disturbed`, add other sources, corruption, loss and reordering."""
         rng = self.random
-        out = [
+        outgoing = [
             (packets.sacn(u, levels, number), (f"239.255.0.{u}", 5568))
             for u in range(1, UNIVERSES + 1)
         ]
-        if rough:
-            out += [self._guest(name, *guest, number) for name, guest in self.guests.items()]
-            out += [self._junk(*rng.choice(out)) for _ in range(3)]
-            rng.shuffle(out)
-            late, self._late = self._late, [each for each in out if rng.random() < 0.01]
-            out = [each for each in out if each not in self._late and rng.random() > 0.02] + late
-        for packet, to in out:
-            self.send(packet, to)
+        if disturbed:
+            outgoing += [
+                self._extra_packet(name, *source, number)
+                for name, source in self.extra_sources.items()
+            ]
+            outgoing += [self._corrupted(*rng.choice(outgoing)) for _ in range(3)]
+            rng.shuffle(outgoing)
+            # About 1% of the packets are held back until the next frame, and 2% are lost.
+            late = self._late
+            self._late = [item for item in outgoing if rng.random() < 0.01]
+            outgoing = [
+                item for item in outgoing if item not in self._late and rng.random() > 0.02
+            ] + late
+        for packet, destination in outgoing:
+            self.send(packet, destination)
 
-    def _guest(
+    def _extra_packet(
         self, name: str, kind: str, universe: int, number: int
     ) -> tuple[bytes, tuple[str, int]]:
         slots = self.random.randbytes(510)
         if kind == "artnet":
-            return packets.artpoll() if number % 99 == 0 else packets.artdmx(
-                universe, slots, number
-            ), (PI, 6454)
+            if number % 99 == 0:
+                return packets.artpoll(), (PI, 6454)
+            return packets.artdmx(universe, slots, number), (PI, 6454)
         if kind == "ddp":
             return packets.ddp(510 * universe, slots, push=number % 200 < 100), (PI, 4048)
         if kind == "sync" and number % 2:
             return packets.sacn_sync(900 + universe, number, name), (PI, 5568)
         fields = {
-            "code": 0xDD * (kind == "per-address" and number % 30 == 0),
-            "sync": (900 + universe) * (kind == "sync"),
-            "options": packets.TERMINATED * (self.random.random() < 0.002),
+            "code": 0xDD if kind == "per-address" and number % 30 == 0 else 0,
+            "sync": 900 + universe if kind == "sync" else 0,
+            "options": packets.TERMINATED if self.random.random() < 0.002 else 0,
         }
-        return packets.sacn(universe, slots, number, cid=name, priority=96 + universe, **fields), (
-            PI,
-            5568,
-        )
+        packet = packets.sacn(universe, slots, number, cid=name, priority=96 + universe, **fields)
+        return packet, (PI, 5568)
 
-    def _junk(self, packet: bytes, to: tuple[str, int]) -> tuple[bytes, tuple[str, int]]:
+    def _corrupted(
+        self, packet: bytes, destination: tuple[str, int]
+    ) -> tuple[bytes, tuple[str, int]]:
+        """Return the packet with two bytes made random. Half the time it ends after them."""
         self.counts["junk"] += 1
-        at = self.random.randrange(min(130, len(packet)))
-        return packet[:at] + self.random.randbytes(2) + packet[
-            at + 2 : self.random.choice([at, 999])
-        ], to
+        offset = self.random.randrange(min(130, len(packet)))
+        junk = self.random.randbytes(2)
+        end = self.random.choice([offset, 999])
+        return packet[:offset] + junk + packet[offset + 2 : end], destination
 
     def each_second(self, second: int, bridge: Receiver) -> None:
+        """Cause the disturbances that are due in this second."""
         rng = self.random
         if rng.random() < 0.5:
             self.counts["sources"] += 1
             kind = rng.choice(["sacn", "per-address", "sync", "artnet", "ddp"])
-            self.guests[f"guest {second}"] = (kind, rng.randint(1, UNIVERSES))
-        if len(self.guests) > 4:
-            del self.guests[rng.choice(list(self.guests))]
+            self.extra_sources[f"guest {second}"] = (kind, rng.randint(1, UNIVERSES))
+        if len(self.extra_sources) > 4:
+            del self.extra_sources[rng.choice(list(self.extra_sources))]
         if second % 7 == 3:
             self.reload(bridge, self.text(second) if second % 5 else "chains: [")
         if second % 14 == 0 and second:
-            self.ask("saves", "PUT", "/api/patch", self.text(second // 14))
+            self.request_in_background("saves", "PUT", "/api/patch", self.text(second // 14))
         if second % 60 == 25:
-            self.ask("takes", "POST", "/api/recording", {"name": "take", "seconds": 5})
+            self.request_in_background(
+                "takes", "POST", "/api/recording", {"name": "take", "seconds": 5}
+            )
         if second % 60 == 35:
-            self.ask("deletes", "DELETE", "/api/sequences/take")
+            self.request_in_background("deletes", "DELETE", "/api/sequences/take")
         if second % 20 in (10, 12):
             self.counts["flaps"] += second % 20 == 10
             self.lab.pi.ip(f"link set eth0 {'down' if second % 20 == 10 else 'up'}")
@@ -169,9 +212,9 @@ class Trouble:
             self.counts["failures"] += 1
             self.pi.put(f"dev/spidev0.0.{rng.choice(['fail', 'hang'])}")
         if second % 30 == 20:
-            self.mend()
+            self.clear_spi_faults()
 
-    def mend(self) -> None:
+    def clear_spi_faults(self) -> None:
         for flag in self.pi.root.glob("dev/spidev0.0.*"):
             flag.unlink()
 
@@ -181,14 +224,17 @@ class Trouble:
         bridge.process.popen.send_signal(signal.SIGHUP)
 
 
-def read_tape(tape: Path) -> tuple[int, float, bytes]:
-    """The number of frames, the least time between two, and the last one."""
-    count, least, before, wire = 0, float("inf"), 0.0, ""
-    with tape.open() as lines:
+def read_recording(record_file: Path) -> tuple[int, float, bytes]:
+    """Return the number of frames, the shortest time between two, and the last frame."""
+    count = 0
+    shortest_gap = float("inf")
+    before, wire = 0.0, ""
+    with record_file.open() as lines:
         for frame in (json.loads(line) for line in lines if line.endswith("\n")):
-            count, least = count + 1, min(least, frame["t"] - before)
+            count += 1
+            shortest_gap = min(shortest_gap, frame["t"] - before)
             before, wire = frame["t"], frame["wire"]
-    return count, least, bytes.fromhex(wire)
+    return count, shortest_gap, bytes.fromhex(wire)
 
 
 @click.command()
@@ -198,71 +244,79 @@ def main(minutes: int, seed: int) -> None:
     """Soak the bridge. Exits 1 if any check fails."""
     with Lab() as lab:
         pi = StandIn(lab.folder / "pi", "pi4")
-        trouble = Trouble(lab, pi, seed)
+        disturbances = Disturbances(lab, pi, seed)
         display = Display(pi, f"{build_drm(lab.folder)} {build_shim(lab.folder)}")
         display.set("quiet")
-        looks = [trouble.random.randbytes(UNIVERSES * 510) for _ in range(90)]
-        fseq.write(lab.folder / "state/sequences/idle.fseq", looks, packing="zstd")
-        options = {"arguments": ["--state-dir", lab.folder / "state"], **TOP}
+        idle_frames = [disturbances.random.randbytes(UNIVERSES * 510) for _ in range(90)]
+        fseq.write(lab.folder / "state/sequences/idle.fseq", idle_frames, packing="zstd")
+        options = {"arguments": ["--state-dir", lab.folder / "state"], **TOP_LEVEL_KEYS}
         env = display.env | {"PIXELBRIDGE_TOKEN": TOKEN}
-        bridge = lab.bridge(*trouble.chains(), env=env, **options)
-        played, drawn = set(), 0
-        picture = trouble.random.randbytes(510)
-        samples, began, rough_frames = [], time.monotonic(), minutes * 60 * FPS
-        # Fifteen calm seconds at the end let every guest time out.
-        for number in range(rough_frames + 15 * FPS):
+        bridge = lab.bridge(*disturbances.chains(), env=env, **options)
+        minutes_played = set()
+        peak_ma = 0
+        picture = disturbances.random.randbytes(510)
+        samples = []
+        disturbed_frames = minutes * 60 * FPS
+        began = time.monotonic()
+        # Fifteen calm seconds at the end let every extra source time out.
+        for number in range(disturbed_frames + 15 * FPS):
             time.sleep(max(0, began + number / FPS - time.monotonic()))
-            rough = number < rough_frames
-            second, part = divmod(number, FPS)
+            disturbed = number < disturbed_frames
+            second, frame_in_second = divmod(number, FPS)
             # Each minute the consoles fall silent for long enough that the sequence plays.
-            if not (rough and second % 60 in SILENCE):
-                trouble.frame(
-                    number, trouble.random.randbytes(510) if rough else picture, rough=rough
+            if not (disturbed and second % 60 in SILENT_SECONDS):
+                disturbances.frame(
+                    number,
+                    disturbances.random.randbytes(510) if disturbed else picture,
+                    disturbed=disturbed,
                 )
-            if rough and not part:
-                trouble.each_second(second, bridge)
+            if disturbed and not frame_in_second:
+                disturbances.each_second(second, bridge)
                 lab.get(f"http://127.0.0.1:8080/{('api/pixels', 'metrics')[second % 2]}")
                 status = lab.status()
-                drawn = max(drawn, status["supplies"][0]["current_ma"])
-                played |= {second // 60} if status["playback"]["state"] == "playing" else set()
-            if number == rough_frames:
-                trouble.reload(bridge, trouble.text())
-            # At the same calm point of each minute.
-            if second % 60 == 9 and part == 30:
+                peak_ma = max(peak_ma, status["supplies"][0]["current_ma"])
+                if status["playback"]["state"] == "playing":
+                    minutes_played.add(second // 60)
+            if number == disturbed_frames:
+                disturbances.reload(bridge, disturbances.text())
+            # Sample at the same calm point of each minute, so that the samples can be compared.
+            if second % 60 == 9 and frame_in_second == 30:
                 samples.append(
                     (bridge.figure("VmRSS"), bridge.descriptors(), bridge.figure("Threads"))
                 )
                 print(
                     f"minute {second // 60}: kB, descriptors, threads = {samples[-1]}", flush=True
                 )
-        frames, least, last = read_tape(trouble.tape)
+        frames, shortest_gap, last = read_recording(disturbances.record_file)
         transfers = pi.transfers()
         step = spi_step_ns(500_000_000, transfers[-1].speed)
         wire, status = packets.grb(picture), lab.status()
         early, late = samples[1 : len(samples) // 2 + 1], samples[len(samples) // 2 :]
         checks = {
             "no crash": "Traceback" not in bridge.process.log and status["healthy"],
-            f"no reset gap cut short in {frames} frames": least >= PERIOD,
+            f"no reset gap cut short in {frames} frames": shortest_gap >= MIN_FRAME_PERIOD,
             f"a reset ends all {len(transfers)} SPI transfers": all(
                 not any(t.data[-234:]) for t in transfers
             ),
-            "the right picture": last == wire * 4
-            and latch(transfers[-1].data, step, "sk6812-mini-e") == wire[: 3 * SPI_PIXELS],
-            f"the supply's {SUPPLY_MA} mA kept, with {len(display.log)} dpi flips": 0.8 * SUPPLY_MA
-            < drawn
-            <= SUPPLY_MA,
-            "the sequence played in every silence": len(played) == minutes,
-            "every request answered, and a take each minute": not any(
-                r.exception() for r in trouble.requests
-            )
-            and trouble.counts["takes"] == trouble.counts["deletes"] == minutes
-            and trouble.counts["saves"] > 0,
+            "the right picture": (
+                last == wire * 4
+                and latch(transfers[-1].data, step, "sk6812-mini-e") == wire[: 3 * SPI_PIXELS]
+            ),
+            f"the supply's {SUPPLY_MA} mA kept, with {len(display.log)} dpi flips": (
+                0.8 * SUPPLY_MA < peak_ma <= SUPPLY_MA
+            ),
+            "the sequence played in every silence": len(minutes_played) == minutes,
+            "every request answered, and a take each minute": (
+                not any(request.exception() for request in disturbances.requests)
+                and disturbances.counts["takes"] == disturbances.counts["deletes"] == minutes
+                and disturbances.counts["saves"] > 0
+            ),
             "flat memory": samples[-1][0] - early[-1][0] < ALLOWED_GROWTH_KB,
             "flat descriptors": min(s[1] for s in late) <= min(s[1] for s in early),
             "flat threads": min(s[2] for s in late) <= min(s[2] for s in early),
             "a clean stop": bridge.process.stop() == 0,
         }
-        print(", ".join(f"{count} {name}" for name, count in trouble.counts.items()))
+        print(", ".join(f"{count} {name}" for name, count in disturbances.counts.items()))
         for name, passed in checks.items():
             print(f"{'ok' if passed else 'FAILED':<7}{name}")
         if not all(checks.values()):
