@@ -261,3 +261,8 @@ def test_an_upload_says_which_notes_last_only_until_its_inputs_come(tmp_path, dd
     assert both["notes_until_inputs"] == []
     again = uploaded({"on_disk": both["text"], "outputs": outputs}, Host(tmp_path))
     assert (again["text"], again["notes_until_inputs"]) == (both["text"], [])
+
+    no_sacn = {"on_disk": "version: 1\ninputs: {sacn: false}\nchains: []\n", "inputs": inputs}
+    answer = uploaded(request | no_sacn, Host(tmp_path))
+    assert "inputs.sacn is off" in answer["notes"][-1]
+    assert answer["notes_until_inputs"] == []
