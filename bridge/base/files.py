@@ -1,5 +1,6 @@
 """Writing a user's file so that a failure loses nothing."""
 
+import fcntl
 import os
 import shutil
 from contextlib import suppress
@@ -54,6 +55,15 @@ def put_in_place(beside: Path, path: Path) -> None:
     finally:
         beside.unlink(missing_ok=True)
     sync_folder(path.parent)
+
+
+def remove_unless_locked(path: Path) -> None:
+    """Remove a file, unless a process holds a lock on it. A failure is ignored."""
+    with suppress(OSError):
+        if path.is_file():
+            with suppress(PermissionError), path.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        path.unlink()
 
 
 def sync_folder(path: Path) -> None:

@@ -1,12 +1,17 @@
 """The state folder: what the bridge keeps across a power cut. Its calls wait for the disk."""
 
+import os
+import re
 from contextlib import suppress
 from pathlib import Path
 
 from .errors import Fault
-from .files import replace_file
+from .files import remove_unless_locked, replace_file
 
 LAST_GOOD = "last-good.yaml"
+SEQUENCE_SUFFIX = ".fseq"
+# The start of the name of an upload that is still arriving.
+UPLOAD_PREFIX = ".incoming"
 
 
 class StateFolder:
@@ -16,14 +21,21 @@ class StateFolder:
         self.history = self.path / "history"
         self.sequences, self._master = self.path / "sequences", self.path / "master"
 
-    def holds(self, file: str) -> bool:
-        return Path(file).resolve().is_relative_to(self.path.resolve())
+    def holds(self, file: str | Path) -> bool:
+        return _real(file).is_relative_to(_real(self.path))
 
     def is_spare(self, file: str) -> bool:
         """Whether it is in the folder, and is none of the bridge's own."""
-        path = Path(file).resolve()
+        path = _real(file)
         own = [each.name for each in (self.last_good, self.history, self.sequences, self._master)]
-        return path.parent == self.path.resolve() and path.name not in own and path.name[0] != "."
+        return path.parent == _real(self.path) and path.name not in own and path.name[0] != "."
+
+    def remove_scratch_files(self) -> None:
+        """Remove the half-written files that a kill or a power cut has left. Call it at start."""
+        for pattern in (".*.new", "history/.new", "history/.*.new", f"sequences/{UPLOAD_PREFIX}*"):
+            with suppress(OSError):
+                for path in list(self.path.glob(pattern)):
+                    remove_unless_locked(path)
 
     def master(self) -> float:
         """Full, unless another level was kept."""
@@ -53,3 +65,38 @@ class StateFolder:
                 fatal=False,
             )
         return None
+
+
+def stored_name(typed: str) -> str | None:
+    """Return the file name for a sequence's name, or None if that name cannot be stored."""
+    name = typed.strip()
+    if not name.lower().endswith(SEQUENCE_SUFFIX):
+        name += SEQUENCE_SUFFIX
+    is_plain = name.isprintable() and re.fullmatch(r"[^./\\][^/\\]*", name)
+    return name if is_plain and len(name.encode()) <= 200 else None
+
+
+def standalone_paths(play: str, patch_file: str, state: StateFolder | None) -> list[Path]:
+    """List the places where `standalone.play` is looked for, in order.
+
+    They are the sequences folder, the state folder, the patch's folder, and the sequences folder
+    again with the suffix added. An absolute path stands for itself.
+    """
+    beside_patch = Path(patch_file).parent / play
+    if state is None:
+        return [beside_patch]
+    paths = [state.sequences / play, state.path / play, beside_patch]
+    if name := stored_name(play):
+        paths.append(state.sequences / name)
+    return paths
+
+
+def find_standalone(play: str, patch_file: str, state: StateFolder | None) -> Path:
+    """Return the file that `standalone.play` names, or the first place for it if it is missing."""
+    paths = standalone_paths(play, patch_file, state)
+    return next(filter(os.path.exists, paths), paths[0])
+
+
+def _real(path: str | Path) -> Path:
+    # Before Python 3.13, Path.resolve raises on a loop of links.
+    return Path(os.path.realpath(path))

@@ -1,0 +1,56 @@
+"""The files that a patch from the network may name."""
+
+import pytest
+
+from bridge.base.state import StateFolder
+from bridge.config.problems import ProblemCode
+from bridge.editing.confine import forbidden_paths
+from bridge.patch.load import plan_from_text
+from tests.support import fseq
+from tests.support.live import TOKEN, record
+from tests.support.patches import chain, on_loopback, patch_text
+
+
+def codes(patch, state, *chains, **top):
+    plan = plan_from_text(patch_text(*chains, **top), str(patch))
+    return [problem.code for problem in forbidden_paths(plan, None, StateFolder(state))]
+
+
+async def test_a_save_cannot_play_a_file_above_the_state_folder(live, tmp_path):
+    fseq.write(tmp_path / "x.fseq", [bytes(3)])
+    await live.start(chain())
+    for name in ("../x.fseq", "../later.fseq"):
+        text = patch_text(chain(), **on_loopback(), standalone={"play": name})
+        status, _ = await live.request("PUT", "api/patch", TOKEN, {"If-Match": "*"}, data=text)
+        assert status == 422
+
+
+@pytest.mark.parametrize(
+    ("play", "allowed"),
+    [
+        ("uploaded.fseq", True),
+        ("uploaded", True),
+        ("not-yet.fseq", True),
+        ("both.fseq", True),
+        ("beside.fseq", False),
+        ("link", False),
+        ("loop", True),
+        ("../state/a.fseq", False),
+    ],
+)
+def test_the_sequence_that_is_checked_is_the_one_that_would_play(tmp_path, play, allowed):
+    patch, state = tmp_path / "etc/bridge/patch.yaml", tmp_path / "state"
+    for name in ("uploaded.fseq", "both.fseq"):
+        fseq.write(state / "sequences" / name, [bytes(3)])
+    for name in ("beside.fseq", "both.fseq"):
+        fseq.write(patch.with_name(name), [bytes(3)])
+    (state / "sequences/link.fseq").symlink_to(patch.with_name("beside.fseq"))
+    (state / "sequences/loop").symlink_to("loop")
+    expected = [] if allowed else [ProblemCode.FORBIDDEN_PATH]
+    assert codes(patch, state, chain(), standalone={"play": play}) == expected
+
+
+@pytest.mark.parametrize("name", ["tape", "tape.1"])
+def test_a_patch_file_that_is_missing_is_still_not_recorded_to(tmp_path, name):
+    recorder = chain(output=record(tmp_path / "tape"))
+    assert codes(tmp_path / name, tmp_path, recorder) == [ProblemCode.FORBIDDEN_PATH]
