@@ -1,29 +1,32 @@
 """The folder of sequences. Its calls wait for the disk."""
 
 import errno
-import re
+import os
 import shutil
+import stat
 import time
 from pathlib import Path
 
+from ..base.disk_space import RESERVE
 from ..base.errors import ErrorCode, UsageError, UserError, quoted
+from ..base.state import SEQUENCE_SUFFIX, stored_name
 from .header import BadSequence
 from .reader import open_sequence
 from .status import SequenceEntry, SequenceListing
 
-SUFFIX = ".fseq"
 MAX_FILES, MAX_BYTES = 500, 4 << 30
-# Left free, so that a patch can still be saved.
-RESERVE = 64 << 20
 _LONGEST_CHECK = 20.0
 
 
 class NoRoom(UserError):
     code = ErrorCode.STORAGE
 
-    def __init__(self, error: OSError, lead: str = "the disk would take no more") -> None:
-        fix = "delete a sequence" if error.errno == errno.ENOSPC else "check the state folder"
-        super().__init__(f"{lead} ({error.strerror}); {fix}")
+    def __init__(self, error: OSError, lead: str | None = None) -> None:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            usual_lead, fix = "the disk is too full", "delete a sequence"
+        else:
+            usual_lead, fix = "the file cannot be written", "check the state folder"
+        super().__init__(f"{lead or usual_lead} ({error.strerror}); {fix}")
 
 
 class NoSuchSequence(UsageError):
@@ -33,30 +36,27 @@ class NoSuchSequence(UsageError):
         super().__init__(f"there is no sequence {quoted(name)}; list them to see their names")
 
 
+class NotRegularFile(UsageError):
+    """A folder, a pipe or the like has a sequence's name."""
+
+    def __init__(self, name: str) -> None:
+        cause = f"{quoted(name)} cannot be used: it is not a regular file"
+        super().__init__(f"{cause}; remove it on the Pi, or use another name")
+
+
 def file_name(name: object) -> str:
-    typed = name.strip() if isinstance(name, str) else ""
-    typed += "" if typed.lower().endswith(SUFFIX) else SUFFIX
-    if (
-        not (typed.isprintable() and re.fullmatch(r"[^./\\][^/\\]*", typed))
-        or len(typed.encode()) > 200
-    ):
-        raise UsageError("give a name of up to 200 bytes, with no slash, and no dot at its start")
-    return typed
-
-
-def check_room(folder: Path, size: int = 0) -> None:
-    if shutil.disk_usage(folder).free < RESERVE + size:
-        raise OSError(errno.ENOSPC, f"it would have under {RESERVE >> 20} MiB free")
+    if isinstance(name, str) and (stored := stored_name(name)):
+        return stored
+    raise UsageError("give a name of up to 200 bytes, with no slash, and no dot at its start")
 
 
 class Library:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._incoming = folder / ".incoming"
 
     def names(self) -> list[str]:
         found = (path.name for path in self.folder.glob("[!.]*"))
-        return sorted((n for n in found if n.lower().endswith(SUFFIX)), key=str.casefold)
+        return sorted((n for n in found if n.lower().endswith(SEQUENCE_SUFFIX)), key=str.casefold)
 
     def listing(self) -> SequenceListing:
         there = next(path for path in (self.folder, *self.folder.parents) if path.exists())
@@ -66,25 +66,40 @@ class Library:
         }
 
     def existing(self, name: object) -> Path:
-        if not (path := self.folder / file_name(name)).exists():
-            raise NoSuchSequence(path.name)
+        """Return the path of a stored sequence, which is a regular file."""
+        path = self.folder / file_name(name)
+        try:
+            mode = path.stat().st_mode
+        except (FileNotFoundError, NotADirectoryError):
+            raise NoSuchSequence(path.name) from None
+        except OSError as error:
+            raise NoRoom(error, f"{quoted(path.name)} cannot be read") from None
+        if not stat.S_ISREG(mode):
+            raise NotRegularFile(path.name)
         return path
 
     def fresh(self, name: object, *, replace: bool = False) -> Path:
+        """Return the path for a new sequence, if its name is free and the folder has a place."""
         path = self.folder / file_name(name)
-        if path.exists() and not replace:
-            raise UsageError(f"{quoted(path.name)} exists; delete it, or choose another name")
-        if not path.exists() and len(self.names()) >= MAX_FILES:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise NotRegularFile(path.name)
+        if os.path.lexists(path):
+            if not replace:
+                raise UsageError(f"{quoted(path.name)} exists; delete it, or choose another name")
+        elif len(self.names()) >= MAX_FILES:
             raise UsageError(f"there are {MAX_FILES} sequences already; delete one")
         return path
 
-    def start_upload(self, size: int) -> Path:
-        """An empty file. One that a power cut has left is replaced."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        self._incoming.unlink(missing_ok=True)
-        check_room(self.folder, size)
-        self._incoming.touch()
-        return self._incoming
+    def delete(self, name: object) -> None:
+        path = self.folder / file_name(name)
+        try:
+            path.unlink()
+        except (FileNotFoundError, NotADirectoryError):
+            raise NoSuchSequence(path.name) from None
+        except IsADirectoryError:
+            raise NotRegularFile(path.name) from None
+        except OSError as error:
+            raise NoRoom(error, f"{quoted(path.name)} cannot be deleted") from None
 
     def _describe(self, name: str) -> SequenceEntry:
         try:

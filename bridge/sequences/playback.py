@@ -2,28 +2,37 @@
 
 import asyncio
 import logging
-import os
 import time
 from collections.abc import AsyncIterable, Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..base.errors import UsageError, quoted
-from ..base.state import StateFolder
+from ..base.state import StateFolder, find_standalone
 from ..config.schema import Standalone
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.player import BRIEF_QUIET, Cue
 from .feed import FileFeed
+from .folder_lock import FolderLock
 from .library import Library, NoRoom, file_name
 from .recording import RecordingSession
 from .status import PlaybackStatus, SequencesStatus
-from .upload import receive
+from .upload import scratch_file
 
 # A standalone file that has failed may have been mended or mounted since.
 RETRY = 10.0
 _LONGEST_OPEN = 10.0
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class _PendingPlay:
+    """A play command whose file is still being tried."""
+
+    # None for the standalone sequence.
+    name: str | None
 
 
 class Playback:
@@ -36,16 +45,23 @@ class Playback:
             state,
             settle,
         )
-        self.recording = RecordingSession(pipeline)
+        self._folder_lock = FolderLock()
+        self.recording = RecordingSession(pipeline, self._folder_lock)
+        # Oldest first. A later command cancels a play by removing it from here.
+        self._pending_plays: list[_PendingPlay] = []
         self._standalone: Standalone | None = None
         self._stopped = False
         self._failure: tuple[Cue, str] | None = None
         self._retry_at = 0.0
         # The standalone file as it was when it was cued.
         self._stamp: object = None
-        self._uploading, self._keeping = asyncio.Lock(), asyncio.Lock()
+        # Checking a compressed file takes tens of megabytes, so uploads are checked one at a time.
+        self._upload_check_lock = asyncio.Lock()
+        self._keeping = asyncio.Lock()
         self._checking: asyncio.Task[None] | None = None
         pipeline.level = state.master() if state else 1.0
+        if state:
+            state.remove_scratch_files()
 
     @property
     def library(self) -> Library:
@@ -105,33 +121,43 @@ class Playback:
             self._checking = asyncio.create_task(self._retry(self._standalone))
 
     async def play(self, name: object, *, loop: bool, first_channel: int | None) -> None:
-        """With no name, the standalone one. A file that cannot start changes nothing."""
-        standalone = self._standalone
-        if name is None:
-            if standalone is None:
-                raise UsageError("the patch has no 'standalone'; name a sequence")
-            cue = self._cue_of(standalone)
-        else:
-            path = await asyncio.to_thread(self.library.existing, name)
-            first = first_channel or (standalone.first_channel if standalone else None)
-            fade_time = (standalone or Standalone(play=path.name)).fade_time
+        """Play a stored sequence, or the standalone one if `name` is None.
 
-            def open_feed(number: int) -> FileFeed:
-                return FileFeed(lambda: path, self._pipeline.plan, first, number)
-
-            cue = Cue(path.name, open_feed, loop, fade_time, by_hand=True)
-        await _try_out(cue)
-        if not cue.loop and self._player.quiet_at(BRIEF_QUIET) > time.monotonic():
-            raise UsageError("a console is sending; stop it first, or loop the sequence to wait")
+        The file is tried first, so that one that cannot start changes nothing. A stop, a play or a
+        delete of that file which comes meanwhile is the later command, and so it wins.
+        """
+        self._folder_lock.check_open()
+        pending = _PendingPlay(None if name is None else file_name(name))
+        self._pending_plays.append(pending)
+        try:
+            cue = await self._cue_for(pending.name, loop, first_channel)
+            await _try_out(cue)
+            self._folder_lock.check_open()
+            if pending not in self._pending_plays:
+                return
+            if not cue.loop and self._player.quiet_at(BRIEF_QUIET) > time.monotonic():
+                raise UsageError(
+                    "a console is sending; stop it first, or loop the sequence to wait"
+                )
+            del self._pending_plays[: self._pending_plays.index(pending)]
+        finally:
+            with suppress(ValueError):
+                self._pending_plays.remove(pending)
         self._stopped, self._failure = False, None
-        self._cue(cue)
+        if name is None:
+            # The patch may have changed while the file was being tried.
+            self._cue_standalone()
+        else:
+            self._cue(cue)
 
     def stop(self) -> None:
         """The standalone sequence too, until the next play, change of `standalone` or restart."""
+        self._pending_plays.clear()
         self._stopped, self._failure = True, None
         self._cue(None)
 
     async def set_master(self, level: float) -> None:
+        self._folder_lock.check_open()
         self._pipeline.set_level(level, time.monotonic())
         self._settle()
         if self._state:
@@ -144,29 +170,35 @@ class Playback:
                     ) from None
 
     async def delete(self, name: object) -> None:
-        path = await asyncio.to_thread(self.library.existing, name)
-        self._check_unused(path)
-        try:
-            await asyncio.to_thread(path.unlink)
-        except OSError as error:
-            raise NoRoom(error) from None
+        library, stored = self.library, file_name(name)
+        async with self._folder_lock.hold():
+            self._check_unused(stored)
+            await asyncio.to_thread(library.delete, stored)
         self.recording.forget()
-        if self._name == path.name:
+        self._pending_plays = [play for play in self._pending_plays if play.name != stored]
+        if self._name == stored:
             self._cue(None)
 
     async def upload(
         self, name: object, size: int, chunks: AsyncIterable[bytes], *, replace: bool
     ) -> None:
-        if self._uploading.locked():
-            raise UsageError("another upload is running; try again when it has ended")
-        async with self._uploading:
-            path = await asyncio.to_thread(self.library.fresh, name, replace=replace)
-            await receive(self.library, size, chunks, lambda: self._place(path, replace))
+        """Store a sequence. `size` is the length that the client announced, or 0."""
+        self._folder_lock.check_open()
+        # The name is checked first so as to fail early, and again once it cannot be taken.
+        await self._path_for_upload(name, replace)
+        async with scratch_file(self.library.folder, size) as scratch:
+            await scratch.receive(chunks)
+            async with self._upload_check_lock:
+                await scratch.check()
+            async with self._folder_lock.hold():
+                path = await self._path_for_upload(name, replace)
+                await scratch.rename(path)
         if self._player.cue and self._name == path.name:
             self._cue(self._player.cue)
         self._retry_at = 0.0
 
     async def close(self) -> None:
+        self._folder_lock.closed = True
         if self._checking:
             self._checking.cancel()
         self._player.play(None, time.monotonic())
@@ -176,15 +208,34 @@ class Playback:
     def _name(self) -> str | None:
         return self._player.cue.name if self._player.cue else None
 
-    def _place(self, path: Path, replace: bool) -> Path:
-        self._check_unused(path)
-        return self.library.fresh(path.name, replace=replace)
+    async def _path_for_upload(self, name: object, replace: bool) -> Path:
+        path = await asyncio.to_thread(self.library.fresh, name, replace=replace)
+        self._check_unused(path.name)
+        return path
 
-    def _check_unused(self, path: Path) -> None:
-        if self.recording.name == path.name:
-            raise UsageError(f"{quoted(path.name)} is being recorded; end the recording first")
+    def _check_unused(self, name: str) -> None:
+        if self.recording.name == name:
+            raise UsageError(f"{quoted(name)} is being recorded; end the recording first")
+
+    async def _cue_for(self, name: str | None, loop: bool, first_channel: int | None) -> Cue:
+        """Make the cue for a play command."""
+        standalone = self._standalone
+        if name is None:
+            if standalone is None:
+                raise UsageError("the patch has no 'standalone'; name a sequence")
+            return self._cue_of(standalone)
+        path = await asyncio.to_thread(self.library.existing, name)
+        first_channel = first_channel or (standalone.first_channel if standalone else None)
+        fade_time = (standalone or Standalone(play=name)).fade_time
+
+        def open_feed(first_frame: int) -> FileFeed:
+            return FileFeed(lambda: path, self._pipeline.plan, first_channel, first_frame)
+
+        return Cue(name, open_feed, loop, fade_time, by_hand=True)
 
     def _cue(self, cue: Cue | None) -> None:
+        if self._folder_lock.closed:
+            return
         self._player.play(cue, time.monotonic())
         self._settle()
 
@@ -203,12 +254,7 @@ class Playback:
         return Cue(Path(standalone.play).name, open_feed, fade_time=standalone.fade_time)
 
     def _find(self, file: str) -> Path:
-        """In the sequences' folder, the state folder or the patch's; or by its whole path."""
-        folders = [self._state.sequences, self._state.path] if self._state else []
-        paths = [folder / file for folder in (*folders, Path(self._pipeline.plan.file).parent)]
-        with suppress(UsageError):
-            paths.append(self.library.folder / file_name(file))
-        return next(filter(os.path.exists, paths), paths[0])
+        return find_standalone(file, self._pipeline.plan.file, self._state)
 
     async def _retry(self, standalone: Standalone) -> None:
         """Only a file that has changed: one that breaks half way would flash at each try."""

@@ -23,15 +23,19 @@ _Pull = Callable[[int], bytes]
 def open_sequence(path: Path) -> Iterator["FrameReader"]:
     """Any failure, then or later, is raised as BadSequence."""
     try:
-        # A pipe would hang the open.
-        with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-            if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
-                raise BadSequence("it is not a regular file", "name a .fseq file")
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise BadSequence("it is not a regular file", "name a .fseq file")
+        with open(path, "rb", opener=_open_without_waiting) as file:
             yield FrameReader(file)
     except FileNotFoundError:
         raise BadSequence("there is no such file", "upload it, or correct its name") from None
     except OSError as error:
         raise BadSequence(f"it cannot be read ({error.strerror})", "check the disk") from None
+
+
+def _open_without_waiting(path: str, flags: int) -> int:
+    # A pipe that has just taken the file's place would hang the open.
+    return os.open(path, flags | os.O_NONBLOCK)
 
 
 class FrameReader:

@@ -10,7 +10,9 @@ from universes.terms import NEVER
 
 from ..base.errors import UsageError, quoted
 from ..pipeline.pipeline import Pipeline
+from .folder_lock import FolderLock
 from .header import recording_header
+from .library import Library
 from .recorder import Recorder
 from .status import RecordingStatus
 from .writer import FseqWriter
@@ -32,8 +34,11 @@ class _Recording:
 
 
 class RecordingSession:
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._turn = pipeline, asyncio.Lock()
+    def __init__(self, pipeline: Pipeline, folder_lock: FolderLock) -> None:
+        self._pipeline = pipeline
+        self._folder_lock = folder_lock
+        # The latest recording's writer, which may still be writing after the recording has ended.
+        self._writer: FseqWriter | None = None
         self._take: _Recording | None = None
         self._last: _Recording | None = None
 
@@ -53,21 +58,27 @@ class RecordingSession:
         return [f"The recording {quoted(take.name)} ended early, {kept}: {take.writer.failure}."]
 
     async def capture(self, path: Path) -> None:
-        if all(each.last_heard == -NEVER for each in self._pipeline.receiver.universes.values()):
-            raise UsageError("no levels have arrived, so there is no look to capture; send some")
-        writer = await self._open(path, Recorder(self._pipeline, 1, 0), SCENE_STEP_MS)
-        writer.end(1)
-        await asyncio.to_thread(writer.wait)
+        async with self._folder_lock.hold():
+            universes = self._pipeline.receiver.universes.values()
+            if all(universe.last_heard == -NEVER for universe in universes):
+                raise UsageError(
+                    "no levels have arrived, so there is no look to capture; send some"
+                )
+            writer = await self._open(path, Recorder(self._pipeline, 1, 0), SCENE_STEP_MS)
+            writer.end(1)
+            await asyncio.to_thread(writer.wait)
 
     async def record(self, path: Path, seconds: float, step_ms: int | None) -> None:
-        async with self._turn:
+        async with self._folder_lock.hold():
             if self._take:
                 raise UsageError(f"{quoted(self._take.name)} is being recorded; end that first")
+            if self._writer:
+                await asyncio.to_thread(self._writer.wait)
             universes = self._pipeline.receiver.universes.values()
             fast = any(stream.rate > _FAST for each in universes for stream in each.streams)
             step_ms = step_ms or (_FAST_STEP_MS if fast else _STEP_MS)
             recorder = Recorder(self._pipeline, step_ms / 1000, time.monotonic())
-            writer = await self._open(path, recorder, step_ms)
+            self._writer = writer = await self._open(path, recorder, step_ms)
             recorder.began, recorder.give = time.monotonic(), writer.add
             recorder.hear(set(self._pipeline.receiver.universes), recorder.began)
             self._pipeline.tap = recorder.hear
@@ -78,8 +89,12 @@ class RecordingSession:
     async def finish(self) -> None:
         """Returns once the file is whole."""
         self._end()
-        if self._last:
-            await asyncio.to_thread(self._last.writer.wait)
+        # A recording that is still starting holds the lock, and must end too.
+        async with self._folder_lock.hold(even_if_closed=True):
+            self._end()
+            writer = self._writer
+        if writer:
+            await asyncio.to_thread(writer.wait)
 
     def forget(self) -> None:
         """The last one's failure is news no longer."""
@@ -101,5 +116,7 @@ class RecordingSession:
     async def _open(self, path: Path, recorder: Recorder, step_ms: int) -> FseqWriter:
         if not recorder.recorded.universes:
             raise UsageError("no patch is running; mend it first")
+        # The caller chose the path before it held the lock.
+        await asyncio.to_thread(Library(path.parent).fresh, path.name)
         header = recording_header(recorder.recorded, step_ms)
         return await asyncio.to_thread(FseqWriter, path, header, recorder.frame)

@@ -11,10 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-from ..base.errors import UserError
+from ..base.disk_space import room_for
 from ..base.files import sync_folder
 from .header import FRAME_COUNT_AT
-from .library import NoRoom, check_room
+from .library import NoRoom
 
 SYNC_EVERY = 1.0
 # A disk that is slower than this allows makes frames repeat, and the time stays right.
@@ -24,16 +24,13 @@ _BYTES_WAITING = 8 << 20
 class FseqWriter:
     def __init__(self, path: Path, header: bytes, first: bytes) -> None:
         """Waits for the disk. It raises UserError, with nothing left behind."""
-        self._path, self._start, self._last = path, len(header), first
+        self._start, self._last = len(header), first
         self.frames = self._counted = 0
         self.failure: str | None = None
         self._waiting: SimpleQueue[tuple[int, bytes | None]] = SimpleQueue()
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            check_room(path.parent, len(first))
             self._file = path.open("xb", buffering=0)
-        except FileExistsError:
-            raise UserError(f"{path.name} exists; delete it, or choose another name") from None
         except OSError as error:
             raise NoRoom(error) from None
         try:
@@ -42,8 +39,8 @@ class FseqWriter:
             self._count()
             sync_folder(path.parent)
         except OSError as error:
-            self._file.close()
-            path.unlink(missing_ok=True)
+            with suppress(OSError), self._file:
+                path.unlink()
             raise NoRoom(error) from None
         self._thread = threading.Thread(target=self._run, name="recording", daemon=True)
         self._thread.start()
@@ -81,7 +78,6 @@ class FseqWriter:
                 self._append(number + 1)
             if time.monotonic() - synced >= SYNC_EVERY:
                 self._count()
-                check_room(self._path.parent)
                 synced = time.monotonic()
 
     def _append(self, frames: int) -> None:
@@ -91,8 +87,9 @@ class FseqWriter:
 
     def _put(self, data: bytes) -> None:
         rest = memoryview(data)
-        while rest:
-            rest = rest[self._file.write(rest) :]
+        with room_for(self._file.fileno(), len(data)):
+            while rest:
+                rest = rest[self._file.write(rest) :]
 
     def _count(self) -> None:
         if self.frames != self._counted:

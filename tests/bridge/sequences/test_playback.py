@@ -12,7 +12,8 @@ from itertools import groupby
 import pytest
 from playwright.async_api import expect
 
-from bridge.sequences import library, playback, writer
+from bridge.base import disk_space
+from bridge.sequences import playback, writer
 from tests.support import fseq, packets
 from tests.support.live import TOKEN, eventually, record, recording
 from tests.support.patches import chain, on_loopback, patch_text
@@ -128,7 +129,7 @@ async def test_a_recording_is_whole_at_each_moment_and_a_full_disk_ends_only_it(
     await eventually(lambda: len(fseq.read(path)[1]) > 20)
     assert (await call(live, "DELETE", "sequences/a"))[0] == 422
     assert (await call(live, "POST", "recording", name="b"))[0] == 422
-    monkeypatch.setattr(library, "RESERVE", 1 << 60)
+    monkeypatch.setattr(disk_space, "RESERVE", 1 << 60)
     await eventually(lambda: live.bridge.playback.recording.name is None)
     assert "ended early" in str((await live.status())["hints"])
     assert (fseq.read(path)[1][-1][:3], min(synced), live.frame()) == (SCENE[0], 0, SHOWN)
