@@ -1,4 +1,4 @@
-"""Writing a user's file so that a failure loses nothing."""
+"""Writes files in such a way that a failure loses nothing."""
 
 import fcntl
 import os
@@ -13,6 +13,7 @@ INSTALLED_TOKEN = "/etc/pixelbridge/token"
 
 
 def write_file(path: Path, text: str, *, overwrite: bool) -> None:
+    """Write a command's output file, or raise an error that tells the user what to do."""
     if path.exists() and not path.is_file():
         raise UsageError(f"{path} is not a regular file; name a file to write")
     if path.exists() and not overwrite:
@@ -26,15 +27,18 @@ def write_file(path: Path, text: str, *, overwrite: bool) -> None:
 
 
 def replace_file(path: Path, content: bytes, scratch: str) -> None:
-    """After a power cut at any moment, the file is wholly old or wholly new."""
+    """Replace a file so that, after a power cut at any moment, it is wholly old or wholly new."""
     put_in_place(write_beside(path, content, scratch), path)
 
 
 def write_beside(path: Path, content: bytes, scratch: str) -> Path:
-    """The part of replacing a file that needs room on the disk."""
+    """Write a file's new content to a scratch file in the same folder, and return that file.
+
+    This is the only step of replacing a file that needs room on the disk.
+    """
     beside = path.with_name(scratch)
     try:
-        # It may be left from a power cut, and need not be this user's or a plain file.
+        # A power cut may have left one, which may belong to another user or not be a regular file.
         beside.unlink(missing_ok=True)
         with beside.open("xb") as file:
             file.write(content)
@@ -50,6 +54,7 @@ def write_beside(path: Path, content: bytes, scratch: str) -> Path:
 
 
 def put_in_place(beside: Path, path: Path) -> None:
+    """Rename a scratch file to `path`, and sync the folder. On failure, remove the scratch file."""
     try:
         beside.replace(path)
     finally:
@@ -67,6 +72,7 @@ def remove_unless_locked(path: Path) -> None:
 
 
 def sync_folder(path: Path) -> None:
+    """Write a folder's entries to the disk, so that a new name survives a power cut."""
     folder = os.open(path, os.O_RDONLY)
     try:
         os.fsync(folder)

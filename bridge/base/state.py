@@ -1,4 +1,4 @@
-"""The state folder: what the bridge keeps across a power cut. Its calls wait for the disk."""
+"""The state folder holds what must survive a power cut. Every call here waits for the disk."""
 
 import os
 import re
@@ -15,20 +15,25 @@ UPLOAD_PREFIX = ".incoming"
 
 
 class StateFolder:
+    """Names the bridge's own files in the state folder, and reads and writes the small ones."""
+
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self.last_good = self.path / LAST_GOOD
         self.history = self.path / "history"
-        self.sequences, self._master = self.path / "sequences", self.path / "master"
+        self.sequences = self.path / "sequences"
+        self._master = self.path / "master"
 
     def holds(self, file: str | Path) -> bool:
+        """Tell whether a file is anywhere under the folder, once links are followed."""
         return _real(file).is_relative_to(_real(self.path))
 
-    def is_spare(self, file: str) -> bool:
-        """Whether it is in the folder, and is none of the bridge's own."""
+    def is_free_for_user(self, file: str) -> bool:
+        """Tell whether a file is directly in the folder, and is not one of the bridge's own."""
         path = _real(file)
-        own = [each.name for each in (self.last_good, self.history, self.sequences, self._master)]
-        return path.parent == _real(self.path) and path.name not in own and path.name[0] != "."
+        reserved = (self.last_good, self.history, self.sequences, self._master)
+        is_reserved = path.name.startswith(".") or path.name in [own.name for own in reserved]
+        return path.parent == _real(self.path) and not is_reserved
 
     def remove_scratch_files(self) -> None:
         """Remove the half-written files that a kill or a power cut has left. Call it at start."""
@@ -38,26 +43,27 @@ class StateFolder:
                     remove_unless_locked(path)
 
     def master(self) -> float:
-        """Full, unless another level was kept."""
+        """Return the saved master level, or 1.0 if there is no valid one."""
         with suppress(OSError, ValueError), self._master.open() as file:
             if 0 <= (level := float(file.read(100))) <= 1:
                 return level
         return 1.0
 
-    def keep_master(self, level: float) -> None:
+    def save_master(self, level: float) -> None:
         if level != self.master():
             self.path.mkdir(parents=True, exist_ok=True)
             replace_file(self._master, f"{level!r}\n".encode(), scratch=".master.new")
 
     def keep(self, text: str) -> Fault | None:
-        """Keep a patch that works. An SD card is not written to for one that it already has."""
-        wanted = text.encode()
+        """Save a patch as the last good one. Return a fault if that fails."""
+        content = text.encode()
+        # An unchanged patch is not written again, to spare the SD card.
         with suppress(OSError):
-            if self.last_good.read_bytes() == wanted:
+            if self.last_good.read_bytes() == content:
                 return None
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            replace_file(self.last_good, wanted, scratch=f".{LAST_GOOD}.new")
+            replace_file(self.last_good, content, scratch=f".{LAST_GOOD}.new")
         except OSError as error:
             return Fault(
                 f"the patch runs, but no copy could be kept in {self.path} ({error.strerror})",

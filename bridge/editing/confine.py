@@ -41,7 +41,7 @@ def forbidden_paths(
 
 def _why_not_record(path: str, patch_file: str, state: StateFolder | None) -> str | None:
     """Return the message that refuses a file for recording, or None if it is allowed."""
-    if not (state and state.is_spare(path)):
+    if not (state and state.is_free_for_user(path)):
         allowed = f"a file in {state.path}" if state else "no file, with no state folder"
         return f"{quoted(path)} may not be written: the page can name {allowed}; {_EDIT_ON_THE_PI}"
     rotated = rotated_name(path)

@@ -24,13 +24,15 @@ from .record_file import (
 )
 
 NOMINAL_BIT_US = 1.25
-# A recording in the state folder is moved to NAME.1 at this size, so that it cannot fill the card.
+# A recording in the state folder is moved to NAME.1 at this size, so that it stays small.
 STATE_RECORDING_BYTES = 16 << 20
 _FOLDER_FIX = "set 'record' to a file in a folder that exists and can be written"
 _OTHER_FILE_FIX = "set 'record' to another file"
 
 
 class VirtualSettings(OutputSettings):
+    """An output with no hardware, which can record its frames to a file."""
+
     driver: Annotated[Literal["virtual"], word(Literal["virtual"]).schema]
     record: File | None = None
 
@@ -46,6 +48,8 @@ class VirtualSettings(OutputSettings):
 
 
 class VirtualOutput(Output):
+    """Sends frames nowhere, or appends them to the file that `record` names."""
+
     Settings = VirtualSettings
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:

@@ -1,1 +1,1 @@
-"""FSEQ files: playing, recording and keeping them. The disk is only touched from threads."""
+"""Plays, records and stores FSEQ files. While the bridge runs, only threads touch the disk."""

@@ -12,40 +12,49 @@ from .header import BadSequence
 from .reader import FrameReader, open_sequence
 from .splitter import FrameSplitter
 
-# An SD card can stall for this long. The bytes bound it for the largest patches.
-_SECONDS_AHEAD, _BYTES_AHEAD = 1.0, 3 << 20
+# How far to read ahead. An SD card can stall for this long.
+_SECONDS_AHEAD = 1.0
+# The largest patches read less far ahead, to save memory.
+_BYTES_AHEAD = 3 << 20
 
 log = logging.getLogger(__name__)
 
 
 class FileFeed(Feed):
+    """Supplies a file's frames to the player, as levels by universe."""
+
     def __init__(
-        self, find: Callable[[], Path], plan: Plan, first_channel: int | None, first: int
+        self, find: Callable[[], Path], plan: Plan, first_channel: int | None, first_frame: int
     ) -> None:
-        self._find, self._plan, self._first_channel = find, plan, first_channel
+        """`find` returns the file's path. It runs in the thread, so it may wait for the disk."""
+        self._find = find
+        self._plan = plan
+        self._first_channel = first_channel
         self._ready: deque[tuple[int, UniverseLevels]] = deque()
-        self._change = threading.Condition()
-        self._due, self._depth, self._closed = first, 2, False
+        self._condition = threading.Condition()
+        self._due = first_frame
+        self._frames_ahead = 2
+        self._closed = False
         # Set once the first frame is ready, or never will be.
         self.opened = threading.Event()
         threading.Thread(target=self._run, name="sequence", daemon=True).start()
 
     def take(self, due: int) -> tuple[int, UniverseLevels] | None:
         taken = None
-        with self._change:
+        with self._condition:
             while self._ready and self._ready[0][0] <= due:
                 taken = self._ready.popleft()
             self._due = max(self._due, due)
-            # It refills in bursts, which saves most wake-ups.
-            if len(self._ready) <= self._depth * 3 // 4:
-                self._change.notify()
+            # The thread refills in bursts, which saves most wake-ups.
+            if len(self._ready) <= self._frames_ahead * 3 // 4:
+                self._condition.notify()
         return taken
 
     def close(self) -> None:
-        with self._change:
+        with self._condition:
             self._closed = True
             self._ready.clear()
-            self._change.notify()
+            self._condition.notify()
 
     def _run(self) -> None:
         try:
@@ -61,18 +70,22 @@ class FileFeed(Feed):
     def _read(self, reader: FrameReader, splitter: FrameSplitter) -> None:
         header, number = reader.header, 0
         self.step, self.spared = header.step_ms / 1000, splitter.spared
-        self._depth = max(2, min(int(_SECONDS_AHEAD / self.step), _BYTES_AHEAD // splitter.size))
+        by_time, by_size = int(_SECONDS_AHEAD / self.step), _BYTES_AHEAD // splitter.size
+        self._frames_ahead = max(2, min(by_time, by_size))
+        # A file of one frame is read only once.
         scene = None
         while True:
-            with self._change:
-                while len(self._ready) >= self._depth and not self._closed:
-                    self._change.wait()
+            with self._condition:
+                while len(self._ready) >= self._frames_ahead and not self._closed:
+                    self._condition.wait()
                 if self._closed:
                     return
                 number = max(number, self._due)
-            cut = scene or splitter.cut(reader.frame(number % header.frames))
-            scene, self.frames = cut if header.frames == 1 else None, header.frames
-            with self._change:
-                self._ready.append((number, cut))
+            levels = scene or splitter.split(reader.frame(number % header.frames))
+            if header.frames == 1:
+                scene = levels
+            self.frames = header.frames
+            with self._condition:
+                self._ready.append((number, levels))
             self.opened.set()
             number += 1

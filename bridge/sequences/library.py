@@ -1,4 +1,4 @@
-"""The folder of sequences. Its calls wait for the disk."""
+"""The folder of stored sequences. Every call here waits for the disk."""
 
 import errno
 import os
@@ -15,10 +15,12 @@ from .reader import open_sequence
 from .status import SequenceEntry, SequenceListing
 
 MAX_FILES, MAX_BYTES = 500, 4 << 30
-_LONGEST_CHECK = 20.0
+_CHECK_SECONDS = 20.0
 
 
 class NoRoom(UserError):
+    """The disk is full, or refused a read or a write."""
+
     code = ErrorCode.STORAGE
 
     def __init__(self, error: OSError, lead: str | None = None) -> None:
@@ -30,6 +32,8 @@ class NoRoom(UserError):
 
 
 class NoSuchSequence(UsageError):
+    """No stored sequence has the name that was asked for."""
+
     code = ErrorCode.NOT_FOUND
 
     def __init__(self, name: str) -> None:
@@ -45,24 +49,29 @@ class NotRegularFile(UsageError):
 
 
 def file_name(name: object) -> str:
+    """Return the file name for a sequence's name, or raise UsageError if it is not allowed."""
     if isinstance(name, str) and (stored := stored_name(name)):
         return stored
     raise UsageError("give a name of up to 200 bytes, with no slash, and no dot at its start")
 
 
 class Library:
+    """Lists, finds and deletes the sequences in one folder."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def names(self) -> list[str]:
-        found = (path.name for path in self.folder.glob("[!.]*"))
-        return sorted((n for n in found if n.lower().endswith(SEQUENCE_SUFFIX)), key=str.casefold)
+        visible = (path.name for path in self.folder.glob("[!.]*"))
+        sequences = (name for name in visible if name.lower().endswith(SEQUENCE_SUFFIX))
+        return sorted(sequences, key=str.casefold)
 
     def listing(self) -> SequenceListing:
-        there = next(path for path in (self.folder, *self.folder.parents) if path.exists())
+        # The folder is only made when the first sequence is stored.
+        nearest = next(path for path in (self.folder, *self.folder.parents) if path.exists())
         return {
             "sequences": [self._describe(name) for name in self.names()[:MAX_FILES]],
-            "free_bytes": max(0, shutil.disk_usage(there).free - RESERVE),
+            "free_bytes": max(0, shutil.disk_usage(nearest).free - RESERVE),
         }
 
     def existing(self, name: object) -> Path:
@@ -79,7 +88,7 @@ class Library:
         return path
 
     def fresh(self, name: object, *, replace: bool = False) -> Path:
-        """Return the path for a new sequence, if its name is free and the folder has a place."""
+        """Return the path for a new sequence, if its name is free and there are not too many."""
         path = self.folder / file_name(name)
         if os.path.exists(path) and not os.path.isfile(path):
             raise NotRegularFile(path.name)
@@ -102,8 +111,9 @@ class Library:
             raise NoRoom(error, f"{quoted(path.name)} cannot be deleted") from None
 
     def _describe(self, name: str) -> SequenceEntry:
+        path = self.folder / name
         try:
-            with open_sequence(path := self.folder / name) as reader:
+            with open_sequence(path) as reader:
                 header, size = reader.header, path.stat().st_size
         except BadSequence as error:
             return {"name": name, "error": str(error)}
@@ -120,10 +130,15 @@ class Library:
 
 
 def check_frames(path: Path) -> None:
-    """As many as there is time for. The rest are checked as they play."""
-    until = time.monotonic() + _LONGEST_CHECK
+    """Raise BadSequence if the header or a compressed frame is damaged.
+
+    It reads as many frames as there is time for. The rest are checked as they play.
+    """
+    deadline = time.monotonic() + _CHECK_SECONDS
     with open_sequence(path) as reader:
-        for number in range(reader.header.frames if reader.header.compression else 0):
-            if time.monotonic() > until:
+        if not reader.header.compression:
+            return
+        for number in range(reader.header.frames):
+            if time.monotonic() > deadline:
                 return
             reader.frame(number)

@@ -1,4 +1,8 @@
-"""What the operator can do with sequences: play, stop, record, capture and set the master."""
+"""The operator's commands for sequences: play, stop, upload, delete and set the master.
+
+The patch's `standalone` sequence is cued whenever nothing else is, unless the operator has stopped
+playback. If it fails, it is cued again after a change of patch, or once its file has changed.
+"""
 
 import asyncio
 import logging
@@ -20,9 +24,9 @@ from .recording import RecordingSession
 from .status import PlaybackStatus, SequencesStatus
 from .upload import scratch_file
 
-# A standalone file that has failed may have been mended or mounted since.
+# Seconds between looks at a failed standalone file, which may have been fixed or mounted since.
 RETRY = 10.0
-_LONGEST_OPEN = 10.0
+_OPEN_TIMEOUT = 10.0
 
 log = logging.getLogger(__name__)
 
@@ -36,29 +40,31 @@ class _PendingPlay:
 
 
 class Playback:
+    """Decides which sequence the player has, and carries out the commands for sequences."""
+
     def __init__(
         self, pipeline: Pipeline, state: StateFolder | None, settle: Callable[[], None]
     ) -> None:
-        self._pipeline, self._player, self._state, self._settle = (
-            pipeline,
-            pipeline.player,
-            state,
-            settle,
-        )
+        """`settle` is called after each change, so that the pipeline acts on it at once."""
+        self._pipeline = pipeline
+        self._player = pipeline.player
+        self._state = state
+        self._settle = settle
         self._folder_lock = FolderLock()
         self.recording = RecordingSession(pipeline, self._folder_lock)
         # Oldest first. A later command cancels a play by removing it from here.
         self._pending_plays: list[_PendingPlay] = []
         self._standalone: Standalone | None = None
         self._stopped = False
+        # The last cue that failed, and why.
         self._failure: tuple[Cue, str] | None = None
         self._retry_at = 0.0
-        # The standalone file as it was when it was cued.
-        self._stamp: object = None
+        # The version of the standalone file that was last opened.
+        self._standalone_version: object = None
         # Checking a compressed file takes tens of megabytes, so uploads are checked one at a time.
         self._upload_check_lock = asyncio.Lock()
-        self._keeping = asyncio.Lock()
-        self._checking: asyncio.Task[None] | None = None
+        self._master_lock = asyncio.Lock()
+        self._retry_task: asyncio.Task[None] | None = None
         pipeline.level = state.master() if state else 1.0
         if state:
             state.remove_scratch_files()
@@ -70,9 +76,11 @@ class Playback:
         return Library(self._state.sequences)
 
     def faults(self) -> list[str]:
-        failed = self._player.failure or self._failure
-        told = [f"{quoted(failed[0].name)} cannot be played: {failed[1]}."] if failed else []
-        return told + self.recording.faults()
+        faults = []
+        if failure := self._player.failure or self._failure:
+            cue, reason = failure
+            faults.append(f"{quoted(cue.name)} cannot be played: {reason}.")
+        return faults + self.recording.faults()
 
     def status(self) -> SequencesStatus:
         return {
@@ -95,30 +103,33 @@ class Playback:
         }
 
     def follow_patch(self) -> None:
-        """Call after each change of patch."""
+        """Apply the patch's `standalone`. Call it after each change of patch."""
         if (wanted := self._pipeline.plan.patch.standalone) != self._standalone:
-            self._standalone, self._stopped, self._failure = wanted, False, None
+            self._standalone = wanted
+            self._stopped, self._failure = False, None
             if not (self._player.cue and self._player.cue.by_hand):
                 self._cue_standalone()
         elif self._failure and not self._player.cue and not self._stopped:
             self._cue_standalone()
 
     def tick(self, now: float) -> None:
+        """Note failures, and cue the standalone sequence if it is due. Call it once a second."""
         self.recording.tick(now)
         player = self._player
         if player.failure:
             if not self._failure or self._failure[1] != player.failure[1]:
                 log.error("%s", self.faults()[0])
-            self._failure, player.failure, self._retry_at = player.failure, None, now + RETRY
-        elif player.is_playing and self._failure and self._failure[0].name == self._name:
+            self._failure, player.failure = player.failure, None
+            self._retry_at = now + RETRY
+        elif player.is_playing and self._failure and self._failure[0].name == self._cued_name:
             self._failure = None
         if player.cue or self._stopped or not self._standalone:
             return
         if not self._failure or self._failure[0].by_hand:
             self._cue_standalone()
-        elif now >= self._retry_at and (self._checking is None or self._checking.done()):
+        elif now >= self._retry_at and (self._retry_task is None or self._retry_task.done()):
             self._retry_at = now + RETRY
-            self._checking = asyncio.create_task(self._retry(self._standalone))
+            self._retry_task = asyncio.create_task(self._retry_if_changed(self._standalone))
 
     async def play(self, name: object, *, loop: bool, first_channel: int | None) -> None:
         """Play a stored sequence, or the standalone one if `name` is None.
@@ -131,7 +142,7 @@ class Playback:
         self._pending_plays.append(pending)
         try:
             cue = await self._cue_for(pending.name, loop, first_channel)
-            await _try_out(cue)
+            await _check_playable(cue)
             self._folder_lock.check_open()
             if pending not in self._pending_plays:
                 return
@@ -151,7 +162,7 @@ class Playback:
             self._cue(cue)
 
     def stop(self) -> None:
-        """The standalone sequence too, until the next play, change of `standalone` or restart."""
+        """Stop playing, until the next play command, change of `standalone` or restart."""
         self._pending_plays.clear()
         self._stopped, self._failure = True, None
         self._cue(None)
@@ -160,23 +171,22 @@ class Playback:
         self._folder_lock.check_open()
         self._pipeline.set_level(level, time.monotonic())
         self._settle()
-        if self._state:
-            async with self._keeping:
-                try:
-                    await asyncio.to_thread(self._state.keep_master, self._pipeline.level)
-                except OSError as error:
-                    raise NoRoom(
-                        error, "the master is set, but will not outlast a restart"
-                    ) from None
+        if self._state is None:
+            return
+        async with self._master_lock:
+            try:
+                await asyncio.to_thread(self._state.save_master, self._pipeline.level)
+            except OSError as error:
+                raise NoRoom(error, "the master is set, but will not outlast a restart") from None
 
     async def delete(self, name: object) -> None:
         library, stored = self.library, file_name(name)
         async with self._folder_lock.hold():
-            self._check_unused(stored)
+            self._check_not_recording(stored)
             await asyncio.to_thread(library.delete, stored)
         self.recording.forget()
         self._pending_plays = [play for play in self._pending_plays if play.name != stored]
-        if self._name == stored:
+        if self._cued_name == stored:
             self._cue(None)
 
     async def upload(
@@ -193,27 +203,28 @@ class Playback:
             async with self._folder_lock.hold():
                 path = await self._path_for_upload(name, replace)
                 await scratch.rename(path)
-        if self._player.cue and self._name == path.name:
+        if self._player.cue and self._cued_name == path.name:
             self._cue(self._player.cue)
         self._retry_at = 0.0
 
     async def close(self) -> None:
+        """Stop playing, finish any recording, and refuse all later commands."""
         self._folder_lock.closed = True
-        if self._checking:
-            self._checking.cancel()
+        if self._retry_task:
+            self._retry_task.cancel()
         self._player.play(None, time.monotonic())
         await self.recording.finish()
 
     @property
-    def _name(self) -> str | None:
+    def _cued_name(self) -> str | None:
         return self._player.cue.name if self._player.cue else None
 
     async def _path_for_upload(self, name: object, replace: bool) -> Path:
         path = await asyncio.to_thread(self.library.fresh, name, replace=replace)
-        self._check_unused(path.name)
+        self._check_not_recording(path.name)
         return path
 
-    def _check_unused(self, name: str) -> None:
+    def _check_not_recording(self, name: str) -> None:
         if self.recording.name == name:
             raise UsageError(f"{quoted(name)} is being recorded; end the recording first")
 
@@ -223,7 +234,7 @@ class Playback:
         if name is None:
             if standalone is None:
                 raise UsageError("the patch has no 'standalone'; name a sequence")
-            return self._cue_of(standalone)
+            return self._standalone_cue(standalone)
         path = await asyncio.to_thread(self.library.existing, name)
         first_channel = first_channel or (standalone.first_channel if standalone else None)
         fade_time = (standalone or Standalone(play=name)).fade_time
@@ -240,42 +251,50 @@ class Playback:
         self._settle()
 
     def _cue_standalone(self) -> None:
+        """Cue the standalone sequence, or clear the cue if the patch has none."""
         if self._standalone or self._player.cue:
-            self._cue(self._cue_of(self._standalone) if self._standalone else None)
+            self._cue(self._standalone_cue(self._standalone) if self._standalone else None)
 
-    def _cue_of(self, standalone: Standalone) -> Cue:
+    def _standalone_cue(self, standalone: Standalone) -> Cue:
         def find() -> Path:
-            self._stamp = _stamp(path := self._find(standalone.play))
+            path = self._find(standalone.play)
+            self._standalone_version = _file_version(path)
             return path
 
-        def open_feed(number: int) -> FileFeed:
-            return FileFeed(find, self._pipeline.plan, standalone.first_channel, number)
+        def open_feed(first_frame: int) -> FileFeed:
+            return FileFeed(find, self._pipeline.plan, standalone.first_channel, first_frame)
 
         return Cue(Path(standalone.play).name, open_feed, fade_time=standalone.fade_time)
 
     def _find(self, file: str) -> Path:
         return find_standalone(file, self._pipeline.plan.file, self._state)
 
-    async def _retry(self, standalone: Standalone) -> None:
-        """Only a file that has changed: one that breaks half way would flash at each try."""
-        stamp = await asyncio.to_thread(lambda: _stamp(self._find(standalone.play)))
-        if stamp != self._stamp and not (self._player.cue or self._stopped):
+    async def _retry_if_changed(self, standalone: Standalone) -> None:
+        """Cue the standalone sequence again if its file has changed.
+
+        A file that breaks half way would make the LEDs flash at every retry.
+        """
+        version = await asyncio.to_thread(lambda: _file_version(self._find(standalone.play)))
+        if version != self._standalone_version and not (self._player.cue or self._stopped):
             self._cue_standalone()
 
 
-def _stamp(path: Path) -> object:
+def _file_version(path: Path) -> object:
+    """Return a value that changes whenever the file does, or None if the file is missing."""
     with suppress(OSError):
-        found = path.stat()
-        return found.st_ino, found.st_size, found.st_ctime_ns
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_ctime_ns
     return None
 
 
-async def _try_out(cue: Cue) -> None:
+async def _check_playable(cue: Cue) -> None:
+    """Raise UsageError unless the cue's first frame can be read."""
     feed = cue.open(0)
     assert isinstance(feed, FileFeed)
     try:
-        await asyncio.to_thread(feed.opened.wait, _LONGEST_OPEN)
+        await asyncio.to_thread(feed.opened.wait, _OPEN_TIMEOUT)
     finally:
         feed.close()
     if not feed.frames:
-        raise UsageError(f"{quoted(cue.name)} cannot be played: {feed.failure or 'the disk hangs'}")
+        reason = feed.failure or "the disk does not answer; check it"
+        raise UsageError(f"{quoted(cue.name)} cannot be played: {reason}")

@@ -1,4 +1,4 @@
-"""An FSEQ file's frames, one at a time. A block may outgrow memory, so it is streamed."""
+"""Reads an FSEQ file's frames one at a time. A block may not fit in memory, so it is streamed."""
 
 import os
 import stat
@@ -10,18 +10,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from .header import BadSequence, Compression, Stretch, read_header
+from .header import BadSequence, Compression, FrameBlock, read_header
 
 _CHUNK = 64 << 10
 _LARGEST_WINDOW = 32 << 20
 
-# Gives up to so many bytes, and none at the end.
-_Pull = Callable[[int], bytes]
+# Returns up to the given number of bytes. It returns none at the end, or if the data is damaged.
+_Read = Callable[[int], bytes]
 
 
 @contextmanager
 def open_sequence(path: Path) -> Iterator["FrameReader"]:
-    """Any failure, then or later, is raised as BadSequence."""
+    """Open a sequence. A failure to open it, or later to read it, is raised as BadSequence."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise BadSequence("it is not a regular file", "name a .fseq file")
@@ -39,34 +39,37 @@ def _open_without_waiting(path: str, flags: int) -> int:
 
 
 class FrameReader:
+    """Reads the frames of an open file in any order. Reading forwards is fastest."""
+
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self.header = file, read_header(file)
-        self._firsts = [stretch.first_frame for stretch in self.header.stretches]
-        # The open stretch, and the frame that it gives next.
-        self._index, self._next = -1, 0
-        self._pull: _Pull = file.read
+        self._file = file
+        self.header = read_header(file)
+        self._first_frames = [block.first_frame for block in self.header.blocks]
+        # The index of the block that is being decompressed, and the frame that it gives next.
+        self._open_block, self._next_frame = -1, 0
+        self._read_bytes: _Read = file.read
 
     def frame(self, number: int) -> bytes:
         header = self.header
         if header.compression is Compression.NONE:
-            self._file.seek(header.stretches[0].offset + number * header.channels)
-            return self._read(number)
-        index = bisect_right(self._firsts, number) - 1
-        if index != self._index or number < self._next:
-            self._index, self._next = index, self._firsts[index]
-            self._pull = self._unpack(_Bounded(self._file, header.stretches[index]))
-        for skipped in range(self._next, number):
-            self._read(skipped)
-        self._next = number + 1
-        return self._read(number)
+            self._file.seek(header.blocks[0].offset + number * header.channels)
+            return self._read_frame(number)
+        index = bisect_right(self._first_frames, number) - 1
+        if index != self._open_block or number < self._next_frame:
+            self._open_block, self._next_frame = index, self._first_frames[index]
+            self._read_bytes = self._decompress(_BlockReader(self._file, header.blocks[index]))
+        for skipped in range(self._next_frame, number):
+            self._read_frame(skipped)
+        self._next_frame = number + 1
+        return self._read_frame(number)
 
     @cached_property
-    def _unpack(self) -> Callable[["_Bounded"], _Pull]:
+    def _decompress(self) -> Callable[["_BlockReader"], _Read]:
         return _zstd() if self.header.compression is Compression.ZSTD else _zlib
 
-    def _read(self, number: int) -> bytes:
+    def _read_frame(self, number: int) -> bytes:
         parts, wanted = [], self.header.channels
-        while wanted and (part := self._pull(wanted)):
+        while wanted and (part := self._read_bytes(wanted)):
             parts.append(part)
             wanted -= len(part)
         if wanted:
@@ -74,50 +77,52 @@ class FrameReader:
         return b"".join(parts)
 
 
-class _Bounded:
-    def __init__(self, file: BinaryIO, stretch: Stretch) -> None:
-        self._file, self._left = file, stretch.size
-        file.seek(stretch.offset)
+class _BlockReader:
+    """Reads one block's compressed bytes, and stops at its end."""
+
+    def __init__(self, file: BinaryIO, block: FrameBlock) -> None:
+        self._file, self._remaining = file, block.size
+        file.seek(block.offset)
 
     def read(self, size: int) -> bytes:
-        data = self._file.read(min(size, self._left))
-        self._left -= len(data)
+        data = self._file.read(min(size, self._remaining))
+        self._remaining -= len(data)
         return data
 
 
-def _zstd() -> Callable[[_Bounded], _Pull]:
-    # Here, since it costs every other bridge memory and start-up time.
+def _zstd() -> Callable[[_BlockReader], _Read]:
+    # It is imported only when needed, since it costs memory and start-up time.
     import zstandard
 
-    # One for all blocks: each has a window of its own, and making more breaks up the heap.
-    unpacker = zstandard.ZstdDecompressor(max_window_size=_LARGEST_WINDOW)
+    # All blocks share one decompressor. Each would have its own window, and fragment the heap.
+    decompressor = zstandard.ZstdDecompressor(max_window_size=_LARGEST_WINDOW)
 
-    def unpack(source: _Bounded) -> _Pull:
-        stream = unpacker.stream_reader(cast(BinaryIO, source), _CHUNK, read_across_frames=True)
+    def decompress(source: _BlockReader) -> _Read:
+        stream = decompressor.stream_reader(cast(BinaryIO, source), _CHUNK, read_across_frames=True)
 
-        def pull(size: int) -> bytes:
+        def read(size: int) -> bytes:
             try:
                 return stream.read(size)
             except zstandard.ZstdError:
                 return b""
 
-        return pull
+        return read
 
-    return unpack
+    return decompress
 
 
-def _zlib(source: _Bounded) -> _Pull:
-    # 32 more takes a gzip header too.
+def _zlib(source: _BlockReader) -> _Read:
+    # Adding 32 makes it accept a gzip header too.
     stream = zlib.decompressobj(zlib.MAX_WBITS + 32)
 
-    def pull(size: int) -> bytes:
+    def read(size: int) -> bytes:
         try:
             while not stream.eof:
-                packed = stream.unconsumed_tail or source.read(_CHUNK)
-                if (data := stream.decompress(packed, size)) or not packed:
+                compressed = stream.unconsumed_tail or source.read(_CHUNK)
+                if (data := stream.decompress(compressed, size)) or not compressed:
                     return data
         except zlib.error:
             pass
         return b""
 
-    return pull
+    return read

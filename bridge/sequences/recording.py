@@ -1,4 +1,4 @@
-"""One recording at a time, from its start to its end."""
+"""Records the merged input to a sequence, or captures one frame of it as a scene."""
 
 import asyncio
 import logging
@@ -19,14 +19,17 @@ from .writer import FseqWriter
 
 USUAL_SECONDS, MOST_SECONDS = 600.0, 86400.0
 SCENE_STEP_MS = 50
-# xLights' own step, unless a source is faster than it, as DMX at 44 Hz is.
-_STEP_MS, _FAST_STEP_MS, _FAST = 25, 20, 41.5
+# The step is xLights' usual one, unless a source is faster than that, as DMX at 44 Hz is.
+_STEP_MS, _FAST_STEP_MS = 25, 20
+_FAST_FPS = 41.5
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class _Recording:
+    """The parts of one recording. The timer ends it when its time is up."""
+
     name: str
     recorder: Recorder
     writer: FseqWriter
@@ -34,60 +37,70 @@ class _Recording:
 
 
 class RecordingSession:
+    """Runs one recording at a time, and remembers why the latest one failed."""
+
     def __init__(self, pipeline: Pipeline, folder_lock: FolderLock) -> None:
         self._pipeline = pipeline
         self._folder_lock = folder_lock
         # The latest recording's writer, which may still be writing after the recording has ended.
         self._writer: FseqWriter | None = None
-        self._take: _Recording | None = None
-        self._last: _Recording | None = None
+        self._current: _Recording | None = None
+        self._latest: _Recording | None = None
 
     @property
     def name(self) -> str | None:
-        return self._take.name if self._take else None
+        return self._current.name if self._current else None
 
     def status(self) -> RecordingStatus | None:
-        if (take := self._take) is None:
+        if (recording := self._current) is None:
             return None
-        return {"name": take.name, "seconds": round(time.monotonic() - take.recorder.began, 1)}
+        return {
+            "name": recording.name,
+            "seconds": round(time.monotonic() - recording.recorder.began, 1),
+        }
 
     def faults(self) -> list[str]:
-        if (take := self._last) is None or not take.writer.failure:
+        if (recording := self._latest) is None or not recording.writer.failure:
             return []
-        kept = f"with {take.writer.frames} frames kept"
-        return [f"The recording {quoted(take.name)} ended early, {kept}: {take.writer.failure}."]
+        kept = f"with {recording.writer.frames} frames kept"
+        reason = recording.writer.failure
+        return [f"The recording {quoted(recording.name)} ended early, {kept}: {reason}."]
 
     async def capture(self, path: Path) -> None:
+        """Store the present levels as a sequence of one frame."""
         async with self._folder_lock.hold():
             universes = self._pipeline.receiver.universes.values()
             if all(universe.last_heard == -NEVER for universe in universes):
                 raise UsageError(
                     "no levels have arrived, so there is no look to capture; send some"
                 )
-            writer = await self._open(path, Recorder(self._pipeline, 1, 0), SCENE_STEP_MS)
+            writer = await self._create_file(path, Recorder(self._pipeline, 1, 0), SCENE_STEP_MS)
             writer.end(1)
             await asyncio.to_thread(writer.wait)
 
     async def record(self, path: Path, seconds: float, step_ms: int | None) -> None:
+        """Start a recording that ends after `seconds`, or when `finish` is called."""
         async with self._folder_lock.hold():
-            if self._take:
-                raise UsageError(f"{quoted(self._take.name)} is being recorded; end that first")
+            if self._current:
+                raise UsageError(f"{quoted(self._current.name)} is being recorded; end that first")
             if self._writer:
                 await asyncio.to_thread(self._writer.wait)
             universes = self._pipeline.receiver.universes.values()
-            fast = any(stream.rate > _FAST for each in universes for stream in each.streams)
+            fast = any(
+                stream.rate > _FAST_FPS for universe in universes for stream in universe.streams
+            )
             step_ms = step_ms or (_FAST_STEP_MS if fast else _STEP_MS)
             recorder = Recorder(self._pipeline, step_ms / 1000, time.monotonic())
-            self._writer = writer = await self._open(path, recorder, step_ms)
+            self._writer = writer = await self._create_file(path, recorder, step_ms)
             recorder.began, recorder.give = time.monotonic(), writer.add
             recorder.hear(set(self._pipeline.receiver.universes), recorder.began)
             self._pipeline.tap = recorder.hear
             timer = asyncio.get_running_loop().call_later(seconds, self._end)
-            self._take = self._last = _Recording(path.name, recorder, writer, timer)
+            self._current = self._latest = _Recording(path.name, recorder, writer, timer)
             log.info("recording %s", quoted(path.name))
 
     async def finish(self) -> None:
-        """Returns once the file is whole."""
+        """End any recording, and wait until its file is complete."""
         self._end()
         # A recording that is still starting holds the lock, and must end too.
         async with self._folder_lock.hold(even_if_closed=True):
@@ -97,25 +110,26 @@ class RecordingSession:
             await asyncio.to_thread(writer.wait)
 
     def forget(self) -> None:
-        """The last one's failure is news no longer."""
-        self._last = self._take
+        """Stop reporting the failure of a recording that has ended."""
+        self._latest = self._current
 
     def tick(self, now: float) -> None:
-        if self._take and self._take.writer.failure:
+        """End a recording that has failed, or keep a quiet one growing. Call it once a second."""
+        if self._current and self._current.writer.failure:
             log.error("%s", self.faults()[0])
             self._end()
-        elif self._take:
-            self._take.recorder.catch_up(now)
+        elif self._current:
+            self._current.recorder.catch_up(now)
 
     def _end(self) -> None:
-        if take := self._take:
-            take.timer.cancel()
-            take.writer.end(take.recorder.finish(time.monotonic()))
-            self._take = self._pipeline.tap = None
+        if recording := self._current:
+            recording.timer.cancel()
+            recording.writer.end(recording.recorder.finish(time.monotonic()))
+            self._current = self._pipeline.tap = None
 
-    async def _open(self, path: Path, recorder: Recorder, step_ms: int) -> FseqWriter:
+    async def _create_file(self, path: Path, recorder: Recorder, step_ms: int) -> FseqWriter:
         if not recorder.recorded.universes:
-            raise UsageError("no patch is running; mend it first")
+            raise UsageError("no patch is running; correct the patch first")
         # The caller chose the path before it held the lock.
         await asyncio.to_thread(Library(path.parent).fresh, path.name)
         header = recording_header(recorder.recorded, step_ms)

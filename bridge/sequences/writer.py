@@ -1,4 +1,4 @@
-"""A recording's file. It is valid FSEQ at every moment.
+"""Writes a recording's file, which is valid FSEQ at every moment.
 
 Frames are appended, and the header's count is raised only once they are on the disk. So a power cut
 loses the frames since the last count, and nothing is written to any other file.
@@ -17,26 +17,28 @@ from .header import FRAME_COUNT_AT
 from .library import NoRoom
 
 SYNC_EVERY = 1.0
-# A disk that is slower than this allows makes frames repeat, and the time stays right.
-_BYTES_WAITING = 8 << 20
+# If the disk falls further behind, frames are dropped. Repeats fill the gap, so the time is right.
+_MAX_QUEUED_BYTES = 8 << 20
 
 
 class FseqWriter:
+    """Appends frames to a new file from a thread of its own."""
+
     def __init__(self, path: Path, header: bytes, first: bytes) -> None:
-        """Waits for the disk. It raises UserError, with nothing left behind."""
-        self._start, self._last = len(header), first
-        self.frames = self._counted = 0
+        """Make the file with its first frame, waiting for the disk. A failure leaves no file."""
+        self._header_size, self._last_frame = len(header), first
+        self.frames = self._frames_in_header = 0
         self.failure: str | None = None
-        self._waiting: SimpleQueue[tuple[int, bytes | None]] = SimpleQueue()
+        self._queue: SimpleQueue[tuple[int, bytes | None]] = SimpleQueue()
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("xb", buffering=0)
         except OSError as error:
             raise NoRoom(error) from None
         try:
-            self._put(header)
-            self._append(1)
-            self._count()
+            self._write_bytes(header)
+            self._fill_to(1)
+            self._update_count()
             sync_folder(path.parent)
         except OSError as error:
             with suppress(OSError), self._file:
@@ -46,54 +48,57 @@ class FseqWriter:
         self._thread.start()
 
     def add(self, number: int, frame: bytes) -> bool:
-        """The frame before it fills any gap. False if the disk has fallen too far behind."""
-        if has_room := self._waiting.qsize() * len(frame) < _BYTES_WAITING:
-            self._waiting.put((number, frame))
+        """Queue a frame, or return False if the queue is full. The frame before fills any gap."""
+        if has_room := self._queue.qsize() * len(frame) < _MAX_QUEUED_BYTES:
+            self._queue.put((number, frame))
         return has_room
 
     def end(self, frames: int) -> None:
-        self._waiting.put((frames, None))
+        """Ask the thread to fill the file to this many frames and close it."""
+        self._queue.put((frames, None))
 
     def wait(self) -> None:
         self._thread.join()
 
     def _run(self) -> None:
         try:
-            self._write()
+            self._write_queued()
         except OSError as error:
             self.failure = str(NoRoom(error))
         with suppress(OSError), self._file:
-            self._file.truncate(self._start + self.frames * len(self._last))
-            self._count()
+            self._file.truncate(self._header_size + self.frames * len(self._last_frame))
+            self._update_count()
 
-    def _write(self) -> None:
-        synced = time.monotonic()
+    def _write_queued(self) -> None:
+        synced_at = time.monotonic()
         while True:
             with suppress(Empty):
-                number, frame = self._waiting.get(timeout=SYNC_EVERY)
-                self._append(number)
+                number, frame = self._queue.get(timeout=SYNC_EVERY)
+                self._fill_to(number)
                 if frame is None:
                     return
-                self._last = frame
-                self._append(number + 1)
-            if time.monotonic() - synced >= SYNC_EVERY:
-                self._count()
-                synced = time.monotonic()
+                self._last_frame = frame
+                self._fill_to(number + 1)
+            if time.monotonic() - synced_at >= SYNC_EVERY:
+                self._update_count()
+                synced_at = time.monotonic()
 
-    def _append(self, frames: int) -> None:
+    def _fill_to(self, frames: int) -> None:
+        """Repeat the last frame until the file has this many."""
         while self.frames < frames:
-            self._put(self._last)
+            self._write_bytes(self._last_frame)
             self.frames += 1
 
-    def _put(self, data: bytes) -> None:
+    def _write_bytes(self, data: bytes) -> None:
         rest = memoryview(data)
         with room_for(self._file.fileno(), len(data)):
             while rest:
                 rest = rest[self._file.write(rest) :]
 
-    def _count(self) -> None:
-        if self.frames != self._counted:
+    def _update_count(self) -> None:
+        """Sync the frames, and only then raise the header's count of them."""
+        if self.frames != self._frames_in_header:
             os.fsync(self._file.fileno())
             os.pwrite(self._file.fileno(), self.frames.to_bytes(4, "little"), FRAME_COUNT_AT)
             os.fsync(self._file.fileno())
-            self._counted = self.frames
+            self._frames_in_header = self.frames

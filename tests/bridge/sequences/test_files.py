@@ -80,7 +80,7 @@ def test_any_damage_is_refused_or_plays(tmp_path, packing):
         try:
             with open_sequence(path) as reader:
                 splitter = FrameSplitter(reader.header, patch, None)
-                assert len(splitter.cut(reader.frame(reader.header.frames - 1))[1]) == 512
+                assert len(splitter.split(reader.frame(reader.header.frames - 1))[1]) == 512
         except BadSequence:
             refused += 1
     assert 100 < refused < 500

@@ -140,14 +140,14 @@ async def test_a_recording_is_whole_at_each_moment_and_a_full_disk_ends_only_it(
 
 async def test_a_write_that_fails_half_way_keeps_the_frames_before_it(live, monkeypatch):
     await live.start(chain())
-    put = writer.FseqWriter._put
+    put = writer.FseqWriter._write_bytes
 
     def fill(self, data):
         put(self, data[: 100 if self.frames == 5 else None])
         if self.frames == 5:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(writer.FseqWriter, "_put", fill)
+    monkeypatch.setattr(writer.FseqWriter, "_write_bytes", fill)
     await call(live, "POST", "recording", name="a", seconds=0.5)
     await eventually(lambda: "No space left" in str(live.bridge.faults()))
     await call(live, "DELETE", "recording")
