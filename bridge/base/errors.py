@@ -11,6 +11,9 @@ class ErrorCode(StrEnum):
     """The kinds of error. Programs decide by these; the message is only for people."""
 
     BAD_REQUEST = "bad_request"
+    UNAUTHORISED = "unauthorised"
+    FORBIDDEN = "forbidden"
+    TOO_LARGE = "too_large"
     INVALID = "invalid"
     NOT_FOUND = "not_found"
     CONFLICT = "conflict"
