@@ -5,15 +5,18 @@ import logging
 import os
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from ..base import logs, systemd
-from ..base.errors import UsageError
+from ..base.errors import UsageError, UserError
 from ..control.server import ControlServer
-from ..patch.load import PatchText
+from ..editing.agreement import Origin
 from ..pi.host import Host
+from ..service.commands import ReloadPatch
+from ..service.events import ChangeEvent, ReloadFinished
 from ..service.service import Service
 from ..web.server import WebServer
 from .common import FILE, patch_argument, still_lit
@@ -47,25 +50,26 @@ def run(
     host = Host(state_dir=state_dir)
 
     async def serve(stop: asyncio.Event) -> None:
-        bridge = Service(lambda: PatchText.read(patch), host)
-        control = socket and ControlServer(bridge, socket, has_token=bool(token))
+        service = Service(patch, host, boot_request=boot_request)
+        control = socket and ControlServer(service, socket)
         hangup = asyncio.Event()
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
-        server = WebServer(bridge, token, patch, boot_request)
+        server = WebServer(service, token, state_dir)
         await server.start()
+        service.register(server)
         try:
-            await bridge.start(keep_going=keep_going)
+            await service.start(keep_going=keep_going)
             if control:
                 await control.start()
-            reloader = asyncio.create_task(_reload_on(hangup, bridge))
-            _announce_ready(bridge, server)
+            reloader = asyncio.create_task(_reload_on(hangup, service))
+            _announce_ready(service, server)
+            service.events.subscribe(_tell_systemd)
             await stop.wait()
         finally:
             systemd.notify("STOPPING=1")
             if control:
                 control.close()
-            lit = await bridge.close()
-            await server.close()
+            lit = await service.close()
         reloader.cancel()
         if lit:
             log.error("stopped, but %s", still_lit(lit))
@@ -75,17 +79,19 @@ def run(
     run_until_stopped(serve)
 
 
-async def _reload_on(hangup: asyncio.Event, bridge: Service) -> None:
+async def _reload_on(hangup: asyncio.Event, service: Service) -> None:
     while await hangup.wait():
         hangup.clear()
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
-        await bridge.reload()
+        # A refusal is in the log and the status already.
+        with suppress(UserError):
+            await service.execute(ReloadPatch())
         systemd.notify("READY=1")
 
 
-def _announce_ready(bridge: Service, server: WebServer) -> None:
-    plan = bridge.pipeline.plan
-    ports = sorted(bridge.listener.port_numbers().items(), reverse=True)
+def _announce_ready(service: Service, server: WebServer) -> None:
+    plan, status = service.plan, service.status()
+    ports = sorted(service.listener.port_numbers().items(), reverse=True)
     parts = [
         f"{len(plan.chains)} chains",
         f"{len(plan.layout.universes)} universes",
@@ -93,10 +99,24 @@ def _announce_ready(bridge: Service, server: WebServer) -> None:
         *([f"page at {server.url}"] if server.url else []),
     ]
     log.info("ready: %s", ", ".join(parts))
-    systemd.notify("READY=1", f"STATUS={bridge.summary()}")
+    systemd.notify("READY=1", _status_line(status["patch_source"], status["reload_error"]))
+
+
+def _tell_systemd(event: ChangeEvent) -> None:
+    if isinstance(event, ReloadFinished):
+        systemd.notify(_status_line(event.source, event.error))
+
+
+def _status_line(source: Origin, error: str | None) -> str:
+    """The line that `systemctl status` shows."""
+    if error is None:
+        return "STATUS=Running"
+    leads = {"file": "Reload refused", "last_good": "On the last good patch", "none": "No patch"}
+    return f"STATUS={leads[source]}: {error.splitlines()[0]}"
 
 
 def _token_or_none(file: Path | None) -> str | None:
+    """Read the token. If that fails, log why and go on with control turned off."""
     try:
         token = _read_token(file)
     except UsageError as error:

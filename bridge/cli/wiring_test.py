@@ -76,32 +76,39 @@ def test(
     steps = [p for p in TEST_PATTERNS if p not in SLOT_PATTERNS or p in slots]
     if pattern:
         steps = list(slots) if pattern == "slots" else [pattern]
-    deaf = Inputs.model_validate({"sacn": "off", "artnet": "off", "ddp": "off"})
+    no_inputs = Inputs.model_validate({"sacn": "off", "artnet": "off", "ddp": "off"})
 
     def without_inputs(plan: Plan) -> Plan:
         return replace(
-            plan, patch=plan.patch.model_copy(update={"inputs": deaf, "standalone": None})
+            plan, patch=plan.patch.model_copy(update={"inputs": no_inputs, "standalone": None})
         )
 
     async def light(stop: asyncio.Event) -> None:
-        bridge = Service(lambda: text, host, without_inputs)
+        service = Service(patch, host, without_inputs)
         try:
-            await bridge.start()
-            while await _show_each(bridge, stop) and pattern:
+            await service.start(patch=text)
+            while await show_each_step(service, stop) and pattern:
                 pass
-            faults = [str(writer.fault) for writer in bridge.outputs.writers if writer.fault]
+            faults = [str(writer.fault) for writer in service.outputs.writers if writer.fault]
         finally:
-            lit = await bridge.close()
-        if faults := faults + [still_lit(lit)] * bool(lit):
+            lit = await service.close()
+        if lit:
+            faults.append(still_lit(lit))
+        if faults:
             raise UserError("\n".join(faults))
 
-    async def _show_each(bridge: Service, stop: asyncio.Event) -> bool:
-        for each in steps:
-            if bridge.pipeline.override is None or bridge.pipeline.override.pattern != each:
-                say(f"{each:<6} {_WHAT_TO_SEE[each]}")
-                bridge.set_override(
-                    Override(each, time.monotonic(), chain=chain, level=level / 100)
+    async def show_each_step(service: Service, stop: asyncio.Event) -> bool:
+        """Show the patterns in turn. Returns False if it was stopped before the end."""
+        for name in steps:
+            # Unlike a test from the page, this one has no time limit, so it is not a command.
+            override = service.pipeline.override
+            if override is None or override.pattern != name:
+                say(f"{name:<6} {_WHAT_TO_SEE[name]}")
+                now = time.monotonic()
+                service.pipeline.set_override(
+                    Override(name, now, chain=chain, level=level / 100), now
                 )
+                service.reader.settle()
             if await stopped_within(stop, step):
                 return False
         return True

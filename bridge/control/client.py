@@ -1,4 +1,4 @@
-"""Asking a running bridge. It imports little, since `systemctl reload` waits for it."""
+"""The client of the control socket. It imports little, because `systemctl reload` waits for it."""
 
 import json
 import socket
@@ -12,7 +12,7 @@ LONGEST_ANSWER = 64 << 20
 
 
 def ask(path: Path, request: str, patience: float = 30.0) -> dict[str, Any]:
-    """A request is a word on a line, and its answer is a line of JSON."""
+    """Send one word, and return the JSON that the bridge answers with."""
     try:
         with socket.socket(socket.AF_UNIX) as sock:
             sock.settimeout(patience)

@@ -1,8 +1,7 @@
-"""The process that reads drafts and uploads, so that neither can delay a frame or take the memory.
+"""The process that parses drafts and uploads, so that they cannot delay a frame or fill memory.
 
-Each message on its input is four bytes of length and then that many. A request is one message of
-JSON, then each upload as messages ended by an empty one, then one more empty message. The answer is
-a line of JSON. It ends when its input does, or after running out of memory.
+It runs at the lowest priority, with a limit on its memory. It ends when its input does, or when it
+reaches that limit.
 """
 
 import json
@@ -11,60 +10,85 @@ import re
 import resource
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
+from typing import Any
 
-from ..base.errors import UserError
-from ..patch.sheet import Json
+from ..base.errors import ErrorCode, UserError
 from ..pi.host import Host
-from .drafts import edited, judged
-from .importing import imported
-from .uploading import port_settings, uploaded
+from .jobs import run_job
+from .worker_protocol import (
+    ACCEPTED,
+    LENGTH_BYTES,
+    LONGEST_ERROR,
+    MOST_CONTROLLERS,
+    REFUSED,
+    JobHeader,
+    JobKind,
+    message,
+)
 
-# Beyond what it has at the start. A Zero 2 W has 512 MB in all.
+# What it may take beyond its size at the start. A Zero 2 W has 512 MB in all.
 MEMORY = 128 << 20
 
 
-def _message() -> bytes:
-    if len(head := sys.stdin.buffer.read(4)) < 4:
+def _read_message() -> bytes:
+    length = sys.stdin.buffer.read(LENGTH_BYTES)
+    if len(length) < LENGTH_BYTES:
         sys.exit()
-    return sys.stdin.buffer.read(int.from_bytes(head))
+    return sys.stdin.buffer.read(int.from_bytes(length))
 
 
-def _uploads() -> Iterator[Iterator[bytes]]:
-    for first in iter(_message, b""):
-        rest = iter(_message, b"")
-        yield chain([first], rest)
-        deque(rest, maxlen=0)
+def _read_parts(count: int) -> Iterator[Iterator[bytes]]:
+    for _ in range(count):
+        chunks = iter(_read_message, b"")
+        yield chunks
+        _skip(chunks)
 
 
-def _answer(request: Json, uploads: Iterator[Iterator[bytes]]) -> Json:
-    host = Host(Path(request["root"]), request["state_dir"] and Path(request["state_dir"]))
+def _skip(items: Iterator[object]) -> None:
+    deque(items, maxlen=0)
+
+
+def _answer(header: JobHeader) -> Mapping[str, Any]:
+    state_dir = Path(header["state_dir"]) if header["state_dir"] else None
+    parts = _read_parts(header["parts"])
     try:
-        if request["job"] == "import":
-            return imported(request, uploads, host)
-        if request["job"] == "upload":
-            return uploaded(request, host)
-        if request["job"] == "ports":
-            return port_settings(request, host)
-        return {**judged(edited(request["text"], request["edits"]), request["on_disk"], host)}
+        answer = run_job(JobKind(header["kind"]), parts, Host(Path(header["root"]), state_dir))
     except UserError as error:
-        return {"error": str(error)}
-    finally:
-        deque(uploads, maxlen=0)
+        answer = {"error": str(error), "code": error.code}
+    _skip(parts)
+    return answer
 
 
-def main() -> None:
+def _encode(answer: Mapping[str, Any]) -> bytes:
+    if "error" not in answer:
+        return ACCEPTED + message(json.dumps(answer).encode())
+    refusal = {
+        "error": answer["error"][:LONGEST_ERROR],
+        "code": answer.get("code", ErrorCode.INVALID),
+        "controllers": answer.get("controllers", [])[:MOST_CONTROLLERS],
+        "waits": answer.get("waits", False),
+    }
+    return REFUSED + message(json.dumps(refusal).encode())
+
+
+def _limit_resources() -> None:
     os.nice(19 - os.nice(0))
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
-    [size] = re.findall(r"VmSize:\s+(\d+)", Path("/proc/self/status").read_text())
-    resource.setrlimit(resource.RLIMIT_AS, (int(size) * 1024 + MEMORY,) * 2)
+    [size_kb] = re.findall(r"VmSize:\s+(\d+)", Path("/proc/self/status").read_text())
+    limit = int(size_kb) * 1024 + MEMORY
+    resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+
+
+def main() -> None:
+    _limit_resources()
     try:
         while True:
-            print(json.dumps(_answer(json.loads(_message()), _uploads())), flush=True)
+            sys.stdout.buffer.write(_encode(_answer(json.loads(_read_message()))))
+            sys.stdout.buffer.flush()
     except MemoryError:
         os._exit(1)
 

@@ -1,267 +1,249 @@
-"""The running bridge: a change of patch as one transaction, housekeeping, and a dark stop."""
+"""The running bridge: a list of components, the patch store, and one way to command them."""
 
 import asyncio
 import logging
 import time
-from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from functools import partial
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, cast
 
 from universes.terms import NEVER
 
+from .. import __version__
 from ..base import systemd
-from ..base.errors import Fault
+from ..base.errors import UserError
+from ..base.request_errors import Stopping
 from ..base.state import StateFolder
-from ..config.problems import PatchError, Problem, Refused
-from ..editing.keeper import Keeper, Origin
+from ..editing.draft_worker import DraftWorker
+from ..editing.store import PatchStore, PreparedPatch
 from ..network.reader import InputReader
 from ..patch.load import PatchText
 from ..patch.plan import Plan
 from ..pi.host import Host
-from ..pi.sensors import BoardSensors
-from ..pipeline.patterns import Override
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.renderer import Renderer, compile_renderers
-from ..scheduler.manager import OutputManager
-from ..scheduler.runtime import LoopRuntime
 from ..sequences.playback import Playback
+from .command import Command, ReadCommand, ResultT
+from .commands import GetStatus, ReloadPatch
+from .component import CommandHandler, Component, PatchChange
+from .components.inputs import InputsComponent
+from .components.machine import MachineComponent
+from .components.outputs import OutputsComponent
+from .components.override import OverrideComponent
+from .components.patch import PatchComponent
+from .components.sequences import SequencesComponent
+from .components.xlights import XlightsComponent
+from .events import EventBus
 from .network_changes import NetworkChanges
+from .status import ServiceFields, Status
 
 TICK = 1.0
 
 log = logging.getLogger(__name__)
 
 
-class Component(ABC):
-    """Something above the bridge that a patch also sets up, such as the web server."""
-
-    @abstractmethod
-    def prepare(self, plan: Plan) -> list[Problem]:
-        """Do all that can fail, and change nothing. What fails is retried if a commit follows."""
-
-    @abstractmethod
-    async def commit(self) -> None: ...
-
-    @abstractmethod
-    def abort(self) -> None:
-        """Release whatever is prepared and not committed."""
-
-    @abstractmethod
-    def faults(self) -> list[Fault]:
-        """What it is retrying."""
-
-
-class Prepared(NamedTuple):
-    plan: Plan
-    # Takes whether the patch is only on trial, and so is not to be kept as the last good one.
-    commit: Callable[..., Awaitable[None]]
-
-
 class Service:
+    """Runs a patch. Make it inside the event loop, then call `start`, and in the end `close`."""
+
     def __init__(
         self,
-        read: Callable[[], PatchText],
+        patch: Path,
         host: Host,
         adjust: Callable[[Plan], Plan] = lambda plan: plan,
+        boot_request: Path | None = None,
     ) -> None:
-        """`read` gives the patch as it now is. `adjust` is for commands that run it their way."""
-        self._adjust, self.host = adjust, host
+        """`adjust` changes each plan before it runs. Making `boot_request` asks for a reboot."""
+        self._adjust, self._host = adjust, host
+        self._started = time.monotonic()
+        self._warnings: list[str] = []
+        self._handlers: dict[type[Command[Any]], CommandHandler] = {GetStatus: self._get_status}
+        self._running_commands: set[asyncio.Task[Any]] = set()
+        # Keeps `close` from darkening the outputs in the middle of a change of patch.
+        self._outputs_in_use = asyncio.Lock()
+        self._is_stopping = False
+
         state = StateFolder(host.state_dir) if host.state_dir else None
-        self.keeper = Keeper(read, state)
+        self.worker = worker = DraftWorker(host)
+        self.events = EventBus()
         self.pipeline = Pipeline()
         self.receiver = self.pipeline.receiver
         self.reader = InputReader(self.pipeline)
         self.listener = self.reader.listener
-        self._runtime = LoopRuntime(host, self.reader.settle)
-        self.outputs = OutputManager(self.pipeline, self._runtime)
+        self.store = PatchStore(patch, state, self, worker.check)
         self.playback = Playback(self.pipeline, state, self.reader.settle)
-        self.network_changes = NetworkChanges(self.pipeline, self.listener)
-        self.sensors = BoardSensors(host)
-        self.components: list[Component] = []
-        self.started = time.monotonic()
-        self.refusal: Refused | None = None
-        self.reloads = Counter[str]()
-        self.warnings: list[str] = []
-        self._changing = asyncio.Lock()
-        self._closed = False
-        self._watchdog = systemd.watchdog_time()
+        network_changes = NetworkChanges(self.pipeline, self.listener)
+        self._inputs = InputsComponent(self.pipeline, self.reader, network_changes)
+        self._outputs = OutputsComponent(self.pipeline, host, self.reader.settle, network_changes)
+        self.outputs = self._outputs.manager
+
+        self._components: list[Component] = []
+        for component in (
+            self._outputs,
+            PatchComponent(self.store, worker, self.pipeline),
+            OverrideComponent(self.pipeline, self.reader.settle),
+            SequencesComponent(self.playback, self.events),
+            XlightsComponent(self.store, worker, self.pipeline),
+            MachineComponent(host, self.listener, self.store, worker, boot_request),
+            self._inputs,
+        ):
+            self.register(component)
         self._ticker = asyncio.get_running_loop().call_soon(self._tick)
 
-    async def start(self, *, keep_going: bool = False) -> None:
-        """With `keep_going`, whatever will not open is retried while the rest runs, and a patch
-        that cannot be used gives way to the last good one, or to the page alone."""
-        try:
-            await self._start_on(self.keeper.read(), "file", keep_going)
-        except PatchError as error:
-            if not keep_going:
-                raise
-            self.refusal = error
-            for patch, origin in self.keeper.fallbacks():
-                with suppress(PatchError):
-                    await self._start_on(patch, origin, keep_going)
-                    break
-            instead = "the last good patch" if self.keeper.origin == "last_good" else "no patch"
-            for line in str(error).splitlines():
-                log.error("running %s, because of this: %s", instead, line)
+    @property
+    def plan(self) -> Plan:
+        return self.pipeline.plan
 
-    async def reload(self) -> Refused | None:
-        """Apply the patch as it now is. Returns the refusal if the old one had to stay."""
-        refusal = None
-        try:
-            patch = await asyncio.to_thread(self.keeper.read)
-            # With no patch running, there is nothing that a refusal would spare.
-            async with self.prepare(patch, keep_going=self.keeper.origin == "none") as change:
-                await change.commit()
-            await self.keeper.flush()
-            log.info("reloaded %s", change.plan.file)
-        except Refused as error:
-            refusal = error
-            for line in str(error).splitlines():
-                log.error("reload refused, the old patch goes on: %s", line)
-        except Exception as error:
-            message = f"the patch could not be applied: {error!r}; restart pixelbridge"
-            refusal = Refused([Problem(0, "", message)])
-            log.exception("reload failed")
-        self.note_reload(refusal)
-        return refusal
+    def register(self, component: Component) -> None:
+        """Add a component, before `start`. The service closes it."""
+        handlers = component.handlers()
+        if taken := handlers.keys() & self._handlers.keys():
+            raise ValueError(f"{taken.pop().__name__} already has a handler")
+        self._handlers |= handlers
+        self._components.append(component)
 
-    def note_reload(self, refusal: Refused | None) -> None:
-        self.refusal = refusal and refusal.with_traceback(None)
-        self.reloads["refused" if refusal else "applied"] += 1
-        systemd.notify(f"STATUS={self.summary()}")
+    async def start(self, *, keep_going: bool = False, patch: PatchText | None = None) -> None:
+        """Run the patch. See `PatchStore.start`."""
+        await self.store.start(keep_going=keep_going, patch=patch)
+        self._publish_changes()
 
-    async def revert_to_saved(self) -> None:
-        """To what a restart would run, whatever stands in the way."""
-        with suppress(Refused):
-            await self.start(keep_going=True)
+    async def execute(self, command: Command[ResultT]) -> ResultT:
+        """Carry out a command and return its result, or raise a `UserError`."""
+        if self._is_stopping:
+            raise Stopping
+        if isinstance(command, ReadCommand):
+            return cast(ResultT, await self._handlers[type(command)](command))
+        # A client that hangs up must not leave a change half done.
+        task = asyncio.create_task(self._carry_out(command))
+        self._running_commands.add(task)
+        task.add_done_callback(self._forget_command)
+        return await asyncio.shield(task)
 
-    def summary(self) -> str:
-        if self.refusal is None:
-            return "Running"
-        leads = {
-            "file": "Reload refused",
-            "last_good": "On the last good patch",
-            "none": "No patch",
+    def status(self) -> Status:
+        now = time.monotonic()
+        parts = [component.status(now) for component in self._components]
+        faults = [fault for part in parts for fault in part.faults]
+        own: ServiceFields = {
+            "name": self.plan.name,
+            "version": __version__,
+            "uptime_s": round(now - self._started, 1),
+            "faults": faults,
+            "hints": faults + [hint for part in parts for hint in part.hints],
+            "warnings": self._warnings,
+            # The web server, if there is one, replaces this.
+            "control": False,
         }
-        return f"{leads[self.keeper.origin]}: {str(self.refusal).splitlines()[0]}"
+        fields = {key: value for part in parts for key, value in part.fields.items()}
+        return cast(Status, {**own, **fields})
+
+    async def reload(self) -> UserError | None:
+        """Reload the patch, and return the refusal if there is one."""
+        try:
+            await self.execute(ReloadPatch())
+        except UserError as refusal:
+            return refusal
+        return None
 
     def faults(self) -> list[str]:
-        """What is failing beside the outputs, and is stopping only itself."""
-        others = [
-            self.keeper.fault,
-            *(fault for component in self.components for fault in component.faults()),
-        ]
-        return [*self.listener.problems, *map(str, filter(None, others)), *self.playback.faults()]
+        return self.status()["faults"]
+
+    def is_sending(self) -> bool:
+        return self.outputs.is_sending()
 
     @asynccontextmanager
     async def prepare(
-        self,
-        patch: PatchText,
-        *,
-        origin: Origin = "file",
-        keep_going: bool = False,
-        outputs_may_fail: bool = False,
-    ) -> AsyncIterator[Prepared]:
-        """Do everything that can fail, or raise `Refused`. Leaving with no commit is an abort.
+        self, patch: PatchText, *, keep_going: bool = False, outputs_may_fail: bool = False
+    ) -> AsyncIterator[PreparedPatch]:
+        """Do everything that can fail, or raise `Refused`. Only the patch store calls this.
 
-        Neither changes a frame. Do not cancel it: outputs would be left half changed.
+        Leaving without a commit releases it all, and no frame has changed.
         """
-        async with self._changing:
-            if self._closed:
-                raise Refused([Problem(0, "", "the bridge is stopping; try again once it runs")])
+        async with self._outputs_in_use:
+            if self._is_stopping:
+                raise Stopping
             plan, renderers, warnings = await asyncio.to_thread(self._compile, patch)
+            is_running_chains = bool(self.pipeline.chains)
+            change = PatchChange(plan, renderers, keep_going, outputs_may_fail, is_running_chains)
             try:
-                others = [
-                    problem for component in self.components for problem in component.prepare(plan)
-                ]
-                faults = self.listener.prepare(plan.patch.inputs, plan.layout.universes)
-                inputs = [plan.problem(("inputs", p.value, "port"), f) for p, f in faults.items()]
-                # A page that cannot be served is no reason to leave the lights off.
-                problems = inputs + (others if self.pipeline.chains else [])
-                if problems and not keep_going:
-                    raise Refused(problems)
-                # Last, since only outputs may have to give up a device to try another.
-                others += await self.outputs.prepare(
-                    plan, renderers, keep_going=keep_going or outputs_may_fail
-                )
-                yield Prepared(plan, partial(self._commit, patch, origin, others, warnings))
+                for component in self._in_change_order():
+                    await component.prepare(change)
+                yield PreparedPatch(plan, partial(self._commit, change, warnings))
             finally:
-                self.listener.abort()
-                for component in self.components:
-                    component.abort()
-                await self.outputs.abort()
+                for component in self._in_change_order():
+                    await component.abort()
 
     async def close(self) -> list[str]:
-        """Returns the chains that could not be darkened."""
-        async with self._changing:
-            self._closed = True
+        """Darken the LEDs, and then close the rest. Returns the chains that may still be lit."""
+        self._is_stopping = True
+        self.store.close()
+        async with self._outputs_in_use:
             self._ticker.cancel()
-            self.reader.close()
-            lit = await self.outputs.close()
-            self._runtime.close()
-            await self.playback.close()
-            return lit
+            await self._inputs.close()
+            await self._outputs.close()
+        for component in self._other_components():
+            try:
+                await component.close()
+            except Exception:
+                log.exception("%s could not be closed", type(component).__name__)
+        return self._outputs.left_lit_at_close
 
-    def set_override(self, override: Override | None) -> None:
-        if override:
-            log.info(
-                "%s overrides the console on %s", override.pattern, override.chain or "all chains"
-            )
-        else:
-            log.info("the override was released")
-        self.pipeline.set_override(override, time.monotonic())
-        self.reader.settle()
+    def _other_components(self) -> list[Component]:
+        return [each for each in self._components if each not in (self._inputs, self._outputs)]
+
+    def _in_change_order(self) -> list[Component]:
+        """Queued packets are read just before the outputs switch, so those two come last."""
+        return [*self._other_components(), self._inputs, self._outputs]
+
+    async def _get_status(self, command: GetStatus) -> Status:
+        return self.status()
+
+    async def _carry_out(self, command: Command[ResultT]) -> ResultT:
+        try:
+            if self._is_stopping:
+                raise Stopping
+            return cast(ResultT, await self._handlers[type(command)](command))
+        finally:
+            self._publish_changes()
+
+    def _forget_command(self, task: asyncio.Task[Any]) -> None:
+        self._running_commands.discard(task)
+        if not task.cancelled():
+            # Its client may have gone. Reading the error keeps asyncio from logging it.
+            task.exception()
+
+    def _publish_changes(self) -> None:
+        if not self._is_stopping:
+            for component in self._components:
+                self.events.publish_changed(component.state())
 
     def _compile(self, patch: PatchText) -> tuple[Plan, list[Renderer], list[str]]:
-        plan = self._adjust(patch.plan(self.host.board))
-        faults = (fault for each in plan.transfers for fault in each.output.diagnose(self.host))
+        plan = self._adjust(patch.plan(self._host.board))
+        faults = (fault for each in plan.transfers for fault in each.output.diagnose(self._host))
         warnings = dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings])
         return plan, compile_renderers(plan), list(warnings)
 
-    async def _start_on(self, patch: PatchText, origin: Origin, keep_going: bool) -> None:
-        async with self.prepare(patch, origin=origin, keep_going=keep_going) as change:
-            await change.commit()
-        await self.keeper.flush()
-
-    async def _commit(
-        self,
-        patch: PatchText,
-        origin: Origin,
-        tolerated_problems: list[Problem],
-        warnings: list[str],
-        on_trial: bool = False,
-    ) -> None:
-        for problem in tolerated_problems:
+    async def _commit(self, change: PatchChange, warnings: list[str]) -> None:
+        for problem in change.tolerated_problems:
             log.error("%s; retrying", problem.message)
-        for component in self.components:
+        for component in self._in_change_order():
             await component.commit()
-        self.reader.catch_up()
-        self.listener.commit()
-        await self.outputs.commit()
-        self.keeper.committed(patch, origin, on_trial=on_trial)
-        if self.outputs.is_sending():
-            self.keeper.works()
-        self.reader.join_sync_groups()
-        self.playback.follow_patch()
+        for component in self._in_change_order():
+            component.after_commit()
         for warning in warnings:
-            if warning not in self.warnings:
+            if warning not in self._warnings:
                 log.warning("%s", warning)
-        self.warnings = warnings
+        self._warnings = warnings
 
     def _tick(self) -> None:
-        interval = min(TICK, (self._watchdog or NEVER) / 3)
+        interval = min(TICK, (systemd.watchdog_time() or NEVER) / 3)
         self._ticker = asyncio.get_running_loop().call_later(interval, self._tick)
         now = time.monotonic()
         self.reader.settle()
-        self.outputs.check(now)
-        if not self._changing.locked() and self.outputs.is_sending():
-            self.keeper.works()
-        if self._watchdog and self.outputs.is_progressing(now):
-            systemd.notify("WATCHDOG=1")
-        self.reader.responder.report_changes(now)
-        self.playback.tick(now)
-        self.network_changes.gather(now)
-        self.sensors.refresh(now)
+        for component in self._components:
+            # One component's bug must not keep the outputs from being watched and retried.
+            try:
+                component.tick(now)
+            except Exception:
+                log.exception("%s failed in its housekeeping", type(component).__name__)
+        self._publish_changes()

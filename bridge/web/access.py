@@ -1,59 +1,80 @@
-"""Who may change anything: only a request with the token, and never one from another site."""
+"""Who may use a route. A change needs the token, and must not come from another site's page."""
 
 import base64
 import hmac
+from enum import Enum, auto
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from .answers import error
+from ..base.errors import ErrorCode
+from .answers import HttpError
 
-_OFF = "Control is off. Start the bridge with --token-file to turn it on."
-
-
-def refusal(request: web.Request, token: str | None) -> web.Response | None:
-    if (refused := _refusal(request, token)) is None:
-        return None
-    response = error(*refused)
-    response.headers["WWW-Authenticate"] = "Bearer"
-    return response
+_CONTROL_IS_OFF = "Control is off. Start the bridge with --token-file to turn it on."
 
 
-def _refusal(request: web.Request, token: str | None) -> tuple[int, str] | None:
+class Access(Enum):
+    """What a request must show."""
+
+    PUBLIC = auto()
+    # The token, as `Authorization: Bearer`.
+    TOKEN = auto()
+    # The token, as a Basic password, from something that is not a web page.
+    XLIGHTS = auto()
+
+
+def check_access(request: web.Request, access: Access, token: str | None) -> None:
+    """Raise `HttpError` unless the request may use a route with this access."""
+    if access is Access.PUBLIC:
+        return
     if not token:
-        return 403, _OFF
-    if not _same_site(request):
-        return 403, "Pages on other sites may not control this bridge."
-    # A header, never a cookie: a browser will not add it on another site's behalf.
-    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        raise HttpError(ErrorCode.FORBIDDEN, _CONTROL_IS_OFF)
+    if access is Access.TOKEN:
+        _check_bearer(request, token)
+    else:
+        _check_xlights(request, token)
+
+
+def _check_bearer(request: web.Request, token: str) -> None:
+    if not _is_same_site(request):
+        raise HttpError(ErrorCode.FORBIDDEN, "Pages on other sites may not control this bridge.")
+    # It is a header and never a cookie, because a browser adds cookies for any site that asks.
+    scheme, given = _authorization(request)
     matches = hmac.compare_digest(given.strip().encode(errors="replace"), token.encode())
-    if scheme.lower() != "bearer" or not matches:
-        return 401, "This needs the token, sent as 'Authorization: Bearer TOKEN'."
-    return None
+    if scheme != "bearer" or not matches:
+        message = "This needs the token, sent as 'Authorization: Bearer TOKEN'."
+        raise _unauthorised(message, "Bearer")
 
 
-def basic_refusal(request: web.Request, token: str | None) -> web.Response | None:
-    """For xLights. A browser that was once given this password would send it for any site."""
-    if not token:
-        return error(403, _OFF)
+def _check_xlights(request: web.Request, token: str) -> None:
+    # A browser that was once given the password would send it for any site.
     if "Origin" in request.headers or request.headers.get("Sec-Fetch-Site", "none") != "none":
-        return error(403, "These routes are for xLights, not for web pages.")
-    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        raise HttpError(ErrorCode.FORBIDDEN, "These routes are for xLights, not for web pages.")
+    scheme, given = _authorization(request)
     try:
         password = base64.b64decode(given).partition(b":")[2].strip()
     except ValueError:
         password = b""
-    if scheme.lower() != "basic" or not hmac.compare_digest(password, token.encode()):
-        response = error(401, "This needs any user name, and the token as the password.")
-        response.headers["WWW-Authenticate"] = 'Basic realm="pixelbridge"'
-        return response
+    if scheme != "basic" or not hmac.compare_digest(password, token.encode()):
+        message = "This needs any user name, and the token as the password."
+        raise _unauthorised(message, 'Basic realm="pixelbridge"')
     # No form can send this type, even in a browser too old to name its origin.
     if request.method == "POST" and request.content_type != "application/json":
-        return error(415, "Send it as application/json.")
-    return None
+        raise HttpError(ErrorCode.BAD_REQUEST, "Send it as application/json.", 415)
 
 
-def _same_site(request: web.Request) -> bool:
+def _authorization(request: web.Request) -> tuple[str, str]:
+    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+    return scheme.lower(), credentials
+
+
+def _unauthorised(message: str, challenge: str) -> HttpError:
+    error = HttpError(ErrorCode.UNAUTHORISED, message)
+    error.headers["WWW-Authenticate"] = challenge
+    return error
+
+
+def _is_same_site(request: web.Request) -> bool:
     origin = request.headers.get("Origin")
     try:
         return origin is None or urlsplit(origin).netloc.lower() == request.host.lower()

@@ -1,6 +1,6 @@
-"""A status snapshot in Prometheus form. Labels come from the patch, never from the network."""
+"""The status as Prometheus metrics. Labels come from the patch, never from the network."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 
 from prometheus_client import generate_latest
@@ -9,10 +9,15 @@ from prometheus_client.registry import Collector
 
 from universes.terms import Drop, Quirk
 
-from ..patch.sheet import Json
 from ..service.health import TroubleReason
+from ..service.status import ChainStatus, InputStatus, Status
 
-_CHAIN_GAUGES = (
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+# A name, its help text, and how to read it from a chain's status.
+_ChainMetric = tuple[str, str, Callable[[ChainStatus], float]]
+
+_CHAIN_GAUGES: tuple[_ChainMetric, ...] = (
     ("chain_frames_per_second", "Frames sent in the last second.", lambda c: c["fps"]),
     ("chain_current_amperes", "Estimated current.", lambda c: c["current_ma"] / 1000),
     ("chain_limited", "1 while a current limit dims the chain.", lambda c: c["limited"]),
@@ -21,63 +26,93 @@ _CHAIN_GAUGES = (
     ("chain_following", "1 while every pixel follows a live source.", lambda c: c["following"]),
     ("chain_partial", "1 while only some pixels have data.", lambda c: c["partial"]),
 )
-_CHAIN_COUNTERS = (
-    ("chain_frames", "Frames sent.", "frames"),
-    ("chain_frames_replaced", "Frames replaced before the wire was free.", "frames_replaced"),
-    ("chain_failures", "Times that the output failed or hung.", "failures"),
+_CHAIN_COUNTERS: tuple[_ChainMetric, ...] = (
+    ("chain_frames", "Frames sent.", lambda c: c["frames"]),
+    (
+        "chain_frames_replaced",
+        "Frames replaced before the wire was free.",
+        lambda c: c["frames_replaced"],
+    ),
+    ("chain_failures", "Times that the output failed or hung.", lambda c: c["failures"]),
 )
 
 
-class _Snapshot(Collector):
-    def __init__(self, status: Json) -> None:
+class _StatusCollector(Collector):
+    """Gives one status to the Prometheus client."""
+
+    def __init__(self, status: Status) -> None:
         self._status = status
 
     def collect(self) -> Iterator[Metric]:
         status = self._status
-        chains, inputs = status["chains"], status["inputs"]
-        yield _gauge("build_info", "The release.", "version", {status["version"]: 1})
-        yield GaugeMetricFamily("pixelbridge_uptime_seconds", "Time running.", status["uptime_s"])
-        yield GaugeMetricFamily(
-            "pixelbridge_override", "1 while the console is overridden.", bool(status["override"])
-        )
-        yield GaugeMetricFamily(
-            "pixelbridge_patch_fallback",
-            "1 while the patch file is bad, and the last good one or none is running.",
-            status["patch_source"] != "file",
-        )
-        playing = bool(status["playback"]) and status["playback"]["state"] == "playing"
-        yield GaugeMetricFamily("pixelbridge_playing", "1 while a sequence plays.", playing)
-        yield GaugeMetricFamily("pixelbridge_master_level", "From 0 to 1.", status["master_level"])
-        yield _counter("reloads", "Reloads of the patch.", "result", status["reloads"])
-        for name, text, key in (
-            ("packets", "Packets read.", "packets"),
-            ("kernel_drops", "Packets lost in the receive buffer.", "kernel_drops"),
-        ):
-            yield _counter(name, text, "protocol", {p: each[key] for p, each in inputs.items()})
-        for name, text, reasons in (
-            ("drops", "Packets that reached no pixel.", list(Drop)),
-            ("tolerated", "Senders' faults that were put up with.", list(Quirk)),
-        ):
-            counts = CounterMetricFamily(f"pixelbridge_{name}", text, labels=["protocol", "reason"])
-            for protocol, each in inputs.items():
-                for reason in map(str, reasons):
-                    counts.add_metric([protocol, reason], each[name].get(reason, 0))
-            yield counts
-        troubles = GaugeMetricFamily(
-            "pixelbridge_chain_trouble", "Why a chain is not following.", labels=["chain", "reason"]
-        )
-        for chain, why in product(chains, TroubleReason):
-            holds = bool(chain["trouble"]) and chain["trouble"]["reason"] == why
-            troubles.add_metric([chain["name"], why.value], holds)
-        yield troubles
-        for name, text, read in _CHAIN_GAUGES:
-            yield _gauge(name, text, "chain", {chain["name"]: read(chain) for chain in chains})
-        for name, text, key in _CHAIN_COUNTERS:
-            yield _counter(name, text, "chain", {chain["name"]: chain[key] for chain in chains})
+        yield from _bridge_metrics(status)
+        yield from _input_metrics(status["inputs"])
+        yield from _chain_metrics(status["chains"])
         currents = {supply["name"]: supply["current_ma"] / 1000 for supply in status["supplies"]}
         yield _gauge("supply_current_amperes", "Estimated current.", "supply", currents)
         sources = {str(each["universe"]): len(each["sources"]) for each in status["universes"]}
         yield _gauge("universe_sources", "Live sources.", "universe", sources)
+
+
+def _bridge_metrics(status: Status) -> Iterator[Metric]:
+    yield _gauge("build_info", "The release.", "version", {status["version"]: 1})
+    playback, reloads = status["playback"], status["reloads"]
+    for name, text, value in (
+        ("uptime_seconds", "Time running.", status["uptime_s"]),
+        ("override", "1 while the console is overridden.", bool(status["override"])),
+        (
+            "patch_fallback",
+            "1 while the patch file is bad, and the last good one or none is running.",
+            status["patch_source"] != "file",
+        ),
+        (
+            "playing",
+            "1 while a sequence plays.",
+            playback is not None and playback["state"] == "playing",
+        ),
+        ("master_level", "From 0 to 1.", status["master_level"]),
+    ):
+        yield GaugeMetricFamily(f"pixelbridge_{name}", text, value)
+    results = {"applied": reloads["applied"], "refused": reloads["refused"]}
+    yield _counter("reloads", "Reloads of the patch.", "result", results)
+
+
+def _input_metrics(inputs: Mapping[str, InputStatus]) -> Iterator[Metric]:
+    packets = {protocol: each["packets"] for protocol, each in inputs.items()}
+    yield _counter("packets", "Packets read.", "protocol", packets)
+    lost = {protocol: each["kernel_drops"] for protocol, each in inputs.items()}
+    yield _counter("kernel_drops", "Packets lost in the receive buffer.", "protocol", lost)
+    drops = {protocol: each["drops"] for protocol, each in inputs.items()}
+    yield _by_reason("drops", "Packets that reached no pixel.", list(map(str, Drop)), drops)
+    quirks = {protocol: each["tolerated"] for protocol, each in inputs.items()}
+    yield _by_reason(
+        "tolerated", "Senders' faults that were ignored.", list(map(str, Quirk)), quirks
+    )
+
+
+def _chain_metrics(chains: list[ChainStatus]) -> Iterator[Metric]:
+    troubles = GaugeMetricFamily(
+        "pixelbridge_chain_trouble", "Why a chain is not following.", labels=["chain", "reason"]
+    )
+    for chain, reason in product(chains, TroubleReason):
+        trouble = chain["trouble"]
+        applies = trouble is not None and trouble["reason"] == reason
+        troubles.add_metric([chain["name"], reason.value], applies)
+    yield troubles
+    for name, text, read in _CHAIN_GAUGES:
+        yield _gauge(name, text, "chain", {chain["name"]: read(chain) for chain in chains})
+    for name, text, read in _CHAIN_COUNTERS:
+        yield _counter(name, text, "chain", {chain["name"]: read(chain) for chain in chains})
+
+
+def _by_reason(
+    name: str, text: str, reasons: list[str], counts: Mapping[str, Mapping[str, int]]
+) -> Metric:
+    """Count by protocol and reason. Every pair is present, so that no series appears later."""
+    family = CounterMetricFamily(f"pixelbridge_{name}", text, labels=["protocol", "reason"])
+    for protocol, reason in product(counts, reasons):
+        family.add_metric([protocol, reason], counts[protocol].get(reason, 0))
+    return family
 
 
 def _gauge(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
@@ -94,5 +129,5 @@ def _fill(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[str, 
     return family
 
 
-def exposition(status: Json) -> bytes:
-    return generate_latest(_Snapshot(status))
+def exposition(status: Status) -> bytes:
+    return generate_latest(_StatusCollector(status))

@@ -1,4 +1,4 @@
-"""Keeps the web server and its announcement as the patch asks. Neither can stop the show."""
+"""The component that keeps the web server and its mDNS announcement as the patch asks."""
 
 import asyncio
 import logging
@@ -9,127 +9,137 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 
-from ..base.errors import Fault
-from ..config.problems import Problem
-from ..patch.plan import Plan
-from ..service.desk import Desk
-from ..service.service import Component, Service
-from ..service.upload_queue import UploadQueue
+from ..patch.load import idle_plan
+from ..service.component import Component, PatchChange, ServiceApi, StatusPart
+from ..service.events import AddressesChanged, ChangeEvent
+from ..service.status import WebFields
 from .announce import Announcement, announce
+from .api import ROUTES
+from .application import WebApplication
 from .connections import Connections
 from .listeners import WebListeners
-from .patch_routes import PatchRoutes
-from .routes import Routes
-from .sequence_routes import SequenceRoutes
-from .upload_routes import UploadRoutes
 
 _RETRY = 2.0
 
 
-def _not_the_clients_fault(record: logging.LogRecord) -> bool:
-    """aiohttp would log a traceback, with the request's bytes, for each malformed request."""
+def _is_not_a_clients_fault(record: logging.LogRecord) -> bool:
+    """Drop the traceback, with the request's bytes, that aiohttp logs for a malformed request."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | OSError))
 
 
-logging.getLogger("aiohttp.server").addFilter(_not_the_clients_fault)
+logging.getLogger("aiohttp.server").addFilter(_is_not_a_clients_fault)
 
 
 class WebServer(Component):
-    def __init__(
-        self, bridge: Service, token: str | None, patch: Path, boot_request: Path | None = None
-    ) -> None:
-        self._bridge, self._desk = bridge, Desk(bridge, patch)
-        self._connections = Connections(self._handler)
-        private = [
-            PatchRoutes(bridge, self._desk, boot_request),
-            UploadRoutes(bridge, UploadQueue(self._desk)),
-            SequenceRoutes(bridge.playback),
-        ]
-        app = Routes(bridge, token, self._connections, private).application()
+    """Serves the page and the API. Call `start`, and register it before the service starts."""
+
+    def __init__(self, service: ServiceApi, token: str | None, spool_folder: Path | None) -> None:
+        """Large request bodies wait in `spool_folder`, or else in the system's temporary folder."""
+        self._has_token = bool(token)
+        self._connections = Connections(self._new_handler)
+        self._application = WebApplication(service, token, self._connections, spool_folder)
         self._runner = web.AppRunner(
-            app, access_log=None, shutdown_timeout=0.2, lingering_time=1, auto_decompress=False
+            self._application.build(ROUTES),
+            access_log=None,
+            shutdown_timeout=0.2,
+            lingering_time=1,
+            auto_decompress=False,
         )
         self._listeners = WebListeners(self._connections.protocol)
+        self._plan = self._next_plan = idle_plan()
+        self._addresses: tuple[str, ...] = ()
+        self._needs_update = asyncio.Event()
         self._announced: Announcement | None = None
         self._announcer: asyncio.Task[None] | None = None
+        service.events.subscribe(self._on_event)
 
     @property
     def port(self) -> int | None:
-        return place[1] if (place := self._listeners.first()) else None
+        place = self._listeners.first()
+        return place[1] if place else None
 
     @property
     def url(self) -> str | None:
         if (place := self._listeners.first()) is None:
             return None
-        host = socket.gethostname() if place[0] in ("0.0.0.0", "::") else place[0]
-        return f"http://{f'[{host}]' if ':' in host else host}:{place[1]}/"
+        address, port = place
+        host = socket.gethostname() if address in ("0.0.0.0", "::") else address
+        return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 
     async def start(self) -> None:
-        """Call before the bridge starts. It listens once a patch says where."""
+        """Get ready to serve. It listens once a patch says where."""
         await self._runner.setup()
-        self._bridge.components.append(self)
-        self._watcher = asyncio.create_task(self._watch())
+        self._updater = asyncio.create_task(self._keep_updated())
+
+    async def prepare(self, change: PatchChange) -> None:
+        self._next_plan = plan = change.plan
+        places = plan.web_places
+        problems = [
+            plan.problem(("web", "port" if place == places[0] else "also_port"), fault)
+            for place, fault in self._listeners.prepare(places).items()
+        ]
+        # A page that cannot be served is no reason to leave the lights off.
+        if change.is_running_chains and not change.keep_going:
+            change.refusals += problems
+        else:
+            change.tolerated_problems += problems
+
+    async def commit(self) -> None:
+        self._plan = self._next_plan
+        settings = self._plan.patch.web
+        self._application.hosts = settings.hosts if settings else None
+        if await self._listeners.commit():
+            self._connections.retire()
+        self._needs_update.set()
+
+    async def abort(self) -> None:
+        self._next_plan = self._plan
+        self._listeners.abort()
+
+    def status(self, now: float) -> StatusPart:
+        fields: WebFields = {"control": self._has_token}
+        return StatusPart(fields, [str(fault) for fault in self._listeners.faults.values()])
 
     async def close(self) -> None:
-        self._watcher.cancel()
+        self._updater.cancel()
         await self._announce(None)
         self._listeners.close()
         self._connections.close()
         await self._runner.cleanup()
-        await self._desk.close()
 
-    def prepare(self, plan: Plan) -> list[Problem]:
-        places = plan.web_places
-        return [
-            plan.problem(("web", "port" if place == places[0] else "also_port"), fault)
-            for place, fault in self._listeners.prepare(places).items()
-        ]
-
-    async def commit(self) -> None:
-        if await self._listeners.commit():
-            self._connections.retire()
-
-    def abort(self) -> None:
-        self._listeners.abort()
-
-    def faults(self) -> list[Fault]:
-        return list(self._listeners.faults.values())
-
-    def _handler(self) -> asyncio.Protocol:
+    def _new_handler(self) -> asyncio.Protocol:
         assert self._runner.server is not None
         return self._runner.server()
 
-    async def _watch(self) -> None:
-        """Follow each reload and change of address, and retry a port that was in use."""
-        changed = self._bridge.listener.changed
+    def _on_event(self, event: ChangeEvent) -> None:
+        if isinstance(event, AddressesChanged):
+            self._addresses = event.addresses
+            self._needs_update.set()
+
+    async def _keep_updated(self) -> None:
+        """Follow each change of patch and of address, and retry a port that was in use."""
         while True:
+            retry = _RETRY if self._listeners.faults else None
             with suppress(TimeoutError):
-                await asyncio.wait_for(changed.wait(), _RETRY if self._listeners.faults else None)
-            changed.clear()
+                await asyncio.wait_for(self._needs_update.wait(), retry)
+            self._needs_update.clear()
             await self._listeners.open_missing()
             await self._announce(self._announcement())
 
     def _announcement(self) -> Announcement | None:
-        plan, place = self._bridge.pipeline.plan, self._listeners.first()
-        settings = plan.patch.web
-        if not (place and settings and settings.mdns):
+        patch, place = self._plan.patch, self._listeners.first()
+        if not (place and patch.web and patch.web.mdns) or patch.inputs.loopback_only:
             return None
-        if plan.patch.inputs.loopback_only:
-            return None
-        addresses = tuple(
-            address
-            for interface in self._bridge.listener.interfaces
-            for address in interface.addresses
-            if interface.up and not address.startswith("127.") and place[0] in ("0.0.0.0", address)
-        )
-        return Announcement(plan.name, place[1], addresses) if addresses else None
+        bound_address, port = place
+        addresses = tuple(each for each in self._addresses if bound_address in ("0.0.0.0", each))
+        return Announcement(self._plan.name, port, addresses) if addresses else None
 
-    async def _announce(self, what: Announcement | None) -> None:
-        if what == self._announced:
+    async def _announce(self, announcement: Announcement | None) -> None:
+        if announcement == self._announced:
             return
         if self._announcer:
             self._announcer.cancel()
             with suppress(asyncio.CancelledError):
                 await self._announcer
-        self._announced = what
-        self._announcer = asyncio.create_task(announce(what)) if what else None
+        self._announced = announcement
+        self._announcer = asyncio.create_task(announce(announcement)) if announcement else None

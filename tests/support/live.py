@@ -10,7 +10,6 @@ from pathlib import Path
 import aiohttp
 import pytest
 
-from bridge.patch.load import PatchText
 from bridge.pi.host import Host
 from bridge.scheduler import locks
 from bridge.service.service import Service
@@ -58,9 +57,12 @@ class Live:
 
     async def start(self, *chains, token=TOKEN, keep_going=False, **top):
         self.write(*chains, **top)
-        self.bridge = Service(lambda: PatchText.read(self.path), Host(self.root, self.state))
-        self.server = WebServer(self.bridge, token, self.path, self.boot_request)
+        self.bridge = Service(
+            self.path, Host(self.root, self.state), boot_request=self.boot_request
+        )
+        self.server = WebServer(self.bridge, token, self.state)
         await self.server.start()
+        self.bridge.register(self.server)
         self.http = aiohttp.ClientSession()
         await self.bridge.start(keep_going=keep_going)
 
@@ -90,7 +92,6 @@ class Live:
         if self.bridge:
             await self.http.close()
             await self.bridge.close()
-            await self.server.close()
             self.bridge = None
 
 

@@ -33,44 +33,43 @@ def demo(seconds: float | None, port: int) -> None:
     """Show virtual pixels driven by real packets."""
     logs.configure(logging.WARNING)
 
-    async def show(stop: asyncio.Event) -> None:
+    async def run(stop: asyncio.Event) -> None:
         host = Host(state_dir=patch.parent)
-        bridge = Service(
-            lambda: PatchText.read(patch), host, lambda plan: _on_free_ports(plan, port)
-        )
+        service = Service(patch, host, lambda plan: _on_free_ports(plan, port))
         token = secrets.token_urlsafe(12)
-        server = WebServer(bridge, token, patch)
+        server = WebServer(service, token, host.state_dir)
         await server.start()
+        service.register(server)
         try:
-            await bridge.start()
-            player = asyncio.create_task(demo_console.play(bridge))
+            await service.start()
+            sender = asyncio.create_task(demo_console.play(service))
             say("sACN and Art-Net packets over loopback drive these virtual chains. Ctrl-C stops.")
             if server.url:
                 say(f"Web page, with controls and the editor: {server.url}#token={token}")
-            await _watch(bridge, stop)
-            player.cancel()
+            await _watch(service, stop)
+            sender.cancel()
         finally:
-            await bridge.close()
-            await server.close()
+            await service.close()
 
-    # The editor works on a copy, which goes when the demo ends.
+    # The editor works on a copy, which is deleted when the demo ends.
     with tempfile.TemporaryDirectory(prefix="pixelbridge-demo-") as folder:
         patch = Path(folder, "patch.yaml")
         patch.write_text(_demo_patch().text)
-        run_until_stopped(show, seconds)
+        run_until_stopped(run, seconds)
 
 
-async def _watch(bridge: Service, stop: asyncio.Event) -> None:
+async def _watch(service: Service, stop: asyncio.Event) -> None:
+    """Draw the chains until stopped. If the output is not a terminal, print their figures."""
     terminal = Console()
     if terminal.is_terminal:
         with Live(console=terminal, auto_refresh=False) as live:
             while not await stopped_within(stop, 1 / 15):
-                live.update(drawing(bridge, terminal.width), refresh=True)
+                live.update(drawing(service, terminal.width), refresh=True)
         return
     while not stop.is_set():
         await stopped_within(stop, 1.1)
-        for chain in bridge.pipeline.chains:
-            say(figures(chain, bridge))
+        for line in figures(service.status()):
+            say(line)
 
 
 def _demo_patch() -> PatchText:
@@ -81,7 +80,7 @@ def _demo_patch() -> PatchText:
 
 
 def _on_free_ports(plan: Plan, web_port: int) -> Plan:
-    """So that it runs beside a real bridge."""
+    """Move the plan to free loopback ports, so that the demo can run beside a real bridge."""
     any_port = {"port": 0}
     inputs = {"bind": "127.0.0.1", "sacn": any_port, "artnet": any_port, "ddp": any_port}
     changes = {"inputs": Inputs.model_validate(inputs), "web": Web(bind="127.0.0.1", port=web_port)}

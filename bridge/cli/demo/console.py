@@ -18,14 +18,14 @@ from ...service.service import Service
 FPS = 40
 
 
-async def play(bridge: Service) -> None:
-    """Runs until cancelled, and follows the patch. WWA chains get Art-Net, and the others sACN."""
+async def play(service: Service) -> None:
+    """Send frames for the running patch until cancelled: Art-Net for WWA chains, and else sACN."""
     cid, began, plan = uuid.uuid4().bytes, time.monotonic(), None
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
         sock.bind(("127.0.0.1", 0))
         for frame in itertools.count():
-            if plan is not bridge.pipeline.plan:
-                plan, ports = bridge.pipeline.plan, bridge.listener.port_numbers()
+            if plan is not service.pipeline.plan:
+                plan, ports = service.pipeline.plan, service.listener.port_numbers()
                 by_artnet = {n for c in plan.chains if c.chip.kind == "wwa" for n in c.universes}
                 levels = np.zeros((max(plan.layout.universes) + 1, SLOTS), np.uint8)
             for segment in (segment for chain in plan.chains for segment in chain.segments):

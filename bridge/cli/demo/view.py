@@ -1,34 +1,40 @@
-"""The demo's chains, drawn in a terminal or told in figures."""
+"""The demo's chains, as a drawing for a terminal or as lines of figures."""
 
-import time
 from base64 import b64decode
+from collections.abc import Iterator
 
 from rich.color import Color
 from rich.style import Style
 from rich.text import Text
 
-from ...pipeline.chain import Chain
+from universes.terms import Protocol
+
+from ...service.preview import ChainPreview
 from ...service.service import Service
-from ...service.status import chain_status
-from ...web.pixels import chain_picture
+from ...service.status import Status
+
+_PROTOCOL_TITLES = {protocol.value: protocol.title_name for protocol in Protocol}
 
 
-def figures(chain: Chain, bridge: Service) -> str:
-    status = chain_status(chain, bridge, time.monotonic())
-    universes = [bridge.receiver.universes[number] for number in chain.plan.universes]
-    streams = [stream for universe in universes for stream in universe.streams]
-    protocols = "+".join(sorted({stream.kind.title for stream in streams})) or "no"
-    return (
-        f"{status['name']}: {status['leds']} pixels, {sum(s.packets for s in streams)} {protocols} "
-        f"packets, {status['frames']} frames, {status['fps']:.0f} fps, {status['current_ma']} mA"
-    )
+def figures(status: Status) -> Iterator[str]:
+    """One line for each chain."""
+    by_universe = {each["universe"]: each["sources"] for each in status["universes"]}
+    for chain in status["chains"]:
+        sources = [source for number in chain["universes"] for source in by_universe[number]]
+        titles = {_PROTOCOL_TITLES.get(source["protocol"], "Sequence") for source in sources}
+        packets = sum(source["packets"] for source in sources)
+        protocols = "+".join(sorted(titles)) or "no"
+        yield (
+            f"{chain['name']}: {chain['leds']} pixels, {packets} {protocols} packets, "
+            f"{chain['frames']} frames, {chain['fps']:.0f} fps, {chain['current_ma']} mA"
+        )
 
 
-def drawing(bridge: Service, width: int) -> Text:
+def drawing(service: Service, width: int) -> Text:
     text = Text(no_wrap=True)
-    for chain in bridge.pipeline.chains:
-        text.append(f"\n{figures(chain, bridge)}\n")
-        for block in chain_picture(chain)["blocks"]:
+    for chain, line in zip(service.pipeline.chains, figures(service.status()), strict=True):
+        text.append(f"\n{line}\n")
+        for block in ChainPreview(chain).draw()["blocks"]:
             rgb = b64decode(block["rgb"])
             colours = [Color.from_rgb(*rgb[at : at + 3]) for at in range(0, len(rgb), 3)]
             columns = block["columns"] or max(10, width // 10 * 10)

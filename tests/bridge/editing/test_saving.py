@@ -11,8 +11,7 @@ import aiohttp
 import pytest
 
 from bridge.base import files
-from bridge.editing import draft_worker
-from bridge.service import desk
+from bridge.editing import draft_worker, store
 from tests.support import packets
 from tests.support.live import TOKEN, eventually, record
 from tests.support.patches import chain, on_loopback, patch_text
@@ -163,7 +162,7 @@ async def test_a_patch_from_the_network_names_only_its_own_files_and_devices(liv
 
 
 async def test_turning_the_page_off_is_undone_and_never_reaches_the_disk(live, monkeypatch):
-    monkeypatch.setattr(desk, "CONFIRM_WITHIN", 1.5)
+    monkeypatch.setattr(store, "CONFIRM_WITHIN", 1.5)
     await live.start(chain())
     before = live.path.read_text()
     status, answer = await put(live, text(chain(pixels=2), web=False))
@@ -266,7 +265,7 @@ async def test_uploads_are_bounded_and_none_stops_the_show_or_the_next(
     assert (status, draft["problems"], draft["data"]["web"]["port"]) == (200, [], "0")
     live.send("sacn", packets.sacn(1, [9] * 3))
     await eventually(lambda: any(live.frame()))
-    await eventually(lambda: live.server._desk._draft_worker._worker is None)
+    await eventually(lambda: live.bridge.worker._process is None)
     assert not [each for each in caplog.records if each.levelno >= logging.ERROR]
 
 

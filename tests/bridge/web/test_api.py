@@ -76,7 +76,7 @@ async def test_a_change_needs_the_token_from_our_own_page(live, method, path):
     assert [await status(token) for token in (None, "wrong", "é", TOKEN[:-1])] == [401] * 4
     assert await status(None, Cookie=f"token={TOKEN}") == 401
     assert await status(TOKEN, Origin="http://other.example") == 403
-    assert (live.frame(), live.bridge.reloads.total()) == (bytes(3), 0)
+    assert (live.frame(), live.bridge.store.reloads_applied) == (bytes(3), 0)
     assert await status(TOKEN, Origin=live.server.url.rstrip("/")) == 200
 
 

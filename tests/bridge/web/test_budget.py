@@ -1,6 +1,7 @@
 import asyncio
 
-from bridge.web import budget, routes
+from bridge.service.preview import ChainPreview
+from bridge.web import budget, cache
 from tests.support.live import TOKEN
 from tests.support.patches import chain
 
@@ -33,15 +34,15 @@ async def test_the_pictures_of_many_chains_take_a_tenth_of_the_time_in_all(live,
 
     monkeypatch.setattr(budget, "time", clock)
     monkeypatch.setattr(budget, "asyncio", clock)
-    monkeypatch.setattr(routes, "chain_picture", picture)
-    monkeypatch.setattr(routes, "_FRESH", 0)
+    monkeypatch.setattr(ChainPreview, "draw", picture)
+    monkeypatch.setattr(cache, "FRESH_FOR", 0)
     await live.start(*(chain() for _ in range(128)))
     for _ in range(10):
         assert len((await live.request("GET", "api/pixels"))[1]["chains"]) == 128
     assert 0.05 < clock.worked / clock.monotonic() <= 0.1
 
 
-async def test_controls_and_the_health_check_do_not_wait_for_the_ration(live, monkeypatch):
+async def test_controls_and_the_health_check_do_not_wait_for_the_budget(live, monkeypatch):
     async def never(self):
         raise AssertionError("it waited")
 

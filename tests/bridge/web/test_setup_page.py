@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from playwright.async_api import expect
 
-from bridge.service import desk
+from bridge.editing import store
 from tests.support import packets
 from tests.support.browser import DESKTOP, PHONE
 from tests.support.live import TOKEN, eventually, record, recording
@@ -88,7 +88,7 @@ async def retype(page, old, new):
 async def test_from_a_fresh_bridge_through_mishaps_with_no_dark_frame(
     live, page, stream, size, monkeypatch
 ):
-    monkeypatch.setattr(desk, "CONFIRM_WITHIN", 2)
+    monkeypatch.setattr(store, "CONFIRM_WITHIN", 2)
     tape = live.path.with_name("tape")
     web = {"bind": "127.0.0.1", "port": free_port()}
     await live.start(chain(name="strip", pixels=20, output=record(tape)), web=web)

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
+from bridge.editing import upload_queue
 from bridge.patch.load import load_plan, plan_from_text
-from bridge.service import upload_queue
 from tests.support import packets
 from tests.support.live import TOKEN, eventually
 from tests.support.needs import reference
@@ -221,7 +221,7 @@ async def test_what_cannot_be_taken_is_named_and_changes_nothing(live, monkeypat
     assert all(word in notes for word in ("serial ports", "port 2 has smart remotes", "LED panels"))
     await xlights.upload_output([])
     assert (live.path.read_text(), (await report(live))["result"]) == (before, "refused")
-    monkeypatch.setattr(upload_queue, "TOLD_TOGETHER", 0)
+    monkeypatch.setattr(upload_queue, "REPORTED_TOGETHER", 0)
     await xlights.upload_output([Wired("a", nodes=9), Wired("b", 2, 31)])
     assert "serial" not in str(await report(live))
     assert (await live.request("POST", OTHER, headers=BASIC, json={"channelOutputs": []}))[0] == 200

@@ -1,0 +1,140 @@
+"""Saves the uploads from xLights one at a time, and keeps a report of them for the page.
+
+xLights sends two documents, its outputs and its inputs, in either order. One that cannot be used
+alone waits here for the other. xLights ignores most answers, so the report is the only place where
+a user can see a refusal.
+"""
+
+import asyncio
+import json
+import logging
+import time
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from ..base.errors import UserError, printable
+from ..base.request_errors import Conflict
+from .draft_worker import DraftWorker, JobRefused
+from .patch_file import PatchVersion
+from .store import PatchStore
+from .worker_protocol import LONGEST_NOTE, MOST_NOTES, JobKind
+
+DocumentKind = Literal["outputs", "inputs"]
+
+# One press of a button makes several requests. Those within this time are reported as one upload.
+REPORTED_TOGETHER = 30.0
+_TRIES = 3
+
+log = logging.getLogger(__name__)
+
+
+class UploadReport(TypedDict):
+    """What became of the last upload from xLights."""
+
+    age_s: int
+    result: Literal["saved", "unchanged", "refused"]
+    error: str | None
+    notes: list[str]
+
+
+class UploadQueue:
+    """Turns xLights' documents into saves of the patch."""
+
+    def __init__(self, store: PatchStore, worker: DraftWorker) -> None:
+        self._store, self._worker = store, worker
+        self._turn = asyncio.Lock()
+        self._waiting: dict[DocumentKind, bytes] = {}
+        # The version of the file that holds the last outputs, and those as they were posted.
+        self._posted: tuple[PatchVersion, bytes] | None = None
+        self._received_at: float | None = None
+        self._changed_patch = False
+        self._refusals: dict[DocumentKind, str] = {}
+        self._notes: dict[str, list[str]] = {}
+        # The notes that stop being true when the inputs arrive.
+        self._notes_until_inputs: list[str] = []
+
+    def report(self) -> UploadReport | None:
+        if self._received_at is None:
+            return None
+        notes = dict.fromkeys(note for group in self._notes.values() for note in group)
+        accepted: Literal["saved", "unchanged"] = "saved" if self._changed_patch else "unchanged"
+        return {
+            "age_s": round(time.monotonic() - self._received_at),
+            "result": "refused" if self._refusals else accepted,
+            "error": "\n".join(dict.fromkeys(self._refusals.values())) or None,
+            "notes": list(notes)[:MOST_NOTES],
+        }
+
+    async def outputs(self) -> bytes:
+        """The patch's outputs as an xLights document."""
+        version = await self._store.read()
+        if self._posted and self._posted[0] == version:
+            return self._posted[1]
+        return await self._worker.run(JobKind.XLIGHTS_OUTPUTS, version.text)
+
+    def decline(self, what: str) -> None:
+        """Report that xLights sent a kind of output that the bridge does not drive."""
+        self._start_report()
+        self._notes[what] = [f"{what} are not driven by this bridge, and were left out"]
+
+    async def receive(self, kind: DocumentKind, document: bytes) -> None:
+        async with self._turn:
+            self._start_report()
+            documents = self._waiting | {kind: document}
+            self._waiting.pop(kind, None)
+            try:
+                await self._apply(kind, documents)
+            except UserError as error:
+                if isinstance(error, JobRefused):
+                    self._waiting = documents if error.needs_other_document else {}
+                self._refusals[kind] = printable(str(error))[: 4 * LONGEST_NOTE]
+                log.warning("an upload from xLights changed nothing: %s", self._refusals[kind])
+                raise
+
+    def _start_report(self) -> None:
+        now = time.monotonic()
+        if self._received_at is None or now - self._received_at > REPORTED_TOGETHER:
+            self._changed_patch, self._notes = False, {}
+        self._received_at = now
+
+    async def _apply(self, kind: DocumentKind, documents: dict[DocumentKind, bytes]) -> None:
+        names = " ".join(documents).encode()
+        for tries_left in reversed(range(_TRIES)):
+            base = await self._store.read()
+            answer = json.loads(
+                await self._worker.run(
+                    JobKind.XLIGHTS_UPLOAD, base.text, names, *documents.values()
+                )
+            )
+            try:
+                await self._save(answer["text"], base, documents.get("outputs"))
+                break
+            except Conflict:
+                if not tries_left:
+                    raise
+        self._waiting = {}
+        for accepted in documents:
+            self._refusals.pop(accepted, None)
+        if "inputs" in documents:
+            earlier = self._notes.get("outputs", [])
+            self._notes["outputs"] = [n for n in earlier if n not in self._notes_until_inputs]
+        if "outputs" in documents:
+            self._notes.pop("inputs", None)
+        self._notes[kind] = _printable_notes(answer["notes"])
+        self._notes_until_inputs = _printable_notes(answer["notes_until_inputs"])
+
+    async def _save(self, text: str, base: PatchVersion, outputs: bytes | None) -> None:
+        saved = base
+        if text != base.text:
+            await self._store.save(text, [base.etag], before_reboot=True)
+            self._changed_patch = True
+            saved = PatchVersion(text.encode())
+        if outputs is not None:
+            self._posted = saved, outputs.decode(errors="replace").encode()
+        elif self._posted and self._posted[0] == base:
+            self._posted = saved, self._posted[1]
+
+
+def _printable_notes(notes: list[str]) -> list[str]:
+    return [printable(note)[:LONGEST_NOTE] for note in notes]

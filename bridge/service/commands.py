@@ -1,0 +1,290 @@
+"""Every command that a running bridge takes, with its result.
+
+To add one, define it here, give a component a method for it with `@handles`, and list its route in
+`web/api.py`. Its docstring becomes the route's summary in the API's description.
+"""
+
+from collections.abc import AsyncIterable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation
+from typing_extensions import TypedDict
+
+from ..base.errors import quoted, suggest
+from ..config.schema import MAX_CHAIN_LEDS
+from ..editing.draft_types import Draft
+from ..editing.history import KeptVersion
+from ..editing.patch_file import PatchVersion
+from ..editing.spool import Spool
+from ..editing.upload_queue import DocumentKind
+from ..patch.sheet import Sheet
+from ..pipeline.patterns import PATTERNS
+from ..sequences.library import file_name
+from ..sequences.recording import MOST_SECONDS
+from ..sequences.status import SequenceListing, SequencesStatus
+from .command import Command, EncodedJson, ReadCommand
+from .preview import ChainPreview
+from .status import Status
+
+LONGEST_OVERRIDE = 3600.0
+
+
+def _between(lowest: float, highest: float) -> Any:
+    wanted = f"a number from {lowest:g} to {highest:.10g}"
+    return Field(ge=lowest, le=highest, description=wanted)
+
+
+def _above_zero(highest: float) -> Any:
+    return Field(gt=0, le=highest, description=f"a number above 0, up to {highest:g}")
+
+
+def _known_pattern(pattern: str) -> str:
+    if pattern not in PATTERNS:
+        raise ValueError(f"unknown pattern {quoted(pattern)}; {suggest(pattern, PATTERNS)}")
+    return pattern
+
+
+Pattern = Annotated[
+    str,
+    AfterValidator(_known_pattern),
+    Field(description=f"one of: {', '.join(PATTERNS)}", json_schema_extra={"enum": [*PATTERNS]}),
+]
+SequenceName = Annotated[str, BeforeValidator(file_name), Field(description="a sequence's name")]
+
+
+class Done(TypedDict):
+    """The command was carried out."""
+
+    ok: Literal[True]
+
+
+# Status
+
+
+class Health(TypedDict):
+    """Whether a patch is running, and whether all of its outputs work."""
+
+    has_chains: bool
+    healthy: bool
+
+
+class MergedLevels(TypedDict):
+    """A universe's 512 merged levels."""
+
+    universe: int
+    levels: list[int]
+
+
+class GetStatus(ReadCommand[Status]):
+    """Read the state of the bridge."""
+
+
+class GetHealth(ReadCommand[Health]):
+    """Ask whether a patch is running and all of its outputs work."""
+
+
+class GetLevels(ReadCommand[MergedLevels]):
+    """Read a patched universe's merged levels."""
+
+    number: int
+
+
+class PreviewChains(ReadCommand[list[ChainPreview]]):
+    """Read the colours that the LEDs show, on all chains or on those named."""
+
+    chains: list[str] | None = None
+
+
+# Tests and Blackout
+
+
+class SetOverride(Command[Done]):
+    """Show a test pattern or a blackout in place of the console."""
+
+    pattern: Pattern
+    chain: Annotated[str | None, Field(description="a chain's name")] = None
+    level: Annotated[float | None, _above_zero(1)] = None
+    seconds: Annotated[float | None, _above_zero(LONGEST_OVERRIDE)] = None
+    pixel: Annotated[float | None, _above_zero(MAX_CHAIN_LEDS)] = None
+
+
+class ReleaseOverride(Command[Done]):
+    """End the test pattern or the blackout."""
+
+
+# The patch
+
+
+class Saved(Done):
+    """The patch is running. With `confirm_within_s`, it is on trial and is not in the file yet."""
+
+    etag: str
+    confirm_within_s: int | None
+    web_ports: list[int]
+
+
+class KeptVersions(TypedDict):
+    """The kept versions of the patch, newest first."""
+
+    versions: list[KeptVersion]
+
+
+class ReadPatch(ReadCommand[PatchVersion]):
+    """Read the patch file."""
+
+
+class ListVersions(ReadCommand[KeptVersions]):
+    """List the kept versions of the patch."""
+
+
+class ReadVersion(ReadCommand[PatchVersion]):
+    """Read one kept version of the patch."""
+
+    number: int
+
+
+class GetSheet(ReadCommand[Sheet]):
+    """Read the running patch's address sheet."""
+
+
+class ReloadPatch(Command[Done]):
+    """Run the patch file as it is now. If it is refused, the running patch goes on."""
+
+
+class SavePatch(Command[Saved]):
+    """Run a new patch and write it to the file."""
+
+    text: str
+    # The versions of the file that it may replace. "*" is any version.
+    etags: list[str]
+    before_reboot: bool = False
+
+
+class ConfirmPatch(Command[Saved]):
+    """Write the patch that is on trial to the file."""
+
+
+class EditDraft(ReadCommand[EncodedJson[Draft]]):
+    """Apply edits to a draft of the patch, and check it. Nothing is saved."""
+
+    request: Spool
+
+
+class ImportShow(ReadCommand[EncodedJson[Draft]]):
+    """Make a draft of the patch from an xLights show's two files. Nothing is saved."""
+
+    request: Spool
+    files: list[Spool]
+
+
+class ApplyBootChanges(Command[Done]):
+    """Apply the saved patch's boot changes, and reboot."""
+
+    etags: list[str]
+
+
+# Sequences and the master
+
+
+class SequencesDone(Done, SequencesStatus):
+    """The command was carried out, and this is the state of playback after it."""
+
+
+class ListSequences(ReadCommand[SequenceListing]):
+    """List the stored sequences."""
+
+
+class FindSequence(ReadCommand[Path]):
+    """Download a stored sequence."""
+
+    name: SequenceName
+
+
+class UploadSequence(Command[SequencesDone]):
+    """Store an FSEQ file."""
+
+    name: SequenceName
+    content: SkipValidation[AsyncIterable[bytes]]
+    # In bytes, or 0 if it is not known.
+    size: int = 0
+    replace: bool = False
+
+
+class DeleteSequence(Command[SequencesDone]):
+    """Delete a stored sequence."""
+
+    name: SequenceName
+
+
+class PlaySequence(Command[SequencesDone]):
+    """Play a sequence while no console is heard. With no name, play the standalone one."""
+
+    name: SequenceName | None = None
+    loop: Annotated[bool, Field(description="true or false")] = True
+    first_channel: Annotated[float | None, _between(1, 2**31)] = None
+
+
+class StopSequence(Command[SequencesDone]):
+    """Stop playing, even the standalone sequence."""
+
+
+class StartRecording(Command[SequencesDone]):
+    """Record the merged input as a sequence."""
+
+    name: SequenceName
+    seconds: Annotated[float | None, _between(0.1, MOST_SECONDS)] = None
+    step_ms: Annotated[float | None, _between(10, 255)] = None
+
+
+class FinishRecording(Command[SequencesDone]):
+    """End the recording."""
+
+
+class CaptureScene(Command[SequencesDone]):
+    """Store the present levels as a sequence of one frame."""
+
+    name: SequenceName
+
+
+class SetMaster(Command[SequencesDone]):
+    """Set the bridge's own master dimmer. The level outlasts a restart."""
+
+    level: Annotated[float, _between(0, 1)]
+
+
+# xLights' Upload buttons
+
+
+class SystemInfo(TypedDict):
+    """The bridge's name and version, under the keys that xLights reads."""
+
+    HostName: str
+    Platform: str
+    Variant: str
+    Version: str
+    majorVersion: int
+    minorVersion: int
+    Mode: str
+
+
+class GetSystemInfo(ReadCommand[SystemInfo]):
+    """Tell xLights what this controller is."""
+
+
+class GetXlightsOutputs(ReadCommand[EncodedJson[dict[str, Any]]]):
+    """Read the patch's outputs as an xLights document."""
+
+
+class UploadFromXlights(Command[Done]):
+    """Update the patch from xLights' outputs or inputs."""
+
+    kind: DocumentKind
+    document: bytes
+
+
+class UploadUndrivenOutputs(Command[Done]):
+    """Accept an empty list of outputs that the bridge cannot drive, and refuse any other."""
+
+    what: str
+    document: bytes

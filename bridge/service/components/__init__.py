@@ -1,0 +1,1 @@
+"""The parts of the service. Each carries out its own commands, and fills its own status fields."""

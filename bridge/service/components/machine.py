@@ -1,0 +1,70 @@
+"""The component for the Pi itself: its sensors, its addresses, and rebooting it."""
+
+import asyncio
+from pathlib import Path
+
+from ...base.errors import UsageError
+from ...base.request_errors import StorageError
+from ...editing.draft_worker import DraftWorker
+from ...editing.patch_file import PatchHasChanged
+from ...editing.store import PatchStore
+from ...network.listener import Listener
+from ...pi.host import Host
+from ...pi.sensors import BoardSensors
+from ..commands import ApplyBootChanges, Done
+from ..component import Component, StatusPart, handles
+from ..status import MachineFields
+
+_UNDER_VOLTAGE_HINT = (
+    "The Pi has seen under-voltage. Give it its own 5.1 V supply and a short cable."
+)
+
+
+class MachineComponent(Component):
+    """Reports on the Pi, and asks root to apply the saved patch's boot changes."""
+
+    def __init__(
+        self,
+        host: Host,
+        listener: Listener,
+        store: PatchStore,
+        worker: DraftWorker,
+        boot_request: Path | None,
+    ) -> None:
+        self._host, self._listener = host, listener
+        self._store, self._worker = store, worker
+        # A unit that runs as root watches for this file.
+        self._boot_request = boot_request
+        self._sensors = BoardSensors(host)
+
+    def tick(self, now: float) -> None:
+        self._sensors.refresh(now)
+
+    def status(self, now: float) -> StatusPart:
+        interfaces = (each for each in self._listener.interfaces if each.name != "lo")
+        fields: MachineFields = {
+            "machine": {
+                "model": self._host.model or None,
+                "addresses": [address for each in interfaces for address in each.addresses],
+                "temperature_c": self._sensors.celsius,
+                "under_voltage": self._sensors.under_voltage,
+            },
+            "can_reboot": self._boot_request is not None,
+        }
+        hints = [_UNDER_VOLTAGE_HINT] if self._sensors.under_voltage else []
+        return StatusPart(fields, hints=hints)
+
+    @handles(ApplyBootChanges)
+    async def _apply_boot_changes(self, command: ApplyBootChanges) -> Done:
+        if self._boot_request is None:
+            raise UsageError("only the installed service can reboot; run 'boot-config --apply'")
+        saved = await self._store.read()
+        if not saved.matches(command.etags or ["*"]):
+            raise PatchHasChanged
+        if (await self._worker.check(saved.text, saved.text)).problems:
+            raise UsageError("the saved patch has errors; correct them first")
+        try:
+            await asyncio.to_thread(self._boot_request.touch)
+        except OSError as error:
+            raise StorageError(f"cannot make {self._boot_request}: {error.strerror}") from None
+        return {"ok": True}

@@ -1,0 +1,125 @@
+"""The component for sequences, recordings and the bridge's own master."""
+
+import asyncio
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...sequences.library import NoRoom
+from ...sequences.playback import Playback
+from ...sequences.recording import USUAL_SECONDS
+from ...sequences.status import SequenceListing
+from ..commands import (
+    CaptureScene,
+    DeleteSequence,
+    FindSequence,
+    FinishRecording,
+    ListSequences,
+    PlaySequence,
+    SequencesDone,
+    SetMaster,
+    StartRecording,
+    StopSequence,
+    UploadSequence,
+)
+from ..component import Component, StatusPart, handles
+from ..events import (
+    ChangeEvent,
+    EventBus,
+    MasterChanged,
+    PlaybackChanged,
+    RecordingChanged,
+    SequencesChanged,
+)
+
+
+class SequencesComponent(Component):
+    """Passes commands to `Playback`, and keeps it in step with the patch."""
+
+    def __init__(self, playback: Playback, events: EventBus) -> None:
+        self._playback, self._events = playback, events
+
+    def after_commit(self) -> None:
+        self._playback.follow_patch()
+
+    def tick(self, now: float) -> None:
+        self._playback.tick(now)
+
+    async def close(self) -> None:
+        await self._playback.close()
+
+    def state(self) -> Iterable[ChangeEvent]:
+        status = self._playback.status()
+        playback, recording = status["playback"], status["recording"]
+        yield MasterChanged(status["master_level"])
+        yield RecordingChanged(recording["name"] if recording else None)
+        if playback:
+            yield PlaybackChanged(playback["name"], playback["state"] == "playing")
+        else:
+            yield PlaybackChanged(None, is_playing=False)
+
+    def status(self, now: float) -> StatusPart:
+        return StatusPart(self._playback.status(), self._playback.faults())
+
+    @handles(ListSequences)
+    async def _list(self, command: ListSequences) -> SequenceListing:
+        try:
+            return await asyncio.to_thread(self._playback.library.listing)
+        except OSError as error:
+            raise NoRoom(error, "the sequences cannot be listed") from None
+
+    @handles(FindSequence)
+    async def _find(self, command: FindSequence) -> Path:
+        return await asyncio.to_thread(self._playback.library.existing, command.name)
+
+    @handles(UploadSequence)
+    async def _upload(self, command: UploadSequence) -> SequencesDone:
+        await self._playback.upload(
+            command.name, command.size, command.content, replace=command.replace
+        )
+        return self._stored_or_deleted(command.name)
+
+    @handles(DeleteSequence)
+    async def _delete(self, command: DeleteSequence) -> SequencesDone:
+        await self._playback.delete(command.name)
+        return self._stored_or_deleted(command.name)
+
+    @handles(PlaySequence)
+    async def _play(self, command: PlaySequence) -> SequencesDone:
+        first_channel = int(command.first_channel) if command.first_channel else None
+        await self._playback.play(command.name, loop=command.loop, first_channel=first_channel)
+        return self._done()
+
+    @handles(StopSequence)
+    async def _stop(self, command: StopSequence) -> SequencesDone:
+        self._playback.stop()
+        return self._done()
+
+    @handles(StartRecording)
+    async def _record(self, command: StartRecording) -> SequencesDone:
+        step_ms = int(command.step_ms) if command.step_ms else None
+        path = await asyncio.to_thread(self._playback.library.fresh, command.name)
+        await self._playback.recording.record(path, command.seconds or USUAL_SECONDS, step_ms)
+        return self._stored_or_deleted(command.name)
+
+    @handles(FinishRecording)
+    async def _finish(self, command: FinishRecording) -> SequencesDone:
+        await self._playback.recording.finish()
+        return self._done()
+
+    @handles(CaptureScene)
+    async def _capture(self, command: CaptureScene) -> SequencesDone:
+        path = await asyncio.to_thread(self._playback.library.fresh, command.name)
+        await self._playback.recording.capture(path)
+        return self._stored_or_deleted(command.name)
+
+    @handles(SetMaster)
+    async def _set_master(self, command: SetMaster) -> SequencesDone:
+        await self._playback.set_master(float(command.level))
+        return self._done()
+
+    def _stored_or_deleted(self, name: str) -> SequencesDone:
+        self._events.publish(SequencesChanged(name))
+        return self._done()
+
+    def _done(self) -> SequencesDone:
+        return {"ok": True, **self._playback.status()}
