@@ -1,19 +1,21 @@
 """What the receiver has to tell an operator: drops, changes of state and stray universes."""
 
 from collections import Counter, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeVar
 
 from .merge import Universe
 from .sources import Source, Stream
-from .terms import Drop, Protocol, Quirk, Rejected
+from .terms import NEVER, Drop, Protocol, Quirk, Rejected
 
 MAX_EVENTS = 256
 MAX_STRAYS = 1024
-STRAY_TIMEOUT = 10.0
+# Traffic has stopped after this long: E1.31's data loss timeout, or twice that for a slow sender.
+TRAFFIC_TIMEOUT, SLOW_TRAFFIC_TIMEOUT = 2.5, 5.0
+FORGET_AFTER = 10.0
 MAX_NOTICES = 32
 # Sources list their universes every 10 s.
-OFFER_TIMEOUT = 25.0
+OFFER_TIMEOUT = 12.0
 
 Change = Literal["started", "timed out", "ended its stream", "is in sync", "lost sync"]
 K = TypeVar("K")
@@ -28,21 +30,47 @@ class Event:
 
 
 @dataclass(slots=True)
-class Stray:
-    """Data that no chain reads. `number` is the universe on the wire, or a DDP channel."""
+class Traffic:
+    """Packets of one kind, which a hint may report for as long as they keep arriving.
+
+    An idle Art-Net console may send only every 4 s. So traffic that has resumed after a pause gets
+    a longer timeout, and its hint does not come and go.
+    """
+
+    last_seen: float
+    _paused_at: float = field(default=NEVER, init=False)
+
+    def is_arriving(self, now: float) -> bool:
+        has_resumed = self.last_seen > self._paused_at
+        return now - self.last_seen < (SLOW_TRAFFIC_TIMEOUT if has_resumed else TRAFFIC_TIMEOUT)
+
+    def check_for_pause(self, now: float) -> None:
+        """Call about once a second, or before each change to `last_seen`."""
+        if now - self.last_seen >= FORGET_AFTER:
+            self._paused_at = NEVER
+        elif not self.is_arriving(now):
+            self._paused_at = self.last_seen
+
+    def hear(self, now: float) -> None:
+        self.check_for_pause(now)
+        self.last_seen = now
+
+
+@dataclass(slots=True)
+class Stray(Traffic):
+    """One sender's data that no chain reads. `number` is a wire universe, or a DDP channel."""
 
     protocol: Protocol
     number: int
-    last_seen: float
-    address: str = ""
+    address: str
 
 
-class Notice(NamedTuple):
+@dataclass(slots=True)
+class Notice(Traffic):
     """Why a sender's packets are refused."""
 
     reason: Drop
     detail: str
-    at: float
 
 
 class Listing(NamedTuple):
@@ -58,7 +86,7 @@ class Ledger:
         # By the name of the kind of source.
         self.drops: Counter[tuple[str, Drop]] = Counter()
         self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
-        self.strays: dict[tuple[Protocol, int], Stray] = {}
+        self.strays: dict[tuple[Protocol, int, str], Stray] = {}
         self.tolerated: Counter[tuple[str, Quirk]] = Counter()
         self._refusals: dict[tuple[Protocol, str], Notice] = {}
         self._listings: dict[Source, Listing] = {}
@@ -78,11 +106,14 @@ class Ledger:
     ) -> None:
         self.drop(protocol, rejection.reason, universe)
         if rejection.detail:
-            notice = Notice(rejection.reason, rejection.detail, now)
+            notice = self._refusals.get((protocol, address))
+            if notice is None or notice.detail != rejection.detail:
+                notice = Notice(now, rejection.reason, rejection.detail)
+            notice.hear(now)
             _keep_newest(self._refusals, (protocol, address), notice)
 
     def refusals(self, now: float) -> dict[tuple[Protocol, str], Notice]:
-        return {who: each for who, each in self._refusals.items() if now - each.at < STRAY_TIMEOUT}
+        return {who: each for who, each in self._refusals.items() if each.is_arriving(now)}
 
     def note_listing(self, source: Source, listing: Listing) -> None:
         _keep_newest(self._listings, source, listing)
@@ -96,9 +127,10 @@ class Ledger:
             universe.drops[reason] += 1
 
     def stray(self, protocol: Protocol, number: int, address: str, now: float) -> Stray:
-        stray = self.strays.get((protocol, number)) or Stray(protocol, number, now, address)
+        key = protocol, number, address
+        stray = self.strays.get(key) or Stray(now, protocol, number, address)
         if len(self.strays) < MAX_STRAYS:
-            self.strays[protocol, number] = stray
+            self.strays[key] = stray
         self.stray_again(stray, now)
         return stray
 
@@ -106,14 +138,33 @@ class Ledger:
         stray.last_seen = now
         self.drops[stray.protocol, Drop.UNPATCHED] += 1
 
+    def end_stray(self, source: Source, number: int) -> None:
+        """Note that an sACN source has terminated its stream on an unpatched universe."""
+        self.drop(Protocol.SACN, Drop.UNPATCHED)
+        if stray := self.strays.get((Protocol.SACN, number, source.address)):
+            stray.last_seen = -NEVER
+        if listing := self._listings.get(source):
+            remaining = tuple(listed for listed in listing.universes if listed != number)
+            self._listings[source] = listing._replace(universes=remaining)
+
+    def patch_changed(self) -> None:
+        """Forget unpatched and refused traffic, which the new patch may accept."""
+        self.strays.clear()
+        self._refusals.clear()
+
     def forget_strays(self, now: float) -> bool:
         """True if any had stopped."""
         before = len(self.strays)
-        self.strays = {k: s for k, s in self.strays.items() if now - s.last_seen < STRAY_TIMEOUT}
+        for stray in self.strays.values():
+            stray.check_for_pause(now)
+        # A full table makes room sooner, for the senders that are still there.
+        limit = FORGET_AFTER if before < MAX_STRAYS else TRAFFIC_TIMEOUT
+        self.strays = {k: s for k, s in self.strays.items() if now - s.last_seen < limit}
         return len(self.strays) < before
 
 
 def _keep_newest(table: dict[K, V], key: K, value: V) -> None:
-    if key not in table and len(table) >= MAX_NOTICES:
+    table.pop(key, None)
+    if len(table) >= MAX_NOTICES:
         del table[next(iter(table))]
     table[key] = value

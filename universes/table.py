@@ -83,7 +83,7 @@ class Table:
             place[:] = universe.levels
             universe.levels = place
         self._groups = {number: group for group in layout.groups for number in group}
-        self.ledger.strays.clear()
+        self.ledger.patch_changed()
         for sender in self.senders.values():
             for group in sender.assemblers.keys() - set(layout.groups):
                 sender.assemblers.pop(group).close()

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from universes.ledger import Stray
+from universes.ledger import Listing, Stray
+from universes.sources import Sender
 from universes.terms import Drop, Protocol
 
 from ..base.errors import listed, quoted, spans
@@ -18,13 +19,15 @@ def causes(pipeline: Pipeline, now: float) -> dict[object, str]:
     receiver, ledger = pipeline.receiver, pipeline.receiver.ledger
     if all(universe.winners for n, universe in receiver.universes.items() if pipeline.readers[n]):
         return {}
-    found = _address_hints(pipeline)
-    for (protocol, address), notice in list(ledger.refusals(now).items())[:_MOST_SENDERS]:
+    found = _address_hints(pipeline, now)
+    for (protocol, address), notice in sorted(list(ledger.refusals(now).items())[-_MOST_SENDERS:]):
         found[protocol, address] = (
             f"{protocol.title_name} from {address} is being refused ({notice.reason}): "
             f"{notice.detail}."
         )
-    for source, listing in list(ledger.listings(now).items())[:_MOST_SENDERS]:
+    for source, listing in sorted(list(ledger.listings(now).items())[-_MOST_SENDERS:]):
+        if _is_out_of_date(listing, receiver.senders.get(source)):
+            continue
         if others := set(listing.universes) - receiver.universes.keys():
             found[source] = (
                 f"{quoted(listing.name)} at {source.address} is sending sACN universe "
@@ -33,7 +36,15 @@ def causes(pipeline: Pipeline, now: float) -> dict[object, str]:
     return found
 
 
-def _address_hints(pipeline: Pipeline) -> dict[object, str]:
+def _is_out_of_date(listing: Listing, sender: Sender | None) -> bool:
+    """Return whether the source has since started a universe that it did not list."""
+    return sender is not None and any(
+        stream.first_seen > listing.at and stream.number not in listing.universes
+        for stream in sender.streams.values()
+    )
+
+
+def _address_hints(pipeline: Pipeline, now: float) -> dict[object, str]:
     """Data that misses the patch. Others' traffic is normal, so only while a chain has none."""
     receiver = pipeline.receiver
     silent = [
@@ -44,12 +55,11 @@ def _address_hints(pipeline: Pipeline) -> dict[object, str]:
     if not silent:
         return {}
     hints: dict[object, str] = {}
+    arriving = [stray for stray in receiver.ledger.strays.values() if stray.is_arriving(now)]
     for protocol in Protocol:
-        if strays := [
-            stray for stray in receiver.ledger.strays.values() if stray.protocol is protocol
-        ]:
-            stray = min(strays, key=lambda stray: stray.number)
-            hints[protocol] = (
+        if strays := [stray for stray in arriving if stray.protocol is protocol]:
+            stray = min(strays, key=lambda stray: (stray.number, -stray.last_seen))
+            hints[protocol, stray.address, Drop.UNPATCHED] = (
                 f"{_address_hint(pipeline, stray, silent)} It is from {stray.address}."
             )
     return hints

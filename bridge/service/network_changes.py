@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 
+from universes.ledger import Traffic
 from universes.terms import NEVER, Drop
 
 from ..base.errors import listed, printable, quoted
@@ -11,7 +12,7 @@ from ..pipeline.pipeline import Pipeline
 from .health import LONGEST_SILENCE, TroubleReason, grouped, trouble_of
 from .hints import causes
 
-# How long a drop still counts as news.
+# How long an overrun is reported, and how long a hint must be absent before it is logged again.
 RECENT = 10.0
 
 log = logging.getLogger(__name__)
@@ -20,13 +21,13 @@ log = logging.getLogger(__name__)
 class NetworkChanges:
     def __init__(self, pipeline: Pipeline, listener: Listener) -> None:
         self._pipeline, self._listener, self._ledger = pipeline, listener, pipeline.receiver.ledger
-        self._hinted: set[object] = set()
+        self._hinted: dict[object, float] = {}
         # Each troubled chain's reason at the last look, and as it was last logged.
         self._seen: dict[str, TroubleReason | None] = {}
         self._told: dict[str, TroubleReason] = {}
         self._hinted_plan = pipeline.plan
         self._drop_counts = Counter[tuple[str, Drop]]()
-        self._dropped_at: dict[Drop, float] = {}
+        self._dropped: dict[Drop, Traffic] = {}
         self._kernel_drops = 0
         self._overrun_at = -NEVER
 
@@ -37,7 +38,7 @@ class NetworkChanges:
         self._log_troubles(now, data_is_arriving=self._log_hints(now))
 
     def recent_drops(self, now: float) -> set[Drop]:
-        return {drop for drop, at in self._dropped_at.items() if now - at < RECENT}
+        return {drop for drop, traffic in self._dropped.items() if traffic.is_arriving(now)}
 
     def is_overrun(self, now: float) -> bool:
         return now - self._overrun_at < RECENT
@@ -45,7 +46,8 @@ class NetworkChanges:
     def _note_drops(self, now: float) -> None:
         counts = self._ledger.drops
         if counts != self._drop_counts:
-            self._dropped_at.update({drop: now for _, drop in counts - self._drop_counts})
+            for _, drop in counts - self._drop_counts:
+                self._dropped.setdefault(drop, Traffic(now)).hear(now)
             self._drop_counts = Counter(counts)
         if (lost := self._listener.kernel_drops().total()) != self._kernel_drops:
             if not self.is_overrun(now):
@@ -61,11 +63,12 @@ class NetworkChanges:
 
     def _log_hints(self, now: float) -> bool:
         if self._hinted_plan is not self._pipeline.plan:
-            self._hinted, self._hinted_plan = set(), self._pipeline.plan
+            self._hinted, self._hinted_plan = {}, self._pipeline.plan
         hints = causes(self._pipeline, now)
-        for key in hints.keys() - self._hinted:
+        self._hinted = {key: at for key, at in self._hinted.items() if now - at < RECENT}
+        for key in hints.keys() - self._hinted.keys():
             log.warning("%s", hints[key])
-        self._hinted = set(hints)
+        self._hinted.update(dict.fromkeys(hints, now))
         return bool(hints)
 
     def _log_troubles(self, now: float, *, data_is_arriving: bool) -> None:

@@ -83,7 +83,10 @@ class SacnInput:
         elif isinstance(message, e131.Discovery):
             table.ledger.note_listing(source, Listing(message.name, message.universes, now))
         elif (universe := table.universes.get(message.universe)) is None:
-            self.headers.ignore(message.universe, header, now)
+            if message.terminated:
+                table.ledger.end_stray(source, message.universe)
+            else:
+                self.headers.ignore(message.universe, header, now)
         elif stream := self._data(message, source, universe, now):
             for quirk in message.quirks:
                 table.ledger.tolerate(Protocol.SACN, quirk, stream)
