@@ -4,25 +4,24 @@ In each slot the highest priority wins, and ties take the highest level. A sourc
 stays in the merge, fading, until all the others are known to have outlived it: sources behind one
 pulled cable time out one after another, and none of their looks should flash on the way.
 
-One sender heard by two routes is two sources, and their highest levels would mix two frames. So a
-source whose frame, number and all, another has already moved on from is left out until its next.
+One sender heard from two addresses is two sources. `routes` decides which of them is left out.
 
 Most frames change nothing but levels, and skip the full merge. Everything else that it depends on
 is private to this file, so only this file decides when the shortcut holds.
 """
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import KeysView, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .routes import Route
 from .sources import SourceKind, Stream
 from .terms import NEVER, SLOTS, Drop
 
 UNDRIVEN = -1
-_MOST_LAG = 8
 
 
 class Terms(NamedTuple):
@@ -55,9 +54,7 @@ class _Layer:
         self.waits_until = NEVER
         # The slots that it changed last, where the latest wins.
         self.claims: NDArray[np.bool_] | None = None
-        # Its last few frames with their sequence numbers, while the universe has other sources.
-        self.recent: deque[tuple[int, bytes]] = deque(maxlen=_MOST_LAG)
-        self.lags = False
+        self.route = Route(stream)
 
     @property
     def is_even(self) -> bool:
@@ -148,8 +145,9 @@ class Universe:
     def join(self, stream: Stream, waits_until: float = NEVER) -> None:
         """A source that has only just timed out carries on from where it was, with no wait."""
         for other in self._layers.values():
-            if other.levels and not other.recent:
-                other.recent.append(_numbered(other.stream, other.levels))
+            if other.levels is not None and other.stream.sequence >= 0 and len(self._layers) == 1:
+                other.route.frames.clear()
+                other.route.record(other.levels)
         layer = self._layers[stream] = _Layer(stream)
         layer.waits_until = waits_until
         if old := self._former_self(stream):
@@ -163,10 +161,13 @@ class Universe:
         self._last_heard = self.last_heard
         layer = self._layers.pop(stream)
         self._steady = False
-        for other in (layer, *self._layers.values()):
-            other.lags = False
-            other.recent.clear()
-        if fades and layer.levels is not None and layer.waits_until == NEVER:
+        yields = any(other.route in layer.route.yields_to for other in self._layers.values())
+        stays = fades and layer.levels is not None and layer.waits_until == NEVER and not yields
+        for other in self._layers.values():
+            # An older route must not mix with the newer frame that stays in the merge.
+            if not (stays and layer.route in other.route.yields_to):
+                layer.route.unlink(other.route)
+        if stays:
             self._fading.append(layer)
         if not (self._layers or fades):
             self._fading, self._winners, self.ended_at = [], [], ended_at
@@ -210,11 +211,14 @@ class Universe:
             layer.waits_until, self._steady = NEVER, False
         if expired:
             layer.priorities_until, layer.slot_priorities, self._steady = NEVER, None, False
-        return waited or expired
+        if cleared := layer.route.suspected_until <= now:
+            layer.route.end_suspicion()
+            self._steady = False
+        return waited or expired or cleared
 
     def next_lapse(self, stream: Stream, now: float) -> float:
         layer = self._layers[stream]
-        return min(layer.waits_until, max(layer.priorities_until, now))
+        return min(layer.waits_until, layer.route.suspected_until, max(layer.priorities_until, now))
 
     @staticmethod
     def take_frame(universes: Mapping[int, "Universe"], frame: Mapping[Stream, bytes]) -> list[int]:
@@ -234,7 +238,7 @@ class Universe:
         """False if it lost the merge and the winners are the same."""
         layer = self._layers[stream]
         if stream.sequence >= 0 and len(self._layers) > 1:
-            self._spot_lag(layer, levels)
+            self._compare_routes(layer, levels)
         if self._steady:
             layer.levels = levels
             if wins := layer in self._winners:
@@ -259,23 +263,23 @@ class Universe:
             return bytes(self.levels) != before[0]
         return (bytes(self.levels), self._winners) != before
 
-    def _spot_lag(self, layer: _Layer, levels: bytes) -> None:
-        frame, (kind, _, cid) = _numbered(layer.stream, levels), layer.stream.sender.source
-        layer.recent.append(frame)
-        lags = False
+    def _compare_routes(self, layer: _Layer, levels: bytes) -> None:
+        """Compare a new frame with those of each source that may be the same sender."""
+        route, (kind, _, cid) = layer.route, layer.stream.sender.source
+        route.record(levels)
         for other in self._layers.values():
-            theirs = other.stream.sender.source
-            alike = theirs.cid == cid and theirs.kind is kind and other.terms == layer.terms
-            if other is layer or not (alike and other.recent):
+            if other is layer:
                 continue
-            if other.recent[-1] == frame:
-                continue
-            if frame in other.recent:
-                lags = True
-            elif other.recent[-1] in layer.recent:
-                other.lags, self._steady = True, False
-        if lags or layer.lags:
-            layer.lags, self._steady = lags, False
+            yielded = other.route in route.yields_to or route in other.route.yields_to
+            source = other.stream.sender.source
+            if source.cid == cid and source.kind is kind and other.terms == layer.terms:
+                if layer.levels is None:
+                    route.suspect(other.route)
+                route.compare(other.route)
+            elif yielded:
+                route.unlink(other.route)
+            if yielded or other.route in route.yields_to or route in other.route.yields_to:
+                self._steady = False
 
     def _claim(self, layer: _Layer, levels: bytes) -> None:
         """Latest takes precedence: give a layer the slots that it has just changed."""
@@ -321,7 +325,8 @@ class Universe:
             for layer in heard:
                 layer.waits_until = NEVER
             ready = heard
-        ready = [layer for layer in ready if not layer.lags] or ready
+        routes = {layer.route for layer in ready}
+        ready = [layer for layer in ready if routes.isdisjoint(layer.route.yields_to)] or ready
         claiming = [layer for layer in ready if layer.claims is not None]
         if len(claiming) == 1:
             claiming[0].claims = None
@@ -340,11 +345,6 @@ class Universe:
         levels = np.array([_array(layer.levels) for layer in layers])
         self.levels[:] = (levels * wins).max(axis=0).data
         self._winners = [each for each, won in zip(layers, wins.any(axis=1), strict=True) if won]
-
-
-def _numbered(stream: Stream, levels: bytes) -> tuple[int, bytes]:
-    """A frame may be committed only as the next one's packet comes."""
-    return (stream.sequence - (levels is not stream.latest) * stream.step) & 255, levels
 
 
 def _array(levels: bytes | None) -> NDArray[np.uint8]:

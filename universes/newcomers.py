@@ -5,11 +5,11 @@ It need not if it is known to send none. Nor does a source that is only moments 
 power-up, have a look worth guarding: waiting would reward whoever came first.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from .merge import Universe
 from .sources import Source, Stream
-from .table import Observer
+from .table import SWEEP_SLACK, Observer
 from .terms import NEVER
 
 NEWCOMER_WAIT = 1.5
@@ -35,7 +35,7 @@ class Newcomers(Observer):
     def wait(
         self,
         source: Source,
-        others: Iterable[Stream],
+        others: Collection[Stream],
         priority: int,
         universe: Universe,
         now: float,
@@ -46,11 +46,17 @@ class Newcomers(Observer):
         if not live or sends is False or (sends is None and any(map(_has_had_time, others))):
             return NEVER
 
+        # Universes that a source starts together end their waits together, so no frame is split.
+        starts = [stream.first_seen for stream in others if now - stream.first_seen < _HEAD_START]
+        started = now if sends else min(starts, default=now)
+
         def is_new(stream: Stream) -> bool:
             idle_backup = stream.packets <= 2 and priority > universe.standing(stream).priority
-            return now - stream.first_seen < (_IDLE_HEAD_START if idle_backup else _HEAD_START)
+            return started - stream.first_seen < (_IDLE_HEAD_START if idle_backup else _HEAD_START)
 
-        return _MOMENT if not sends and all(map(is_new, live)) else NEWCOMER_WAIT
+        wait = _MOMENT if not sends and all(map(is_new, live)) else NEWCOMER_WAIT
+        remaining = wait - (now - started)
+        return max(remaining, 0) if remaining > -SWEEP_SLACK else NEVER
 
     def _remember(self, source: Source, sends: bool) -> None:
         self._sends_priorities.pop(source, None)

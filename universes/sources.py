@@ -46,6 +46,8 @@ class Sender:
         self.streams: dict[tuple[int, int], Stream] = {}
         self.assemblers: dict[tuple[int, ...], Assembler[Stream]] = {}
         self.gates: dict[int, Gate[Stream]] = {}
+        # The source that it last proved to be a second route of, and when.
+        self.route_match: tuple[Source, float] | None = None
         # How its last whole frame was submitted, and to which streams. A like one needs no checks.
         self.submitted: tuple[tuple[object, ...], list[Stream]] = (), []
 
@@ -120,6 +122,13 @@ class Stream(Part):
         if self.gate is not None:
             self.gate.held.pop(self, None)
         self.gate = gate
+
+    def leave_gate(self, now: float) -> None:
+        """Stop waiting for sync. Levels that were held become part of an unsynchronised frame."""
+        held = self.gate.held.get(self) if self.gate else None
+        self.use_gate(None)
+        if held is not None:
+            self.assembler.add(self, held, now)
 
     def measure_rate(self, now: float) -> None:
         since, packets = self._rate_sample

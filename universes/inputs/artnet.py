@@ -117,7 +117,7 @@ class ArtnetInput(Observer):
         stream = table.admit(source, universe, now, physical)
         if stream is not None:
             for other in others:
-                other.use_gate(None)
+                other.leave_gate(now)
             if not others:
                 stream.use_gate(stream.sender.gates.get(0))
             table.announce(stream)
@@ -155,6 +155,9 @@ class ArtnetInput(Observer):
         gate = table.gate(sender, 0) if sender else None
         if sender is None or gate is None:
             return
+        if gate.held:
+            # Universes that are merging are not held, but they belong to the same frame.
+            sender.close_frames()
         for stream in sender.streams.values():
             if stream.gate is None and len(table.universes[stream.number].streams_of(ARTNET)) == 1:
                 stream.assembler.close()
