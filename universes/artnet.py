@@ -22,6 +22,8 @@ _ESTA_PROTOTYPE = 0x7FF0
 
 @dataclass(frozen=True, slots=True)
 class ArtDmx:
+    """The levels for one port-address."""
+
     port_address: int
     slots: bytes
     sequence: int = 0
@@ -31,24 +33,28 @@ class ArtDmx:
 
 @dataclass(frozen=True, slots=True)
 class ArtSync:
-    pass
+    """An order to show the levels that have been sent since the last ArtSync."""
 
 
 @dataclass(frozen=True, slots=True)
 class ArtPoll:
+    """A controller's request for an ArtPollReply from each port-address in `targets`."""
+
     report_changes: bool
     targets: range
 
 
 @dataclass(frozen=True, slots=True)
 class ArtAddress:
+    """A controller's command to one port. Its address and name fields are not read."""
+
     bind_index: int
     command: int
 
 
 @dataclass(frozen=True, slots=True)
 class ArtPollReply:
-    """One output port a reply, because xLights reads only the first."""
+    """A description of one output port. Each has its own reply, as xLights reads only the first."""
 
     address: str
     mac: bytes
@@ -69,7 +75,7 @@ class ArtPollReply:
 def decode(packet: bytes) -> ArtDmx | ArtSync | ArtPoll | ArtAddress:
     if not _ID.startswith(packet[:8]):
         raise Rejected(Drop.FOREIGN)
-    _need(packet, 12)
+    _require_length(packet, 12)
     opcode = packet[8] | packet[9] << 8
     if opcode not in (_OP_DMX, _OP_SYNC, _OP_POLL, _OP_ADDRESS):
         raise Rejected(Drop.UNSUPPORTED)
@@ -83,22 +89,22 @@ def decode(packet: bytes) -> ArtDmx | ArtSync | ArtPoll | ArtAddress:
         return ArtPoll(bool(flags & 0x02), targets)
     if packet[10] << 8 | packet[11] < _VERSION:
         raise Rejected(Drop.UNSUPPORTED)
-    _need(packet, 107)
+    _require_length(packet, 107)
     return ArtAddress(packet[13], packet[106])
 
 
 def _decode_dmx(packet: bytes) -> ArtDmx:
-    """Where the length cannot be right, the bytes that came are used."""
+    """Decode an ArtDmx packet. If its length field is wrong, use the bytes that arrived."""
     if len(packet) <= SLOTS_AT:
         raise Rejected(Drop.TRUNCATED, "it holds no channels")
     port_address, length = packet[14] | packet[15] << 8, packet[16] << 8 | packet[17]
     slots = packet[SLOTS_AT : SLOTS_AT + min(length or SLOTS, SLOTS)]
-    odd = packet[10] << 8 | packet[11] < _VERSION or port_address > MAX_PORT_ADDRESS
-    quirks = quirks_of(length=len(slots) != length, header=odd)
+    odd_header = packet[10] << 8 | packet[11] < _VERSION or port_address > MAX_PORT_ADDRESS
+    quirks = quirks_of(length=len(slots) != length, header=odd_header)
     return ArtDmx(port_address, slots, packet[12], packet[13], quirks)
 
 
-def _need(packet: bytes, length: int) -> None:
+def _require_length(packet: bytes, length: int) -> None:
     if len(packet) < length:
         raise Rejected(Drop.TRUNCATED)
 

@@ -1,8 +1,8 @@
-"""Find a sender's frame boundaries when it sends no sync.
+"""Finds a sender's frame boundaries when it sends no sync.
 
 A frame closes when every streaming part has come, when one repeats, or when the sender has been
 quiet for longer than its packets usually spread. Order is never assumed. Sequence numbers only
-settle what timing cannot: whether a packet after a pause ends this frame or begins the next.
+decide what timing cannot: whether a packet after a pause ends this frame or begins the next.
 
 Three universes at 40 fps, with times in ms. `_expected` starts as A, B and C.
 
@@ -12,12 +12,12 @@ Three universes at 40 fps, with times in ms. `_expected` starts as A, B and C.
      25.0  A   opens the next; `_period` learns 25, which caps any wait at 20
      25.1  B   C is lost
      45.1      `deadline`: A and B are committed, and `_timed_out` remembers them
-     50.0  A   is in `_timed_out`, so it is no straggler, and opens a frame
+     50.0  A   is in `_timed_out`, so it is not a late part, and opens a frame
      50.1  B
      65.0  C   late, but this frame's: `_spread` rises to 15, and later frames wait for it
 
 The wait is 8 ms plus twice `_spread`, which starts at 6 ms and decays while packets keep together.
-Had C come at 46, just after the deadline, it would have been a straggler: committed as the rest
+Had C come at 46, just after the deadline, it would have been a late part: committed as the rest
 of its own frame, and not taken for the start of the next. After four frames without C (`_misses`),
 it leaves `_expected`, and A and B close a frame alone. It returns once it has come in two frames
 close together (`_unexpected_at`).
@@ -40,8 +40,8 @@ _SPREAD_DECAY = 0.995
 _SHARE_OF_PERIOD = 0.8
 
 
-class Part:
-    """Something that comes once a frame: a universe, or a DDP packet at one offset."""
+class FramePart:
+    """Something that arrives once in each frame: a universe, or a DDP packet at one offset."""
 
     __slots__ = (
         "bit",
@@ -65,7 +65,8 @@ class Part:
         self.counts_by_one = False
         self.freezes = False
 
-    def hear(self, data: bytes, now: float) -> None:
+    def note_packet(self, data: bytes, now: float) -> None:
+        """Note a packet's data and its time of arrival."""
         self.seen_before, self.last_seen, self.latest = self.last_seen, now, data
 
     def count(self, sequence: int, step: int) -> None:
@@ -75,7 +76,7 @@ class Part:
         self.lost = step - 1 if self.counts_by_one and 1 < step <= IDLE_AFTER else 0
 
 
-P = TypeVar("P", bound=Part)
+P = TypeVar("P", bound=FramePart)
 
 
 class Assembler(Generic[P]):
@@ -92,52 +93,57 @@ class Assembler(Generic[P]):
         self._frame: dict[P, bytes] = {}
         self._previous: dict[P, bytes] = {}
         self._arrived = 0
-        # Nothing is known yet, so every part gets two frames in which to show itself.
+        # Nothing is known yet, so every part is expected for the first two frames.
         self._expected = (1 << parts) - 1
         self._misses = dict.fromkeys(_bits(self._expected), IDLE_AFTER - 2)
         self._unexpected_at: dict[int, int] = {}
         self._timed_out = 0
         self._frames = 0
-        self._last = -NEVER
-        self._rest = NEVER
-        self._lead = 0
+        self._last_arrival = -NEVER
+        # The pause before this frame, and how many frames its first part had skipped.
+        self._pause_before = NEVER
+        self._frames_skipped = 0
         self._period = 0.0
         self._spread = (FIRST_WAIT - SHORTEST_WAIT) / 2
 
     @property
     def deadline(self) -> float:
-        return self._last + min(SHORTEST_WAIT + 2 * self._spread, self._longest_gap())
+        """When to stop waiting for the rest of the frame."""
+        return self._last_arrival + min(SHORTEST_WAIT + 2 * self._spread, self._longest_gap())
 
     def add(self, part: P, data: bytes, now: float) -> None:
+        """Add a part to the open frame, or start the next. Commit the frame once it is whole."""
         if not self._arrived:
             self._open(part, now)
         elif self._arrived & part.bit:
             self.close()
             self._open(part, now)
-        elif (gap := now - self._last) > _PAUSE:
+        elif (gap := now - self._last_arrival) > _PAUSE:
             if self._begins_next(part, self._frame, gap):
                 self.close()
                 self._open(part, now)
             elif gap > self._spread:
                 self._spread = min(gap, LONGEST_WAIT)
         self._frame[part] = data
-        self._last = now
+        self._last_arrival = now
         self._arrived = arrived = self._arrived | part.bit
         if arrived & self._expected == self._expected:
             self.close()
 
     def time_out(self) -> None:
+        """Commit an unfinished frame, and remember its parts in case the rest arrive late."""
         arrived = self._arrived if self._arrived & self._expected else 0
         self.close()
         self._timed_out = arrived
 
     def close(self) -> None:
+        """Commit the open frame, if there is one."""
         if not self._arrived:
             return
         self._frames += 1
         self._spread *= _SPREAD_DECAY
         if self._arrived != self._expected or self._misses:
-            self._learn_who_streams()
+            self._update_expected()
         self._previous, self._frame = self._frame, {}
         self._arrived = 0
         self._waiting.discard(self)
@@ -145,55 +151,59 @@ class Assembler(Generic[P]):
 
     def _open(self, part: P, now: float) -> None:
         self._waiting.add(self)
-        gap = now - self._last
+        gap = now - self._last_arrival
         if self._timed_out:
-            shown, self._timed_out = self._timed_out, 0
-            if self._is_straggler(part, shown, gap):
-                self._arrived = shown
+            committed, self._timed_out = self._timed_out, 0
+            if self._is_late_part(part, committed, gap):
+                self._arrived = committed
                 self._spread = max(self._spread, gap)
                 return
-        self._rest = gap
-        self._lead = part.lost and self._frames_ahead(part)
+        self._pause_before = gap
+        self._frames_skipped = part.lost and self._frames_ahead(part)
         if part.bit & self._expected and (interval := now - part.seen_before) > 0:
-            # The cap keeps one pause from passing for a slow frame rate.
+            # The cap stops one long pause from being taken for a slow frame rate.
             interval = min(interval, 0.1)
             self._period += (interval - self._period) / 8 if self._period else interval
 
-    def _is_straggler(self, part: P, shown: int, gap: float) -> bool:
+    def _is_late_part(self, part: P, committed: int, gap: float) -> bool:
+        """Return whether a part belongs to the frame that has just timed out."""
         return (
-            not shown & part.bit
+            not committed & part.bit
             and not part.lost
             and gap < self._longest_gap()
             and not self._begins_next(part, self._previous, gap)
         )
 
     def _begins_next(self, part: P, frame: dict[P, bytes], gap: float) -> bool:
-        if self._frames_ahead(part) > self._lead:
+        """Return whether a part's sequence number shows that it starts a frame after `frame`."""
+        if self._frames_ahead(part) > self._frames_skipped:
             return True
         # Most senders give all of a frame's universes one number. Counters can also be one apart
         # by chance, so the pause has to be long enough to be a frame boundary.
         return (
             part.sequence >= 0
             and part.step <= 1
-            and gap > 0.4 * min(self._rest, self._longest_gap())
+            and gap > 0.4 * min(self._pause_before, self._longest_gap())
             and all((part.sequence - other.sequence) & 255 == 1 for other in frame)
         )
 
     def _frames_ahead(self, part: P) -> int:
-        """Packets that this part lost, beyond those of frames that have closed without it."""
+        """Count the packets that a part has lost, beyond the frames that closed without it."""
         return max(0, part.lost - self._misses.get(part.bit, 0))
 
     def _longest_gap(self) -> float:
+        """Return the longest pause that can fall inside one frame."""
         if not self._period:
             return FIRST_WAIT
         return min(max(_SHARE_OF_PERIOD * self._period, SHORTEST_WAIT / 2), LONGEST_WAIT)
 
-    def _learn_who_streams(self) -> None:
+    def _update_expected(self) -> None:
+        """Stop expecting parts that have gone idle, and expect those that have resumed."""
         misses = {
             bit: self._misses.get(bit, 0) + 1 for bit in _bits(self._expected & ~self._arrived)
         }
         for bit in _bits(self._arrived & ~self._expected):
-            # Two frames apart, since a part that trails the rest closes a frame of its own.
+            # Allow two frames, since a part that trails the rest closes a frame of its own.
             if self._frames - self._unexpected_at.get(bit, -2) <= 2:
                 self._expected |= bit
             self._unexpected_at[bit] = self._frames

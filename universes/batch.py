@@ -8,7 +8,7 @@ LEAST_STRIDE = 1152
 
 
 class Batch(NamedTuple):
-    """Valid until the socket is next read."""
+    """One sender's packets, `stride` bytes apart. It is valid until the socket is next read."""
 
     buffer: memoryview
     stride: int
@@ -18,6 +18,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, packet: bytes, address: str) -> "Batch":
+        """Make a batch of one packet."""
         padded = packet.ljust(LEAST_STRIDE, b"\0")
         return cls(memoryview(padded), len(padded), (len(packet),), address, 0)
 

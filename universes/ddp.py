@@ -17,6 +17,8 @@ _HEADER = struct.Struct("!BBBBIH")
 
 
 class Write(NamedTuple):
+    """A data packet: channel levels for the buffer, starting at a byte offset."""
+
     offset: int
     channels: bytes
     push: bool = False
@@ -26,11 +28,13 @@ class Write(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Query:
+    """A request for information from one destination ID."""
+
     destination: int
 
 
 def decode_plain(packet: bytes) -> Write | None:
-    """`decode`, for a packet of channels with nothing unusual in it."""
+    """Quickly decode a data packet with nothing unusual in it. Return None for any other."""
     if (size := len(packet) - _HEADER.size) > 0:
         flags, sequence, _, destination, offset, length = _HEADER.unpack_from(packet)
         if flags | _PUSH == _VERSION | _PUSH and destination == _DISPLAY and length == size:
@@ -44,9 +48,9 @@ def decode(packet: bytes) -> Write | Query:
     # The data type is not checked: senders disagree on it, and the patch says what bytes mean.
     flags, sequence, _, destination, offset, length = _HEADER.unpack_from(packet)
     start = _HEADER.size + (4 if flags & _TIMECODE else 0)
-    # Little marks a packet as DDP, so one with no version must be right in all else.
-    unmarked = flags <= _PUSH and destination == _DISPLAY and 0 < length == len(packet) - start
-    if flags & _VERSION_MASK != _VERSION and not unmarked:
+    # DDP has no signature, so a packet with no version is accepted only if all else is right.
+    unversioned = flags <= _PUSH and destination == _DISPLAY and 0 < length == len(packet) - start
+    if flags & _VERSION_MASK != _VERSION and not unversioned:
         raise Rejected(Drop.FOREIGN)
     if flags & (_REPLY | _STORAGE):
         raise Rejected(Drop.UNSUPPORTED)
@@ -58,11 +62,12 @@ def decode(packet: bytes) -> Write | Query:
     channels = packet[start : start + length]
     if len(packet) < start or (length and not channels):
         raise Rejected(Drop.TRUNCATED, "it holds no channels")
-    quirks = quirks_of(length=len(channels) < length, header=unmarked or destination == _UNSET)
+    quirks = quirks_of(length=len(channels) < length, header=unversioned or destination == _UNSET)
     return Write(offset, channels, bool(flags & _PUSH), sequence & 15, quirks)
 
 
 def encode_status(manufacturer: str, model: str, version: str) -> bytes:
+    """Encode the reply to a status query."""
     # xLights reads the JSON as a C string.
     status = {"status": {"man": manufacturer, "mod": model, "ver": version}}
     body = json.dumps(status).encode() + b"\0"

@@ -33,6 +33,8 @@ _DISCOVERY = struct.Struct("!64s4xHIBB")
 
 @dataclass(frozen=True, slots=True)
 class Data:
+    """A data packet. Its start code says whether the slots are levels or something else."""
+
     cid: bytes
     name: str
     universe: int
@@ -50,6 +52,8 @@ class Data:
 
 @dataclass(frozen=True, slots=True)
 class Sync:
+    """A synchronization packet."""
+
     cid: bytes
     sync_address: int
     sequence: int = 0
@@ -57,6 +61,8 @@ class Sync:
 
 @dataclass(frozen=True, slots=True)
 class Discovery:
+    """One page of a source's universe discovery list."""
+
     cid: bytes
     name: str
     universes: tuple[int, ...]
@@ -91,12 +97,12 @@ def _decode_data(packet: bytes, cid: bytes, root_length: int, framing_length: in
     if dmp[0] != _DMP[0] or max(int.from_bytes(dmp[2:4]), int.from_bytes(dmp[4:])) > 1:
         raise Rejected(Drop.MALFORMED, "its slots are not laid out as E1.31's")
     lengths = (root_length + 16, framing_length + 38, dmp_length + 115)
-    agree = lengths == (_FLAGS + SLOTS_AT + count - 1,) * 3
-    # The count loses where it is 0, or where the packet's own length outvotes it.
-    outvoted = not count or (not agree and lengths[0] & 0xFFF == len(packet))
-    slots = _slots(packet, SLOTS_AT, len(packet) - SLOTS_AT if outvoted else count - 1, universe)
-    wrong_length = not agree or len(slots) != count - 1
-    odd = dmp != _DMP or sync_address > MAX_UNIVERSE or not packet.startswith(_PREAMBLE)
+    lengths_agree = lengths == (_FLAGS + SLOTS_AT + count - 1,) * 3
+    # Ignore the slot count if it is 0, or if the root layer and the packet's size contradict it.
+    bad_count = not count or (not lengths_agree and lengths[0] & 0xFFF == len(packet))
+    slots = _slots(packet, SLOTS_AT, len(packet) - SLOTS_AT if bad_count else count - 1, universe)
+    wrong_length = not lengths_agree or len(slots) != count - 1
+    odd_header = dmp != _DMP or sync_address > MAX_UNIVERSE or not packet.startswith(_PREAMBLE)
     return Data(
         cid,
         decode_name(name),
@@ -109,7 +115,9 @@ def _decode_data(packet: bytes, cid: bytes, root_length: int, framing_length: in
         preview=bool(options & _PREVIEW),
         terminated=bool(options & _TERMINATED),
         force_sync=bool(options & _FORCE_SYNC),
-        quirks=quirks_of(length=wrong_length, header=odd or _is_odd(universe, priority)),
+        quirks=quirks_of(
+            length=wrong_length, header=odd_header or _is_out_of_range(universe, priority)
+        ),
     )
 
 
@@ -120,7 +128,7 @@ def _decode_draft(packet: bytes, cid: bytes) -> Data:
     if dmp != 0x02A1 or increment != 1:
         raise Rejected(Drop.MALFORMED, "its slots are not laid out as E1.31's")
     slots = _slots(packet, _ROOT.size + _DRAFT.size, count, universe)
-    quirks = quirks_of(length=len(slots) != count, header=_is_odd(universe, priority))
+    quirks = quirks_of(length=len(slots) != count, header=_is_out_of_range(universe, priority))
     fields = (universe, slots, sequence, min(priority, MAX_PRIORITY), code)
     return Data(cid, decode_name(name), *fields, draft=True, quirks=quirks)
 
@@ -133,7 +141,7 @@ def _slots(packet: bytes, start: int, count: int, universe: int) -> bytes:
     return packet[start : start + min(count, SLOTS)]
 
 
-def _is_odd(universe: int, priority: int) -> bool:
+def _is_out_of_range(universe: int, priority: int) -> bool:
     return universe == 0 or priority > MAX_PRIORITY
 
 

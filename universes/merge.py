@@ -1,13 +1,13 @@
-"""One universe's sources, and the merge of their levels.
+"""Merges the levels of one universe's sources.
 
-In each slot the highest priority wins, and ties take the highest level. A source that times out
-stays in the merge, fading, until all the others are known to have outlived it: sources behind one
-pulled cable time out one after another, and none of their looks should flash on the way.
+In each slot the highest priority wins, and ties take the highest level (HTP). A source that times
+out stays in the merge until all the others are known to have outlived it. The reason is that
+sources behind one pulled cable time out one after another, and the last of them must not flash.
 
 One sender heard from two addresses is two sources. `routes` decides which of them is left out.
 
-Most frames change nothing but levels, and skip the full merge. Everything else that it depends on
-is private to this file, so only this file decides when the shortcut holds.
+Most frames change nothing but levels, and skip the full merge. The merge's other inputs are changed
+only through this file, so only this file decides when that shortcut is safe.
 """
 
 from collections import Counter
@@ -24,68 +24,74 @@ from .terms import NEVER, SLOTS, Drop
 UNDRIVEN = -1
 
 
-class Terms(NamedTuple):
+class MergeSettings(NamedTuple):
     """How a stream takes part in the merge."""
 
     priority: int
     # Among streams with this set, each slot follows whichever changed it last.
     latest_wins: bool = False
-    # Slots, from 0, that it leaves to others.
+    # The slots, counted from 0, that this stream leaves to other sources.
     spared: tuple[int, ...] = ()
 
 
-class Standing(NamedTuple):
+class MergeStatus(NamedTuple):
+    """A stream's priority and whether it is winning, for the status."""
+
     priority: int
     per_address: bool
     winning: bool
 
 
 class _Layer:
-    """One stream's part in the merge."""
+    """One stream's levels and priorities in the merge."""
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        self.terms = Terms(0)
-        # As long as the packet was. Empty is a packet with no slots, and None is no packet yet.
+        self.settings = MergeSettings(0)
+        # One byte for each slot that the packet had, which may be none. None is no packet yet.
         self.levels: bytes | None = None
         self.slot_priorities: NDArray[np.int16] | None = None
         self.priorities_until = NEVER
-        # A newcomer stays out of the merge until its per-address priorities have had time to come.
+        # A new source stays out of the merge until then, to let its per-address priorities come.
         self.waits_until = NEVER
-        # The slots that it changed last, where the latest wins.
-        self.claims: NDArray[np.bool_] | None = None
+        # In an LTP merge, the slots that this stream changed last.
+        self.ltp_slots: NDArray[np.bool_] | None = None
         self.route = Route(stream)
 
     @property
-    def is_even(self) -> bool:
-        """Whether it has one priority in every slot."""
-        return self.slot_priorities is None and self.claims is None and not self.terms.spared
+    def has_one_priority(self) -> bool:
+        """Whether the stream has the same priority in every slot."""
+        return self.slot_priorities is None and self.ltp_slots is None and not self.settings.spared
 
     def priorities(self) -> NDArray[np.int16]:
-        row = np.full(SLOTS, self.terms.priority, np.int16)
+        """Return the priority of each slot, or UNDRIVEN where the stream does not drive it."""
+        row = np.full(SLOTS, self.settings.priority, np.int16)
         if self.slot_priorities is not None:
             row[:] = self.slot_priorities
-        if self.claims is not None:
-            row[~self.claims] = UNDRIVEN
-        if self.terms.spared:
-            row[list(self.terms.spared)] = UNDRIVEN
+        if self.ltp_slots is not None:
+            row[~self.ltp_slots] = UNDRIVEN
+        if self.settings.spared:
+            row[list(self.settings.spared)] = UNDRIVEN
         return row
 
 
 class Universe:
+    """One patched universe: its streams, and their merged `levels`."""
+
     def __init__(self, number: int) -> None:
         self.number = number
         self.levels = memoryview(bytearray(SLOTS))
         self.drops: Counter[Drop] = Counter()
-        # When the last source said goodbye, which is a loss with no timeout.
+        # When the last source terminated its stream, which counts as a loss at once.
         self.ended_at: float | None = None
         self._layers: dict[Stream, _Layer] = {}
-        self._fading: list[_Layer] = []
+        # Sources that have timed out, but are still in the merge.
+        self._timed_out: list[_Layer] = []
         self._winners: list[_Layer] = []
         # True while the winners drive every slot, and nothing but their levels can change.
         self._steady = False
         # While steady, the winner if there is only one.
-        self._sole: _Layer | None = None
+        self._sole_winner: _Layer | None = None
         self._last_heard = -NEVER
 
     @property
@@ -98,6 +104,7 @@ class Universe:
 
     @property
     def last_heard(self) -> float:
+        """When any source, present or past, last sent levels."""
         heard = self._last_heard
         for stream in self._layers:
             if stream.last_seen > heard and stream.packets:
@@ -107,35 +114,39 @@ class Universe:
     def streams_of(self, kind: SourceKind) -> list[Stream]:
         return [stream for stream in self._layers if stream.kind is kind]
 
-    def standing(self, stream: Stream) -> Standing:
+    def standing(self, stream: Stream) -> MergeStatus:
+        """Return how a stream is doing in the merge."""
         layer = self._layers[stream]
         per_address = layer.slot_priorities is not None
-        return Standing(layer.terms.priority, per_address, layer in self._winners)
+        return MergeStatus(layer.settings.priority, per_address, layer in self._winners)
 
     def drivers(self, slot: int) -> list[Stream]:
-        """The streams that give a slot its level. A packet that ends sooner gives it none."""
-        ranks = [
-            layer.terms.priority if layer.is_even else int(layer.priorities()[slot])
+        """Return the streams that give a slot its level. A shorter packet gives it none."""
+        priorities = [
+            layer.settings.priority if layer.has_one_priority else int(layer.priorities()[slot])
             for layer in self._winners
         ]
-        top = max([0, *ranks])
+        top = max([0, *priorities])
         return [
             layer.stream
-            for layer, rank in zip(self._winners, ranks, strict=True)
-            if rank == top and slot < len(layer.levels or b"")
+            for layer, priority in zip(self._winners, priorities, strict=True)
+            if priority == top and slot < len(layer.levels or b"")
         ]
 
     def drives_all(self, slots: NDArray[np.intp], last: int) -> bool:
-        """Whether some source gives each of these slots a level. `last` is the highest."""
-        if any(layer.is_even and len(layer.levels or b"") > last for layer in self._winners):
+        """Return whether each of these slots has a source. `last` is the highest of them."""
+        if any(
+            layer.has_one_priority and len(layer.levels or b"") > last for layer in self._winners
+        ):
             return True
         return bool(self._driven()[slots].all())
 
     def _driven(self) -> NDArray[np.bool_]:
+        """Return a mask of the slots to which some source gives a level."""
         mask = np.zeros(SLOTS, np.bool_)
         for layer in self._winners:
             size = len(layer.levels or b"")
-            mask[:size] |= layer.is_even or layer.priorities()[:size] > UNDRIVEN
+            mask[:size] |= layer.has_one_priority or layer.priorities()[:size] > UNDRIVEN
         return mask
 
     @property
@@ -143,123 +154,142 @@ class Universe:
         return max((len(layer.levels or b"") for layer in self._winners), default=0)
 
     def join(self, stream: Stream, waits_until: float = NEVER) -> None:
-        """A source that has only just timed out carries on from where it was, with no wait."""
+        """Add a stream, which stays out of the merge until `waits_until`.
+
+        A source that has only just timed out carries on from where it was, with no wait.
+        """
         for other in self._layers.values():
             if other.levels is not None and other.stream.sequence >= 0 and len(self._layers) == 1:
                 other.route.frames.clear()
                 other.route.record(other.levels)
         layer = self._layers[stream] = _Layer(stream)
         layer.waits_until = waits_until
-        if old := self._former_self(stream):
+        if old := self._timed_out_layer(stream):
             layer.slot_priorities = old.slot_priorities
             layer.priorities_until, layer.waits_until = old.priorities_until, NEVER
         self._steady = False
         self.ended_at = None
 
-    def leave(self, stream: Stream, *, fades: bool = False, ended_at: float | None = None) -> None:
-        """Follow a leave that `fades` with `merge_again`."""
+    def leave(
+        self, stream: Stream, *, timed_out: bool = False, ended_at: float | None = None
+    ) -> None:
+        """Remove a stream.
+
+        If it `timed_out`, its levels stay in the merge until the other sources have outlived it,
+        and the caller must then call `merge_again`.
+        """
         self._last_heard = self.last_heard
         layer = self._layers.pop(stream)
         self._steady = False
         yields = any(other.route in layer.route.yields_to for other in self._layers.values())
-        stays = fades and layer.levels is not None and layer.waits_until == NEVER and not yields
+        stays = timed_out and layer.levels is not None and layer.waits_until == NEVER and not yields
         for other in self._layers.values():
             # An older route must not mix with the newer frame that stays in the merge.
             if not (stays and layer.route in other.route.yields_to):
                 layer.route.unlink(other.route)
         if stays:
-            self._fading.append(layer)
-        if not (self._layers or fades):
-            self._fading, self._winners, self.ended_at = [], [], ended_at
+            self._timed_out.append(layer)
+        if not (self._layers or timed_out):
+            self._timed_out, self._winners = [], []
+            self.ended_at = ended_at
 
     def blank(self, now: float) -> None:
-        """Drop levels that no source stands behind."""
+        """Set every level to zero. If no stream is left, the universe counts as lost from `now`."""
         self.levels[:] = bytes(SLOTS)
         if not self._layers:
             self.ended_at = now
 
-    def forget_the_fading(self) -> None:
-        self._fading, self._steady = [], False
+    def drop_timed_out(self) -> None:
+        self._timed_out, self._steady = [], False
 
-    def _former_self(self, stream: Stream) -> _Layer | None:
+    def _timed_out_layer(self, stream: Stream) -> _Layer | None:
+        """Return the timed-out layer of the same source, if it is still in the merge."""
         identity = stream.sender.source, stream.physical
-        same = (f for f in self._fading if (f.stream.sender.source, f.stream.physical) == identity)
-        return next(same, None)
+        for layer in self._timed_out:
+            if (layer.stream.sender.source, layer.stream.physical) == identity:
+                return layer
+        return None
 
-    def set_terms(self, stream: Stream, terms: Terms) -> None:
-        """They count from the next frame."""
+    def set_merge_settings(self, stream: Stream, settings: MergeSettings) -> None:
+        """Change a stream's merge settings, with effect from its next frame."""
         layer = self._layers[stream]
-        if terms != layer.terms:
-            layer.terms, self._steady = terms, False
-            if not terms.latest_wins:
-                layer.claims = None
+        if settings != layer.settings:
+            layer.settings, self._steady = settings, False
+            if not settings.latest_wins:
+                layer.ltp_slots = None
 
     def set_slot_priorities(
         self, stream: Stream, priorities: NDArray[np.int16], until: float
     ) -> None:
+        """Store a stream's per-address priorities, which also ends its wait to join the merge."""
         layer = self._layers[stream]
-        layer.slot_priorities, layer.priorities_until, layer.waits_until = priorities, until, NEVER
+        layer.slot_priorities, layer.priorities_until = priorities, until
+        layer.waits_until = NEVER
         self._steady = False
 
-    def lapse(self, stream: Stream, now: float) -> bool:
-        """End a stream's wait, or its per-address priorities, if their time is up."""
+    def expire_timers(self, stream: Stream, now: float) -> bool:
+        """End a stream's waits and per-address priorities if due. Return True if any ended."""
         layer = self._layers[stream]
         waited = layer.waits_until <= now
         # A source that has gone quiet altogether keeps its priorities until it is lost.
         expired = layer.priorities_until <= stream.last_seen
+        cleared = layer.route.suspected_until <= now
         if waited:
             layer.waits_until, self._steady = NEVER, False
         if expired:
-            layer.priorities_until, layer.slot_priorities, self._steady = NEVER, None, False
-        if cleared := layer.route.suspected_until <= now:
+            layer.priorities_until, layer.slot_priorities = NEVER, None
+            self._steady = False
+        if cleared:
             layer.route.end_suspicion()
             self._steady = False
         return waited or expired or cleared
 
-    def next_lapse(self, stream: Stream, now: float) -> float:
+    def next_timer(self, stream: Stream, now: float) -> float:
+        """Return when `expire_timers` should next be called for a stream."""
         layer = self._layers[stream]
         return min(layer.waits_until, layer.route.suspected_until, max(layer.priorities_until, now))
 
     @staticmethod
     def take_frame(universes: Mapping[int, "Universe"], frame: Mapping[Stream, bytes]) -> list[int]:
-        """Merge streams' new levels. Returns the universes that they count in."""
+        """Merge the streams' new levels, and return the universes whose result they affect."""
         changed = []
         for stream, levels in frame.items():
             universe = universes[number := stream.number]
-            if universe._steady and (sole := universe._sole) and sole.stream is stream:
+            if universe._steady and (sole := universe._sole_winner) and sole.stream is stream:
                 sole.levels = levels
                 universe.levels[:] = levels.ljust(SLOTS, b"\0")
-            elif not universe._take(stream, levels):
+            elif not universe._merge_levels(stream, levels):
                 continue
             changed.append(number)
         return changed
 
-    def _take(self, stream: Stream, levels: bytes) -> bool:
-        """False if it lost the merge and the winners are the same."""
+    def _merge_levels(self, stream: Stream, levels: bytes) -> bool:
+        """Merge one stream's new levels. Return False if it lost and the winners are unchanged."""
         layer = self._layers[stream]
         if stream.sequence >= 0 and len(self._layers) > 1:
             self._compare_routes(layer, levels)
         if self._steady:
             layer.levels = levels
-            if wins := layer in self._winners:
-                self._take_highest()
+            wins = layer in self._winners
+            if wins:
+                self._merge_highest()
             return wins
         # Only levels bring a source back: its priorities alone may go on for ever.
-        if self._fading and (old := self._former_self(stream)):
-            self._fading.remove(old)
+        if self._timed_out and (old := self._timed_out_layer(stream)):
+            self._timed_out.remove(old)
             layer.levels = old.levels
-        if layer.terms.latest_wins:
-            self._claim(layer, levels)
+        if layer.settings.latest_wins:
+            self._claim_changed_slots(layer, levels)
         layer.levels = levels
         before = self._winners
         return self._merge() and (layer in self._winners or before != self._winners)
 
     def merge_again(self) -> bool:
-        """Merge in full with no new levels. True if the result is another."""
+        """Run the full merge with no new levels. Return True if the result changed."""
         before = bytes(self.levels), self._winners
         self._merge()
         if not self._layers:
-            self._fading, self._winners = [], []
+            self._timed_out, self._winners = [], []
             return bytes(self.levels) != before[0]
         return (bytes(self.levels), self._winners) != before
 
@@ -272,7 +302,7 @@ class Universe:
                 continue
             yielded = other.route in route.yields_to or route in other.route.yields_to
             source = other.stream.sender.source
-            if source.cid == cid and source.kind is kind and other.terms == layer.terms:
+            if source.cid == cid and source.kind is kind and other.settings == layer.settings:
                 if layer.levels is None:
                     route.suspect(other.route)
                 route.compare(other.route)
@@ -281,70 +311,80 @@ class Universe:
             if yielded or other.route in route.yields_to or route in other.route.yields_to:
                 self._steady = False
 
-    def _claim(self, layer: _Layer, levels: bytes) -> None:
-        """Latest takes precedence: give a layer the slots that it has just changed."""
+    def _claim_changed_slots(self, layer: _Layer, levels: bytes) -> None:
+        """Give a layer the slots that it has just changed, since latest takes precedence (LTP)."""
         changed = np.ones(SLOTS, np.bool_)
         if layer.levels is not None:
             changed = _array(levels) != _array(layer.levels)
         for other in self._layers.values():
-            if other is not layer and other.terms.latest_wins and other.levels is not None:
-                other.claims = ~changed if other.claims is None else other.claims & ~changed
-                layer.claims = ~other.claims
+            if other is not layer and other.settings.latest_wins and other.levels is not None:
+                other.ltp_slots = (
+                    ~changed if other.ltp_slots is None else other.ltp_slots & ~changed
+                )
+                layer.ltp_slots = ~other.ltp_slots
 
     def _merge(self) -> bool:
+        """Run the full merge. Return False if no source has levels."""
         self._steady = False
-        layers = self._contenders()
+        layers = self._eligible_layers()
         if not layers:
             return False
-        if all(layer.is_even for layer in layers):
-            top = max(layer.terms.priority for layer in layers)
-            self._winners = [layer for layer in layers if layer.terms.priority == top]
-            self._steady = len(layers) == len(self._layers) and not self._fading
-            self._sole = self._winners[0] if len(self._winners) == 1 else None
-            self._take_highest()
+        if all(layer.has_one_priority for layer in layers):
+            top = max(layer.settings.priority for layer in layers)
+            self._winners = [layer for layer in layers if layer.settings.priority == top]
+            self._steady = len(layers) == len(self._layers) and not self._timed_out
+            self._sole_winner = self._winners[0] if len(self._winners) == 1 else None
+            self._merge_highest()
         else:
             self._merge_slots(layers)
         return True
 
-    def _drop_the_outlived(self) -> None:
-        """Sources that fell silent together leave together."""
-        fading = sorted(self._fading, key=lambda layer: layer.stream.last_seen)
+    def _drop_outlived(self) -> None:
+        """Remove timed-out sources that all others have outlived.
+
+        Sources that fell silent together leave together.
+        """
+        oldest_first = sorted(self._timed_out, key=lambda layer: layer.stream.last_seen)
         live = [stream for stream in self._layers if stream.packets]
-        for count in range(len(fading), 0, -1):
-            rest = live + [layer.stream for layer in fading[count:]]
-            if rest and all(each.outlives(old.stream) for each in rest for old in fading[:count]):
-                self._fading = fading[count:]
+        for count in range(len(oldest_first), 0, -1):
+            remaining = live + [layer.stream for layer in oldest_first[count:]]
+            if remaining and all(
+                stream.outlives(old.stream) for stream in remaining for old in oldest_first[:count]
+            ):
+                self._timed_out = oldest_first[count:]
                 return
 
-    def _contenders(self) -> list[_Layer]:
-        if self._fading:
-            self._drop_the_outlived()
+    def _eligible_layers(self) -> list[_Layer]:
+        """Return the layers that take part in the merge. A source with no rivals does not wait."""
+        if self._timed_out:
+            self._drop_outlived()
         heard = [layer for layer in self._layers.values() if layer.levels is not None]
-        ready = [layer for layer in heard if layer.waits_until == NEVER] + self._fading
+        ready = [layer for layer in heard if layer.waits_until == NEVER] + self._timed_out
         if not ready:
             for layer in heard:
                 layer.waits_until = NEVER
             ready = heard
         routes = {layer.route for layer in ready}
         ready = [layer for layer in ready if routes.isdisjoint(layer.route.yields_to)] or ready
-        claiming = [layer for layer in ready if layer.claims is not None]
+        claiming = [layer for layer in ready if layer.ltp_slots is not None]
         if len(claiming) == 1:
-            claiming[0].claims = None
+            claiming[0].ltp_slots = None
         return ready
 
-    def _take_highest(self) -> None:
-        first, *rest = self._winners
+    def _merge_highest(self) -> None:
+        first, *remaining = self._winners
         levels = _array(first.levels)
-        for layer in rest:
+        for layer in remaining:
             levels = np.maximum(levels, _array(layer.levels))
         self.levels[:] = levels.data
 
     def _merge_slots(self, layers: list[_Layer]) -> None:
+        """Merge slot by slot, for layers whose priorities differ between slots."""
         priorities = np.array([layer.priorities() for layer in layers])
         wins = priorities == np.maximum(priorities.max(axis=0), 0)
         levels = np.array([_array(layer.levels) for layer in layers])
         self.levels[:] = (levels * wins).max(axis=0).data
-        self._winners = [each for each, won in zip(layers, wins.any(axis=1), strict=True) if won]
+        self._winners = [layer for layer, won in zip(layers, wins.any(axis=1), strict=True) if won]
 
 
 def _array(levels: bytes | None) -> NDArray[np.uint8]:

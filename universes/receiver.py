@@ -1,4 +1,4 @@
-"""Every source behind one object.
+"""The package's entry point, which receives from every kind of source.
 
 Give it packets with `receive`, or whole frames with `submit`, and call `advance` at `deadline`.
 After any of them, each reader from `watch` names the universes with a new frame in `levels`.
@@ -18,26 +18,32 @@ from .inputs.sacn import SacnInput
 from .merge import Universe
 from .settings import Layout, Rules
 from .sources import DDP, Sender, Source, Stream
-from .table import Changes, Table
+from .table import ChangedUniverses, Table
 from .terms import SLOTS, Protocol, Quirk
 
 Request = artnet.ArtPoll | artnet.ArtAddress | ddp.Query
 
 
 class Receiver:
+    """Turns sACN, Art-Net and DDP packets into merged levels for the patched universes."""
+
     def __init__(self, layout: Layout, rules: Rules) -> None:
         self._table = table = Table(layout, rules)
-        self.sacn, self.artnet, self._ddp = SacnInput(table), ArtnetInput(table), DdpInput(table)
+        self.sacn = SacnInput(table)
+        self.artnet = ArtnetInput(table)
+        self._ddp = DdpInput(table)
         self._inputs: dict[Protocol, Callable[[Batch, float], Sequence[Request]]] = {
             Protocol.SACN: self.sacn.receive,
             Protocol.ARTNET: self.artnet.receive,
             Protocol.DDP: self._ddp.receive,
         }
-        self._foreseen: Mapping[Stream, bytes] = {}
+        self._predicted: Mapping[Stream, bytes] = {}
         self.ledger = table.ledger
         self.universes: Mapping[int, Universe] = table.universes
         self.configure = table.configure
-        self.submit, self.withdraw, self.blank = table.submit, table.withdraw, table.blank
+        self.submit = table.submit
+        self.withdraw = table.withdraw
+        self.blank = table.blank
         self.senders: Mapping[Source, Sender] = table.senders
 
     @property
@@ -47,6 +53,7 @@ class Receiver:
 
     @property
     def endings(self) -> int:
+        """How many times a stream has left or a universe has been blanked."""
         return self._table.endings
 
     @property
@@ -56,33 +63,41 @@ class Receiver:
 
     @property
     def is_mid_frame(self) -> bool:
+        """Whether part of an unsynchronised frame has arrived, and the rest is expected."""
         return bool(self._table.waiting)
 
     @property
     def deadline(self) -> float:
+        """When `advance` must next be called."""
         deadline = self._table.sweep_at
         for assembler in self._table.waiting:
             deadline = min(deadline, assembler.deadline)
-        for gate in self._table.filling:
-            deadline = min(deadline, gate.lull_at)
+        for sync_buffer in self._table.filling:
+            deadline = min(deadline, sync_buffer.idle_at)
         return deadline
 
     def foresee(self) -> tuple[NDArray[np.uint8], list[int]] | None:
-        """A guess at `levels` after the next sync, and the universes that it changes.
+        """Predict `levels` after the next sync, and list the universes that will change.
 
-        It is given once, when a held frame seems whole. It takes no account of other sources.
+        Each prediction is returned once, when a held frame seems whole. It ignores other sources.
         """
         table = self._table
-        full = [gate for gate in table.filling if gate.is_full and gate.held is not self._foreseen]
+        full = [
+            sync_buffer
+            for sync_buffer in table.filling
+            if sync_buffer.is_full and sync_buffer.held is not self._predicted
+        ]
         if not (full and isinstance(next(iter(full[0].held)), Stream)):
             return None
-        self._foreseen, levels = full[0].held, bytearray(table.levels.data)
-        for stream, held in self._foreseen.items():
+        self._predicted = full[0].held
+        levels = bytearray(table.levels.data)
+        for stream, held in self._predicted.items():
             at = bisect_left(table.layout.universes, stream.number) * SLOTS
             levels[at : at + SLOTS] = held.ljust(SLOTS, b"\0")
-        return np.frombuffer(levels, np.uint8), [stream.number for stream in self._foreseen]
+        return np.frombuffer(levels, np.uint8), [stream.number for stream in self._predicted]
 
-    def watch(self) -> Changes:
+    def watch(self) -> ChangedUniverses:
+        """Return a new reader's record of which universes have changed."""
         return self._table.watch()
 
     def receive(self, protocol: Protocol, batch: Batch, now: float) -> Sequence[Request]:
@@ -90,20 +105,24 @@ class Receiver:
         return self._inputs[protocol](batch, now)
 
     def advance(self, now: float) -> None:
+        """Act on every timeout that is due."""
         table = self._table
         for assembler in [a for a in table.waiting if a.deadline <= now]:
             assembler.time_out()
-        for gate in [gate for gate in table.filling if gate.lull_at <= now]:
-            for part in gate.end_lull():
+        for sync_buffer in [
+            sync_buffer for sync_buffer in table.filling if sync_buffer.idle_at <= now
+        ]:
+            for part in sync_buffer.release_if_black():
                 stream = part if isinstance(part, Stream) else None
                 self.ledger.tolerate((stream.kind if stream else DDP).name, Quirk.NO_SYNC, stream)
         if table.sweep_at <= now:
-            # First, because showing held data can start streams that the table must then time.
+            # This goes first: showing held data can start streams, which the sweep must then time.
             self._ddp.show_unpushed(now)
             table.sweep(now)
             table.sweep_by(self._ddp.deadline)
 
     def sync_state(self, stream: Stream) -> str:
+        """Return "synced", "frozen" or "free"."""
         if stream.kind is DDP and self._ddp.is_pushing(stream.sender.source.address):
             return "synced"
         return stream.sync_state

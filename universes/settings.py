@@ -1,4 +1,4 @@
-"""What a receiver is told: which universes matter, and the rules to apply."""
+"""A receiver's settings: which universes are patched, and the rules to apply."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from .terms import SLOTS
 
 @dataclass(frozen=True)
 class Rules:
+    """The patch's `inputs` settings that affect admission, merging and sync."""
+
     allow: tuple[IPv4Network | IPv6Network, ...] = ()
     max_sources: int = 8
     per_address_priority: bool = True
@@ -43,7 +45,7 @@ class Layout:
 
     groups: tuple[tuple[int, ...], ...]
     ddp: DdpMap = field(default_factory=DdpMap)
-    # The silence after which a universe's chains count it lost.
+    # For each universe that chains read, the seconds of silence after which it is lost.
     lost_after: Mapping[int, float] = field(default_factory=dict)
 
     @cached_property
@@ -56,7 +58,7 @@ class Layout:
         return len(self.universes) * SLOTS
 
     def positions(self, slots: NDArray[np.intp]) -> NDArray[np.intp]:
-        """Where slots (universe * 512 + channel - 1) stand in the receiver's levels."""
+        """Return the index in the receiver's levels of each slot (universe * 512 + channel - 1)."""
         return np.searchsorted(self.universes, slots // SLOTS) * SLOTS + slots % SLOTS
 
 

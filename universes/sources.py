@@ -1,26 +1,29 @@
-"""Who is sending: a sender is one program on one host, and a stream is one of its universes."""
+"""Describes who is sending.
+
+A sender is one program on one host, and a stream is one of its universes.
+"""
 
 from collections import Counter
 from typing import NamedTuple
 
-from .assembly import Assembler, Part
-from .sync import Gate
+from .assembly import Assembler, FramePart
+from .sync import SyncBuffer
 from .terms import NEVER, Protocol, Quirk
 
 
 class SourceKind(NamedTuple):
-    """Any kind of source may merge. Those that come from a socket are named for its protocol."""
+    """A kind of source that can be merged. Network sources are named after their protocol."""
 
     name: str
     title: str
     # Seconds of silence after which a source of this kind is lost.
     timeout: float
-    # It plays only while no other source does, and leaves as soon as one comes.
+    # A fallback source plays only while no other does, and leaves as soon as another starts.
     stands_in: bool = False
 
     @property
     def repeat(self) -> float:
-        """A working source sends at least twice within its timeout."""
+        """The longest gap between a working source's packets: it sends twice within its timeout."""
         return 0.48 * self.timeout
 
 
@@ -33,7 +36,10 @@ _TOGETHER = 0.05
 
 
 class Source(NamedTuple):
-    """xLights and FPP use one CID on every machine, so the address is part of the identity."""
+    """A sender's identity.
+
+    It includes the address, because xLights and FPP use one CID on every machine.
+    """
 
     kind: SourceKind
     address: str
@@ -41,14 +47,16 @@ class Source(NamedTuple):
 
 
 class Sender:
+    """One source's streams, with the assemblers and sync buffers that they share."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self.streams: dict[tuple[int, int], Stream] = {}
         self.assemblers: dict[tuple[int, ...], Assembler[Stream]] = {}
-        self.gates: dict[int, Gate[Stream]] = {}
+        self.sync_buffers: dict[int, SyncBuffer[Stream]] = {}
         # The source that it last proved to be a second route of, and when.
         self.route_match: tuple[Source, float] | None = None
-        # How its last whole frame was submitted, and to which streams. A like one needs no checks.
+        # The signature and streams of its last submitted frame. A matching frame skips the checks.
         self.submitted: tuple[tuple[object, ...], list[Stream]] = (), []
 
     def close_frames(self) -> None:
@@ -56,16 +64,14 @@ class Sender:
             assembler.close()
 
 
-class Stream(Part):
-    """How one universe's packets arrive. What its levels count for is the merge's business."""
+class Stream(FramePart):
+    """One sender's packets for one universe. The merge decides what effect its levels have."""
 
     __slots__ = (
         "_rate_sample",
         "assembler",
         "counts_through_zero",
-        "doubted_at",
         "first_seen",
-        "gate",
         "name",
         "number",
         "packets",
@@ -73,22 +79,29 @@ class Stream(Part):
         "quirks",
         "rate",
         "repeated",
+        "seemed_stale_at",
         "sender",
         "sync_address",
+        "sync_buffer",
     )
     assembler: Assembler["Stream"]
 
     def __init__(self, sender: Sender, number: int, physical: int, now: float) -> None:
         super().__init__(0, now)
-        self.sender, self.number, self.physical = sender, number, physical
+        self.sender = sender
+        self.number = number
+        # Art-Net's Physical field: the sender's input port. It is 0 for other protocols.
+        self.physical = physical
         self.name = ""
         self.first_seen = now
         self.quirks: Counter[Quirk] = Counter()
-        # When a packet last seemed late; and a sequence number, with how often it has come again.
-        self.doubted_at, self.repeated = -NEVER, (-1, 0)
+        # When a packet last seemed stale.
+        self.seemed_stale_at = -NEVER
+        # A sequence number, and how many times it has been repeated with different levels.
+        self.repeated = (-1, 0)
         self.counts_through_zero = False
         self.sync_address = 0
-        self.gate: Gate[Stream] | None = None
+        self.sync_buffer: SyncBuffer[Stream] | None = None
         self.packets = 0
         self.rate = 0.0
         self._rate_sample = (now, 1)
@@ -99,38 +112,39 @@ class Stream(Part):
 
     @property
     def sync_state(self) -> str:
-        return self.gate.state(self) if self.gate else "free"
+        return self.sync_buffer.state(self) if self.sync_buffer else "free"
 
     def deliver(self, levels: bytes, now: float) -> None:
         """Add a packet's levels to the frame that is being held or assembled."""
         self.seen_before, self.last_seen, self.latest = self.last_seen, now, levels
         self.packets += 1
-        gate = self.gate
-        if gate is None or not gate.hold(self, levels, now):
+        sync_buffer = self.sync_buffer
+        if sync_buffer is None or not sync_buffer.hold(self, levels, now):
             self.assembler.add(self, levels, now)
 
     def outlives(self, other: "Stream") -> bool:
-        """Whether this was still working once the other had surely stopped."""
+        """Return whether this stream was still working after the other had certainly stopped."""
         silent_from = other.last_seen
         return (
             self.last_seen > silent_from + other.kind.repeat
             or self.first_seen > silent_from + _TOGETHER
         )
 
-    def use_gate(self, gate: Gate["Stream"] | None) -> None:
-        """Change gates. What the old one held is older than the packet that caused the change."""
-        if self.gate is not None:
-            self.gate.held.pop(self, None)
-        self.gate = gate
+    def use_sync_buffer(self, sync_buffer: SyncBuffer["Stream"] | None) -> None:
+        """Change sync buffers. Data held in the old one is out of date, and is discarded."""
+        if self.sync_buffer is not None:
+            self.sync_buffer.held.pop(self, None)
+        self.sync_buffer = sync_buffer
 
-    def leave_gate(self, now: float) -> None:
+    def stop_holding(self, now: float) -> None:
         """Stop waiting for sync. Levels that were held become part of an unsynchronised frame."""
-        held = self.gate.held.get(self) if self.gate else None
-        self.use_gate(None)
+        held = self.sync_buffer.held.get(self) if self.sync_buffer else None
+        self.use_sync_buffer(None)
         if held is not None:
             self.assembler.add(self, held, now)
 
     def measure_rate(self, now: float) -> None:
+        """Update `rate`, in packets a second, if about a second has passed."""
         since, packets = self._rate_sample
         if now - since >= 0.9:
             self.rate = max(0, self.packets - packets) / (now - since)

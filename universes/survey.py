@@ -1,4 +1,4 @@
-"""A count of everything that is on the network, with no patch and no merging."""
+"""Counts everything that is on the network, with no patch and no merging."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ FORGET_AFTER = 30.0
 
 @dataclass(slots=True)
 class Row:
+    """What has been heard from one source on one universe. DDP has no universe."""
+
     source: Source
     universe: int | None
     last_seen: float
@@ -30,6 +32,8 @@ class Row:
 
 
 class Survey:
+    """The table of sources and universes that `pixelbridge monitor` shows."""
+
     def __init__(self) -> None:
         self.drops: Counter[tuple[Protocol, Drop]] = Counter()
         self._rows: dict[tuple[Source, int | None], Row] = {}
@@ -47,8 +51,8 @@ class Survey:
             elif protocol is Protocol.ARTNET:
                 if isinstance(dmx := artnet.decode(packet), artnet.ArtDmx):
                     row = self._row(Source(ARTNET, address), dmx.port_address, now)
-                    if dmx.sequence:
-                        row.errors += dmx.sequence != row.sequence and _is_stale(dmx.sequence, row)
+                    if dmx.sequence not in (0, row.sequence) and _is_stale(dmx.sequence, row):
+                        row.errors += 1
                     row.sequence = dmx.sequence or None
             elif isinstance(ddp.decode(packet), ddp.Write):
                 self._row(Source(DDP, address), None, now)
@@ -56,7 +60,7 @@ class Survey:
             self.drops[protocol, rejection.reason] += 1
 
     def rows(self, now: float) -> list[Row]:
-        """The live rows in order, with their rates brought up to date."""
+        """Return the live rows in order, with their rates brought up to date."""
         self._rows = {k: r for k, r in self._rows.items() if now - r.last_seen < FORGET_AFTER}
         self._advertised = {u: at for u, at in self._advertised.items() if now - at < FORGET_AFTER}
         for row in self._rows.values():
@@ -75,11 +79,13 @@ class Survey:
         elif isinstance(message, e131.Data):
             row = self._row(Source(SACN, address, message.cid), message.universe, now)
             row.name, row.priority = message.name, message.priority
-            row.errors += _is_stale(message.sequence, row)
+            if _is_stale(message.sequence, row):
+                row.errors += 1
             row.sequence = message.sequence
             row.note = "ended" if message.terminated else "preview" if message.preview else ""
 
     def _row(self, source: Source, universe: int | None, now: float) -> Row:
+        """Count a packet, and return its row."""
         row = self._rows.get((source, universe))
         if row is None:
             if len(self._rows) >= MAX_ROWS:

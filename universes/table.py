@@ -1,4 +1,4 @@
-"""The patched universes and their streams: admission, commits and timeouts.
+"""Holds the patched universes and their streams, and handles admission, commits and timeouts.
 
 Levels change only when a whole frame is committed, so a caller may read them at any time.
 """
@@ -11,32 +11,35 @@ from typing import Any
 import numpy as np
 
 from .assembly import Assembler
-from .ledger import Event, Ledger, Stray
-from .merge import Terms, Universe
+from .diagnostics import Diagnostics, Event, UnpatchedTraffic
+from .merge import MergeSettings, Universe
 from .sequence import Arrival
 from .settings import Layout, Rules
 from .sources import SACN, Sender, Source, Stream
-from .sync import Gate
+from .sync import SyncBuffer
 from .terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 
 MAX_SYNC_ONLY_SENDERS = 64
-MAX_GATES_A_SENDER = 64
+MAX_SYNC_ADDRESSES_PER_SENDER = 64
 # Timeouts run this late, so that the universes of one burst all change in the same frame.
 SWEEP_SLACK = 0.02
 _QUICK_SYNCS = 2
 
 
-class Observer:
-    """Whatever keeps facts drawn from the table hears here when they go out of date."""
+class TableObserver:
+    """A base for objects that cache facts from the table, and must hear when those change."""
 
-    def stream_left(self, stream: Stream) -> None: ...
+    def stream_left(self, stream: Stream) -> None:
+        """Called after a stream has been removed."""
 
-    def strays_stopped(self) -> None: ...
+    def unpatched_expired(self) -> None:
+        """Called after some unpatched traffic has been forgotten."""
 
-    def configured(self) -> None: ...
+    def configured(self) -> None:
+        """Called after the layout or the rules have changed."""
 
 
-class Changes:
+class ChangedUniverses:
     """One reader's list of the universes that have had a commit since it last looked."""
 
     def __init__(self) -> None:
@@ -48,28 +51,31 @@ class Changes:
 
 
 class Table:
+    """The state that every protocol's input shares: universes, senders and timers."""
+
     def __init__(self, layout: Layout, rules: Rules) -> None:
-        self.ledger = Ledger()
+        self.ledger = Diagnostics()
         self.universes: dict[int, Universe] = {}
         self.senders: dict[Source, Sender] = {}
+        # Assemblers with an unfinished frame, and sync buffers that are collecting one.
         self.waiting: set[Assembler[Any]] = set()
-        self.filling: set[Gate[Any]] = set()
+        self.filling: set[SyncBuffer[Any]] = set()
         self.sweep_at = NEVER
         # Counts the times that a stream has left, or a universe has been blanked.
         self.endings = 0
-        self._readers: list[Changes] = []
-        self._observers: list[Observer] = []
+        self._readers: list[ChangedUniverses] = []
+        self._observers: list[TableObserver] = []
         self.configure(layout, rules)
 
-    def observe(self, observer: Observer) -> None:
+    def observe(self, observer: TableObserver) -> None:
         self._observers.append(observer)
 
-    def watch(self) -> Changes:
-        self._readers.append(Changes())
+    def watch(self) -> ChangedUniverses:
+        self._readers.append(ChangedUniverses())
         return self._readers[-1]
 
     def configure(self, layout: Layout, rules: Rules) -> None:
-        """Take a new layout. Universes that stay keep their levels and sources."""
+        """Apply a new layout and rules. Universes that stay keep their levels and sources."""
         for number in self.universes.keys() - set(layout.universes):
             for stream in list(self.universes[number].streams):
                 self.remove(stream)
@@ -79,9 +85,9 @@ class Table:
         self.levels = np.frombuffer(memory, np.uint8)
         for index, number in enumerate(layout.universes):
             universe = self.universes.setdefault(number, Universe(number))
-            place = memory[index * SLOTS : (index + 1) * SLOTS]
-            place[:] = universe.levels
-            universe.levels = place
+            view = memory[index * SLOTS : (index + 1) * SLOTS]
+            view[:] = universe.levels
+            universe.levels = view
         self._groups = {number: group for group in layout.groups for number in group}
         self.ledger.patch_changed()
         for sender in self.senders.values():
@@ -95,9 +101,10 @@ class Table:
             observer.configured()
 
     def allows(self, protocol: Protocol, address: str, now: float) -> bool:
+        """Check an address against `inputs.allow`, and record the refusal if it is not listed."""
         if self.rules.allow and not _is_listed(address, self.rules.allow):
-            why = Rejected(Drop.NOT_ALLOWED, "it is not in inputs.allow; add it there")
-            self.ledger.refuse(protocol, address, why, now)
+            rejection = Rejected(Drop.NOT_ALLOWED, "it is not in inputs.allow; add it there")
+            self.ledger.refuse(protocol, address, rejection, now)
             return False
         return True
 
@@ -105,10 +112,14 @@ class Table:
         sender = self.senders.get(source)
         return sender.streams.get((number, physical)) if sender else None
 
-    def make_way(self, universe: Universe, now: float) -> None:
-        """Call for a newcomer. A stand-in goes, and so do the old looks of a lost universe."""
+    def prepare_for_source(self, universe: Universe, now: float) -> None:
+        """Prepare a universe for a new source.
+
+        A fallback source, such as a stored sequence, is removed. If the universe has been silent
+        long enough to count as lost, its old sources are removed too.
+        """
         for stream in [stream for stream in universe.streams if stream.kind.stands_in]:
-            # A fader on the master's own universe is not a console.
+            # A source on a universe that only the master dimmer reads does not stop playback.
             if universe.number in self.layout.lost_after:
                 self.withdraw(stream.sender.source)
             else:
@@ -116,36 +127,38 @@ class Table:
         if now - universe.last_heard >= self.layout.lost_after.get(universe.number, NEVER):
             for stream in [stream for stream in universe.streams if stream.packets]:
                 self.remove(stream)
-            universe.forget_the_fading()
+            universe.drop_timed_out()
 
     def admit(
         self, source: Source, universe: Universe, now: float, physical: int = 0, wait: float = NEVER
     ) -> Stream | None:
-        """Start a stream. A full universe refuses the newcomer, and never evicts."""
+        """Start a stream. A full universe refuses the new source, and never evicts an old one."""
         if len(universe.streams) >= self.rules.max_sources:
-            self.crowd_out(source, universe, Drop.SOURCE_LIMIT, now)
+            self.refuse_source(source, universe, Drop.SOURCE_LIMIT, now)
             return None
-        sender, number = self.senders.setdefault(source, Sender(source)), universe.number
+        sender = self.senders.setdefault(source, Sender(source))
+        number = universe.number
         stream = sender.streams[number, physical] = Stream(sender, number, physical, now)
         self._attach(stream)
         universe.join(stream, now + wait)
         self.sweep_by(now + min(1, source.kind.timeout, wait))
         return stream
 
-    def crowd_out(self, source: Source, universe: Universe, reason: Drop, now: float) -> None:
+    def refuse_source(self, source: Source, universe: Universe, reason: Drop, now: float) -> None:
+        """Record that a source was refused because the universe has no room for it."""
         if (name := source.kind.name) in list(Protocol):
-            why = Rejected(reason, f"universe {universe.number} is full; stop another source")
-            self.ledger.refuse(Protocol(name), source.address, why, now, universe)
+            rejection = Rejected(reason, f"universe {universe.number} is full; stop another source")
+            self.ledger.refuse(Protocol(name), source.address, rejection, now, universe)
         else:
             self.ledger.drop(name, reason, universe)
 
-    def announce(self, stream: Stream) -> None:
-        """Call before its first levels. A sender's 512 universes are one piece of news."""
+    def record_start(self, stream: Stream) -> None:
+        """Record a "started" event, once for each sender. Call it before a stream's levels."""
         if not any(other.packets for other in stream.sender.streams.values()):
             self.ledger.events.append(Event("started", stream.sender.source, stream.name))
 
     def accepts(self, stream: Stream, order: Arrival) -> bool:
-        """Count a packet that is out of the usual order."""
+        """Return whether to use a packet, and count it if it is a copy or out of sequence."""
         if order is Arrival.FRESH:
             return True
         kind = stream.kind.name
@@ -155,14 +168,16 @@ class Table:
         # Only E1.31 calls a copy out of sequence.
         if order is Arrival.STALE or (order is Arrival.COPY and stream.kind is SACN):
             self.ledger.drop(kind, Drop.SEQUENCE, self.universes[stream.number])
-        return order is Arrival.FORGIVEN
+        return order is Arrival.TOLERATED
 
-    def note_stray(self, protocol: Protocol, number: int, address: str, now: float) -> Stray:
+    def note_unpatched(
+        self, protocol: Protocol, number: int, address: str, now: float
+    ) -> UnpatchedTraffic:
         self.sweep_by(now + 1)
-        return self.ledger.stray(protocol, number, address, now)
+        return self.ledger.note_unpatched(protocol, number, address, now)
 
     def sync_sender(self, source: Source) -> Sender | None:
-        """The sender of a sync packet, which may have sent no data yet."""
+        """Return the sender of a sync packet, adding it if new. Return None if over the limit."""
         if source not in self.senders:
             if sum(not sender.streams for sender in self.senders.values()) >= MAX_SYNC_ONLY_SENDERS:
                 self.ledger.drop(source.kind.name, Drop.SOURCE_LIMIT)
@@ -170,20 +185,29 @@ class Table:
             self.senders[source] = Sender(source)
         return self.senders[source]
 
-    def gate(self, sender: Sender, sync_address: int) -> Gate[Stream] | None:
-        if sync_address not in sender.gates and len(sender.gates) < MAX_GATES_A_SENDER:
-            sender.gates[sync_address] = Gate(self.commit, self.filling)
-        return sender.gates.get(sync_address)
+    def sync_buffer(self, sender: Sender, sync_address: int) -> SyncBuffer[Stream] | None:
+        """Return a sender's buffer for a sync address, or None if it has too many."""
+        if (
+            sync_address not in sender.sync_buffers
+            and len(sender.sync_buffers) < MAX_SYNC_ADDRESSES_PER_SENDER
+        ):
+            sender.sync_buffers[sync_address] = SyncBuffer(self.commit, self.filling)
+        return sender.sync_buffers.get(sync_address)
 
-    def synchronise(self, sender: Sender, gate: Gate[Stream], now: float, until: float) -> None:
-        gate.judge(now, _QUICK_SYNCS)
-        if gate.is_early:
+    def synchronise(
+        self, sender: Sender, sync_buffer: SyncBuffer[Stream], now: float, until: float
+    ) -> None:
+        """Act on a sync packet: commit the held frame, and expect the next sync by `until`."""
+        sync_buffer.detect_early_sync(now, _QUICK_SYNCS)
+        if sync_buffer.is_early:
             stream = next(iter(sender.streams.values()), None)
             self.ledger.tolerate(sender.source.kind.name, Quirk.EARLY_SYNC, stream)
-        elif not gate.holding and any(stream.gate is gate for stream in sender.streams.values()):
+        elif not sync_buffer.holding and any(
+            stream.sync_buffer is sync_buffer for stream in sender.streams.values()
+        ):
             sender.close_frames()
             self.ledger.events.append(Event("is in sync", sender.source))
-        gate.release(until)
+        sync_buffer.release(until)
         self.sweep_by(until)
 
     def submit(
@@ -198,150 +222,175 @@ class Table:
 
         `spared` slots (universe * 512 + channel - 1) are left to other sources.
         """
-        sender, manner = self.senders.get(source), (priority, spared, self.endings, *frame)
-        if sender and sender.submitted[0] == manner:
-            for each in sender.submitted[1]:
-                each.last_seen = now
-                each.packets += 1
+        sender = self.senders.get(source)
+        signature = (priority, spared, self.endings, *frame)
+        if sender and sender.submitted[0] == signature:
+            for known in sender.submitted[1]:
+                known.last_seen = now
+                known.packets += 1
             self.commit(dict(zip(sender.submitted[1], frame.values(), strict=True)))
             return
-        plain, streams = Terms(priority), {}
+        default_settings, streams = MergeSettings(priority), {}
         for number, levels in frame.items():
             if (universe := self.universes.get(number)) is None:
                 continue
             if (stream := self.find(source, number)) is None:
                 if not source.kind.stands_in:
-                    self.make_way(universe, now)
-                elif not self._clear(universe):
+                    self.prepare_for_source(universe, now)
+                elif not self._clear_for_fallback(universe):
                     continue
                 if (stream := self.admit(source, universe, now)) is None:
                     continue
-                self.announce(stream)
-            own = spared and tuple(slot % SLOTS for slot in spared if slot // SLOTS == number)
-            universe.set_terms(stream, Terms(priority, spared=tuple(own)) if own else plain)
+                self.record_start(stream)
+            spared_here = spared and tuple(
+                slot % SLOTS for slot in spared if slot // SLOTS == number
+            )
+            universe.set_merge_settings(
+                stream,
+                MergeSettings(priority, spared=tuple(spared_here))
+                if spared_here
+                else default_settings,
+            )
             stream.last_seen = now
             stream.packets += 1
             streams[stream] = levels
         if sender:
-            sender.submitted = manner if len(streams) == len(frame) else (), list(streams)
+            sender.submitted = signature if len(streams) == len(frame) else (), list(streams)
         self.commit(streams)
 
     def withdraw(self, source: Source) -> None:
-        """Take a source out at once. Its levels stay until others replace them, or `blank`."""
+        """Remove a source at once. Its levels stay until others replace them, or until `blank`."""
         if sender := self.senders.get(source):
             for stream in list(sender.streams.values()):
                 self.remove(stream)
-            self._tidy(sender)
+            self._prune_sender(sender)
 
     def blank(self, numbers: Collection[int], now: float) -> None:
-        """Darken those of these universes that nobody drives, and count them lost."""
+        """Zero each of these universes that no source drives, and count it as lost."""
         for number in numbers:
             if (universe := self.universes.get(number)) and not universe.winners:
                 self.endings += 1
                 universe.blank(now)
-                self._tell(number)
+                self._notify_readers(number)
 
-    def _clear(self, universe: Universe) -> bool:
-        """For a stand-in, whose caller has judged the others gone. A fader on the master stays."""
+    def _clear_for_fallback(self, universe: Universe) -> bool:
+        """Remove a universe's sources for a fallback source, whose caller has judged them lost.
+
+        Return False, and remove nothing, if only the master dimmer reads it and it has a source.
+        """
         if universe.streams and universe.number not in self.layout.lost_after:
             return False
         for stream in list(universe.streams):
             self.remove(stream)
-        universe.forget_the_fading()
+        universe.drop_timed_out()
         return True
 
     def commit(self, frame: dict[Stream, bytes]) -> None:
-        """The one way in for levels."""
+        """Merge a whole frame and notify the readers. All new levels come through here."""
         changed = Universe.take_frame(self.universes, frame)
         for reader in self._readers:
             reader.numbers.update(changed)
 
     def merge_again(self, universe: Universe) -> None:
         if universe.merge_again():
-            self._tell(universe.number)
+            self._notify_readers(universe.number)
 
-    def _tell(self, number: int) -> None:
+    def _notify_readers(self, number: int) -> None:
         for reader in self._readers:
             reader.numbers.add(number)
 
-    def remove(self, stream: Stream, *, fades: bool = False, ended_at: float | None = None) -> None:
+    def remove(
+        self, stream: Stream, *, timed_out: bool = False, ended_at: float | None = None
+    ) -> None:
+        """Remove a stream, first committing any unfinished frame that its assembler has."""
         self.endings += 1
         stream.assembler.close()
-        stream.use_gate(None)
+        stream.use_sync_buffer(None)
         del stream.sender.streams[stream.number, stream.physical]
-        self.universes[stream.number].leave(stream, fades=fades, ended_at=ended_at)
-        # If its sync goes on, it comes back as a sender of sync alone, within that limit.
+        self.universes[stream.number].leave(stream, timed_out=timed_out, ended_at=ended_at)
+        # If its sync packets continue, it returns as a sync-only sender, under their limit.
         if not stream.sender.streams:
-            stream.sender.gates.clear()
+            stream.sender.sync_buffers.clear()
         for observer in self._observers:
             observer.stream_left(stream)
 
     def terminate(self, stream: Stream, now: float) -> None:
+        """Remove a stream that its sender has ended, and merge the remaining sources at once."""
         universe = self.universes[stream.number]
         self.remove(stream, ended_at=now)
         self.merge_again(universe)
         if not universe.streams:
-            self._tell(universe.number)
+            self._notify_readers(universe.number)
         if not stream.sender.streams:
             self.ledger.events.append(Event("ended its stream", stream.sender.source, stream.name))
-            self._tidy(stream.sender)
+            self._prune_sender(stream.sender)
 
     def sweep_by(self, deadline: float) -> None:
+        """Make sure that a sweep runs no later than just after `deadline`."""
         self.sweep_at = min(self.sweep_at, deadline + SWEEP_SLACK)
 
     def sweep(self, now: float) -> None:
+        """Act on every timeout that is due, and schedule the next sweep."""
         self.sweep_at = NEVER
-        if self.ledger.forget_strays(now):
+        if self.ledger.expire_unpatched(now):
             for observer in self._observers:
-                observer.strays_stopped()
-        bereft: set[Universe] = set()
+                observer.unpatched_expired()
+        lost_a_source: set[Universe] = set()
         for sender in list(self.senders.values()):
-            self._sweep_gates(sender, now)
-            self._sweep_streams(sender, bereft, now)
-            self._tidy(sender)
-        for universe in bereft:
+            self._sweep_sync_buffers(sender, now)
+            self._sweep_streams(sender, lost_a_source, now)
+            self._prune_sender(sender)
+        for universe in lost_a_source:
             self.merge_again(universe)
-        if self.ledger.strays:
+        if self.ledger.unpatched:
             self.sweep_by(now + 1)
 
-    def _sweep_gates(self, sender: Sender, now: float) -> None:
-        for gate in sender.gates.values():
-            if gate.deadline <= now:
-                was_holding = gate.holding
-                gate.time_out()
-                if was_holding and any(stream.gate is gate for stream in sender.streams.values()):
+    def _sweep_sync_buffers(self, sender: Sender, now: float) -> None:
+        for sync_buffer in sender.sync_buffers.values():
+            if sync_buffer.deadline <= now:
+                was_holding = sync_buffer.holding
+                sync_buffer.time_out()
+                if was_holding and any(
+                    stream.sync_buffer is sync_buffer for stream in sender.streams.values()
+                ):
                     self.ledger.events.append(Event("lost sync", sender.source))
-            self.sweep_by(gate.deadline)
+            self.sweep_by(sync_buffer.deadline)
 
-    def _sweep_streams(self, sender: Sender, bereft: set[Universe], now: float) -> None:
+    def _sweep_streams(self, sender: Sender, lost_a_source: set[Universe], now: float) -> None:
         timeout = sender.source.kind.timeout
         soonest = NEVER
         for stream in list(sender.streams.values()):
             if stream.last_seen + timeout <= now:
-                if stream.gate and not stream.freezes and stream in stream.gate.held:
-                    self.commit({stream: stream.gate.held[stream]})
-                self.remove(stream, fades=True)
-                bereft.add(self.universes[stream.number])
-                if stream.packets and not any(each.packets for each in sender.streams.values()):
+                if stream.sync_buffer and not stream.freezes and stream in stream.sync_buffer.held:
+                    self.commit({stream: stream.sync_buffer.held[stream]})
+                self.remove(stream, timed_out=True)
+                lost_a_source.add(self.universes[stream.number])
+                if stream.packets and not any(other.packets for other in sender.streams.values()):
                     self.ledger.events.append(Event("timed out", sender.source, stream.name))
                 continue
             universe = self.universes[stream.number]
-            if universe.lapse(stream, now):
+            if universe.expire_timers(stream, now):
                 self.merge_again(universe)
             stream.measure_rate(now)
-            soonest = min(soonest, stream.last_seen + timeout, universe.next_lapse(stream, now))
+            soonest = min(soonest, stream.last_seen + timeout, universe.next_timer(stream, now))
         self.sweep_by(soonest)
 
-    def _tidy(self, sender: Sender) -> None:
-        if sender.gates:
-            used = {stream.gate for stream in sender.streams.values()}
-            sender.gates = {a: g for a, g in sender.gates.items() if g.holding or g in used}
+    def _prune_sender(self, sender: Sender) -> None:
+        """Drop a sender's unused sync buffers, and the sender itself if it has nothing left."""
+        if sender.sync_buffers:
+            used = {stream.sync_buffer for stream in sender.streams.values()}
+            sender.sync_buffers = {
+                address: sync_buffer
+                for address, sync_buffer in sender.sync_buffers.items()
+                if sync_buffer.holding or sync_buffer in used
+            }
         if not sender.streams:
             sender.assemblers.clear()
-            if not sender.gates:
+            if not sender.sync_buffers:
                 del self.senders[sender.source]
 
     def _attach(self, stream: Stream) -> None:
+        """Connect a stream to its sender's assembler for the universe's group."""
         group, assemblers = self._groups[stream.number], stream.sender.assemblers
         if group not in assemblers:
             assemblers[group] = Assembler(len(group), self.commit, self.waiting)

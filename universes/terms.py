@@ -7,6 +7,8 @@ NEVER = float("inf")
 
 
 class Protocol(StrEnum):
+    """A network protocol that carries levels. The values are the keys under `inputs`."""
+
     SACN = "sacn"
     ARTNET = "artnet"
     DDP = "ddp"
@@ -33,7 +35,7 @@ class Drop(StrEnum):
 
 
 class Quirk(StrEnum):
-    """A sender's fault that was put up with. The values appear in the status and in metrics."""
+    """A sender's fault that was tolerated. The values appear in the status and in metrics."""
 
     LENGTH = "length"
     HEADER = "header"
@@ -45,23 +47,24 @@ class Quirk(StrEnum):
 
 
 def quirks_of(*, length: bool, header: bool) -> tuple[Quirk, ...]:
-    return (Quirk.LENGTH,) * length + (Quirk.HEADER,) * header
+    quirks = (Quirk.LENGTH,) if length else ()
+    return (*quirks, Quirk.HEADER) if header else quirks
 
 
 class Rejected(Exception):
-    """A decoder refused a packet. `detail` is given where it seems meant to light something."""
+    """A packet was refused. `detail` tells the operator why, if it seems meant to carry levels."""
 
     def __init__(self, reason: Drop, detail: str = "") -> None:
         self.reason, self.detail = reason, detail
 
 
 def decode_name(field: bytes) -> str:
-    """A NUL-terminated name from the network, with nothing in it that a terminal would obey."""
+    """Decode a NUL-terminated name, replacing any character that could control a terminal."""
     text = field.partition(b"\0")[0].decode("utf-8", "replace")
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def encode_name(name: str, size: int) -> bytes:
-    """A name cut at a whole character so that a NUL always follows it."""
+    """Encode a name in `size` bytes, cut at a whole character so that a NUL always follows."""
     cut = name.encode("utf-8", "replace")[: size - 1].decode("utf-8", "ignore")
     return cut.encode().ljust(size, b"\0")

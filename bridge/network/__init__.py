@@ -1,1 +1,1 @@
-"""Sockets, interfaces and multicast groups: the adapter round the `universes` core."""
+"""Connects the `universes` package to sockets, interfaces and multicast groups."""

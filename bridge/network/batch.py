@@ -1,7 +1,7 @@
-"""Many datagrams in one system call. Python's socket module has no recvmmsg, so this uses ctypes.
+"""Reads many datagrams in one system call.
 
-Against a loop of recvfrom, it also saves formatting each sender's address and the exception that
-ends every burst.
+Python's socket module has no recvmmsg, so this uses ctypes. Compared with a loop of recvfrom, it
+also avoids formatting each sender's address, and the exception that ends every burst.
 """
 
 import ctypes
@@ -17,10 +17,14 @@ BATCH = 64
 
 
 class _Iovec(ctypes.Structure):
+    """C's `struct iovec`."""
+
     _fields_ = (("base", ctypes.c_void_p), ("length", ctypes.c_size_t))
 
 
 class _Msghdr(ctypes.Structure):
+    """C's `struct msghdr`."""
+
     _fields_ = (
         ("name", ctypes.c_void_p),
         ("name_length", ctypes.c_uint32),
@@ -33,6 +37,8 @@ class _Msghdr(ctypes.Structure):
 
 
 class _Mmsghdr(ctypes.Structure):
+    """C's `struct mmsghdr`."""
+
     _fields_ = (("header", _Msghdr), ("length", ctypes.c_uint32))
 
 
@@ -47,8 +53,13 @@ _NAMES: dict[int, struct.Struct] = {
 
 
 class BatchReader:
+    """Reads one socket's packets into a buffer that it reuses."""
+
     def __init__(self, sock: socket.socket, packet_size: int, *, by_port: bool) -> None:
-        """xLights sends each universe from its own port, so ports are read only if `by_port`."""
+        """Senders are told apart by source port only if `by_port`.
+
+        xLights sends each universe from its own port, which would split every batch.
+        """
         self._by_port = by_port
         self._family, self._name_size = int(sock.family), _NAMES[sock.family].size
         self._fd = sock.fileno()
@@ -70,7 +81,7 @@ class BatchReader:
         self._lengths = words[_LENGTH_WORD::_HEADER_WORDS]
 
     def read(self) -> list[Batch]:
-        """Up to BATCH waiting packets, in order, split where the sender changes."""
+        """Return up to BATCH waiting packets in order, split where the sender changes."""
         count = _recvmmsg(self._fd, self._headers, BATCH, 0, None)
         if count <= 0:
             return []
@@ -83,8 +94,8 @@ class BatchReader:
 
 @lru_cache(maxsize=256)
 def _runs(names: bytes, family: int, by_port: bool) -> list[tuple[int, int, str, int]]:
-    """Where each sender's packets start and end. The same senders come frame after frame."""
-    senders = ((host, port * by_port) for port, host in _NAMES[family].iter_unpack(names))
+    """Return where each sender's packets start and end. It is cached, since senders repeat."""
+    senders = ((host, port if by_port else 0) for port, host in _NAMES[family].iter_unpack(names))
     runs, end = [], 0
     for (host, port), packets in groupby(senders):
         start, end = end, end + len(list(packets))

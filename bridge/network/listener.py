@@ -19,6 +19,11 @@ log = logging.getLogger(__name__)
 
 
 class Listener:
+    """Owns the input sockets, and calls `readable` when one has packets.
+
+    New settings are applied in two steps: `prepare`, and then `commit` or `abort`.
+    """
+
     def __init__(self, readable: Callable[[Port], None]) -> None:
         self._loop = asyncio.get_running_loop()
         self._readable = readable
@@ -29,23 +34,24 @@ class Listener:
         self.changed = asyncio.Event()
         self._inputs: Inputs | None = None
         self._universes: Collection[int] = ()
-        self._next: tuple[Inputs, Collection[int]] | None = None
+        self._pending_settings: tuple[Inputs, Collection[int]] | None = None
         self._prepared: dict[Endpoint, Port] = {}
         self._failing: dict[Endpoint, Fault] = {}
         self._extra_groups: set[int] = set()
         self._memberships = Memberships()
         # An address in `bind` stands for its interface, even after the address changes.
-        self._holders: dict[str, str] = {}
+        self._interface_of_address: dict[str, str] = {}
         self._closed_drops = Counter[Protocol]()
         self._retry: asyncio.TimerHandle | None = None
         self._watcher = LinkWatcher(self._refresh)
 
     def prepare(self, inputs: Inputs, universes: Collection[int]) -> dict[Protocol, Fault]:
-        """Try the ports that new settings need, and read none of them until `commit`.
+        """Open the ports that new settings need, and return the faults of those that fail.
 
-        A port that is already being retried is no fault of the new settings.
+        None of them is read until `commit`. A port that is already being retried is not counted as
+        a fault of the new settings.
         """
-        self._next, faults = (inputs, universes), {}
+        self._pending_settings, faults = (inputs, universes), {}
         for endpoint in wanted_endpoints(inputs, self._places(inputs)[0]):
             if endpoint in self.ports or endpoint in self._failing:
                 continue
@@ -54,37 +60,40 @@ class Listener:
             except FaultError as error:
                 faults[endpoint.protocol] = error.fault
                 continue
-            # It would take packets from the one in use, which holds the port for it meanwhile.
-            if port.is_shared and any(port.meets(other) for other in self.ports.values()):
+            # A second socket would take packets from the one in use, which keeps the port reserved.
+            if port.is_shared and any(port.has_same_port(other) for other in self.ports.values()):
                 port.close()
             else:
                 self._prepared[endpoint] = port
         return faults
 
     def commit(self) -> None:
-        assert self._next is not None
-        self._inputs, self._universes = self._next
+        """Switch to the prepared settings."""
+        assert self._pending_settings is not None
+        self._inputs, self._universes = self._pending_settings
         self._refresh()
 
     def abort(self) -> None:
-        self._next = None
+        """Discard the prepared settings, and close the ports that were opened for them."""
+        self._pending_settings = None
         while self._prepared:
             self._prepared.popitem()[1].close()
 
-    def rest(self, port: Port, seconds: float) -> None:
-        """Let its packets queue, and then read it."""
+    def pause_reading(self, port: Port, seconds: float) -> None:
+        """Stop reading a port for a time, and then read the packets that have queued."""
         self._loop.remove_reader(port.sock.fileno())
-        self._loop.call_later(seconds, self._wake, port)
+        self._loop.call_later(seconds, self._resume_reading, port)
 
-    def _wake(self, port: Port) -> None:
+    def _resume_reading(self, port: Port) -> None:
         if self.ports.get(port.endpoint) is port:
             self._loop.add_reader(port.sock.fileno(), self._readable, port)
             self._readable(port)
 
     def join_also(self, universes: set[int]) -> None:
+        """Set the multicast groups to join in addition to those of the patched universes."""
         if universes != self._extra_groups:
             self._extra_groups = universes
-            self._join()
+            self._join_groups()
 
     def close(self) -> None:
         self._inputs = None
@@ -95,18 +104,19 @@ class Listener:
         return {e.protocol: port.number for e, port in reversed(self.ports.items())}
 
     def kernel_drops(self) -> Counter[Protocol]:
+        """Count the packets that the kernel has dropped, including on ports that are closed."""
         drops = Counter(self._closed_drops)
         for endpoint, port in self.ports.items():
             drops[endpoint.protocol] += port.kernel_drops()
         return drops
 
     def chosen_interfaces(self) -> list[Interface]:
-        """The interfaces that are listened on as a whole."""
+        """Return the interfaces that are listened on as a whole, and not by one address."""
         if self._inputs is None:
             return []
         if _listens_everywhere(self._inputs):
             return self.interfaces
-        names = {self._holders.get(entry, entry) for entry in self._inputs.bind}
+        names = {self._interface_of_address.get(entry, entry) for entry in self._inputs.bind}
         return [interface for interface in self.interfaces if interface.name in names]
 
     def _refresh(self) -> None:
@@ -122,6 +132,7 @@ class Listener:
             log.info("listening on every input again")
 
     def _reconcile(self) -> None:
+        """Open and close ports to match the settings and the links. Retry later any that fail."""
         if self._retry:
             self._retry.cancel()
         self.interfaces = list_interfaces()
@@ -140,7 +151,7 @@ class Listener:
             except FaultError as failure:
                 self._failing[endpoint] = failure.fault
         self.problems = list(dict.fromkeys([*self.problems, *map(str, self._failing.values())]))
-        self._join()
+        self._join_groups()
         if self._failing:
             self._retry = self._loop.call_later(_RETRY, self._refresh)
 
@@ -159,7 +170,7 @@ class Listener:
             )
 
     def _places(self, inputs: Inputs) -> tuple[list[str | Interface], list[str]]:
-        """Where to listen, and what is still awaited."""
+        """Return where to listen, and a problem for each `bind` entry that does not exist yet."""
         if _listens_everywhere(inputs):
             return ["0.0.0.0"], []
         places: list[str | Interface] = []
@@ -170,16 +181,16 @@ class Listener:
                 continue
             for interface in self.interfaces:
                 if entry in interface.addresses:
-                    self._holders[entry] = interface.name
-            name = self._holders.get(entry, entry)
-            found = [interface for interface in self.interfaces if interface.name == name]
-            places += found
-            if not found:
+                    self._interface_of_address[entry] = interface.name
+            name = self._interface_of_address.get(entry, entry)
+            matching = [interface for interface in self.interfaces if interface.name == name]
+            places += matching
+            if not matching:
                 names = ", ".join(interface.name for interface in self.interfaces)
                 awaited.append(f"waiting for {entry} (inputs.bind); this machine has {names}")
         return places, awaited
 
-    def _join(self) -> None:
+    def _join_groups(self) -> None:
         families = {e.family for e in self.ports if e.protocol is Protocol.SACN}
         universes = {*self._universes, *self._extra_groups} - {0}
         wanted = {
@@ -197,7 +208,7 @@ def _listens_everywhere(inputs: Inputs) -> bool:
 
 
 def wanted_endpoints(inputs: Inputs, places: list[str | Interface]) -> list[Endpoint]:
-    """A place is an address to bind, or an interface."""
+    """List the sockets that the inputs need. Each place is an address to bind, or an interface."""
     endpoints = []
     protocols = {
         Protocol.SACN: inputs.sacn,

@@ -1,4 +1,4 @@
-"""Opening listening sockets, with errors that name the fix."""
+"""Opens listening sockets, with errors that name the fix."""
 
 import errno
 import os
@@ -17,7 +17,7 @@ from .bursts import Bursts
 
 _SO_RCVBUFFORCE, _SO_MEMINFO, _MEMINFO_DROPS = 33, 55, 8
 # What the kernel charges a full packet against the buffer, on a typical network driver.
-_BYTES_A_PACKET = 2304
+_BYTES_PER_PACKET = 2304
 _FRAMES_BUFFERED = 8
 _LEAST_BUFFER = 4 << 20
 # DDP may come in a jumbo frame, or reassembled from fragments.
@@ -25,6 +25,8 @@ _MAX_PACKET = {Protocol.SACN: LEAST_STRIDE, Protocol.ARTNET: LEAST_STRIDE, Proto
 
 
 class Endpoint(NamedTuple):
+    """Where one protocol's socket listens."""
+
     protocol: Protocol
     port: int
     # A socket bound to a unicast address hears no multicast or broadcast, so all but loopback
@@ -42,12 +44,12 @@ class Port:
     """A listening UDP socket."""
 
     def __init__(self, endpoint: Endpoint, beside: Iterable["Port"] = ()) -> None:
-        """`beside` are this process's other sockets, which it may share a port with."""
+        """Bind the socket. It may share its port only with this process's sockets in `beside`."""
         self.endpoint, self.is_shared = endpoint, False
         try:
             self.sock = _bind(endpoint, share=False)
         except FaultError:
-            if not any(self.meets(other) for other in beside):
+            if not any(self.has_same_port(other) for other in beside):
                 raise
             self.sock, self.is_shared = _bind(endpoint, share=True), True
         self.bursts = Bursts()
@@ -61,12 +63,12 @@ class Port:
     def number(self) -> int:
         return int(self.sock.getsockname()[1])
 
-    def meets(self, other: "Port") -> bool:
+    def has_same_port(self, other: "Port") -> bool:
         return (self.endpoint.port, self.endpoint.family) == (other.number, other.endpoint.family)
 
     def size_buffer(self, universes: int) -> bool:
-        """Ask for room for a few frames. False if the kernel will not hold even one."""
-        frame = universes * _BYTES_A_PACKET
+        """Ask for a receive buffer of a few frames. Return False if it cannot hold even one."""
+        frame = universes * _BYTES_PER_PACKET
         wanted = max(_LEAST_BUFFER, frame * _FRAMES_BUFFERED)
         # The kernel doubles the request. Only root may go past net.core.rmem_max.
         self.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, wanted // 2)
@@ -103,6 +105,7 @@ def _bind(endpoint: Endpoint, *, share: bool) -> socket.socket:
 
 
 def _explain(endpoint: Endpoint, error: OSError) -> FaultError:
+    """Turn a failure to bind into a fault that names the fix."""
     what = f"{endpoint.protocol.title_name} port {endpoint.port}"
     key = f"inputs.{endpoint.protocol}"
     if error.errno == errno.EADDRINUSE:
@@ -115,7 +118,11 @@ def _explain(endpoint: Endpoint, error: OSError) -> FaultError:
 
 
 def open_web_port(address: str, port: int, replacing: socket.socket | None = None) -> socket.socket:
-    """A listening socket. If `replacing` has the same port, it is only bound until that closes."""
+    """Open the web page's listening socket.
+
+    If `replacing` has the same port, the new socket is bound but not yet listening. It can listen
+    once `replacing` has closed.
+    """
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     try:
         if replacing is None or replacing.getsockname()[1] != port:
@@ -139,6 +146,7 @@ def open_web_port(address: str, port: int, replacing: socket.socket | None = Non
 
 @contextmanager
 def _sharing(sock: socket.socket) -> Iterator[None]:
+    """Let a socket share its port for the length of the block."""
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
     try:
         yield

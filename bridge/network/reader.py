@@ -1,4 +1,4 @@
-"""Drives a show from sockets and a timer: the only place where it meets the real clock."""
+"""Drives the pipeline from sockets and a timer, and gives it the time from the real clock."""
 
 from time import monotonic
 
@@ -18,6 +18,8 @@ _MOST_BATCHES_BEFORE_A_TIMEOUT = 32
 
 
 class InputReader:
+    """Passes packets to the receiver, and wakes the pipeline at its deadlines."""
+
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._receiver = pipeline.receiver
@@ -29,7 +31,7 @@ class InputReader:
         self._joins = RateLimit(per_second=5, burst=5)
 
     def settle(self) -> None:
-        """Call after anything that may have changed the show."""
+        """Update the pipeline and reset its timer. Call it after anything that may affect it."""
         if self._closed:
             return
         pipeline, now = self._pipeline, monotonic()
@@ -39,6 +41,7 @@ class InputReader:
             self.join_sync_groups()
 
     def join_sync_groups(self) -> None:
+        """Join the multicast groups for sACN sync and universe discovery."""
         configured = {self._pipeline.plan.rules.sync_universe, DISCOVERY_UNIVERSE}
         self.listener.join_also(self._pipeline.receiver.sacn.sync_addresses() | configured)
 
@@ -51,16 +54,17 @@ class InputReader:
     def _read(self, port: Port) -> None:
         # The rest of a frame has often come while its start was read, which saves a wake-up. The
         # limit lets finished frames go out however many packets are queued.
-        count = self._take(port)
-        while count < BATCH and self._receiver.is_mid_frame and (more := self._take(port)):
+        count = self._read_batch(port)
+        while count < BATCH and self._receiver.is_mid_frame and (more := self._read_batch(port)):
             count += more
         now, holding = monotonic(), self._receiver.is_holding
         self.settle()
-        # A full batch has left more behind.
+        # After a full batch more packets are waiting, so there is no pause.
         if port.bursts.should_nap(count, now, awaits_sync=holding) and count < BATCH:
-            self.listener.rest(port, NAP)
+            self.listener.pause_reading(port, NAP)
 
-    def _take(self, port: Port) -> int:
+    def _read_batch(self, port: Port) -> int:
+        """Read and apply one batch of packets, and return how many there were."""
         batches, now = port.reader.read(), monotonic()
         protocol, count = port.endpoint.protocol, 0
         for batch in batches:
@@ -71,11 +75,14 @@ class InputReader:
         return count
 
     def catch_up(self) -> None:
-        """Act on timeouts. If it was this process that paused, the late packets are queued."""
+        """Read queued packets, and then act on timeouts.
+
+        If it was this process that paused, the packets that seem to be missing are in the queue.
+        """
         now = monotonic()
         for port in self.listener.ports.values():
             for _ in range(_MOST_BATCHES_BEFORE_A_TIMEOUT):
-                if self._take(port) < BATCH:
+                if self._read_batch(port) < BATCH:
                     break
         self._pipeline.advance(now)
         self.settle()

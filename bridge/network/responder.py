@@ -1,4 +1,4 @@
-"""Answers to ArtPoll, ArtAddress and the DDP status query, at a bounded rate."""
+"""Answers ArtPoll, ArtAddress and the DDP status query, at a bounded rate."""
 
 import asyncio
 import socket
@@ -21,27 +21,31 @@ LOCATE_TIME = 60.0
 MAX_CONTROLLERS = 16
 # Controllers poll every 3 s, so one that is quiet for this long has gone.
 SUBSCRIPTION_TIME = 10.0
-_REPLIES_A_TURN, _TURN = 8, 0.004
+_REPLIES_PER_SEND, _SEND_INTERVAL = 8, 0.004
 _BIND_INDEXES = 255
 
 
 @dataclass(frozen=True)
 class _Controller:
+    """An Art-Net controller, and the port on which it was heard."""
+
     port: Port
     address: str
 
 
 class Responder:
+    """Replies to discovery requests, and carries out ArtAddress commands."""
+
     def __init__(self, pipeline: Pipeline, listener: Listener) -> None:
         self._pipeline, self._listener = pipeline, listener
-        self._each = RateLimit(per_second=2, burst=8)
-        self._all = RateLimit(per_second=20, burst=40)
+        self._sender_limit = RateLimit(per_second=2, burst=8)
+        self._total_limit = RateLimit(per_second=20, burst=40)
         # The port-addresses still to be described to each controller; None is "no ports".
-        self._owed: dict[_Controller, dict[int | None, None]] = {}
+        self._queued: dict[_Controller, dict[int | None, None]] = {}
         self._subscribers: dict[_Controller, tuple[float, range]] = {}
         self._reported: dict[int, tuple[bool, bool]] = {}
-        self._turn: asyncio.TimerHandle | None = None
-        self._count = 0
+        self._send_timer: asyncio.TimerHandle | None = None
+        self._reply_count = 0
         self.refused = 0
 
     def answer(
@@ -51,8 +55,12 @@ class Responder:
         sender: tuple[str, int],
         now: float,
     ) -> None:
+        """Act on a request, unless it is over the rate limit."""
         address, endpoint = sender[0], port.endpoint
-        if not (self._each.allows((endpoint.protocol, address), now) and self._all.allows(0, now)):
+        if not (
+            self._sender_limit.allows((endpoint.protocol, address), now)
+            and self._total_limit.allows(0, now)
+        ):
             self.refused += 1
         elif endpoint.address.startswith("127.") and not address.startswith("127."):
             return
@@ -66,23 +74,23 @@ class Responder:
         elif isinstance(request, artnet.ArtPoll):
             self._poll(request, _Controller(port, address), now)
         else:
-            self._obey(request, _Controller(port, address), now)
+            self._apply_command(request, _Controller(port, address), now)
 
     def report_changes(self, now: float) -> None:
-        """Tell the controllers that asked about ports whose state has changed."""
+        """Send subscribed controllers a reply for each port whose state has changed."""
         self._subscribers = {c: s for c, s in self._subscribers.items() if s[0] > now}
         if self._subscribers:
             before, self._reported = self._reported, self._states()
             changed = [port for port, state in self._reported.items() if before.get(port) != state]
             for controller, (_, targets) in self._subscribers.items():
-                self._owe(controller, [port for port in changed if port in targets])
+                self._queue_replies(controller, [port for port in changed if port in targets])
 
     def close(self) -> None:
-        if self._turn:
-            self._turn.cancel()
+        if self._send_timer:
+            self._send_timer.cancel()
 
     def _bind_indexes(self) -> dict[int, int]:
-        """Each patched port-address, ascending. The index is one byte, so it wraps."""
+        """Map each patched port-address, ascending, to its bind index. The index wraps at 255."""
         plan = self._pipeline.plan
         ports = (number - plan.rules.artnet_offset for number in plan.layout.universes)
         valid = (port for port in ports if 0 <= port <= artnet.MAX_PORT_ADDRESS)
@@ -91,49 +99,55 @@ class Responder:
     def _poll(self, poll: artnet.ArtPoll, controller: _Controller, now: float) -> None:
         ports = self._bind_indexes()
         if not ports and len(poll.targets) > artnet.MAX_PORT_ADDRESS:
-            self._owe(controller, [None])
-        self._owe(controller, [port for port in ports if port in poll.targets])
+            self._queue_replies(controller, [None])
+        self._queue_replies(controller, [port for port in ports if port in poll.targets])
         self._subscribers.pop(controller, None)
         if poll.report_changes and len(self._subscribers) < MAX_CONTROLLERS:
             if not self._subscribers:
                 self._reported = self._states()
             self._subscribers[controller] = (now + SUBSCRIPTION_TIME, poll.targets)
 
-    def _obey(self, order: artnet.ArtAddress, controller: _Controller, now: float) -> None:
+    def _apply_command(
+        self, request: artnet.ArtAddress, controller: _Controller, now: float
+    ) -> None:
         pipeline = self._pipeline
-        ports = [p for p, index in self._bind_indexes().items() if index == (order.bind_index or 1)]
-        if order.command == artnet.CANCEL_MERGE:
+        ports = [
+            p for p, index in self._bind_indexes().items() if index == (request.bind_index or 1)
+        ]
+        if request.command == artnet.CANCEL_MERGE:
             for port in ports:
                 pipeline.receiver.artnet.cancel_merge(port + pipeline.plan.rules.artnet_offset)
-        elif order.command == artnet.LED_LOCATE and (pipeline.override is None or self._locating()):
+        elif request.command == artnet.LED_LOCATE and (
+            pipeline.override is None or self._locating()
+        ):
             pipeline.set_override(Override("locate", now, now + LOCATE_TIME), now)
-        elif order.command in (artnet.LED_NORMAL, artnet.LED_MUTE) and self._locating():
+        elif request.command in (artnet.LED_NORMAL, artnet.LED_MUTE) and self._locating():
             pipeline.set_override(None, now)
-        self._owe(controller, ports)
+        self._queue_replies(controller, ports)
 
     def _locating(self) -> bool:
         return self._pipeline.override is not None and self._pipeline.override.pattern == "locate"
 
-    def _owe(self, controller: _Controller, ports: list[int] | list[None]) -> None:
-        if ports and (controller in self._owed or len(self._owed) < MAX_CONTROLLERS):
-            self._owed.setdefault(controller, {}).update(dict.fromkeys(ports))
-            if self._turn is None:
+    def _queue_replies(self, controller: _Controller, ports: list[int] | list[None]) -> None:
+        if ports and (controller in self._queued or len(self._queued) < MAX_CONTROLLERS):
+            self._queued.setdefault(controller, {}).update(dict.fromkeys(ports))
+            if self._send_timer is None:
                 self._send_some()
 
     def _send_some(self) -> None:
-        """A few replies a turn, so that neither a frame nor the controller's buffer is overrun."""
-        self._turn = None
-        if not self._owed:
+        """Send a few queued replies, so that no frame is delayed and no controller is flooded."""
+        self._send_timer = None
+        if not self._queued:
             return
-        controller = next(iter(self._owed))
-        owed = self._owed.pop(controller)
-        ports = list(owed)
+        controller = next(iter(self._queued))
+        queued = self._queued.pop(controller)
+        ports = list(queued)
         with suppress(OSError):
-            for reply in self._replies(controller, ports[:_REPLIES_A_TURN]):
+            for reply in self._replies(controller, ports[:_REPLIES_PER_SEND]):
                 controller.port.sock.sendto(reply, (controller.address, artnet.PORT))
-            if rest := ports[_REPLIES_A_TURN:]:
-                self._owed[controller] = dict.fromkeys(rest)
-        self._turn = asyncio.get_running_loop().call_later(_TURN, self._send_some)
+            if remaining := ports[_REPLIES_PER_SEND:]:
+                self._queued[controller] = dict.fromkeys(remaining)
+        self._send_timer = asyncio.get_running_loop().call_later(_SEND_INTERVAL, self._send_some)
 
     def _replies(self, controller: _Controller, ports: list[int | None]) -> Iterator[bytes]:
         plan, indexes = self._pipeline.plan, self._bind_indexes()
@@ -143,7 +157,7 @@ class Responder:
         for port in ports:
             if port is not None and port not in indexes:
                 continue
-            self._count = (self._count + 1) % 10000
+            self._reply_count = (self._reply_count + 1) % 10000
             active, merging = (False, False) if port is None else self._state(port)
             yield artnet.encode_reply(
                 artnet.ArtPollReply(
@@ -151,7 +165,7 @@ class Responder:
                     mac,
                     short_name=plan.name,
                     long_name=f"{plan.name} (pixelbridge {__version__})",
-                    report=f"#0001 [{self._count:04}] Running",
+                    report=f"#0001 [{self._reply_count:04}] Running",
                     firmware=int(major) << 8 | int(minor),
                     bind_index=1 if port is None else indexes[port],
                     port_address=port,
@@ -164,6 +178,7 @@ class Responder:
             )
 
     def _failsafe(self, port: int) -> int:
+        """Return the Art-Net failsafe state that is closest to a port's `on_loss`."""
         readers = self._pipeline.readers[port + self._pipeline.plan.rules.artnet_offset]
         loss = readers[0].plan.settings.on_loss if readers else None
         if loss is None or loss.action == "hold":
@@ -178,13 +193,13 @@ class Responder:
         return {port: self._state(port) for port in self._bind_indexes()}
 
     def _state(self, port: int) -> tuple[bool, bool]:
-        """Whether a port has data, and whether it is merging Art-Net."""
+        """Return whether a port has data, and whether it is merging Art-Net."""
         universe = self._pipeline.receiver.universes[port + self._pipeline.plan.rules.artnet_offset]
         return bool(universe.streams), len(universe.streams_of(ARTNET)) > 1
 
 
 def _own_address(controller: _Controller) -> str:
-    """The address that this controller reaches us by, which the routing table knows."""
+    """Ask the routing table for the local address by which a controller reaches this machine."""
     endpoint = controller.port.endpoint
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         if endpoint.device:

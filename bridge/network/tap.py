@@ -1,4 +1,4 @@
-"""Copies of the UDP packets that another program's ports receive. It needs root.
+"""Receives copies of the UDP packets that go to another program's ports. It needs root.
 
 Sharing those ports would take unicast packets from their owner, and stop it from restarting.
 """
@@ -16,21 +16,23 @@ _BURST = 256
 
 
 class Tap:
+    """A raw socket that passes each packet for the given ports to `on_packet`."""
+
     def __init__(
         self,
         ports: Mapping[int, Protocol],
         bind: Collection[str],
-        heard: Callable[[Protocol, bytes, str], None],
+        on_packet: Callable[[Protocol, bytes, str], None],
     ) -> None:
         """Raises PermissionError without root."""
-        self._ports, self._heard, self._memberships = ports, heard, Memberships()
+        self._ports, self._on_packet, self._memberships = ports, on_packet, Memberships()
         self._sock = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_UDP)
         self._sock.setblocking(False)
         self._sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
         self._interfaces = [
-            each
-            for each in list_interfaces()
-            if not bind or {each.name, "0.0.0.0", *each.addresses} & set(bind)
+            interface
+            for interface in list_interfaces()
+            if not bind or {interface.name, "0.0.0.0", *interface.addresses} & set(bind)
         ]
         if bind and len(self._interfaces) == 1:
             name = self._interfaces[0].name.encode()
@@ -38,7 +40,12 @@ class Tap:
         asyncio.get_running_loop().add_reader(self._sock, self._read)
 
     def join_also(self, universes: set[int]) -> None:
-        links = [each.index for each in self._interfaces if each.up and each.name != "lo"]
+        """Set the universes whose multicast groups are joined."""
+        links = [
+            interface.index
+            for interface in self._interfaces
+            if interface.up and interface.name != "lo"
+        ]
         self._memberships.set({Membership(socket.AF_INET, i, n) for i in links for n in universes})
 
     def close(self) -> None:
@@ -54,4 +61,4 @@ class Tap:
                 return
             udp = packet[(packet[0] & 15) * 4 :]
             if protocol := self._ports.get(int.from_bytes(udp[2:4])):
-                self._heard(protocol, udp[8:], address)
+                self._on_packet(protocol, udp[8:], address)

@@ -1,4 +1,4 @@
-"""Why a chain's pixels are not all following a live source, and what to do about it."""
+"""Finds why a chain's pixels are not all following a live source, and says what to do."""
 
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
@@ -10,12 +10,12 @@ from ..base.errors import listed, quoted, spans
 from ..pipeline.chain import Chain
 from ..pipeline.pipeline import Pipeline
 
-# No working sender is silent for this long, however patient the chain's `on_loss` is.
+# No working sender is silent for this long, however long the chain's `on_loss` timeout is.
 LONGEST_SILENCE = 5.0
 
 
 class TroubleReason(StrEnum):
-    """The values appear in the status and in metric labels."""
+    """Why a chain is not following. The values appear in the status and in metric labels."""
 
     FAULT = "fault"
     OVERRIDE = "override"
@@ -27,6 +27,8 @@ class TroubleReason(StrEnum):
 
 
 class Trouble(NamedTuple):
+    """One chain's reason for not following a live source, and the universes concerned."""
+
     why: TroubleReason
     universes: tuple[int, ...] = ()
     # Where the packets' lengths show it, the `universe_size` that the sender seems to use.
@@ -34,12 +36,16 @@ class Trouble(NamedTuple):
 
     @property
     def is_partial(self) -> bool:
+        """Whether some of the chain's pixels may still be following."""
         return self.why in (TroubleReason.SILENT, TroubleReason.SHORT)
 
     def text(self, chains: list[str], *, data_is_arriving: bool = False) -> str:
-        """`data_is_arriving` where something else says why it is of no use."""
+        """Describe the trouble and its fix.
+
+        Set `data_is_arriving` if another hint explains why data that is arriving cannot be used.
+        """
         names, where = listed([quoted(name) for name in chains]), spans(self.universes)
-        none = "No usable data is" if data_is_arriving else "No data is"
+        no_data = "No usable data is" if data_is_arriving else "No data is"
         size = f"Set 'universe_size: {self.size}', if that is what it sends a universe"
         return {
             TroubleReason.FAULT: f"The output of {names} is failing.",
@@ -47,15 +53,15 @@ class Trouble(NamedTuple):
                 f"A test or a blackout overrides the console on {names}. Release it."
             ),
             TroubleReason.WAITING: (
-                f"{none} arriving for {names}. Send sACN, Art-Net or DDP to this address, for "
+                f"{no_data} arriving for {names}. Send sACN, Art-Net or DDP to this address, for "
                 f"universe {where}."
             ),
             TroubleReason.LOST: (
-                f"{none} arriving on universe {where} any more, for {names}. Check the console "
+                f"{no_data} arriving on universe {where} any more, for {names}. Check the console "
                 "and the cable."
             ),
             TroubleReason.SILENT: (
-                f"{none} arriving on universe {where}, so part of {names} is not following the "
+                f"{no_data} arriving on universe {where}, so part of {names} is not following the "
                 "console. Check that it sends every universe."
             ),
             TroubleReason.FROZEN: (
@@ -70,11 +76,11 @@ class Trouble(NamedTuple):
 
 
 def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
-    """Its output's faults are the rig's to tell."""
+    """Return why a chain is not following, or None. The caller checks for output faults."""
     if pipeline.override and pipeline.override.chain in (None, chain.plan.name):
         return Trouble(TroubleReason.OVERRIDE)
-    patience = min(chain.plan.settings.on_loss.timeout, LONGEST_SILENCE)
-    silent = tuple(u.number for u in chain.universes if _is_silent(u, now - patience))
+    timeout = min(chain.plan.settings.on_loss.timeout, LONGEST_SILENCE)
+    silent = tuple(u.number for u in chain.universes if _is_silent(u, now - timeout))
     if len(silent) == len(chain.universes):
         return Trouble(
             TroubleReason.LOST if chain.presence.heard else TroubleReason.WAITING, silent
@@ -94,7 +100,7 @@ def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
 def grouped(
     troubles: Iterable[tuple[Chain, Trouble | None]],
 ) -> Iterator[tuple[Trouble, list[str]]]:
-    """One for each kind, with the names of its chains, since 24 often share one cause."""
+    """Yield each kind of trouble once, with its chains' names, since many often share a cause."""
     kinds: dict[Trouble, tuple[set[int], list[str]]] = {}
     for chain, trouble in troubles:
         if trouble and trouble.why not in (TroubleReason.FAULT, TroubleReason.OVERRIDE):
@@ -114,11 +120,14 @@ def _is_frozen(universe: Universe) -> bool:
 
 
 def _is_merged(universe: Universe) -> bool:
-    """A source whose priorities drive no slot wins none."""
+    """Return whether a source has been merged.
+
+    That includes one that wins nothing because its per-address priorities drive no slot.
+    """
     return bool(universe.winners) or any(universe.standing(s).per_address for s in universe.streams)
 
 
 def _likely_size(short: list[Universe], chain: Chain) -> int | None:
-    """Where a universe's packets end early and the next one's go on, all at one length."""
+    """Guess the sender's universe size, if all short packets before the last have one length."""
     lengths = {u.longest_packet for u in short if u is not chain.universes[-1]}
     return lengths.pop() if len(lengths) == 1 and chain.universes[-1].longest_packet else None

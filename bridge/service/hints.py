@@ -1,8 +1,8 @@
-"""Plain answers to "why are my lights wrong?"."""
+"""Writes the hints that tell an operator why the lights are not as expected."""
 
 from collections.abc import Iterator, Mapping
 
-from universes.ledger import Listing, Stray
+from universes.diagnostics import DiscoveryList, UnpatchedTraffic
 from universes.sources import Sender
 from universes.terms import Drop, Protocol
 
@@ -15,28 +15,31 @@ _MOST_SENDERS = 4
 
 
 def causes(pipeline: Pipeline, now: float) -> dict[object, str]:
-    """Why data that is on the network may not be reaching a chain. A key outlasts its wording."""
+    """Explain why data that is on the network may not be reaching a chain.
+
+    Each hint's key stays the same when its wording changes, so that it is logged only once.
+    """
     receiver, ledger = pipeline.receiver, pipeline.receiver.ledger
     if all(universe.winners for n, universe in receiver.universes.items() if pipeline.readers[n]):
         return {}
-    found = _address_hints(pipeline, now)
-    for (protocol, address), notice in sorted(list(ledger.refusals(now).items())[-_MOST_SENDERS:]):
-        found[protocol, address] = (
-            f"{protocol.title_name} from {address} is being refused ({notice.reason}): "
-            f"{notice.detail}."
+    hints = _address_hints(pipeline, now)
+    for (protocol, address), refusal in sorted(list(ledger.refusals(now).items())[-_MOST_SENDERS:]):
+        hints[protocol, address] = (
+            f"{protocol.title_name} from {address} is being refused ({refusal.reason}): "
+            f"{refusal.detail}."
         )
     for source, listing in sorted(list(ledger.listings(now).items())[-_MOST_SENDERS:]):
         if _is_out_of_date(listing, receiver.senders.get(source)):
             continue
-        if others := set(listing.universes) - receiver.universes.keys():
-            found[source] = (
+        if unpatched := set(listing.universes) - receiver.universes.keys():
+            hints[source] = (
                 f"{quoted(listing.name)} at {source.address} is sending sACN universe "
-                f"{spans(others)}, and the patch has {spans(receiver.universes)}. Change one."
+                f"{spans(unpatched)}, and the patch has {spans(receiver.universes)}. Change one."
             )
-    return found
+    return hints
 
 
-def _is_out_of_date(listing: Listing, sender: Sender | None) -> bool:
+def _is_out_of_date(listing: DiscoveryList, sender: Sender | None) -> bool:
     """Return whether the source has since started a universe that it did not list."""
     return sender is not None and any(
         stream.first_seen > listing.at and stream.number not in listing.universes
@@ -45,7 +48,11 @@ def _is_out_of_date(listing: Listing, sender: Sender | None) -> bool:
 
 
 def _address_hints(pipeline: Pipeline, now: float) -> dict[object, str]:
-    """Data that misses the patch. Others' traffic is normal, so only while a chain has none."""
+    """Describe data that misses the patch.
+
+    Traffic for other devices is normal, so it is reported only while a chain's universe has no
+    source.
+    """
     receiver = pipeline.receiver
     silent = [
         n
@@ -55,44 +62,46 @@ def _address_hints(pipeline: Pipeline, now: float) -> dict[object, str]:
     if not silent:
         return {}
     hints: dict[object, str] = {}
-    arriving = [stray for stray in receiver.ledger.strays.values() if stray.is_arriving(now)]
+    arriving = [
+        traffic for traffic in receiver.ledger.unpatched.values() if traffic.is_arriving(now)
+    ]
     for protocol in Protocol:
-        if strays := [stray for stray in arriving if stray.protocol is protocol]:
-            stray = min(strays, key=lambda stray: (stray.number, -stray.last_seen))
-            hints[protocol, stray.address, Drop.UNPATCHED] = (
-                f"{_address_hint(pipeline, stray, silent)} It is from {stray.address}."
+        if candidates := [traffic for traffic in arriving if traffic.protocol is protocol]:
+            traffic = min(candidates, key=lambda traffic: (traffic.number, -traffic.last_seen))
+            hints[protocol, traffic.address, Drop.UNPATCHED] = (
+                f"{_address_hint(pipeline, traffic, silent)} It is from {traffic.address}."
             )
     return hints
 
 
-def _address_hint(pipeline: Pipeline, stray: Stray, silent: list[int]) -> str:
+def _address_hint(pipeline: Pipeline, traffic: UnpatchedTraffic, silent: list[int]) -> str:
     layout, offset = pipeline.plan.layout, pipeline.plan.rules.artnet_offset
-    if stray.protocol is Protocol.DDP:
+    if traffic.protocol is Protocol.DDP:
         first, last = int(layout.ddp.offsets.min()) + 1, int(layout.ddp.offsets.max()) + 1
         return (
-            f"DDP is arriving for channel {stray.number}, but the patch takes {first} to {last}. "
+            f"DDP is arriving for channel {traffic.number}, but the patch takes {first} to {last}. "
             "Set inputs.ddp.first_channel to the sender's start channel."
         )
     first = layout.universes[0]
-    arriving = f"{stray.protocol.title_name} is arriving on universe {stray.number}"
-    if stray.protocol is Protocol.ARTNET and stray.number + offset < first:
+    arriving = f"{traffic.protocol.title_name} is arriving on universe {traffic.number}"
+    if traffic.protocol is Protocol.ARTNET and traffic.number + offset < first:
         return (
             f"{arriving}, but the patch starts at {first}. Set inputs.artnet.universe_offset to "
-            f"{first - stray.number}, or change the console."
+            f"{first - traffic.number}, or change the console."
         )
-    keys = "'universe' or universe_offset" if stray.protocol is Protocol.ARTNET else "'universe'"
+    keys = "'universe' or universe_offset" if traffic.protocol is Protocol.ARTNET else "'universe'"
     return f"{arriving}, which is not patched, and none on {spans(silent)}. Check {keys}."
 
 
 def pipeline_hints(
     pipeline: Pipeline, troubles: Mapping[Chain, Trouble | None], recent: set[Drop], now: float
 ) -> Iterator[str]:
-    """`recent` holds the reasons for which packets have lately been dropped."""
-    universes, known = pipeline.receiver.universes, causes(pipeline, now)
-    yield from known.values()
+    """Yield every hint about the pipeline. `recent` holds the reasons for current drops."""
+    universes, known_causes = pipeline.receiver.universes, causes(pipeline, now)
+    yield from known_causes.values()
     for trouble, names in grouped(troubles.items()):
-        if not (known and trouble.why is TroubleReason.WAITING):
-            yield trouble.text(names, data_is_arriving=bool(known))
+        if not (known_causes and trouble.why is TroubleReason.WAITING):
+            yield trouble.text(names, data_is_arriving=bool(known_causes))
     if merged := [number for number, universe in universes.items() if len(universe.winners) > 1]:
         yield f"Several sources are being merged on universe {spans(merged)}."
     if pipeline.master.level < 1:

@@ -1,9 +1,9 @@
-"""What has changed on the network since the last look: for the log, and for hints."""
+"""Tracks what has changed on the network since the last check, for the log and for hints."""
 
 import logging
 from collections import Counter
 
-from universes.ledger import Traffic
+from universes.diagnostics import Traffic
 from universes.terms import NEVER, Drop
 
 from ..base.errors import listed, printable, quoted
@@ -19,12 +19,16 @@ log = logging.getLogger(__name__)
 
 
 class NetworkChanges:
+    """Logs each change in sources, hints and chain trouble once, and remembers recent drops."""
+
     def __init__(self, pipeline: Pipeline, listener: Listener) -> None:
-        self._pipeline, self._listener, self._ledger = pipeline, listener, pipeline.receiver.ledger
-        self._hinted: dict[object, float] = {}
-        # Each troubled chain's reason at the last look, and as it was last logged.
+        self._pipeline, self._listener = pipeline, listener
+        self._diagnostics = pipeline.receiver.ledger
+        # When each logged hint was last present.
+        self._logged_hints: dict[object, float] = {}
+        # Each troubled chain's reason at the last check, and as it was last logged.
         self._seen: dict[str, TroubleReason | None] = {}
-        self._told: dict[str, TroubleReason] = {}
+        self._logged: dict[str, TroubleReason] = {}
         self._hinted_plan = pipeline.plan
         self._drop_counts = Counter[tuple[str, Drop]]()
         self._dropped: dict[Drop, Traffic] = {}
@@ -32,22 +36,24 @@ class NetworkChanges:
         self._overrun_at = -NEVER
 
     def gather(self, now: float) -> None:
-        """Call about once a second."""
+        """Check for changes and log them. Call it about once a second."""
         self._note_drops(now)
         self._log_sources()
         self._log_troubles(now, data_is_arriving=self._log_hints(now))
 
     def recent_drops(self, now: float) -> set[Drop]:
+        """Return the reasons for which packets are still being dropped."""
         return {drop for drop, traffic in self._dropped.items() if traffic.is_arriving(now)}
 
     def is_overrun(self, now: float) -> bool:
+        """Return whether the kernel has lately dropped packets that were not read in time."""
         return now - self._overrun_at < RECENT
 
     def _note_drops(self, now: float) -> None:
-        counts = self._ledger.drops
+        counts = self._diagnostics.drops
         if counts != self._drop_counts:
             for _, drop in counts - self._drop_counts:
-                self._dropped.setdefault(drop, Traffic(now)).hear(now)
+                self._dropped.setdefault(drop, Traffic(now)).note_packet(now)
             self._drop_counts = Counter(counts)
         if (lost := self._listener.kernel_drops().total()) != self._kernel_drops:
             if not self.is_overrun(now):
@@ -55,31 +61,34 @@ class NetworkChanges:
             self._kernel_drops, self._overrun_at = lost, now
 
     def _log_sources(self) -> None:
-        while self._ledger.events:
-            event = self._ledger.events.popleft()
+        while self._diagnostics.events:
+            event = self._diagnostics.events.popleft()
             name = f" '{printable(event.name)}'" if event.name else ""
             source = f"{event.source.kind.title} source{name} at {event.source.address}"
             log.info("%s %s", source, event.change)
 
     def _log_hints(self, now: float) -> bool:
+        """Log the hints that are new, and return whether there are any hints at all."""
         if self._hinted_plan is not self._pipeline.plan:
-            self._hinted, self._hinted_plan = {}, self._pipeline.plan
+            self._logged_hints, self._hinted_plan = {}, self._pipeline.plan
         hints = causes(self._pipeline, now)
-        self._hinted = {key: at for key, at in self._hinted.items() if now - at < RECENT}
-        for key in hints.keys() - self._hinted.keys():
+        self._logged_hints = {
+            key: at for key, at in self._logged_hints.items() if now - at < RECENT
+        }
+        for key in hints.keys() - self._logged_hints.keys():
             log.warning("%s", hints[key])
-        self._hinted.update(dict.fromkeys(hints, now))
+        self._logged_hints.update(dict.fromkeys(hints, now))
         return bool(hints)
 
     def _log_troubles(self, now: float, *, data_is_arriving: bool) -> None:
-        """A state is told once it has lasted two looks: a console that is starting is no news."""
+        """Log a chain's state once it has lasted two checks, so a starting console logs nothing."""
         pipeline, before = self._pipeline, self._seen
         troubles = {chain: trouble_of(chain, pipeline, now) for chain in pipeline.chains}
         self._seen = {
-            chain.plan.name: each.why if each else None for chain, each in troubles.items()
+            chain.plan.name: trouble.why if trouble else None for chain, trouble in troubles.items()
         }
-        self._told = {name: why for name, why in self._told.items() if name in self._seen}
-        fresh, well = [], []
+        self._logged = {name: why for name, why in self._logged.items() if name in self._seen}
+        new_troubles, recovered = [], []
         for chain, trouble in troubles.items():
             name, why = chain.plan.name, self._seen[chain.plan.name]
             early = (
@@ -90,16 +99,16 @@ class NetworkChanges:
                 early
                 or why is TroubleReason.OVERRIDE
                 or why != before.get(name)
-                or why == self._told.get(name)
+                or why == self._logged.get(name)
             ):
                 continue
             if why is None:
-                well.append(quoted(name))
-                del self._told[name]
+                recovered.append(quoted(name))
+                del self._logged[name]
             else:
-                fresh.append((chain, trouble))
-                self._told[name] = why
-        for trouble, names in grouped(fresh):
+                new_troubles.append((chain, trouble))
+                self._logged[name] = why
+        for trouble, names in grouped(new_troubles):
             log.warning("%s", trouble.text(names, data_is_arriving=data_is_arriving))
-        if well:
-            log.info("following a live source again: %s", listed(well))
+        if recovered:
+            log.info("following a live source again: %s", listed(recovered))

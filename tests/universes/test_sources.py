@@ -244,7 +244,7 @@ def test_a_flood_of_newcomers_cannot_push_out_a_live_source_or_grow_the_tables()
     assert set(net.looks) == {(200,)}
     assert len(table.universes[1].streams) <= 8
     assert len(known) <= 8
-    assert len(table.ledger.strays) <= 1024
+    assert len(table.ledger.unpatched) <= 1024
     net.wait(15)
-    assert not (table.senders or known or table.ledger.strays)
+    assert not (table.senders or known or table.ledger.unpatched)
     assert net.receiver.deadline == float("inf")

@@ -1,1 +1,1 @@
-"""One module a protocol: what each kind of packet does to the universe table."""
+"""Applies packets to the universe table, with one module for each protocol."""

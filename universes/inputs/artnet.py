@@ -7,10 +7,10 @@ from functools import lru_cache
 from .. import artnet
 from ..batch import Batch
 from ..headers import Header, HeaderCache
-from ..merge import Terms, Universe
+from ..merge import MergeSettings, Universe
 from ..sequence import artnet_order
 from ..sources import ARTNET, Source, Stream
-from ..table import Observer, Table
+from ..table import Table, TableObserver
 from ..terms import SLOTS, Drop, Protocol, Quirk, Rejected
 
 SYNC_TIMEOUT = 4.0
@@ -18,12 +18,14 @@ MAX_MERGED = 2
 
 
 @lru_cache
-def _cutter(stride: int) -> struct.Struct:
-    """Cuts an ArtDmx packet at its sequence number and its slots."""
+def _packet_struct(stride: int) -> struct.Struct:
+    """Return a struct that splits an ArtDmx packet around its sequence number and its slots."""
     return struct.Struct(f"12sB5s512s{stride - artnet.SLOTS_AT - SLOTS}x")
 
 
-class ArtnetInput(Observer):
+class ArtnetInput(TableObserver):
+    """Applies Art-Net packets to the universe table."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
         self.headers = HeaderCache(table, Protocol.ARTNET)
@@ -39,14 +41,14 @@ class ArtnetInput(Observer):
     def receive(self, batch: Batch, now: float) -> Sequence[artnet.ArtPoll | artnet.ArtAddress]:
         """Apply packets, and return those that call for a reply."""
         table, headers, requests = self._table, self.headers, []
-        fields = _cutter(batch.stride).iter_unpack(batch.buffer)
+        fields = _packet_struct(batch.stride).iter_unpack(batch.buffer)
         for index, length in enumerate(batch.lengths):
             before, sequence, after, slots = next(fields)
             stream, end = headers.known.get(header := (batch.address, before, after), (None, 0))
             if stream is not None and length >= end:
-                self._levels(stream, sequence, slots[: end - artnet.SLOTS_AT], now)
-            elif length >= artnet.SLOTS_AT and (stray := headers.ignored.get(header)):
-                table.ledger.stray_again(stray, now)
+                self._deliver(stream, sequence, slots[: end - artnet.SLOTS_AT], now)
+            elif length >= artnet.SLOTS_AT and (traffic := headers.ignored.get(header)):
+                table.ledger.count_unpatched(traffic, now)
             elif request := self._decode(batch.packet(index), header, now):
                 requests.append(request)
         return requests
@@ -54,6 +56,7 @@ class ArtnetInput(Observer):
     def _decode(
         self, packet: bytes, header: Header, now: float
     ) -> artnet.ArtPoll | artnet.ArtAddress | None:
+        """Decode and apply a packet whose header is not cached. Return it if it needs a reply."""
         table, address = self._table, header[0]
         if not table.allows(Protocol.ARTNET, address, now):
             return None
@@ -70,12 +73,12 @@ class ArtnetInput(Observer):
             universe := table.universes.get(message.port_address + table.rules.artnet_offset)
         ):
             self.headers.ignore(message.port_address, header, now)
-        elif stream := self._stream(universe, message.physical, address, now):
+        elif stream := self._find_or_admit(universe, message.physical, address, now):
             for quirk in message.quirks:
                 table.ledger.tolerate(Protocol.ARTNET, quirk, stream)
             if not message.quirks:
                 self.headers.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
-            self._levels(stream, message.sequence, message.slots, now)
+            self._deliver(stream, message.sequence, message.slots, now)
         return None
 
     def cancel_merge(self, number: int) -> None:
@@ -86,16 +89,22 @@ class ArtnetInput(Observer):
             for stream in streams:
                 self.headers.forget(stream)
 
-    def _stream(self, universe: Universe, physical: int, address: str, now: float) -> Stream | None:
-        table, source, number = self._table, Source(ARTNET, address), universe.number
+    def _find_or_admit(
+        self, universe: Universe, physical: int, address: str, now: float
+    ) -> Stream | None:
+        """Find or start a packet's stream. Return None if the source is refused."""
+        table, number = self._table, universe.number
+        source = Source(ARTNET, address)
         stream = table.find(source, number, physical) or self._admit(
             source, universe, physical, now
         )
         if stream is None:
             return None
-        universe.set_terms(stream, Terms(table.rules.artnet_priority, table.rules.artnet_ltp))
+        universe.set_merge_settings(
+            stream, MergeSettings(table.rules.artnet_priority, table.rules.artnet_ltp)
+        )
         if not table.rules.artnet_sync:
-            stream.use_gate(None)
+            stream.use_sync_buffer(None)
         if self._exclusive.get(number, stream) is None:
             self._exclusive[number] = stream
             for other in universe.streams_of(ARTNET):
@@ -107,44 +116,47 @@ class ArtnetInput(Observer):
         self, source: Source, universe: Universe, physical: int, now: float
     ) -> Stream | None:
         table = self._table
-        table.make_way(universe, now)
+        table.prepare_for_source(universe, now)
         others = universe.streams_of(ARTNET)
         exclusive = self._exclusive.get(universe.number)
         if exclusive or len(others) >= MAX_MERGED:
             reason = Drop.MERGE_CANCELLED if exclusive else Drop.SOURCE_LIMIT
-            table.crowd_out(source, universe, reason, now)
+            table.refuse_source(source, universe, reason, now)
             return None
         stream = table.admit(source, universe, now, physical)
         if stream is not None:
             for other in others:
-                other.leave_gate(now)
+                other.stop_holding(now)
             if not others:
-                stream.use_gate(stream.sender.gates.get(0))
-            table.announce(stream)
+                stream.use_sync_buffer(stream.sender.sync_buffers.get(0))
+            table.record_start(stream)
         return stream
 
-    def _levels(self, stream: Stream, sequence: int, levels: bytes, now: float) -> None:
+    def _deliver(self, stream: Stream, sequence: int, levels: bytes, now: float) -> None:
+        """Deliver a packet's levels, unless it is stale or a copy."""
         if short := len(levels) < len(stream.latest):
             # Art-Net senders may stop at the last channel that has changed.
             levels += stream.latest[len(levels) :]
         if sequence - stream.sequence == 1 == stream.step and sequence:
             stream.sequence = sequence
-        elif not self._count(stream, sequence, levels, now):
+        elif not self._check_sequence(stream, sequence, levels, now):
             return
         if short:
             self._table.ledger.tolerate(Protocol.ARTNET, Quirk.SHORT, stream)
         stream.deliver(levels, now)
 
-    def _count(self, stream: Stream, sequence: int, levels: bytes, now: float) -> bool:
+    def _check_sequence(self, stream: Stream, sequence: int, levels: bytes, now: float) -> bool:
+        """Check and record an unusual sequence number. Return False to drop the packet."""
         if not self._table.accepts(stream, artnet_order(stream, sequence, levels, now)):
             return False
         step = (sequence - stream.sequence) & 255
         if sequence == 0 or stream.sequence < 0:
             # 0 means "not counting", except to xLights, which counts through it.
             stream.counts_through_zero = stream.sequence == 255
-            stream.count(
-                0 if stream.sequence == 255 else sequence or -1, int(stream.sequence == 255)
-            )
+            if stream.counts_through_zero:
+                stream.count(0, 1)
+            else:
+                stream.count(sequence or -1, 0)
         else:
             stream.count(sequence, 1 if (stream.sequence, sequence) == (255, 1) else step)
         return True
@@ -152,14 +164,17 @@ class ArtnetInput(Observer):
     def _sync(self, address: str, now: float) -> None:
         table = self._table
         sender = table.sync_sender(Source(ARTNET, address)) if table.rules.artnet_sync else None
-        gate = table.gate(sender, 0) if sender else None
-        if sender is None or gate is None:
+        sync_buffer = table.sync_buffer(sender, 0) if sender else None
+        if sender is None or sync_buffer is None:
             return
-        if gate.held:
+        if sync_buffer.held:
             # Universes that are merging are not held, but they belong to the same frame.
             sender.close_frames()
         for stream in sender.streams.values():
-            if stream.gate is None and len(table.universes[stream.number].streams_of(ARTNET)) == 1:
+            if (
+                stream.sync_buffer is None
+                and len(table.universes[stream.number].streams_of(ARTNET)) == 1
+            ):
                 stream.assembler.close()
-                stream.use_gate(gate)
-        table.synchronise(sender, gate, now, now + SYNC_TIMEOUT)
+                stream.use_sync_buffer(sync_buffer)
+        table.synchronise(sender, sync_buffer, now, now + SYNC_TIMEOUT)

@@ -9,24 +9,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import ddp
-from ..assembly import Assembler, Part
+from ..assembly import Assembler, FramePart
 from ..batch import Batch
 from ..sequence import COPY_WINDOW, is_copy
 from ..settings import Layout
 from ..sources import DDP, Source
-from ..sync import Gate
-from ..table import Observer, Table
+from ..sync import SyncBuffer
+from ..table import Table, TableObserver
 from ..terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 
 # Data that no push follows for this long is shown, and its sender is taken to have stopped pushing.
 PUSH_TIMEOUT = 1.0
 MAX_SENDERS = 8
-MAX_PIECES = 4096
-# A sender fills each packet of a frame but the last to about this, or more.
+MAX_BLOCKS = 4096
+# Every packet of a frame, except the last, has at least about this many channels.
 _FULL_PACKET = 1024
 
 
-class _Spread:
+class _BufferMap:
     """A layout's DDP map, arranged for whole-array copies."""
 
     def __init__(self, layout: Layout) -> None:
@@ -59,7 +59,9 @@ class _Spread:
         ]
 
 
-class _Piece(Part):
+class _Block(FramePart):
+    """The packet that a sender sends at one offset in each frame."""
+
     __slots__ = ("offset", "sequence_sent")
 
     def __init__(self, offset: int, bit: int, now: float) -> None:
@@ -67,101 +69,114 @@ class _Piece(Part):
         self.offset, self.sequence_sent = offset, -1
 
 
-class _Display:
+class _SenderBuffer:
     """One sender's buffer, which persists from frame to frame."""
 
-    def __init__(self, table: Table, address: str, spread: _Spread) -> None:
+    def __init__(self, table: Table, address: str, buffer_map: _BufferMap) -> None:
         self._table = table
         self._source = Source(DDP, address)
-        self._spread = spread
-        self._buffer = bytearray(spread.size + 1)
-        self._pieces: dict[int, _Piece] = {}
+        self._map = buffer_map
+        self._buffer = bytearray(buffer_map.size + 1)
+        self._blocks: dict[int, _Block] = {}
         self._assembler = self._new_assembler()
-        self.gate = Gate[_Piece](self._commit, table.filling)
+        self.sync_buffer = SyncBuffer[_Block](self._commit, table.filling)
         self.last_seen = -NEVER
-        self._sequence, self._counts = 0, False
-        # The bytes stored since the last commit; and the end of all that it has ever sent.
+        self._sequence, self._is_numbered = 0, False
+        # The span stored since the last commit, if any.
         self._changed: list[tuple[int, int]] = []
+        # The end of the furthest data that the sender has ever sent.
         self._end = 0
 
-    def remap(self, spread: _Spread) -> None:
-        old, self._spread = self._spread, spread
-        levels, self._buffer = bytes(self._buffer[: self._end]), bytearray(spread.size + 1)
+    def remap(self, buffer_map: _BufferMap) -> None:
+        """Move the buffer's contents to a new mapping, after the patch has changed."""
+        old, self._map = self._map, buffer_map
+        levels, self._buffer = bytes(self._buffer[: self._end]), bytearray(buffer_map.size + 1)
         self._end = 0
         self._store(old.start, levels)
         self._changed = [(0, self._end)] if self._changed else []
 
     def receive(self, data: ddp.Write, now: float) -> None:
-        gate, is_first = self.gate, self.last_seen == -NEVER
+        sync_buffer, is_first = self.sync_buffer, self.last_seen == -NEVER
         pushes = data.push and self._table.rules.ddp_sync
         self.last_seen = now
         for quirk in data.quirks:
             self._tolerate(quirk)
         if data.channels:
-            piece = self._pieces.get(data.offset) or self._new_piece(data.offset, now)
-            if self._is_copy(piece, data, now):
+            block = self._blocks.get(data.offset) or self._new_block(data.offset, now)
+            if self._is_copy(block, data, now):
                 self._tolerate(Quirk.COPY)
                 return
             if pushes and is_first and len(data.channels) >= _FULL_PACKET:
-                gate.is_early = data.offset + len(data.channels) < self._spread.end
-            self._add(piece, data.channels, now, pushes=pushes)
+                sync_buffer.is_early = data.offset + len(data.channels) < self._map.end
+            self._add(block, data.channels, now, pushes=pushes)
         if pushes:
-            gate.judge(now, patience=1)
-            if gate.is_early:
+            sync_buffer.detect_early_sync(now, threshold=1)
+            if sync_buffer.is_early:
                 self._tolerate(Quirk.EARLY_SYNC)
-            elif not gate.holding:
+            elif not sync_buffer.holding:
                 self._assembler.close()
                 self._assembler = self._new_assembler()
-            gate.release(NEVER)
+            sync_buffer.release(NEVER)
 
-    def _is_copy(self, piece: _Piece, data: ddp.Write, now: float) -> bool:
-        """An unnumbered push may be the next frame's, and then must not be lost."""
-        self._counts |= 0 != self._sequence != data.sequence
-        same, piece.sequence_sent = data.sequence == piece.sequence_sent, data.sequence
+    def _is_copy(self, block: _Block, data: ddp.Write, now: float) -> bool:
+        """Return whether a packet repeats the last one at its offset.
+
+        An unnumbered push may belong to the next frame, so it is never a copy while data is held.
+        """
+        if self._sequence and self._sequence != data.sequence:
+            self._is_numbered = True
+        same = data.sequence == block.sequence_sent
+        block.sequence_sent = data.sequence
         self._sequence = data.sequence
-        if self._counts:
-            return same and is_copy(piece, data.channels, now, 2 * COPY_WINDOW)
-        return same and not (data.push and self.gate.held) and is_copy(piece, data.channels, now)
+        if self._is_numbered:
+            return same and is_copy(block, data.channels, now, 2 * COPY_WINDOW)
+        return (
+            same
+            and not (data.push and self.sync_buffer.held)
+            and is_copy(block, data.channels, now)
+        )
 
-    def _add(self, piece: _Piece, channels: bytes, now: float, *, pushes: bool) -> None:
-        gate = self.gate
-        piece.hear(channels, now)
-        if len(gate.held.get(piece, b"")) > len(channels):
-            # The end of the longer write still stands.
-            self._store_all(gate.held)
-            gate.held = {}
-        gate.held.pop(piece, None)
-        if gate.hold(piece, channels, now):
-            if gate.deadline == NEVER and not pushes:
-                gate.deadline = now + PUSH_TIMEOUT
-                self._table.sweep_by(gate.deadline)
-        elif pushes and not gate.is_early:
-            gate.held[piece] = channels
+    def _add(self, block: _Block, channels: bytes, now: float, *, pushes: bool) -> None:
+        """Hold a packet's channels for the push, or assemble them if no push will come."""
+        sync_buffer = self.sync_buffer
+        block.note_packet(channels, now)
+        if len(sync_buffer.held.get(block, b"")) > len(channels):
+            # Keep the end of the earlier, longer write.
+            self._store_all(sync_buffer.held)
+            sync_buffer.held = {}
+        sync_buffer.held.pop(block, None)
+        if sync_buffer.hold(block, channels, now):
+            if sync_buffer.deadline == NEVER and not pushes:
+                sync_buffer.deadline = now + PUSH_TIMEOUT
+                self._table.sweep_by(sync_buffer.deadline)
+        elif pushes and not sync_buffer.is_early:
+            sync_buffer.held[block] = channels
         else:
-            self._assembler.add(piece, channels, now)
+            self._assembler.add(block, channels, now)
 
     def _tolerate(self, quirk: Quirk) -> None:
         sender = self._table.senders.get(self._source)
         stream = next(iter(sender.streams.values()), None) if sender else None
         self._table.ledger.tolerate(Protocol.DDP, quirk, stream)
 
-    def _new_assembler(self) -> Assembler[_Piece]:
+    def _new_assembler(self) -> Assembler[_Block]:
         # One part that never comes makes the first frames wait, while the offsets are learnt.
         return Assembler(1, self._commit, self._table.waiting)
 
-    def _new_piece(self, offset: int, now: float) -> _Piece:
-        if len(self._pieces) >= MAX_PIECES:
+    def _new_block(self, offset: int, now: float) -> _Block:
+        if len(self._blocks) >= MAX_BLOCKS:
             self._assembler.close()
-            if self.gate.held or self.gate.is_early:
-                self.gate.time_out()
-            self._pieces.clear()
-        piece = self._pieces[offset] = _Piece(offset, 2 << len(self._pieces), now)
-        return piece
+            if self.sync_buffer.held or self.sync_buffer.is_early:
+                self.sync_buffer.time_out()
+            self._blocks.clear()
+        block = self._blocks[offset] = _Block(offset, 2 << len(self._blocks), now)
+        return block
 
     def _store(self, offset: int, channels: bytes) -> tuple[int, int]:
-        start = at = offset - self._spread.start
-        if start < 0 or (end := at + len(channels)) > self._spread.size:
-            start, end = max(at, 0), min(at + len(channels), self._spread.size)
+        """Copy channels into the buffer, and return the span that they cover."""
+        start = at = offset - self._map.start
+        if start < 0 or (end := at + len(channels)) > self._map.size:
+            start, end = max(at, 0), min(at + len(channels), self._map.size)
             channels = channels[start - at : end - at]
         if start < end:
             self._buffer[start:end] = channels
@@ -169,61 +184,65 @@ class _Display:
                 self._end = end
         return start, end
 
-    def _store_all(self, frame: dict[_Piece, bytes]) -> tuple[int, int]:
-        """Returns the span of all that has changed since the last commit."""
-        spans = [self._store(piece.offset, data) for piece, data in frame.items()]
+    def _store_all(self, frame: dict[_Block, bytes]) -> tuple[int, int]:
+        """Store a frame's packets, and return the span that has changed since the last commit."""
+        spans = [self._store(block.offset, data) for block, data in frame.items()]
         starts, ends = zip(*spans, *self._changed, strict=True)
         self._changed = [(min(starts), max(ends))]
         return self._changed[0]
 
-    def _commit(self, frame: dict[_Piece, bytes]) -> None:
+    def _commit(self, frame: dict[_Block, bytes]) -> None:
+        """Store a frame's packets, and submit the universes that they touch to the merge."""
         if not frame:
             return
-        spread = self._spread
-        (start, end), self._changed = self._store_all(frame), []
-        rows = np.flatnonzero((spread.first < end) & (spread.last >= start))
+        buffer_map = self._map
+        start, end = self._store_all(frame)
+        self._changed = []
+        rows = np.flatnonzero((buffer_map.first < end) & (buffer_map.last >= start))
         buffer, universes = bytes(self._buffer), {}
         for row in rows.tolist():
-            number, run, padding = spread.cuts[row]
+            number, run, padding = buffer_map.cuts[row]
             if run is None:
-                universes[number] = np.frombuffer(buffer, np.uint8)[spread.index[row]].tobytes()
+                universes[number] = np.frombuffer(buffer, np.uint8)[buffer_map.index[row]].tobytes()
             else:
                 universes[number] = buffer[run] + padding
-        if self._end < spread.size:
-            # Like a short packet, so that channels which are never sent can be told.
-            for row in rows[spread.last[rows] >= self._end]:
-                sent = np.flatnonzero(spread.index[row] < self._end)
-                number = int(spread.numbers[row])
+        if self._end < buffer_map.size:
+            # Cut these like short packets, so that the status can report channels never sent.
+            for row in rows[buffer_map.last[rows] >= self._end]:
+                sent = np.flatnonzero(buffer_map.index[row] < self._end)
+                number = int(buffer_map.numbers[row])
                 universes[number] = universes[number][: sent.max(initial=-1) + 1]
         priority = self._table.rules.ddp_priority
-        self._table.submit(self._source, universes, priority, self.last_seen, spread.spared)
+        self._table.submit(self._source, universes, priority, self.last_seen, buffer_map.spared)
 
 
-class DdpInput(Observer):
+class DdpInput(TableObserver):
+    """Applies DDP packets to the universe table."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._spread = _Spread(table.layout)
-        self._displays: dict[str, _Display] = {}
+        self._map = _BufferMap(table.layout)
+        self._senders: dict[str, _SenderBuffer] = {}
         table.observe(self)
 
     def configured(self) -> None:
-        self._spread = _Spread(self._table.layout)
-        for display in self._displays.values():
-            display.remap(self._spread)
+        self._map = _BufferMap(self._table.layout)
+        for sender in self._senders.values():
+            sender.remap(self._map)
             if not self._table.rules.ddp_sync:
-                display.gate.time_out()
+                sender.sync_buffer.time_out()
 
     def is_pushing(self, address: str) -> bool:
-        return address in self._displays and self._displays[address].gate.holding
+        return address in self._senders and self._senders[address].sync_buffer.holding
 
     def receive(self, batch: Batch, now: float) -> Sequence[ddp.Query]:
         """Apply packets, and return those that call for a reply."""
-        queries, address, spread = [], batch.address, self._spread
-        display = None if self._table.rules.allow else self._displays.get(address)
+        queries, address, buffer_map = [], batch.address, self._map
+        sender = None if self._table.rules.allow else self._senders.get(address)
         for packet in batch.packets():
-            write = ddp.decode_plain(packet) if display else None
-            if display and write and spread.start <= write.offset < spread.end:
-                display.receive(write, now)
+            write = ddp.decode_plain(packet) if sender else None
+            if sender and write and buffer_map.start <= write.offset < buffer_map.end:
+                sender.receive(write, now)
             elif query := self._decode(packet, address, now):
                 queries.append(query)
         return queries
@@ -239,32 +258,37 @@ class DdpInput(Observer):
             return None
         if isinstance(message, ddp.Query):
             return message
-        at = message.offset - self._spread.start
-        if message.channels and not -len(message.channels) < at < self._spread.size:
-            table.note_stray(Protocol.DDP, message.offset + 1, address, now)
-            message = ddp.Write(0, b"", message.push and address in self._displays)
-        if (message.channels or message.push) and (display := self._display(address, now)):
-            display.receive(message, now)
+        at = message.offset - self._map.start
+        if message.channels and not -len(message.channels) < at < self._map.size:
+            table.note_unpatched(Protocol.DDP, message.offset + 1, address, now)
+            message = ddp.Write(0, b"", message.push and address in self._senders)
+        if (message.channels or message.push) and (sender := self._sender_buffer(address, now)):
+            sender.receive(message, now)
         return None
 
     @property
     def deadline(self) -> float:
-        return min((display.gate.deadline for display in self._displays.values()), default=NEVER)
+        """When `show_unpushed` must next be called."""
+        return min(
+            (sender.sync_buffer.deadline for sender in self._senders.values()), default=NEVER
+        )
 
     def show_unpushed(self, now: float) -> None:
-        for display in self._displays.values():
-            if display.gate.deadline <= now:
-                display.gate.time_out()
+        """Commit data that has waited too long for a push."""
+        for sender in self._senders.values():
+            if sender.sync_buffer.deadline <= now:
+                sender.sync_buffer.time_out()
 
-    def _display(self, address: str, now: float) -> _Display | None:
-        displays = self._displays
-        if address not in displays:
+    def _sender_buffer(self, address: str, now: float) -> _SenderBuffer | None:
+        """Find or create a sender's buffer. Return None if there are too many senders."""
+        senders = self._senders
+        if address not in senders:
             # A quiet sender keeps its buffer until the room is needed.
-            if len(displays) >= MAX_SENDERS:
-                quietest = min(displays, key=lambda other: displays[other].last_seen)
-                if now - displays[quietest].last_seen < DDP.timeout:
+            if len(senders) >= MAX_SENDERS:
+                quietest = min(senders, key=lambda other: senders[other].last_seen)
+                if now - senders[quietest].last_seen < DDP.timeout:
                     self._table.ledger.drop(Protocol.DDP, Drop.SOURCE_LIMIT)
                     return None
-                del displays[quietest]
-            displays[address] = _Display(self._table, address, self._spread)
-        return displays[address]
+                del senders[quietest]
+            senders[address] = _SenderBuffer(self._table, address, self._map)
+        return senders[address]

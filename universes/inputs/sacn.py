@@ -9,56 +9,62 @@ import numpy as np
 
 from .. import e131
 from ..batch import Batch
+from ..diagnostics import DiscoveryList
 from ..headers import Header, HeaderCache
-from ..ledger import Listing
-from ..merge import UNDRIVEN, Terms, Universe
-from ..newcomers import Newcomers
+from ..join_delay import JoinDelay
+from ..merge import UNDRIVEN, MergeSettings, Universe
 from ..sequence import COPY_WINDOW, RESTART_PAUSE, is_behind, sacn_order
 from ..sources import SACN, Source, Stream
-from ..sync import Gate
+from ..sync import SyncBuffer
 from ..table import Table
 from ..terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 
 SYNC_TIMEOUT = 2.5
 PRIORITIES_TIMEOUT = 2.5
 MAX_SYNC_GROUPS = 64
-_FULL = e131.SLOTS_AT + SLOTS
+_FULL_PACKET = e131.SLOTS_AT + SLOTS
 
 
 @lru_cache
-def _cutter(stride: int) -> struct.Struct:
-    """Cuts a data packet at its sequence number and its slots."""
+def _packet_struct(stride: int) -> struct.Struct:
+    """Return a struct that splits a data packet around its sequence number and its slots."""
     return struct.Struct(f"111sB14s512s{stride - e131.SLOTS_AT - SLOTS}x")
 
 
 class SacnInput:
+    """Applies E1.31 packets to the universe table."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
         self.headers = HeaderCache(table, Protocol.SACN)
         self.news_of_sync_addresses = False
-        self._newcomers = Newcomers()
-        table.observe(self._newcomers)
+        self._join_delay = JoinDelay()
+        table.observe(self._join_delay)
 
     def receive(self, batch: Batch, now: float) -> Sequence[Never]:
-        """Nearly every packet repeats a known header with the next sequence number."""
+        """Apply packets. One with a cached header and the next sequence number is not decoded."""
         table, address = self._table, batch.address
         known, ignored = self.headers.known.get, self.headers.ignored.get
-        packets = zip(_cutter(batch.stride).iter_unpack(batch.buffer), batch.lengths, strict=False)
+        packets = zip(
+            _packet_struct(batch.stride).iter_unpack(batch.buffer), batch.lengths, strict=False
+        )
         for index, ((before, sequence, after, slots), length) in enumerate(packets):
             if entry := known(header := (address, before, after)):
                 stream, end = entry
                 if (sequence - stream.sequence) & 255 == 1 == stream.step and length >= end:
                     stream.sequence = sequence
-                    stream.deliver(slots if end == _FULL else slots[: end - e131.SLOTS_AT], now)
+                    stream.deliver(
+                        slots if end == _FULL_PACKET else slots[: end - e131.SLOTS_AT], now
+                    )
                     continue
-            elif length >= e131.SLOTS_AT and (stray := ignored(header)):
-                table.ledger.stray_again(stray, now)
+            elif length >= e131.SLOTS_AT and (traffic := ignored(header)):
+                table.ledger.count_unpatched(traffic, now)
                 continue
             self._decode(batch.packet(index), header, now)
         return ()
 
     def sync_addresses(self) -> set[int]:
-        """The sync addresses that live data names: multicast groups that the caller should join."""
+        """Return the sync addresses that live data names, whose multicast groups must be joined."""
         self.news_of_sync_addresses = False
         named = dict.fromkeys(
             stream.sync_address
@@ -81,27 +87,27 @@ class SacnInput:
         if isinstance(message, e131.Sync):
             self._sync(message, source, now)
         elif isinstance(message, e131.Discovery):
-            table.ledger.note_listing(source, Listing(message.name, message.universes, now))
+            table.ledger.note_listing(source, DiscoveryList(message.name, message.universes, now))
         elif (universe := table.universes.get(message.universe)) is None:
             if message.terminated:
-                table.ledger.end_stray(source, message.universe)
+                table.ledger.end_unpatched(source, message.universe)
             else:
                 self.headers.ignore(message.universe, header, now)
-        elif stream := self._data(message, source, universe, now):
+        elif stream := self._apply_data(message, source, universe, now):
             for quirk in message.quirks:
                 table.ledger.tolerate(Protocol.SACN, quirk, stream)
             if not (message.draft or message.quirks):
                 self.headers.remember(stream, header, e131.SLOTS_AT + len(message.slots))
 
-    def _data(
+    def _apply_data(
         self, data: e131.Data, source: Source, universe: Universe, now: float
     ) -> Stream | None:
-        """Apply a data packet. Returns its stream if it carried levels."""
+        """Apply a data packet, and return its stream if it carried levels."""
         table = self._table
         stream = table.find(source, universe.number)
         if data.preview:
-            why = Rejected(Drop.PREVIEW, "it is preview data; take the console out of blind")
-            table.ledger.refuse(Protocol.SACN, source.address, why, now, universe)
+            rejection = Rejected(Drop.PREVIEW, "it is preview data; take the console out of blind")
+            table.ledger.refuse(Protocol.SACN, source.address, rejection, now, universe)
             return None
         if stream is not None:
             levels = data.slots if data.start_code == e131.LEVELS and not data.terminated else None
@@ -117,8 +123,8 @@ class SacnInput:
         )
         if data.start_code != e131.LEVELS and not has_priorities:
             detail = "" if stream else f"its start code is {data.start_code}; levels need 0"
-            why = Rejected(Drop.START_CODE, detail)
-            table.ledger.refuse(Protocol.SACN, source.address, why, now, universe)
+            rejection = Rejected(Drop.START_CODE, detail)
+            table.ledger.refuse(Protocol.SACN, source.address, rejection, now, universe)
             return None
         stream = stream or self._admit(data, source, universe, now)
         if stream is None:
@@ -126,11 +132,11 @@ class SacnInput:
         if has_priorities:
             self._set_slot_priorities(stream, universe, data.slots, now)
             return None
-        universe.set_terms(stream, Terms(data.priority))
+        universe.set_merge_settings(stream, MergeSettings(data.priority))
         stream.name = data.name
         if not stream.packets:
-            table.announce(stream)
-        self._choose_gate(stream, data)
+            table.record_start(stream)
+        self._choose_sync_buffer(stream, data)
         stream.deliver(data.slots, now)
         return stream
 
@@ -138,15 +144,15 @@ class SacnInput:
         self, data: e131.Data, source: Source, universe: Universe, now: float
     ) -> Stream | None:
         table = self._table
-        table.make_way(universe, now)
+        table.prepare_for_source(universe, now)
         wait, sender = NEVER, table.senders.get(source)
         if table.rules.per_address_priority and not data.draft:
-            others = sender.streams.values() if sender else ()
-            wait = self._newcomers.wait(source, others, data.priority, universe, now)
+            other_streams = sender.streams.values() if sender else ()
+            wait = self._join_delay.wait(source, other_streams, data.priority, universe, now)
         stream = table.admit(source, universe, now, wait=wait)
         if stream is not None:
             stream.name, stream.sequence = data.name, data.sequence
-            universe.set_terms(stream, Terms(data.priority))
+            universe.set_merge_settings(stream, MergeSettings(data.priority))
         return stream
 
     def _set_slot_priorities(
@@ -154,49 +160,54 @@ class SacnInput:
     ) -> None:
         priorities = np.frombuffer(slots.ljust(SLOTS, b"\0"), np.uint8).astype(np.int16)
         priorities = np.where(priorities == 0, UNDRIVEN, priorities.clip(max=e131.MAX_PRIORITY))
-        self._newcomers.heard_priorities(stream.sender.source)
+        self._join_delay.heard_priorities(stream.sender.source)
         universe.set_slot_priorities(stream, priorities, now + PRIORITIES_TIMEOUT)
         self._table.sweep_by(now + PRIORITIES_TIMEOUT)
         self._table.merge_again(universe)
 
-    def _choose_gate(self, stream: Stream, data: e131.Data) -> None:
+    def _choose_sync_buffer(self, stream: Stream, data: e131.Data) -> None:
         rules = self._table.rules
         sync_address = (data.sync_address or rules.sync_universe) if rules.sacn_sync else 0
-        self.news_of_sync_addresses |= sync_address != stream.sync_address
+        if sync_address != stream.sync_address:
+            self.news_of_sync_addresses = True
         stream.sync_address = sync_address
         stream.freezes = bool(data.sync_address) and not (
             data.force_sync or rules.free_run_on_sync_loss
         )
-        stream.use_gate(self._table.gate(stream.sender, sync_address) if sync_address else None)
+        stream.use_sync_buffer(
+            self._table.sync_buffer(stream.sender, sync_address) if sync_address else None
+        )
 
     def _sync(self, sync: e131.Sync, source: Source, now: float) -> None:
         table = self._table
         sender = table.sync_sender(source) if table.rules.sacn_sync else None
-        gate = table.gate(sender, sync.sync_address) if sender else None
-        if sender is None or gate is None:
+        sync_buffer = table.sync_buffer(sender, sync.sync_address) if sender else None
+        if sender is None or sync_buffer is None:
             return
-        if now < gate.own_until and is_behind(sync.sequence, gate.sequence):
-            if not _is_forgiven(sync.sequence, gate, now):
+        if now < sync_buffer.own_sync_until and is_behind(sync.sequence, sync_buffer.sequence):
+            if not _is_usable_sync(sync.sequence, sync_buffer, now):
                 table.ledger.drop(Protocol.SACN, Drop.SEQUENCE)
                 return
             table.ledger.tolerate(Protocol.SACN, Quirk.SEQUENCE)
-        gate.counts = now < gate.own_until and sync.sequence != gate.sequence
-        gate.sequence, gate.own_until = sync.sequence, now + SYNC_TIMEOUT
-        table.synchronise(sender, gate, now, now + SYNC_TIMEOUT)
+        sync_buffer.counts = (
+            now < sync_buffer.own_sync_until and sync.sequence != sync_buffer.sequence
+        )
+        sync_buffer.sequence, sync_buffer.own_sync_until = sync.sequence, now + SYNC_TIMEOUT
+        table.synchronise(sender, sync_buffer, now, now + SYNC_TIMEOUT)
         if sender.streams:
             return
-        # A sender of sync alone times everyone who names its address and sends no sync of their
-        # own. A backup console's sync must not release half of the main console's frame.
+        # A sync-only sender releases every source that names its sync address and sends no sync
+        # itself. A backup console's sync must not release half of the main console's frame.
         for other in table.senders.values():
-            theirs = other.gates.get(sync.sync_address)
-            if theirs is not None and theirs.own_until <= now:
-                table.synchronise(other, theirs, now, now + SYNC_TIMEOUT)
+            other_buffer = other.sync_buffers.get(sync.sync_address)
+            if other_buffer is not None and other_buffer.own_sync_until <= now:
+                table.synchronise(other, other_buffer, now, now + SYNC_TIMEOUT)
 
 
-def _is_forgiven(sequence: int, gate: Gate[Stream], now: float) -> bool:
-    """A sync from a sender that has restarted, or that has never counted."""
-    pause = now - (gate.own_until - SYNC_TIMEOUT)
-    if sequence == gate.sequence and not gate.counts and pause > COPY_WINDOW:
-        gate.repeats += 1
-        return sequence == 0 or gate.repeats > 1
+def _is_usable_sync(sequence: int, sync_buffer: SyncBuffer[Stream], now: float) -> bool:
+    """Return whether a stale-looking sync is from a sender that restarted or does not count."""
+    pause = now - (sync_buffer.own_sync_until - SYNC_TIMEOUT)
+    if sequence == sync_buffer.sequence and not sync_buffer.counts and pause > COPY_WINDOW:
+        sync_buffer.repeats += 1
+        return sequence == 0 or sync_buffer.repeats > 1
     return sequence == 0 and pause > RESTART_PAUSE

@@ -1,28 +1,31 @@
-"""How long a new sACN source stays out of a live universe, lest it flash.
+"""Decides how long a new sACN source stays out of a live universe's merge.
 
-Its levels may come before the per-address priorities that hold them back, so it waits for those.
-It need not if it is known to send none. Nor does a source that is only moments ahead of it, as at
-power-up, have a look worth guarding: waiting would reward whoever came first.
+A source's levels may arrive before the per-address priorities that hold them back, and would then
+flash. So a new source waits for its priorities, unless it is known to send none. It waits only
+briefly if the other sources have just started too, as at power-up: a long wait would favour
+whichever was heard first.
 """
 
 from collections.abc import Collection
 
 from .merge import Universe
 from .sources import Source, Stream
-from .table import SWEEP_SLACK, Observer
+from .table import SWEEP_SLACK, TableObserver
 from .terms import NEVER
 
-NEWCOMER_WAIT = 1.5
-# Priorities that follow their levels at once still come in time.
-_MOMENT = 0.005
-# The head start that counts for nothing. Consoles that are idle send once a second.
+PRIORITIES_WAIT = 1.5
+# The shortest wait, which is enough for priorities that directly follow their levels.
+_SHORT_WAIT = 0.005
+# A source that started less than this long ago is itself new. Idle consoles send once a second.
 _HEAD_START, _IDLE_HEAD_START = 0.3, 1.2
 _MOST_REMEMBERED = 256
 
 
-class Newcomers(Observer):
+class JoinDelay(TableObserver):
+    """Remembers which sources send per-address priorities, and works out each new stream's wait."""
+
     def __init__(self) -> None:
-        # Whether a source sends per-address priorities. This outlasts its streams.
+        # Whether a source sends per-address priorities. This is kept after its streams end.
         self._sends_priorities: dict[Source, bool] = {}
 
     def heard_priorities(self, source: Source) -> None:
@@ -35,26 +38,32 @@ class Newcomers(Observer):
     def wait(
         self,
         source: Source,
-        others: Collection[Stream],
+        other_streams: Collection[Stream],
         priority: int,
         universe: Universe,
         now: float,
     ) -> float:
-        """`others` are its streams on other universes. NEVER is no wait."""
+        """Return how many seconds a new stream must wait, or NEVER if it need not wait.
+
+        `other_streams` are the same source's streams on other universes.
+        """
         live = [stream for stream in universe.streams if stream.packets]
         sends = self._sends_priorities.get(source)
-        if not live or sends is False or (sends is None and any(map(_has_had_time, others))):
+        sends_none = any(map(_has_had_time, other_streams)) if sends is None else not sends
+        if not live or sends_none:
             return NEVER
 
         # Universes that a source starts together end their waits together, so no frame is split.
-        starts = [stream.first_seen for stream in others if now - stream.first_seen < _HEAD_START]
+        starts = [
+            stream.first_seen for stream in other_streams if now - stream.first_seen < _HEAD_START
+        ]
         started = now if sends else min(starts, default=now)
 
         def is_new(stream: Stream) -> bool:
             idle_backup = stream.packets <= 2 and priority > universe.standing(stream).priority
             return started - stream.first_seen < (_IDLE_HEAD_START if idle_backup else _HEAD_START)
 
-        wait = _MOMENT if not sends and all(map(is_new, live)) else NEWCOMER_WAIT
+        wait = _SHORT_WAIT if not sends and all(map(is_new, live)) else PRIORITIES_WAIT
         remaining = wait - (now - started)
         return max(remaining, 0) if remaining > -SWEEP_SLACK else NEVER
 
@@ -66,4 +75,5 @@ class Newcomers(Observer):
 
 
 def _has_had_time(stream: Stream) -> bool:
-    return stream.last_seen - stream.first_seen >= NEWCOMER_WAIT
+    """Return whether a stream has run long enough to have sent any per-address priorities."""
+    return stream.last_seen - stream.first_seen >= PRIORITIES_WAIT
