@@ -1,5 +1,6 @@
 """An output with no hardware that keeps a real wire's pace, and can record its frames."""
 
+import logging
 import os
 import stat
 import time
@@ -8,8 +9,8 @@ from contextlib import suppress
 from io import FileIO
 from typing import Annotated, Literal
 
-from ..base.disk_space import RESERVE, ReserveReached, room_for
-from ..base.errors import Fault, FaultError
+from ..base.disk_space import RESERVE, ReserveReached, check_room, room_for
+from ..base.errors import Fault, FaultError, listed
 from ..base.state import StateFolder
 from ..base.values import File, word
 from ..pi.boards import Board
@@ -26,8 +27,16 @@ from .record_file import (
 NOMINAL_BIT_US = 1.25
 # A recording in the state folder is moved to NAME.1 at this size, so that it stays small.
 STATE_RECORDING_BYTES = 16 << 20
+# The room that a stopped recording waits for, so that it does not stop and start at every frame.
+_ROOM_TO_RESUME = 1 << 20
 _FOLDER_FIX = "set 'record' to a file in a folder that exists and can be written"
 _OTHER_FILE_FIX = "set 'record' to another file"
+
+# The file of each open output that has stopped recording for lack of room. The output itself goes
+# on: if it failed, it could not be darkened, and its chain would count as lit after it was removed.
+_out_of_room: dict["VirtualOutput", str] = {}
+
+log = logging.getLogger(__name__)
 
 
 class VirtualSettings(OutputSettings):
@@ -101,12 +110,13 @@ class VirtualOutput(Output):
         if self._file is not None:
             line = frame_line(started, frames[0])
             if self._is_regular_file:
-                self._append(self._file, line)
+                self._append_if_room(self._file, line)
             else:
                 _write_all(self._file, line)
         return started
 
     def close(self) -> None:
+        _out_of_room.pop(self, None)
         if self._file is not None:
             self._file.close()
             self._file = None
@@ -148,6 +158,19 @@ class VirtualOutput(Output):
         os.replace(self._record, rotated_name(self._record))
         return self._open_file()
 
+    def _append_if_room(self, file: FileIO, line: bytes) -> None:
+        """Append a line, or drop it if it would use the disk's reserve."""
+        try:
+            if self in _out_of_room:
+                check_room(file.fileno(), len(line) + _ROOM_TO_RESUME)
+                del _out_of_room[self]
+                log.info("recording to %s goes on", self._record)
+            self._append(file, line)
+        except ReserveReached:
+            if self not in _out_of_room:
+                _out_of_room[self] = self._record
+                log.error("%s", _out_of_room_message([self._record]))
+
     def _append(self, file: FileIO, line: bytes) -> None:
         size = os.fstat(file.fileno()).st_size
         if self._rotate_at and size + len(line) > self._rotate_at:
@@ -161,17 +184,25 @@ class VirtualOutput(Output):
         try:
             with room_for(file.fileno(), len(line)):
                 _write_all(file, line)
-        except ReserveReached:
-            raise FaultError(
-                f"recording to {self._record} has stopped, to keep {RESERVE >> 20} MiB free",
-                "free some space on that disk, or remove 'record'",
-            ) from None
         except OSError:
             # A full disk must not leave half a line for the next one to run on from.
             with suppress(OSError):
                 file.truncate(size)
             raise
         self._expected_size = size + len(line)
+
+
+def recording_faults() -> list[str]:
+    """Say which virtual outputs have stopped recording, and why."""
+    files = sorted(set(_out_of_room.copy().values()))
+    return [_out_of_room_message(files)] if files else []
+
+
+def _out_of_room_message(files: list[str]) -> str:
+    return (
+        f"Recording to {listed(files)} has stopped, to keep {RESERVE >> 20} MiB free on the disk. "
+        "Free some space, or remove 'record' from the patch."
+    )
 
 
 def _not_a_recording(path: str) -> FaultError:

@@ -15,6 +15,7 @@ from pathlib import Path
 from ..base.errors import UsageError, quoted
 from ..base.state import StateFolder, find_standalone
 from ..config.schema import Standalone
+from ..outputs.virtual import recording_faults
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.player import BRIEF_QUIET, Cue
 from .feed import FileFeed
@@ -76,11 +77,12 @@ class Playback:
         return Library(self._state.sequences)
 
     def faults(self) -> list[str]:
+        """Say why playback or any kind of recording has failed."""
         faults = []
         if failure := self._player.failure or self._failure:
             cue, reason = failure
             faults.append(f"{quoted(cue.name)} cannot be played: {reason}.")
-        return faults + self.recording.faults()
+        return faults + self.recording.faults() + recording_faults()
 
     def status(self) -> SequencesStatus:
         return {

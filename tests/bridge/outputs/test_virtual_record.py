@@ -42,17 +42,30 @@ async def test_all_recordings_together_leave_the_reserve_free(live, tmp_path, mo
     live.state.mkdir()
     busy = {"pixels": 170, "on_start": "white", "brightness": 0.5, "dither": True}
     await live.start(chain(), *(chain(output=record(tape), **busy) for tape in tapes))
-    for _ in range(100):
-        faults = [each["fault"] for each in (await live.status())["chains"]]
-        if all(faults[1:]):
-            break
-    assert ["64 MiB free" in str(fault) for fault in faults] == [False] + [True] * 5
+    await eventually(lambda: "and 2 more has stopped" in str(live.bridge.playback.faults()))
+    status = await live.status()
+    assert "to keep 64 MiB free" in status["faults"][0]
+    assert not any(each["fault"] for each in status["chains"])
     assert disk_usage(None).free >= RESERVE
     live.send("sacn", packets.sacn(1, [1, 2, 3]))
     await eventually(lambda: live.frame() == bytes([2, 1, 3]))
     assert await live.bridge.reload() is None
+    live.write(chain(), chain(output=record(tapes[0]), **busy))
+    assert await live.bridge.reload() is None
+    assert "may still be lit" not in str(await live.status())
     before, room[0] = len(recording(tapes[0])), 1 << 29
     await eventually(lambda: len(recording(tapes[0])) > before)
+    await eventually(lambda: not live.bridge.playback.faults())
+
+
+def test_a_stopped_recording_waits_for_real_room_before_it_goes_on(tmp_path, monkeypatch):
+    output, usage = opened(tape := tmp_path / "tape"), SimpleNamespace(total=1 << 30)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    for level, spare in enumerate((50_000, 0, 50_000, 5 << 20, 50_000)):
+        usage.free = RESERVE + spare
+        output.write([bytes([level])])
+    output.close()
+    assert [wire[0] for _, wire in recording(tape)] == [0, 3, 4]
 
 
 @pytest.mark.parametrize("how", ["name", "symlink", "hard link"])
@@ -86,6 +99,8 @@ async def test_typed_into_the_file_it_shuts_only_that_output(live, tmp_path, vic
     check = await asyncio.to_thread(cli, "check", live.path)
     doctor = await asyncio.to_thread(cli, "doctor", live.path)
     assert check.exit_code == 0
+    if victim == "patch.yaml":
+        assert "FAULT chain chain-2" in doctor.output
     for result in (check, doctor):
         assert "is not a recording" in " ".join(result.output.split())
 
@@ -160,3 +175,7 @@ def test_a_pipe_and_dev_null_work_even_on_a_full_disk(tmp_path, monkeypatch):
             output.write([b"abc"])
             output.close()
         assert reader.read().endswith(b'"616263"}\n')
+        output = opened(pipe)
+    with pytest.raises(BrokenPipeError):
+        output.write([b"abc"])
+    output.close()
