@@ -69,6 +69,8 @@ class Route:
             self._link(other, older=self)
         elif other.frames[-1] in self.frames:
             self._link(other, older=other)
+        elif other not in self._same_sender and not (self._suspected or other._suspected):
+            return
         elif any(number == frame[0] for number, _ in other.frames):
             self.unlink(other)
         elif other in self._same_sender or self._matched_on_another_universe(other):

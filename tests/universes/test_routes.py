@@ -7,7 +7,7 @@ import pytest
 from tests.support import packets
 from tests.support.clock import Net
 
-PERIOD, WIDTH = 0.05, 5
+PERIOD, WIDTH = 0.05, 7
 FIRST, SECOND, THIRD = "10.0.0.1", "10.0.1.1", "10.0.2.1"
 both_protocols = pytest.mark.parametrize("protocol", ["sacn", "artnet"])
 
