@@ -125,3 +125,9 @@ def test_two_senders_that_began_alike_are_merged_once_they_differ(offset):
         net.artnet(1, [0, 8 * differs], frame + offset * (differs or offset < 0), SECOND)
         assert frame < 24 or net.levels(1, 2) == [9, 8]
         net.wait(PERIOD)
+
+
+def test_a_stopped_route_stays_out_when_the_sequence_numbers_come_round_again():
+    sent = route("artnet", FIRST, range(400)) + route("artnet", SECOND, range(20), 0.01)
+    # At 40 fps the numbers wrap before Art-Net's timeout.
+    play("artnet", [(at / 2, address, packet) for at, address, packet in sent])
