@@ -1,5 +1,8 @@
 """Which slots feed which LEDs. A slot is universe * 512 + channel - 1."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +10,9 @@ from universes import e131
 from universes.terms import SLOTS
 
 from ..config.schema import Segment
+
+# A plan keeps its large arrays in 32 bits, which halves their memory. No frame is indexed by them.
+Indexes = NDArray[Any]
 
 
 class BadKey(Exception):
@@ -19,9 +25,11 @@ def address_of(slot: int) -> tuple[int, int]:
     return slot // SLOTS, slot % SLOTS + 1
 
 
-def led_sources(leds: int, group: int, zigzag: int, reverse: bool) -> NDArray[np.intp]:
+# Like segments usually come together, and can then share one array.
+@lru_cache(maxsize=1)
+def led_sources(leds: int, group: int, zigzag: int, reverse: bool) -> Indexes:
     """Group the LEDs, fold them into a zigzag, then run the result backwards."""
-    places = np.arange(leds)
+    places = np.arange(leds, dtype=np.int32)
     if zigzag:
         run = places // zigzag
         start = run * zigzag
@@ -30,7 +38,7 @@ def led_sources(leds: int, group: int, zigzag: int, reverse: bool) -> NDArray[np
     return (places // group)[:: -1 if reverse else 1]
 
 
-def input_slots(segment: Segment, pixels: int, width: int, after: int | None) -> NDArray[np.intp]:
+def input_slots(segment: Segment, pixels: int, width: int, after: int | None) -> Indexes:
     """The slots of each input pixel. `after` is the last slot of the segment before."""
     if segment.universe is not None:
         universe, offset = segment.universe, 0
@@ -57,7 +65,7 @@ def input_slots(segment: Segment, pixels: int, width: int, after: int | None) ->
         raise BadKey(
             "universe", f"runs on to universe {last}, past {e131.MAX_UNIVERSE}; start lower"
         )
-    return slots.reshape(pixels, width)
+    return slots.astype(np.int32).reshape(pixels, width)
 
 
 def _check_channel(channel: int, size: int | None, width: int) -> None:

@@ -18,6 +18,9 @@ from ..leds.chips import Chip
 from ..leds.mixer import Mixer
 from ..outputs.base import Output, Strand
 from ..pi.boards import Board
+from .addressing import Indexes
+
+_SLOT_NUMBERS = np.arange(SLOTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +32,9 @@ class SegmentPlan:
     # The place in the chain of the first lit LED, from 0.
     first_led: int
     # For each input pixel, its slots as universe * 512 + channel - 1.
-    slots: NDArray[np.intp]
+    slots: Indexes
     # For each lit LED in wire order, its input pixel.
-    sources: NDArray[np.intp]
+    sources: Indexes
 
     @property
     def leds(self) -> slice:
@@ -81,7 +84,7 @@ class ChainPlan:
         # np.unique would import numpy.ma, which takes over a megabyte.
         slots = slots[np.diff(slots, prepend=-1) > 0]
         runs = np.split(slots % SLOTS, np.flatnonzero(np.diff(slots // SLOTS)) + 1)
-        return [(run, int(run[-1])) for run in runs]
+        return [(_shared_if_unbroken(run), int(run[-1])) for run in runs]
 
     @cached_property
     def universes_of_leds(self) -> NDArray[np.intp]:
@@ -162,6 +165,12 @@ class Plan:
 
     def transfer_of(self, chain: ChainPlan) -> TransferPlan:
         return next(transfer for transfer in self.transfers if chain in transfer.chains)
+
+
+def _shared_if_unbroken(slots: Indexes) -> NDArray[np.intp]:
+    """Return sorted slot numbers, as a view that takes no memory if they have no gaps."""
+    unbroken = _SLOT_NUMBERS[slots[0] : slots[-1] + 1]
+    return unbroken if len(unbroken) == len(slots) else slots.astype(np.intp)
 
 
 def mixer_of(chain: ChainPlan, segment: SegmentPlan) -> Mixer:

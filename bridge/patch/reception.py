@@ -10,7 +10,7 @@ from universes.terms import SLOTS
 from ..base.errors import quoted
 from ..config.problems import Report
 from ..config.schema import MAX_UNIVERSES, Artnet, Ddp, Inputs, Patch, Sacn
-from .addressing import address_of
+from .addressing import Indexes, address_of
 from .plan import ChainPlan
 
 MAX_DDP_SPAN = 16_000_000
@@ -74,8 +74,12 @@ def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Repo
     """Number the patched channels in patch order, each once, and note those read twice."""
     offset = (patch.inputs.ddp or Ddp()).first_channel - 1
     segments = [segment for chain in chains for segment in chain.segments]
-    readers = np.full(layout.dark, -1)
-    offsets, slots = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
+    readers = np.full(layout.dark, -1, np.int16)
+    # Filled in place: pieces that were joined at the end would leave as much again in heap holes.
+    most = sum(segment.slots.size for segment in segments)
+    offsets: Indexes = np.empty(most, np.uint32)
+    slots: Indexes = np.empty(most, np.int32)
+    count = 0
     for number, segment in enumerate(segments):
         own = segment.slots.ravel()
         positions = layout.positions(own)
@@ -92,14 +96,16 @@ def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Repo
             offset = segment.settings.ddp_channel - 1
         else:
             own = own[~shared]
-        offsets.append(offset + np.arange(len(own)))
-        slots.append(own)
+        offsets[count : count + len(own)] = offset + np.arange(len(own))
+        slots[count : count + len(own)] = own
+        count += len(own)
         offset += len(own)
     master = master_slot(patch)
     if master is not None and readers[layout.positions(np.array([master]))[0]] >= 0:
         report.warnings.append("the master dimmer's channel is also a pixel's; move one of them")
-    joined = np.concatenate(offsets)
-    if joined.size and np.ptp(joined) > MAX_DDP_SPAN:
+    if count < most:
+        offsets, slots = offsets[:count].copy(), slots[:count].copy()
+    if count and np.ptp(offsets) > MAX_DDP_SPAN:
         message = f"the DDP channels span more than {MAX_DDP_SPAN}; bring each 'ddp_channel' closer"
         report.error(("chains",), message)
-    return DdpMap(joined, np.concatenate(slots), () if master is None else (master,))
+    return DdpMap(offsets, slots, () if master is None else (master,))

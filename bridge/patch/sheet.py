@@ -3,12 +3,11 @@
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 from typing_extensions import TypedDict
 
 from universes.terms import SLOTS
 
-from .addressing import address_of
+from .addressing import Indexes, address_of
 from .plan import ChainPlan, Plan, SegmentPlan, TransferPlan
 
 Json = dict[str, Any]
@@ -144,12 +143,10 @@ class Sheet(TypedDict):
 def sheet(plan: Plan) -> Sheet:
     """Describe a plan as plain data that can be written as JSON."""
     ddp = plan.layout.ddp
-    ddp_channels = np.zeros(plan.layout.dark, np.intp)
-    ddp_channels[plan.layout.positions(ddp.slots)] = ddp.offsets + 1
+    ddp_channels = _first_ddp_channels(plan)
     chains = []
     for chain in plan.chains:
-        first_slots = np.array([segment.slots[0, 0] for segment in chain.segments])
-        first_ddp_channels = ddp_channels[plan.layout.positions(first_slots)].tolist()
+        first_ddp_channels = [ddp_channels[int(segment.slots[0, 0])] for segment in chain.segments]
         chains.append(_chain(chain, plan.transfer_of(chain), first_ddp_channels))
     master, standalone = plan.patch.master, plan.patch.standalone
     return {
@@ -173,6 +170,17 @@ def sheet(plan: Plan) -> Sheet:
         "warnings": list(plan.warnings),
         "notes": list(plan.notes),
     }
+
+
+def _first_ddp_channels(plan: Plan) -> dict[int, int]:
+    """Return the DDP channel of each slot that starts a segment."""
+    ddp = plan.layout.ddp
+    starts = [segment.slots[0, 0] for chain in plan.chains for segment in chain.segments]
+    # A table with a flag for each slot is far smaller than one with its channel.
+    is_start = np.zeros(int(ddp.slots.max()) + 1, np.bool_)
+    is_start[starts] = True
+    wanted = is_start[ddp.slots]
+    return dict(zip(ddp.slots[wanted].tolist(), (ddp.offsets[wanted] + 1).tolist(), strict=True))
 
 
 def _chain(chain: ChainPlan, transfer: TransferPlan, ddp_channels: list[int]) -> SheetChain:
@@ -232,7 +240,7 @@ def _segment(segment: SegmentPlan, ddp_channel: int) -> SheetSegment:
     }
 
 
-def _addresses(slots: NDArray[np.intp]) -> list[SheetAddress]:
+def _addresses(slots: Indexes) -> list[SheetAddress]:
     """Return one row for each universe that a segment reads."""
     flat, width = slots.ravel(), slots.shape[1]
     starts = [0, *(np.flatnonzero(np.diff(flat // SLOTS)) + 1).tolist()]
