@@ -39,6 +39,18 @@ _COLOURS = {
 }
 
 
+class MissingValue(ValueError):
+    """A key has no value, or a section lacks a key that it needs."""
+
+
+class WrongType(ValueError):
+    """A list or a set of keys was given where a single value belongs."""
+
+
+class UnsupportedValue(ValueError):
+    """A value may be right for another release, but this one cannot use it."""
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
@@ -69,9 +81,9 @@ class Reader:
 
 def text(value: object) -> str:
     if value is None or value is _BLANK:
-        raise ValueError("has no value; give one (text that starts with '#' needs quotes)")
+        raise MissingValue("has no value; give one (text that starts with '#' needs quotes)")
     if isinstance(value, dict | list):
-        raise ValueError("must be a single value, not a list or a set of keys")
+        raise WrongType("must be a single value, not a list or a set of keys")
     return str(value).strip()
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from difflib import get_close_matches
 
 from ..base.errors import quoted, suggest
 from ..base.values import text
@@ -46,9 +47,9 @@ def key_advice(key: str, here: Collection[str], elsewhere: Mapping[str, str]) ->
     for meant in (plain, _SYNONYMS.get(plain, "")):
         if meant in elsewhere:
             return f"'{meant}' goes {elsewhere[meant]}"
-    advice = suggest(plain, here)
-    too_long = advice.startswith("use one of") and len(here) > _MOST_LISTED
-    return "the manual's patch.md lists the keys" if too_long else advice
+    if len(here) > _MOST_LISTED and not get_close_matches(plain[:60], here, n=1):
+        return "the manual's patch.md lists the keys"
+    return suggest(plain, here)
 
 
 def chip_advice(name: str, known: Collection[str]) -> str:

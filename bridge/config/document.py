@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import yaml
 
 from ..base.errors import quoted
-from .problems import Problem, Report, YamlMapping, YamlSequence
+from .problems import ProblemCode, Report, YamlMapping, YamlSequence
 
 MAX_DEPTH = 20
 MAX_VALUES = 100_000
@@ -19,7 +19,8 @@ LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 # A key with one of these values is as if it were left out.
 _NULLS = ("~", "null", "Null", "NULL")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}; check the brackets"
-_TAB = "a tab is used for indentation; YAML needs spaces there"
+_BAD_INDENT = "a {} is used for indentation; YAML needs spaces there"
+_SYNTAX, _OVER_LIMIT = ProblemCode.SYNTAX, ProblemCode.OVER_LIMIT
 
 
 def parse(text: str, report: Report) -> object:
@@ -28,17 +29,30 @@ def parse(text: str, report: Report) -> object:
         return _Builder(yaml.parse(text, LOADER), report).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 0
-        if "nesting depth" in str(error.problem):
-            raise report.fatal(line, _TOO_DEEP) from None
+        if _open_brackets(text, error) > MAX_DEPTH:
+            raise report.fatal(line, _OVER_LIMIT, _TOO_DEEP) from None
         message = f"not valid YAML: {error.problem}"
         if error.context_mark and error.context_mark.line + 1 != line:
             message += f" ({error.context} from line {error.context_mark.line + 1})"
         fix = "check the indentation and brackets, and quote text that holds ': ' or '#'"
-        raise report.fatal(line, f"{message}; {fix}") from None
+        raise report.fatal(line, _SYNTAX, f"{message}; {fix}") from None
     except yaml.YAMLError:
         control = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", text)
         line = text.count("\n", 0, control.start()) + 1 if control else 0
-        raise report.fatal(line, "holds a control character; save it as plain text") from None
+        message = "holds a control character; save it as plain text"
+        raise report.fatal(line, _SYNTAX, message) from None
+
+
+def _open_brackets(text: str, error: yaml.MarkedYAMLError) -> int:
+    """Count the brackets that are open on an error's line, up to the error.
+
+    libyaml reads ahead along a line, so it can reach its own limit on nesting before it has given
+    the events that would reach ours.
+    """
+    if (mark := error.problem_mark) is None:
+        return 0
+    line = "".join(text.split("\n")[mark.line : mark.line + 1])[: mark.column]
+    return sum(map(line.count, "[{")) - sum(map(line.count, "]}"))
 
 
 def _check_indentation(text: str, report: Report) -> None:
@@ -47,9 +61,9 @@ def _check_indentation(text: str, report: Report) -> None:
         indent = line[: len(line) - len(content)]
         if content and not content.startswith("#"):
             if "\t" in indent:
-                report.errors.append(Problem(number, "", _TAB))
+                report.error_on_line(number, _SYNTAX, _BAD_INDENT.format("tab"))
             elif "\xa0" in indent:
-                report.errors.append(Problem(number, "", _TAB.replace("tab", "no-break space")))
+                report.error_on_line(number, _SYNTAX, _BAD_INDENT.format("no-break space"))
     report.raise_errors()
 
 
@@ -67,7 +81,9 @@ class _Builder:
                 value = self._value(event, 0)
                 if root is not None and value is not None:
                     raise self._report.fatal(
-                        _line(event), "a second YAML document starts here; remove the '---'"
+                        _line(event),
+                        _SYNTAX,
+                        "a second YAML document starts here; remove the '---'",
                     )
                 root = root if value is None else value
         return root
@@ -80,7 +96,7 @@ class _Builder:
                 message = (
                     f"no anchor {quoted(event.anchor)} is complete before this; define it first"
                 )
-                raise self._report.fatal(_line(event), message)
+                raise self._report.fatal(_line(event), _SYNTAX, message)
             value, size = self._anchors[event.anchor]
             self._spend(size, event)
             return value
@@ -88,7 +104,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = event.value if event.style or event.value else None
         elif depth >= MAX_DEPTH:
-            raise self._report.fatal(_line(event), _TOO_DEEP)
+            raise self._report.fatal(_line(event), _OVER_LIMIT, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(depth + 1)
         else:
@@ -101,7 +117,9 @@ class _Builder:
         self._values += values
         if self._values > MAX_VALUES:
             message = f"more than the limit of {MAX_VALUES} values, counting each use of an alias"
-            raise self._report.fatal(_line(event), f"{message}; split the patch over several Pis")
+            raise self._report.fatal(
+                _line(event), _OVER_LIMIT, f"{message}; split the patch over several Pis"
+            )
 
     def _sequence(self, depth: int) -> YamlSequence:
         items = YamlSequence()
@@ -119,15 +137,16 @@ class _Builder:
             value = self._value(start := next(self._events), depth)
             plain = isinstance(start, yaml.ScalarEvent) and not start.style
             if not isinstance(key, str):
-                self._report.errors.append(Problem(line, "", "a key must be a word; add one"))
+                self._report.error_on_line(line, _SYNTAX, "a key must be a word; add one")
             elif key == "<<":
                 for merged in value if isinstance(value, list) else [value]:
                     if not isinstance(merged, YamlMapping):
-                        raise self._report.fatal(line, "'<<' needs a mapping, as in '<<: *name'")
+                        message = "'<<' needs a mapping, as in '<<: *name'"
+                        raise self._report.fatal(line, ProblemCode.WRONG_TYPE, message)
                     merges.append(merged)
             elif key in items:
                 message = f"duplicate key, first given on line {items.lines[key]}; remove one"
-                self._report.errors.append(Problem(line, key[:60], message))
+                self._report.error_on_line(line, ProblemCode.DUPLICATE_KEY, message, key[:60])
             else:
                 items[key], items.lines[key] = value, line
                 if plain and value in _NULLS and key != "name":

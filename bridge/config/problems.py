@@ -14,8 +14,21 @@ KeyPath = tuple[str | int, ...]
 class ProblemCode(StrEnum):
     """The kinds of problem. Programs decide by these; the message is only for people."""
 
+    # The file is missing, is a folder, may not be read, or is not text.
+    UNREADABLE_FILE = "unreadable_file"
+    SYNTAX = "syntax"
+    DUPLICATE_KEY = "duplicate_key"
+    UNKNOWN_KEY = "unknown_key"
+    # A key that is needed is left out, or a key has no value.
+    MISSING_KEY = "missing_key"
+    # A list, a set of keys or a single value stands where another of the three belongs.
+    WRONG_TYPE = "wrong_type"
     INVALID_VALUE = "invalid_value"
+    # Two settings are each valid, but cannot both be used.
+    CONFLICT = "conflict"
     OVER_LIMIT = "over_limit"
+    # The driver, the board or this release cannot do what the patch asks.
+    UNSUPPORTED = "unsupported"
     FORBIDDEN_PATH = "forbidden_path"
     # A port or a device will not open on this machine.
     UNAVAILABLE = "unavailable"
@@ -98,11 +111,15 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def error(self, path: KeyPath, message: str) -> None:
-        self.errors.append(Problem(*locate(self.root, path), message))
+    def error(self, path: KeyPath, code: ProblemCode, message: str) -> None:
+        self.errors.append(Problem(*locate(self.root, path), message, code=code))
 
-    def fatal(self, line: int, message: str) -> PatchError:
-        return PatchError(self.file, [*self.errors, Problem(line, "", message)])
+    def error_on_line(self, line: int, code: ProblemCode, message: str, key: str = "") -> None:
+        self.errors.append(Problem(line, key, message, code=code))
+
+    def fatal(self, line: int, code: ProblemCode, message: str) -> PatchError:
+        """Return the error to raise for a problem that ends the reading of the file."""
+        return PatchError(self.file, [*self.errors, Problem(line, "", message, code=code)])
 
     def raise_errors(self) -> None:
         if self.errors:

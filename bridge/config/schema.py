@@ -19,9 +19,11 @@ from ..base.values import (
     File,
     Flag,
     Fraction,
+    MissingValue,
     Name,
     Reader,
     Section,
+    UnsupportedValue,
     colour,
     number,
     one_or_more,
@@ -55,7 +57,7 @@ SyncLoss = Literal["standard", "free"]
 
 def _version(value: object) -> int:
     if text(value) not in (str(VERSION), f"{VERSION}.0"):
-        raise ValueError(
+        raise UnsupportedValue(
             f"this release reads version {VERSION}; upgrade it to read {quoted(value)}"
         )
     return VERSION
@@ -133,7 +135,7 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 def _output(value: object) -> object:
     keys = value if isinstance(value, dict) else {"driver": value}
     if "driver" not in keys:
-        raise ValueError(f"names no driver; add 'driver:' with one of: {', '.join(DRIVERS)}")
+        raise MissingValue(f"names no driver; add 'driver:' with one of: {', '.join(DRIVERS)}")
     if (driver := text(keys["driver"]).lower()) not in DRIVERS:
         raise ValueError(f"unknown driver {quoted(keys['driver'])}; {suggest(driver, DRIVERS)}")
     return {**keys, "driver": driver}

@@ -4,10 +4,11 @@ import codecs
 import stat
 from pathlib import Path
 
-from .problems import Report
+from .problems import ProblemCode, Report
 
 MAX_BYTES = 1 << 20
 
+_UNREADABLE = ProblemCode.UNREADABLE_FILE
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,15 +20,18 @@ _MARKS = (
 def read_text(path: Path, report: Report) -> str:
     try:
         if stat.S_ISDIR(path.stat().st_mode):
-            raise report.fatal(0, "this is a folder; give the patch file in it")
+            raise report.fatal(0, _UNREADABLE, "this is a folder; give the patch file in it")
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
-        raise report.fatal(0, "no such file; `pixelbridge init` writes a first patch") from None
+        message = "no such file; `pixelbridge init` writes a first patch"
+        raise report.fatal(0, _UNREADABLE, message) from None
     except OSError as error:
-        raise report.fatal(0, f"cannot be read ({error.strerror}); check its permissions") from None
+        message = f"cannot be read ({error.strerror}); check its permissions"
+        raise report.fatal(0, _UNREADABLE, message) from None
     if len(raw) > MAX_BYTES:
-        raise report.fatal(0, "larger than the limit of 1 MiB; is this the right file?")
+        message = "larger than the limit of 1 MiB; is this the right file?"
+        raise report.fatal(0, ProblemCode.OVER_LIMIT, message)
     return decode(raw, report)
 
 
@@ -45,4 +49,4 @@ def decode(raw: bytes, report: Report) -> str:
         # DOS tools may end a file with Ctrl-Z.
         text = text.lstrip("\ufeff").rstrip("\x1a")
         return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise report.fatal(0, "not text in a known encoding; save it as UTF-8")
+    raise report.fatal(0, _UNREADABLE, "not text in a known encoding; save it as UTF-8")

@@ -12,10 +12,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..base.errors import quoted
+from ..base.values import MissingValue, UnsupportedValue, WrongType
 from ..outputs import DRIVERS
 from .advice import key_advice
 from .looks import FORMS, LOOK_SECTIONS
-from .problems import KeyPath, Report, YamlMapping
+from .problems import KeyPath, ProblemCode, Report, YamlMapping
 from .schema import MAX_CHAINS, MAX_SEGMENTS, ChainSettings, Inputs, OnLoss, Patch
 
 # Keys with this prefix are ignored at the top level: a place to define anchors.
@@ -23,21 +24,28 @@ EXTENSION = "x-"
 # Looking for the nearest key is slow, and only the first errors are shown.
 _MAX_SUGGESTIONS = 100
 
-_MESSAGES = {
-    "model_type": "must be a set of keys, as in {key: value}",
-    "dict_type": "must be a set of keys, as in {key: value}",
-    "list_type": "must be a list; start each item with '- '",
-    "tuple_type": "must be a list, as in [1, 2]",
-    "too_short": "is empty; add at least one",
-    "too_long": "has too many items; give two",
+# The code and the message for each of pydantic's own types of error.
+_PYDANTIC_ERRORS = {
+    "model_type": (ProblemCode.WRONG_TYPE, "must be a set of keys, as in {key: value}"),
+    "dict_type": (ProblemCode.WRONG_TYPE, "must be a set of keys, as in {key: value}"),
+    "list_type": (ProblemCode.WRONG_TYPE, "must be a list; start each item with '- '"),
+    "tuple_type": (ProblemCode.WRONG_TYPE, "must be a list, as in [1, 2]"),
+    "too_short": (ProblemCode.INVALID_VALUE, "is empty; add at least one"),
+    "too_long": (ProblemCode.INVALID_VALUE, "has too many items; give two"),
+}
+_READER_CODES: dict[type[Exception], ProblemCode] = {
+    MissingValue: ProblemCode.MISSING_KEY,
+    WrongType: ProblemCode.WRONG_TYPE,
+    UnsupportedValue: ProblemCode.UNSUPPORTED,
 }
 
 
 def validate(root: object, report: Report) -> tuple[Patch | None, dict[int, ChainSettings]]:
     """The patch, and those of its chains that are sound, by their place in the file."""
     if not isinstance(root, YamlMapping):
+        code = ProblemCode.MISSING_KEY if root is None else ProblemCode.WRONG_TYPE
         raise report.fatal(
-            1, "not a patch: it needs a 'chains:' list; `pixelbridge init` writes one"
+            1, code, "not a patch: it needs a 'chains:' list; `pixelbridge init` writes one"
         )
     data = {key: value for key, value in root.items() if not key.startswith(EXTENSION)}
     listed = data.get("chains")
@@ -54,7 +62,7 @@ def validate(root: object, report: Report) -> tuple[Patch | None, dict[int, Chai
         return patch, dict(enumerate(patch.chains))
     for error in errors:
         path = _path(error)
-        report.error(path, _message(error, path, len(report.errors) < _MAX_SUGGESTIONS))
+        report.error(path, *_describe(error, path, len(report.errors) < _MAX_SUGGESTIONS))
     broken = {error["loc"][:2] for error in errors}
     sound = {
         index: ChainSettings.model_validate(chain, context=context)
@@ -77,7 +85,9 @@ def _check_counts(chains: list[object], report: Report) -> None:
     ):
         if count > limit:
             report.error(
-                ("chains",), f"{count} {what} is over the limit of {limit}; split the patch"
+                ("chains",),
+                ProblemCode.OVER_LIMIT,
+                f"{count} {what} is over the limit of {limit}; split the patch",
             )
             report.raise_errors()
 
@@ -90,14 +100,21 @@ def _path(error: ErrorDetails) -> KeyPath:
     return tuple(step for step in loc if step not in ("[key]", *FORMS))
 
 
-def _message(error: ErrorDetails, path: KeyPath, suggests: bool) -> str:
+def _describe(error: ErrorDetails, path: KeyPath, suggests: bool) -> tuple[ProblemCode, str]:
+    """Return the code and the message for one of pydantic's errors."""
     kind, key = error["type"], path[-1]
     if kind == "extra_forbidden":
         keys = _keys_at(error["loc"][:-1]) if suggests else []
-        return f"unknown key {quoted(key)}; {key_advice(str(key), keys, _homes())}"
+        advice = key_advice(str(key), keys, _homes())
+        return ProblemCode.UNKNOWN_KEY, f"unknown key {quoted(key)}; {advice}"
+    if kind == "missing" and isinstance(key, int):
+        return ProblemCode.INVALID_VALUE, "is missing; give two items"
     if kind == "missing":
-        return "is missing; give two items" if isinstance(key, int) else f"is missing; add '{key}:'"
-    return _MESSAGES.get(kind, error["msg"].removeprefix("Value error, "))
+        return ProblemCode.MISSING_KEY, f"is missing; add '{key}:'"
+    if kind == "value_error":
+        raised = error["ctx"]["error"]
+        return _READER_CODES.get(type(raised), ProblemCode.INVALID_VALUE), str(raised)
+    return _PYDANTIC_ERRORS.get(kind, (ProblemCode.INVALID_VALUE, error["msg"]))
 
 
 @cache

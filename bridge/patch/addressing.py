@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from universes import e131
 from universes.terms import SLOTS
 
+from ..config.problems import ProblemCode
 from ..config.schema import Segment
 
 # A plan keeps its large arrays in 32 bits, which halves their memory. No frame is indexed by them.
@@ -16,9 +17,10 @@ Indexes = NDArray[Any]
 
 
 class BadKey(Exception):
-    def __init__(self, key: str, message: str) -> None:
+    def __init__(self, key: str, code: ProblemCode, message: str) -> None:
         super().__init__(message)
         self.key = key
+        self.code = code
 
 
 def address_of(slot: int) -> tuple[int, int]:
@@ -45,12 +47,18 @@ def input_slots(segment: Segment, pixels: int, width: int, after: int | None) ->
     elif after is not None:
         universe, offset = address_of(after)
     else:
-        raise BadKey("universe", "the first segment has no universe; add 'universe: 1'")
+        raise BadKey(
+            "universe",
+            ProblemCode.MISSING_KEY,
+            "the first segment has no universe; add 'universe: 1'",
+        )
     if segment.channel is not None:
         offset = segment.channel - 1
     sizes = segment.universe_sizes
     if sizes and universe not in sizes:
-        raise BadKey("universe_sizes", f"does not list universe {universe}; add it")
+        raise BadKey(
+            "universe_sizes", ProblemCode.CONFLICT, f"does not list universe {universe}; add it"
+        )
     size = sizes[universe] if sizes else segment.universe_size
     if segment.channel is not None:
         _check_channel(segment.channel, size, width)
@@ -63,17 +71,24 @@ def input_slots(segment: Segment, pixels: int, width: int, after: int | None) ->
         slots = _whole_pixels(universe, offset, pixels, width)
     if (last := int(slots.max()) // SLOTS) > e131.MAX_UNIVERSE:
         raise BadKey(
-            "universe", f"runs on to universe {last}, past {e131.MAX_UNIVERSE}; start lower"
+            "universe",
+            ProblemCode.OVER_LIMIT,
+            f"runs on to universe {last}, past {e131.MAX_UNIVERSE}; start lower",
         )
     return slots.astype(np.int32).reshape(pixels, width)
 
 
 def _check_channel(channel: int, size: int | None, width: int) -> None:
     if size and channel > size:
-        raise BadKey("channel", f"is past the universe's {size} slots; give 1 to {size}")
+        raise BadKey(
+            "channel",
+            ProblemCode.CONFLICT,
+            f"is past the universe's {size} slots; give 1 to {size}",
+        )
     if not size and channel - 1 + width > SLOTS:
         raise BadKey(
             "channel",
+            ProblemCode.CONFLICT,
             f"a {width}-channel pixel does not fit at {channel}; start by {SLOTS + 1 - width}, "
             "or set 'universe_size: 512' to let it straddle two universes",
         )
@@ -97,4 +112,8 @@ def _through_listed(sizes: dict[int, int], first: int, offset: int, count: int) 
         needed, offset = needed - len(runs[-1]), 0
         if not needed:
             return np.concatenate(runs)
-    raise BadKey("universe_sizes", f"ends {needed} channels too soon; list another universe")
+    raise BadKey(
+        "universe_sizes",
+        ProblemCode.CONFLICT,
+        f"ends {needed} channels too soon; list another universe",
+    )

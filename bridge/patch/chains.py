@@ -2,7 +2,7 @@
 
 from ..base.errors import quoted
 from ..config.looks import LevelsLook
-from ..config.problems import KeyPath, Report
+from ..config.problems import KeyPath, ProblemCode, Report
 from ..config.schema import MAX_CHAIN_LEDS, MAX_LEDS, ChainSettings, Segment, SegmentKeys
 from ..leds.chips import Chip, kind_of
 from ..leds.mixer import WIDTHS
@@ -25,10 +25,16 @@ def plan_chains(
         name = chain.name or f"chain-{index + 1}"
         if name in plans:
             report.error(
-                ("chains", index, "name"), f"two chains are named {quoted(name)}; rename one"
+                ("chains", index, "name"),
+                ProblemCode.CONFLICT,
+                f"two chains are named {quoted(name)}; rename one",
             )
         if chain.on_loss.action == "colour" and chain.on_loss.colour is None:
-            report.error(("chains", index, "on_loss"), 'names no colour; add colour: "#ff8000"')
+            report.error(
+                ("chains", index, "on_loss"),
+                ProblemCode.MISSING_KEY,
+                'names no colour; add colour: "#ff8000"',
+            )
         if plan := planner.chain(index, name, chain, chips[chain.chip]):
             plans[name] = plan
             _check_looks(plan, report)
@@ -41,6 +47,7 @@ def _check_looks(chain: ChainPlan, report: Report) -> None:
         if odd := [s for s in chain.segments if count not in (1, s.slots.shape[1])]:
             report.error(
                 ("chains", chain.index, key),
+                ProblemCode.CONFLICT,
                 f"has {count} levels, but a pixel of {quoted(odd[0].name)} takes "
                 f"{odd[0].slots.shape[1]}; give that many, or one for all",
             )
@@ -77,7 +84,7 @@ class _Planner:
                 self.lose_place()
                 on_chain = error.key in inherited or not chain.segments
                 place = path if on_chain else (*path, "segments", number)
-                self._report.error((*place, error.key), str(error))
+                self._report.error((*place, error.key), error.code, str(error))
                 if self._leds > MAX_LEDS:
                     self._report.raise_errors()
         if len(self._report.errors) > errors:
@@ -88,7 +95,11 @@ class _Planner:
         self, name: str, settings: Segment, chip: Chip, before: list[SegmentPlan]
     ) -> SegmentPlan:
         if settings.pixels is None:
-            raise BadKey("pixels", "is missing; add 'pixels:' with the number of lit LEDs")
+            raise BadKey(
+                "pixels",
+                ProblemCode.MISSING_KEY,
+                "is missing; add 'pixels:' with the number of lit LEDs",
+            )
         first_led = (before[-1].leds.stop if before else 0) + settings.skip
         self._leds += settings.skip + settings.pixels
         for count, limit, what in (
@@ -96,7 +107,11 @@ class _Planner:
             (self._leds, MAX_LEDS, "patch"),
         ):
             if count > limit:
-                raise BadKey("pixels", f"takes the {what} past its limit of {limit} LEDs; split it")
+                raise BadKey(
+                    "pixels",
+                    ProblemCode.OVER_LIMIT,
+                    f"takes the {what} past its limit of {limit} LEDs; split it",
+                )
         _check_colour(settings, chip)
         kind = settings.input or chip.kind
         pixels = -(-settings.pixels // settings.group)
@@ -112,11 +127,16 @@ def _check_colour(settings: Segment, chip: Chip) -> None:
     if settings.order and kind_of(settings.order) != chip.kind:
         raise BadKey(
             "order",
+            ProblemCode.CONFLICT,
             f"{chip.name} has the emitters {chip.emitters}; arrange those letters, as in "
             f"{chip.order}, or choose another chip",
         )
     if settings.balance is not None and len(settings.balance) != len(chip.emitters):
-        raise BadKey("balance", f"give one figure for each of {', '.join(chip.emitters)}")
+        raise BadKey(
+            "balance",
+            ProblemCode.CONFLICT,
+            f"give one figure for each of {', '.join(chip.emitters)}",
+        )
     if chip.kind == "wwa":
         warmest, coolest = emitter_range(chip.whites)
         for key, asked in (("cct_range", settings.cct_range or ()), ("kelvin", [settings.kelvin])):
@@ -124,6 +144,7 @@ def _check_colour(settings: Segment, chip: Chip) -> None:
                 if not warmest / _RANGE_TOLERANCE <= kelvin <= coolest * _RANGE_TOLERANCE:
                     raise BadKey(
                         key,
+                        ProblemCode.UNSUPPORTED,
                         f"{chip.name} cannot make {kelvin:g} K; stay within {warmest:.0f} to "
                         f"{coolest:.0f}",
                     )

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ..config.problems import Report
+from ..config.problems import ProblemCode, Report
 from ..config.schema import ChipDefinition, Emitter
 from ..leds.chips import CHIPS, LATER_CHIPS, Chip, White, Window
 from ..leds.planck import chromaticity, temperature
@@ -13,12 +13,17 @@ def known_chips(definitions: dict[str, ChipDefinition], report: Report) -> dict[
     chips = dict(CHIPS)
     for name, definition in definitions.items():
         if name.lower() in chips and not any(chips[name.lower()] is c for c in LATER_CHIPS):
-            report.error(("chips", name), f"is taken; choose another name, with 'like: {name}'")
+            report.error(
+                ("chips", name),
+                ProblemCode.CONFLICT,
+                f"is taken; choose another name, with 'like: {name}'",
+            )
         chip = chips[name.lower()] = _define(name.lower(), definition)
         cool, warm, amber = (temperature(white.x, white.y) for white in chip.whites)
         if not cool > warm > amber:
             report.error(
                 ("chips", name),
+                ProblemCode.CONFLICT,
                 f"cool ({cool:.0f} K), warm ({warm:.0f} K) and amber ({amber:.0f} K) must fall in "
                 "that order; correct the figures",
             )

@@ -1,6 +1,6 @@
 """Each dpi chain's pin, from its HAT's port where it names one."""
 
-from ..config.problems import Report, YamlMapping
+from ..config.problems import ProblemCode, Report, YamlMapping
 from ..config.schema import ChainSettings
 from ..outputs.dpi import DpiSettings
 from ..pi.hats import HATS, Hat
@@ -21,19 +21,35 @@ def with_pins(
                 output = output.model_copy(update={"gpio": _pin(output, HATS.get(hat or ""))})
                 placed[index] = chain.model_copy(update={"output": output})
             except BadKey as error:
-                report.error(("chains", index, "output", error.key), str(error))
+                report.error(("chains", index, "output", error.key), error.code, str(error))
     return placed
 
 
 def _pin(output: DpiSettings, hat: Hat | None) -> int:
     if output.port is None:
         if output.gpio is None:
-            raise BadKey("gpio", "is missing; add 'gpio:' from 4 to 27, or 'port:' for a HAT")
+            raise BadKey(
+                "gpio",
+                ProblemCode.MISSING_KEY,
+                "is missing; add 'gpio:' from 4 to 27, or 'port:' for a HAT",
+            )
         return output.gpio
     if hat is None:
-        raise BadKey("port", "no HAT is named; add 'hat:' at the top, as `pixelbridge hats` lists")
+        raise BadKey(
+            "port",
+            ProblemCode.MISSING_KEY,
+            "no HAT is named; add 'hat:' at the top, as `pixelbridge hats` lists",
+        )
     if output.port > len(hat.pins):
-        raise BadKey("port", f"the {hat.title} has no such port; give 1 to {len(hat.pins)}")
+        raise BadKey(
+            "port",
+            ProblemCode.INVALID_VALUE,
+            f"the {hat.title} has no such port; give 1 to {len(hat.pins)}",
+        )
     if output.gpio not in (None, pin := hat.pins[output.port - 1]):
-        raise BadKey("gpio", f"port {output.port} of the {hat.title} is GPIO {pin}; remove one")
+        raise BadKey(
+            "gpio",
+            ProblemCode.CONFLICT,
+            f"port {output.port} of the {hat.title} is GPIO {pin}; remove one",
+        )
     return pin

@@ -1,7 +1,6 @@
 """A patch file to a plan, or to one error that lists everything wrong with it."""
 
 import hashlib
-import re
 import socket
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +8,9 @@ from pathlib import Path
 from universes.settings import Layout, Rules
 
 from ..base.errors import quoted, suggest
-from ..config import typos
+from ..config import corrections, typos
 from ..config.document import parse
-from ..config.problems import PatchError, Problem, Report
+from ..config.problems import PatchError, Problem, ProblemCode, Report
 from ..config.schema import Inputs, Patch
 from ..config.text import read_text
 from ..config.validate import validate
@@ -47,22 +46,12 @@ class PatchText:
         try:
             return _plan(self.text, board, Report(self.file, warnings=list(self.warnings)))
         except PatchError as error:
-            if causes := self._causes(error, board):
-                raise PatchError(self.file, causes) from None
-            raise
-
-    def _causes(self, error: PatchError, board: Board | None) -> list[Problem]:
-        """The slips of typing behind an error, if any are, and whatever else is wrong."""
-        mended, found = typos.mend(self.text)
-        misshapen = re.search("not valid YAML|duplicate key|must be a list", str(error))
-        if misshapen and (dash := typos.missing_dash(mended)):
-            return [*found, dash]
-        try:
-            if found:
-                _plan(mended, board, Report(self.file))
-        except PatchError as rest:
-            return [] if rest.problems == error.problems else [*found, *rest.problems]
-        return found
+            problems = corrections.explain(
+                self.text, error.problems, lambda text: _problems_of(text, board)
+            )
+            if problems == error.problems:
+                raise
+            raise PatchError(self.file, problems) from None
 
 
 def load_plan(path: Path, board: Board | None = None) -> Plan:
@@ -78,6 +67,14 @@ def idle_plan() -> Plan:
     inputs = Inputs.model_construct(sacn=None, artnet=None, ddp=None)
     patch = Patch.model_construct(chains=[], inputs=inputs, web=None)
     return Plan("", socket.gethostname(), patch, None, (), (), Layout(()), Rules(), (), ())
+
+
+def _problems_of(text: str, board: Board | None) -> list[Problem]:
+    try:
+        _plan(text, board, Report(""))
+    except PatchError as error:
+        return error.problems
+    return []
 
 
 def _plan(text: str, board: Board | None, report: Report) -> Plan:
@@ -99,7 +96,7 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
     _check_current(patch, chains, report)
     report.raise_errors()
     remark_on(patch, chains, chips, report)
-    report.warnings += typos.doubts(text)
+    report.warnings += typos.warnings(text)
     return Plan(
         report.file,
         patch.name or socket.gethostname(),
@@ -122,11 +119,17 @@ def _check_current(patch: Patch, chains: list[ChainPlan], report: Report) -> Non
     for chain in chains:
         limit, supply = chain.settings.max_current_ma, chain.settings.supply
         if limit is not None and limit < chain.idle_ma:
-            report.error(("chains", chain.index, "max_current_ma"), too_low(limit, chain.idle_ma))
+            report.error(
+                ("chains", chain.index, "max_current_ma"),
+                ProblemCode.CONFLICT,
+                too_low(limit, chain.idle_ma),
+            )
         if supply is not None and supply not in patch.supplies:
             fix = suggest(supply, patch.supplies) if patch.supplies else "add it under 'supplies:'"
             report.error(
-                ("chains", chain.index, "supply"), f"unknown supply {quoted(supply)}; {fix}"
+                ("chains", chain.index, "supply"),
+                ProblemCode.INVALID_VALUE,
+                f"unknown supply {quoted(supply)}; {fix}",
             )
     for name, settings in patch.supplies.items():
         fed = [chain for chain in chains if chain.settings.supply == name]
@@ -136,5 +139,7 @@ def _check_current(patch: Patch, chains: list[ChainPlan], report: Report) -> Non
             )
         elif settings.max_current_ma < (idle := sum(chain.idle_ma for chain in fed)):
             report.error(
-                ("supplies", name, "max_current_ma"), too_low(settings.max_current_ma, idle)
+                ("supplies", name, "max_current_ma"),
+                ProblemCode.CONFLICT,
+                too_low(settings.max_current_ma, idle),
             )

@@ -8,7 +8,7 @@ from universes.settings import DdpMap, Layout, Rules, group_universes
 from universes.terms import SLOTS
 
 from ..base.errors import quoted
-from ..config.problems import Report
+from ..config.problems import ProblemCode, Report
 from ..config.schema import MAX_UNIVERSES, Artnet, Ddp, Inputs, Patch, Sacn
 from .addressing import Indexes, address_of
 from .plan import ChainPlan
@@ -49,7 +49,7 @@ def plan_layout(patch: Patch, chains: list[ChainPlan], report: Report) -> Layout
     numbers = sorted(set().union(*readers))
     if len(numbers) > MAX_UNIVERSES:
         message = f"{len(numbers)} universes is over the limit of {MAX_UNIVERSES}; split the patch"
-        report.error(("chains",), message)
+        report.error(("chains",), ProblemCode.OVER_LIMIT, message)
         report.raise_errors()
     _check_inputs(patch.inputs, numbers, report)
     groups = group_universes(readers)
@@ -63,7 +63,11 @@ def _check_inputs(inputs: Inputs, numbers: list[int], report: Report) -> None:
     if not ports:
         report.warnings.append("every input is off, so only test patterns will show")
     if any(port and ports.count(port) > 1 for port in ports):
-        report.error(("inputs",), "two protocols are set to the same port; give each its own")
+        report.error(
+            ("inputs",),
+            ProblemCode.CONFLICT,
+            "two protocols are set to the same port; give each its own",
+        )
     if numbers[:1] == [0] and inputs.sacn:
         report.notes.append(
             "sACN has no universe 0, so consoles can drive it only by Art-Net or DDP"
@@ -107,5 +111,5 @@ def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Repo
         offsets, slots = offsets[:count].copy(), slots[:count].copy()
     if count and np.ptp(offsets) > MAX_DDP_SPAN:
         message = f"the DDP channels span more than {MAX_DDP_SPAN}; bring each 'ddp_channel' closer"
-        report.error(("chains",), message)
+        report.error(("chains",), ProblemCode.OVER_LIMIT, message)
     return DdpMap(offsets, slots, () if master is None else (master,))

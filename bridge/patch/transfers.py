@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ..base.errors import listed, quoted
-from ..config.problems import Report
+from ..config.problems import ProblemCode, Report
 from ..outputs import DRIVERS
 from ..outputs.base import Output, Unsuitable
 from ..outputs.spi import SpiOutput
@@ -32,11 +32,15 @@ def plan_transfers(
         try:
             output = DRIVERS[driver]([chain.strand for chain in sharing], board)
         except Unsuitable as error:
-            report.error(path, str(error))
+            report.error(path, ProblemCode.UNSUPPORTED, str(error))
             continue
         counts[driver] += 1
         if output.most and counts[driver] > output.most:
-            report.error(path, f"at most {output.most} chains can use {driver}; move this one")
+            report.error(
+                path,
+                ProblemCode.OVER_LIMIT,
+                f"at most {output.most} chains can use {driver}; move this one",
+            )
         _claim(output.claims(), sharing[0], owners, report)
         transfers.append(TransferPlan(output, tuple(sharing)))
     _bar_what_cannot_fit(transfers, owners)
@@ -70,9 +74,10 @@ def _claim(
     # A bus explains a conflict better than one of its pins does.
     taken = sorted(claims & owners.keys(), key=lambda claim: (not claim.startswith("SPI"), claim))
     if taken:
-        fix = "set 'dma' to another channel" if "DMA" in taken[0] else "give each its own"
+        fix = "set 'dma' to another channel" if taken[0].startswith("DMA") else "give each its own"
         report.error(
             ("chains", chain.index, "output"),
+            ProblemCode.CONFLICT,
             f"{quoted(chain.name)} and {quoted(owners[taken[0]].name)} both need {taken[0]}; {fix}",
         )
         return False
@@ -105,7 +110,7 @@ def _remark(transfer: TransferPlan, report: Report) -> None:
                 f"it, or shorten the chain to {longest_chain(output, chain, fps)} pixels"
             )
             if fps * output.released_period > 1:
-                report.error(("chains", chain.index, "fps"), too_fast)
+                report.error(("chains", chain.index, "fps"), ProblemCode.UNSUPPORTED, too_fast)
             else:
                 report.warnings.append(too_fast)
         elif not fps and chain.leds > longest_chain(output, chain, SMOOTH_FPS):
