@@ -12,7 +12,7 @@ from ..base.state import StateFolder
 from ..config.editor import Editor
 from ..config.problems import PatchError, Problem
 from ..leds.chips import CHIPS
-from ..patch.load import plan_from_text
+from ..patch.load import PatchText, TooLarge
 from ..patch.plan import Plan
 from ..patch.sheet import sheet
 from ..pi.boards import Board
@@ -55,16 +55,20 @@ def _is_path(steps: list[Any]) -> bool:
 
 
 def plan_or_none(text: str, host: Host) -> Plan | None:
-    with suppress(PatchError):
-        return plan_from_text(text, board=host.board)
-    return None
+    """Return a text's plan, or None if it has errors. An oversized patch gives only its outline."""
+    try:
+        return PatchText(text).plan(host.board, limit_memory=True)
+    except TooLarge as error:
+        return error.outline
+    except PatchError:
+        return None
 
 
 def judged(text: str, on_disk: str, host: Host) -> Draft:
     """Everything that the page shows of a draft."""
     old, plan, problems, data = plan_or_none(on_disk, host), None, list[Problem](), None
     try:
-        plan = plan_from_text(text, board=host.board)
+        plan = PatchText(text).plan(host.board, limit_memory=True)
         state = StateFolder(host.state_dir) if host.state_dir else None
         problems = list(forbidden_paths(plan, old, state))
     except PatchError as error:

@@ -39,17 +39,21 @@ def _address(chain: ChainPlan) -> list[bytes]:
 
 
 def _changes(old: ChainPlan, new: ChainPlan) -> Iterator[str]:
-    if old.leds != new.leds:
+    # The outline of an oversized patch has no addresses, so only its keys can be compared.
+    has_addresses = bool(old.segments)
+    if has_addresses and old.leds != new.leds:
         yield f"{old.leds} LEDs become {new.leds}"
     if old.settings.output != new.settings.output:
         yield f"moves from {_output(old)} to {_output(new)}"
-    if old.universes != new.universes:
+    if has_addresses and old.universes != new.universes:
         yield f"universe {spans(old.universes)} becomes {spans(new.universes)}"
-    elif _address(old) != _address(new) and old.leds == new.leds:
+    elif has_addresses and _address(old) != _address(new) and old.leds == new.leds:
         yield "its channels move"
-    told = {"pixels", "universe", "channel", "output", "segments"}
+    described = {"output"}
+    if has_addresses:
+        described |= {"pixels", "universe", "channel", "segments"}
     keys = [key for key, value in new.settings if value != getattr(old.settings, key)]
     for was, segment in zip(old.settings.segments or [], new.settings.segments or [], strict=False):
         keys += [key for key, value in segment if value != getattr(was, key)]
-    if keys := [key for key in dict.fromkeys(keys) if key not in told]:
+    if keys := [key for key in dict.fromkeys(keys) if key not in described]:
         yield f"new {listed(keys, most=9)}"

@@ -1,5 +1,6 @@
 """Which slots feed which LEDs. A slot is universe * 512 + channel - 1."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -42,18 +43,7 @@ def led_sources(leds: int, group: int, zigzag: int, reverse: bool) -> Indexes:
 
 def input_slots(segment: Segment, pixels: int, width: int, after: int | None) -> Indexes:
     """The slots of each input pixel. `after` is the last slot of the segment before."""
-    if segment.universe is not None:
-        universe, offset = segment.universe, 0
-    elif after is not None:
-        universe, offset = address_of(after)
-    else:
-        raise BadKey(
-            "universe",
-            ProblemCode.MISSING_KEY,
-            "the first segment has no universe; add 'universe: 1'",
-        )
-    if segment.channel is not None:
-        offset = segment.channel - 1
+    universe, offset = _start(segment, after)
     sizes = segment.universe_sizes
     if sizes and universe not in sizes:
         raise BadKey(
@@ -76,6 +66,44 @@ def input_slots(segment: Segment, pixels: int, width: int, after: int | None) ->
             f"runs on to universe {last}, past {e131.MAX_UNIVERSE}; start lower",
         )
     return slots.astype(np.int32).reshape(pixels, width)
+
+
+def universes_read(
+    segment: Segment, pixels: int, width: int, after: int | None
+) -> tuple[Sequence[int], int]:
+    """Return the universes that `input_slots` would give, and its last slot, with no array."""
+    universe, offset = _start(segment, after)
+    channels = pixels * width
+    if sizes := segment.universe_sizes:
+        listed, read = list(sizes), []
+        for number in listed[listed.index(universe) :] if universe in sizes else ():
+            if (room := sizes[number] - offset) > 0:
+                read.append(number)
+                if channels <= room:
+                    return read, number * SLOTS + offset + channels - 1
+                channels -= room
+            offset = 0
+        # The list is wrong, and `input_slots` says how.
+        return read, universe * SLOTS
+    size = segment.universe_size or SLOTS // width * width
+    room = max(0, size - offset) if segment.universe_size else (SLOTS - offset) // width * width
+    if channels <= room:
+        return [universe], universe * SLOTS + offset + channels - 1
+    filled, last_offset = divmod(channels - room - 1, size)
+    first, last = universe if room else universe + 1, universe + 1 + filled
+    return range(first, last + 1), last * SLOTS + last_offset
+
+
+def _start(segment: Segment, after: int | None) -> tuple[int, int]:
+    """Return the universe in which a segment starts, and its offset there from 0."""
+    if segment.universe is not None:
+        universe, offset = segment.universe, 0
+    elif after is not None:
+        universe, offset = address_of(after)
+    else:
+        message = "the first segment has no universe; add 'universe: 1'"
+        raise BadKey("universe", ProblemCode.MISSING_KEY, message)
+    return universe, offset if segment.channel is None else segment.channel - 1
 
 
 def _check_channel(channel: int, size: int | None, width: int) -> None:

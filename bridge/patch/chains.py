@@ -1,5 +1,7 @@
 """Chains and segments: defaults resolved, addresses laid out, and their own keys cross-checked."""
 
+from collections.abc import Iterator
+
 from ..base.errors import quoted
 from ..config.looks import LevelsLook
 from ..config.problems import KeyPath, ProblemCode, Report
@@ -22,7 +24,7 @@ def plan_chains(
     for index, chain in chains.items():
         if index and index - 1 not in chains:
             planner.lose_place()
-        name = chain.name or f"chain-{index + 1}"
+        name = chain_name(index, chain)
         if name in plans:
             report.error(
                 ("chains", index, "name"),
@@ -39,6 +41,20 @@ def plan_chains(
             plans[name] = plan
             _check_looks(plan, report)
     return list(plans.values())
+
+
+def chain_name(index: int, chain: ChainSettings) -> str:
+    return chain.name or f"chain-{index + 1}"
+
+
+def segment_settings(chain: ChainSettings) -> Iterator[tuple[Segment, set[str]]]:
+    """Yield each segment's full settings, and the keys that it takes from its chain."""
+    defaults = chain.model_fields_set & SegmentKeys.model_fields.keys()
+    for segment in chain.segments or [Segment()]:
+        inherited = defaults - segment.model_fields_set
+        if segment.universe_size:
+            inherited.discard("universe_sizes")
+        yield segment.model_copy(update={key: getattr(chain, key) for key in inherited}), inherited
 
 
 def _check_looks(chain: ChainPlan, report: Report) -> None:
@@ -65,19 +81,10 @@ class _Planner:
 
     def chain(self, index: int, name: str, chain: ChainSettings, chip: Chip) -> ChainPlan | None:
         path: KeyPath = ("chains", index)
-        defaults = {
-            key: getattr(chain, key)
-            for key in chain.model_fields_set
-            if key in SegmentKeys.model_fields
-        }
         errors = len(self._report.errors)
         segments: list[SegmentPlan] = []
-        for number, own in enumerate(chain.segments or [Segment()]):
-            inherited = {k: v for k, v in defaults.items() if k not in own.model_fields_set}
-            if own.universe_size:
-                inherited.pop("universe_sizes", None)
-            settings = own.model_copy(update=inherited)
-            label = own.name or (f"{name} {number + 1}" if chain.segments else name)
+        for number, (settings, inherited) in enumerate(segment_settings(chain)):
+            label = settings.name or (f"{name} {number + 1}" if chain.segments else name)
             try:
                 segments.append(self._segment(label, settings, chip, segments))
             except BadKey as error:

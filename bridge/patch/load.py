@@ -2,7 +2,7 @@
 
 import hashlib
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from universes.settings import Layout, Rules
@@ -11,17 +11,30 @@ from ..base.errors import quoted, suggest
 from ..config import corrections, typos
 from ..config.document import parse
 from ..config.problems import PatchError, Problem, ProblemCode, Report
-from ..config.schema import Inputs, Patch
+from ..config.schema import ChainSettings, Inputs, Patch
 from ..config.text import read_text
 from ..config.validate import validate
+from ..leds.chips import Chip
 from ..pi.boards import BOARDS, Board
-from .chains import plan_chains
+from .chains import chain_name, plan_chains
 from .custom_chips import known_chips
 from .hat_ports import with_pins
+from .memory import MEMORY_LIMIT, memory_needed, too_much_memory
 from .plan import ChainPlan, Plan
 from .reception import plan_layout, plan_rules
 from .remarks import remark_on
 from .transfers import plan_transfers
+
+
+class TooLarge(PatchError):
+    """A patch needs too much memory, so its plan was not built.
+
+    `outline` is a plan with only its settings: no segments, transfers or universes. It cannot run.
+    """
+
+    def __init__(self, report: Report, outline: Plan) -> None:
+        super().__init__(report.file, report.errors)
+        self.outline = outline
 
 
 @dataclass(frozen=True)
@@ -41,13 +54,18 @@ class PatchText:
     def digest(self) -> str:
         return hashlib.sha256(self.text.encode()).hexdigest()[:16]
 
-    def plan(self, board: Board | None = None) -> Plan:
-        """`board` is the one in use, and overrides the one that the patch names."""
+    def plan(self, board: Board | None = None, *, limit_memory: bool = False) -> Plan:
+        """Return the patch's plan, or raise PatchError.
+
+        `board` is the one in use, and overrides the one that the patch names. A patch that needs
+        too much memory gets a warning; with `limit_memory`, it is refused before it is built.
+        """
+        report = Report(self.file, warnings=list(self.warnings))
         try:
-            return _plan(self.text, board, Report(self.file, warnings=list(self.warnings)))
+            return _plan(self.text, board, report, limit_memory)
         except PatchError as error:
             problems = corrections.explain(
-                self.text, error.problems, lambda text: _problems_of(text, board)
+                self.text, error.problems, lambda text: _problems_of(text, board, limit_memory)
             )
             if problems == error.problems:
                 raise
@@ -69,15 +87,15 @@ def idle_plan() -> Plan:
     return Plan("", socket.gethostname(), patch, None, (), (), Layout(()), Rules(), (), ())
 
 
-def _problems_of(text: str, board: Board | None) -> list[Problem]:
+def _problems_of(text: str, board: Board | None, limit_memory: bool) -> list[Problem]:
     try:
-        _plan(text, board, Report(""))
+        _plan(text, board, Report(""), limit_memory)
     except PatchError as error:
         return error.problems
     return []
 
 
-def _plan(text: str, board: Board | None, report: Report) -> Plan:
+def _plan(text: str, board: Board | None, report: Report, limit_memory: bool) -> Plan:
     report.root = parse(text, report)
     patch, sound = validate(report.root, report)
     if patch is None:
@@ -90,6 +108,12 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
     board = board or BOARDS.get(patch.board or "")
     sound = with_pins(sound, patch.hat, report)
     chips = known_chips(patch.chips, report)
+    needed = memory_needed(patch, sound.values(), chips, text, report.root)
+    if needed > MEMORY_LIMIT and limit_memory:
+        report.error(("chains",), ProblemCode.OVER_LIMIT, too_much_memory(needed))
+        raise TooLarge(report, _outline(patch, sound, chips, board))
+    if needed > MEMORY_LIMIT:
+        report.warnings.append(too_much_memory(needed))
     chains = plan_chains(sound, chips, report)
     layout = plan_layout(patch, chains, report)
     transfers = plan_transfers(chains, board, report)
@@ -110,6 +134,16 @@ def _plan(text: str, board: Board | None, report: Report) -> Plan:
         tuple(report.notes),
         report.root,
     )
+
+
+def _outline(
+    patch: Patch, settings: dict[int, ChainSettings], chips: dict[str, Chip], board: Board | None
+) -> Plan:
+    chains = tuple(
+        ChainPlan(index, chain_name(index, chain), chips[chain.chip], chain, segments=())
+        for index, chain in settings.items()
+    )
+    return replace(idle_plan(), patch=patch, board=board, chains=chains)
 
 
 def _check_current(patch: Patch, chains: list[ChainPlan], report: Report) -> None:

@@ -14,7 +14,7 @@ _STAND_IN = "\nchains: [{chip: ws2811, output: virtual, pixels: 1, universe: 1}]
 
 
 class PageOnlyPatch(PatchText):
-    def plan(self, board: Board | None = None) -> Plan:
+    def plan(self, board: Board | None = None, *, limit_memory: bool = False) -> Plan:
         """Each top-level key is read alone, so that a mistake elsewhere does not hide it."""
         plan = idle_plan()
         changes: dict[str, object] = {"web": Web()}
