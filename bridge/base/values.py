@@ -21,7 +21,7 @@ _BLANK = object()
 _MAY_BE_BLANK = ("inputs", "sacn", "artnet", "ddp", "web")
 _NUMBER = re.compile(r"[+-]?(\d{1,15}\.?\d{0,20}|\.\d{1,20})(e[+-]?\d{1,2})?", re.ASCII | re.I)
 _WITH_UNIT = re.compile(r"([a-z]*)\s*([+-]?[0-9.,]+)\s*([a-zµ°]*)")
-# What each unit is in the key's own.
+# The factor that converts each unit to the unit of the key.
 Units = Mapping[str, float]
 MILLIAMPS: Units = {"ma": 1, "a": 1000, "amp": 1000, "amps": 1000}
 SECONDS: Units = {"ms": 0.001, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "min": 60, "h": 3600}
@@ -52,12 +52,17 @@ class UnsupportedValue(ValueError):
 
 
 class Section(BaseModel):
+    """A set of keys in a patch. It cannot be changed, and an unknown key is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
     def _mark_blanks(cls, keys: object) -> object:
-        """A half-typed `max_current_ma:` must fail, and not pass for "no limit"."""
+        """Mark keys with no value, and read `color` as `colour`.
+
+        A half-typed `max_current_ma:` must fail, and not be read as "no limit".
+        """
         if not isinstance(keys, dict):
             return keys
         if "color" in keys and "colour" in cls.model_fields and "colour" not in keys:
@@ -80,6 +85,7 @@ class Reader:
 
 
 def text(value: object) -> str:
+    """Return a single value as text, without the spaces around it."""
     if value is None or value is _BLANK:
         raise MissingValue("has no value; give one (text that starts with '#' needs quotes)")
     if isinstance(value, dict | list):
@@ -96,6 +102,7 @@ def _parse_number(value: object, wanted: str) -> float:
 
 
 def _without_unit(value: object, units: Units) -> tuple[str, float]:
+    """Return a value's digits, and the factor that converts its unit to the key's unit."""
     parts = _WITH_UNIT.fullmatch(text(value).lower())
     if parts and (unit := parts[1] + parts[3]) in units:
         return parts[2], units[unit]
@@ -103,6 +110,7 @@ def _without_unit(value: object, units: Units) -> tuple[str, float]:
 
 
 def _ranged(low: float, high: float, kind: str, units: Units, *, off: bool = False) -> Reader:
+    """Return a reader for numbers from `low` to `high`. `kind` is their JSON Schema type."""
     wanted = (
         f"{'a whole number' if kind == 'integer' else 'a number'} from {low:.10g} to {high:.10g}"
     )
@@ -129,16 +137,17 @@ def _ranged(low: float, high: float, kind: str, units: Units, *, off: bool = Fal
 
 
 def whole(low: int, high: int, units: Units | None = None, *, off: bool = False) -> Reader:
-    """With `off`, false stands for 0."""
+    """Return a reader for whole numbers in a range. With `off`, false stands for 0."""
     return _ranged(low, high, "integer", units or {}, off=off)
 
 
 def number(low: float, high: float, units: Units | None = None) -> Reader:
+    """Return a reader for numbers in a range."""
     return _ranged(low, high, "number", units or {})
 
 
 def word(literal: Any) -> Reader:
-    """One of a Literal's words, in any letter case."""
+    """Return a reader for one of a Literal's words, in any letter case."""
     words = get_args(literal)
 
     def read(value: object) -> str:
@@ -150,6 +159,7 @@ def word(literal: Any) -> Reader:
 
 
 def any_case(words: tuple[str, ...]) -> dict[str, Any]:
+    """Return the JSON Schema that accepts these words in any letter case."""
     letters = "".join(f"[{c}{c.upper()}]" if c.isalpha() else c for c in "|".join(words))
     return {"anyOf": [{"enum": list(words)}, {"type": "string", "pattern": f"^({letters})$"}]}
 
@@ -184,6 +194,7 @@ def _file(value: object) -> str:
 
 
 def colour(value: object) -> tuple[int, ...]:
+    """Read a colour's name, its six hex digits or a list of three levels as (red, green, blue)."""
     if isinstance(value, list | tuple) and len(value) == 3:
         parts = [text(part) for part in value]
         if all(re.fullmatch("[0-9]{1,3}", part) and int(part) < 256 for part in parts):
@@ -204,16 +215,17 @@ def _switch(value: object) -> object:
 
 
 def switch(section: type[Section]) -> BeforeValidator:
-    """A section that `false` turns off."""
+    """Return a validator for a section that `false` turns off and `true` gives its defaults."""
     return BeforeValidator(_switch, json_schema_input_type=section | bool | None)
 
 
-def _listed(value: object) -> object:
+def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
 def one_or_more(item: Any) -> BeforeValidator:
-    return BeforeValidator(_listed, json_schema_input_type=item | list[item])
+    """Return a validator that takes a single item as a list of one."""
+    return BeforeValidator(_as_list, json_schema_input_type=item | list[item])
 
 
 _PERCENT = {"type": "string", "pattern": r"^\s*[0-9.]+\s*%?\s*$"}

@@ -1,4 +1,4 @@
-"""What people mean by the words of other products, and what to write here."""
+"""Advice for keys, chips and addresses that are written as other products write them."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -10,8 +10,8 @@ from ..leds.chips import CHIPS, UNSERVED
 
 _MOST_LISTED = 12
 _SYNONYMS = {
-    other: key
-    for key, others in {
+    synonym: key
+    for key, synonyms in {
         "pixels": "leds led count length len size nodes num_leds led_count pixel_count num_pixels",
         "skip": "null_pixels nulls null null_nodes skip_first offset_pixels",
         "zigzag": "serpentine snake zig_zag",
@@ -34,12 +34,15 @@ _SYNONYMS = {
         "sacn": "e131 e1_31",
         "artnet": "art_net",
     }.items()
-    for other in others.split()
+    for synonym in synonyms.split()
 }
 
 
 def key_advice(key: str, here: Collection[str], elsewhere: Mapping[str, str]) -> str:
-    """`elsewhere` says where each key of another section goes."""
+    """Return the fix for an unknown key.
+
+    `here` holds the keys of its section, and `elsewhere` says where each other key goes.
+    """
     plain = re.sub("[-. ]", "_", re.sub("(?<=[a-z])(?=[A-Z])", "_", key[:60]).lower())
     for meant in (plain, _SYNONYMS.get(plain, "")):
         if meant in here:
@@ -53,12 +56,15 @@ def key_advice(key: str, here: Collection[str], elsewhere: Mapping[str, str]) ->
 
 
 def chip_advice(name: str, known: Collection[str]) -> str:
-    """A near name may be a chip with other emitters, so a family is listed whole."""
+    """Return the fix for an unknown chip.
+
+    A similar name may be a chip with other emitters, so the whole family is listed.
+    """
     plain = re.sub("[-_ ]", "", name.lower())
     for pattern, why in UNSERVED.items():
         if re.match(pattern, plain):
             return f"no driver here can serve it, because {why}"
-    if same := [each for each in known if each.replace("-", "") == plain]:
+    if same := [chip for chip in known if chip.replace("-", "") == plain]:
         return f"did you mean '{same[0]}'?"
     number = re.fullmatch(r"[a-z]*(\d{4})[a-z]?", plain)
     family = [chip for chip in CHIPS.values() if number and number[1] in chip.name]
@@ -72,7 +78,10 @@ def chip_advice(name: str, known: Collection[str]) -> str:
 
 
 def refuse_address(value: object) -> object:
-    """Consoles write more than a universe in one word, and the parts' meanings vary."""
+    """Refuse a universe that is written as an address, such as 0:1:2 or 1.001.
+
+    Consoles differ in what the parts mean, so the error says what to write.
+    """
     typed = text(value)
     if parts := re.fullmatch(r"(?:(\d{1,3})[:.])?(\d{1,2}):(\d{1,2})", typed, re.ASCII):
         net, sub, universe = (int(part or 0) for part in parts.groups())

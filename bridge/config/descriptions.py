@@ -1,4 +1,4 @@
-"""A line about each key, for editors. "Section.key" stands before a plain "key"."""
+"""A line about each key, for editors. "Section.key" is used in place of a plain "key"."""
 
 DESCRIPTIONS = {
     "version": "The file format.",

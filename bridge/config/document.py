@@ -1,4 +1,4 @@
-"""YAML text as mappings, sequences and strings, with line numbers and within limits.
+"""Reads YAML text as mappings, sequences and strings, with line numbers and within limits.
 
 Every scalar stays a string, and the schema decides what it means. So `no` can be a name and `010`
 is ten. libyaml does the parsing: a pure-Python parser takes seconds to reach the limits.
@@ -16,7 +16,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 100_000
 
 LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-# A key with one of these values is as if it were left out.
+# A key with one of these values counts as left out.
 _NULLS = ("~", "null", "Null", "NULL")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}; check the brackets"
 _BAD_INDENT = "a {} is used for indentation; YAML needs spaces there"
@@ -24,6 +24,7 @@ _SYNTAX, _OVER_LIMIT = ProblemCode.SYNTAX, ProblemCode.OVER_LIMIT
 
 
 def parse(text: str, report: Report) -> object:
+    """Return the text's tree. Raise PatchError, or add to the report if reading can go on."""
     _check_indentation(text, report)
     try:
         return _Builder(yaml.parse(text, LOADER), report).document()
@@ -68,11 +69,14 @@ def _check_indentation(text: str, report: Report) -> None:
 
 
 class _Builder:
+    """Builds the tree from the parser's events, resolving aliases and merge keys."""
+
     def __init__(self, events: Iterator[yaml.Event], report: Report) -> None:
         self._events = events
         self._report = report
+        # Each anchor's value, and how many values that holds.
         self._anchors: dict[str, tuple[object, int]] = {}
-        self._values = 0
+        self._value_count = 0
 
     def document(self) -> object:
         root = None
@@ -89,7 +93,7 @@ class _Builder:
         return root
 
     def _value(self, event: yaml.Event, depth: int) -> object:
-        before = self._values
+        before = self._value_count
         value: object
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
@@ -98,9 +102,9 @@ class _Builder:
                 )
                 raise self._report.fatal(_line(event), _SYNTAX, message)
             value, size = self._anchors[event.anchor]
-            self._spend(size, event)
+            self._count(size, event)
             return value
-        self._spend(1, event)
+        self._count(1, event)
         if isinstance(event, yaml.ScalarEvent):
             value = event.value if event.style or event.value else None
         elif depth >= MAX_DEPTH:
@@ -110,12 +114,13 @@ class _Builder:
         else:
             value = self._mapping(depth + 1)
         if isinstance(event, yaml.NodeEvent) and event.anchor:
-            self._anchors[event.anchor] = (value, self._values - before)
+            self._anchors[event.anchor] = (value, self._value_count - before)
         return value
 
-    def _spend(self, values: int, event: yaml.Event) -> None:
-        self._values += values
-        if self._values > MAX_VALUES:
+    def _count(self, values: int, event: yaml.Event) -> None:
+        """Count values towards the limit, which stops a few aliases from filling the memory."""
+        self._value_count += values
+        if self._value_count > MAX_VALUES:
             message = f"more than the limit of {MAX_VALUES} values, counting each use of an alias"
             raise self._report.fatal(
                 _line(event), _OVER_LIMIT, f"{message}; split the patch over several Pis"
@@ -131,7 +136,7 @@ class _Builder:
     def _mapping(self, depth: int) -> YamlMapping:
         items = YamlMapping()
         merges: list[YamlMapping] = []
-        unset: list[str] = []
+        null_keys: list[str] = []
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key, line = self._value(event, depth), _line(event)
             value = self._value(start := next(self._events), depth)
@@ -150,12 +155,12 @@ class _Builder:
             else:
                 items[key], items.lines[key] = value, line
                 if plain and value in _NULLS and key != "name":
-                    unset.append(key)
+                    null_keys.append(key)
         for merged in merges:
             for key in merged:
                 if key not in items:
                     items[key], items.lines[key] = merged[key], merged.lines[key]
-        for key in unset:
+        for key in null_keys:
             del items[key], items.lines[key]
         return items
 

@@ -1,4 +1,4 @@
-"""A look: what a chain shows when no source says."""
+"""The schema of a look, which is what a chain shows when no source drives it."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,17 +8,18 @@ from ..base.errors import quoted
 from ..base.values import KELVIN, Colour, Fraction, Reader, Section, number, one_or_more, text
 
 Kelvin = Annotated[float, number(1000, 15000, KELVIN)]
-# pydantic puts these in an error's path.
+# The tags of the three forms of a look. pydantic puts them in an error's path.
 FORMS = ("<colour>", "<white>", "<levels>")
 
 
 def as_level(fraction: float) -> int:
-    """As a console sends it."""
+    """Convert a fraction to a level from 0 to 255, rounded as a console rounds it."""
     return int(fraction * 255 + 0.5)
 
 
 def _level(value: object) -> int:
-    digits = (typed := text(value)).removesuffix("%").strip()
+    typed = text(value)
+    digits = typed.removesuffix("%").strip()
     if typed.isdecimal() and len(typed) < 4 and int(typed) < 256:
         return int(typed)
     if digits != typed and digits.replace(".", "", 1).isdecimal() and float(digits) <= 100:
@@ -30,21 +31,26 @@ Level = Annotated[int, Reader(_level, {"type": ["integer", "string"]})]
 
 
 class WhiteLook(Section):
+    """A white of one colour temperature."""
+
     kelvin: Kelvin
     level: Fraction = 1.0
 
 
 class LevelsLook(Section):
+    """The channels of one input pixel, shown on every pixel."""
+
     levels: Annotated[tuple[Level, ...], one_or_more(Level)]
 
 
 def _form(value: object) -> str:
+    """Return the tag of the form in which a look is written."""
     if isinstance(value, LevelsLook) or (isinstance(value, dict) and "levels" in value):
         return FORMS[2]
     return FORMS[1] if isinstance(value, dict | WhiteLook) else FORMS[0]
 
 
-def _black(value: object) -> object:
+def _blackout_as_black(value: object) -> object:
     return "black" if isinstance(value, str) and value.strip().lower() == "blackout" else value
 
 
@@ -56,6 +62,6 @@ else:
         | Annotated[WhiteLook, Tag(FORMS[1])]
         | Annotated[LevelsLook, Tag(FORMS[2])],
         Discriminator(_form),
-        BeforeValidator(_black),
+        BeforeValidator(_blackout_as_black),
     ]
 LOOK_SECTIONS: dict[str | int, type[Section]] = {FORMS[1]: WhiteLook, FORMS[2]: LevelsLook}

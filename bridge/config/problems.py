@@ -38,26 +38,32 @@ class ProblemCode(StrEnum):
 
 @dataclass(frozen=True)
 class Problem:
+    """One thing that is wrong with a patch. `line` is 0 and `key` is empty where not known."""
+
     line: int
     key: str
-    # The whole of it, fix included.
+    # The cause and the fix together.
     message: str
     fix: str = ""
     code: ProblemCode = ProblemCode.INVALID_VALUE
 
     def __post_init__(self) -> None:
-        """A patch's messages read "cause; fix", or are a fix alone."""
+        """Take the fix from the message if none is given.
+
+        Messages read "cause; fix", or are a fix alone. A semicolon in quotes is part of a name.
+        """
         if not self.fix:
             cause = re.match(r"(?>(?<!\w)'[^']*'|[^;])*; ", self.message)
             object.__setattr__(self, "fix", self.message[cause.end() if cause else 0 :])
 
     def text(self, file: str) -> str:
+        """Return the problem as one line that starts with its file, line and key."""
         where = f"{file}:{self.line}" if self.line else file
         return printable(": ".join(part for part in (where, self.key, self.message) if part))
 
 
 class Refused(UserError):
-    """A patch cannot run here."""
+    """A patch cannot run on this machine."""
 
     code = ErrorCode.PATCH_REFUSED
 
@@ -67,7 +73,7 @@ class Refused(UserError):
 
 
 class PatchError(Refused, UsageError):
-    """A patch cannot run anywhere."""
+    """A patch has mistakes, so it cannot run on any machine."""
 
     def __init__(self, file: str, problems: list[Problem]) -> None:
         problems = sorted(dict.fromkeys(problems), key=lambda problem: problem.line)
@@ -85,12 +91,14 @@ class YamlMapping(dict[str, object]):
 
 
 class YamlSequence(list[object]):
+    """A YAML sequence that knows the line of each item."""
+
     def __init__(self) -> None:
         self.lines: dict[str | int, int] = {}
 
 
 def locate(root: object, path: KeyPath) -> tuple[int, str]:
-    """A key's line, or that of the nearest one above it that the file has; and its name."""
+    """Return a key's line and its dotted name. A missing key gets its nearest parent's line."""
     node, line = root, 1
     for step in path:
         if not isinstance(node, YamlMapping | YamlSequence) or step not in node.lines:
@@ -103,7 +111,7 @@ def locate(root: object, path: KeyPath) -> tuple[int, str]:
 
 @dataclass
 class Report:
-    """Collects a file's errors and remarks, so that all are shown at once."""
+    """Collects a file's errors, warnings and notes, so that all are shown at once."""
 
     file: str
     root: object = None

@@ -127,12 +127,14 @@ def _host_name(value: object) -> str:
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    """Check that the first figure of a pair is the lower."""
     if pair[0] >= pair[1]:
         raise ValueError("give the lower figure first, then a higher one")
     return pair
 
 
 def _output(value: object) -> object:
+    """Check an output's driver, and expand the short form that names only the driver."""
     keys = value if isinstance(value, dict) else {"driver": value}
     if "driver" not in keys:
         raise MissingValue(f"names no driver; add 'driver:' with one of: {', '.join(DRIVERS)}")
@@ -142,6 +144,7 @@ def _output(value: object) -> object:
 
 
 def _on_loss(value: object) -> object:
+    """Expand the short forms of `on_loss`: an action alone, or a look alone."""
     if isinstance(value, dict):
         if look := {key: value[key] for key in ("kelvin", "level", "levels") if key in value}:
             value = {"colour": look} | {key: value[key] for key in value if key not in look}
@@ -182,6 +185,8 @@ else:
 
 
 class Sacn(Section):
+    """How sACN (E1.31) is received."""
+
     port: PortNumber = e131.PORT
     ipv6: Flag = False
     per_address_priority: Flag = True
@@ -191,6 +196,8 @@ class Sacn(Section):
 
 
 class Artnet(Section):
+    """How Art-Net is received."""
+
     port: PortNumber = artnet.PORT
     universe_offset: Annotated[int, whole(-artnet.MAX_PORT_ADDRESS, e131.MAX_UNIVERSE)] = 0
     priority: Priority = 100
@@ -199,6 +206,8 @@ class Artnet(Section):
 
 
 class Ddp(Section):
+    """How DDP is received."""
+
     port: PortNumber = ddp.PORT
     first_channel: Annotated[int, whole(1, 2**31)] = 1
     priority: Priority = 100
@@ -206,6 +215,8 @@ class Ddp(Section):
 
 
 class Inputs(Section):
+    """Which protocols are read, where, and from whom."""
+
     bind: Annotated[tuple[BindEntry, ...], one_or_more(BindEntry)] = ()
     allow: Annotated[tuple[Network, ...], one_or_more(Network)] = ()
     max_sources: Annotated[int, whole(1, 32)] = 8
@@ -219,6 +230,8 @@ class Inputs(Section):
 
 
 class Web(Section):
+    """Where the web page is served."""
+
     bind: Annotated[str, Reader(_address, _TEXT)] | None = None
     port: PortNumber = 8080
     also_port: Annotated[int, whole(1, 65535)] | None = None
@@ -228,21 +241,29 @@ class Web(Section):
 
 
 class MasterSettings(Section):
+    """The channel that dims every chain."""
+
     universe: UniverseNumber
     channel: Channel = 1
 
 
 class Standalone(Section):
+    """A sequence that loops while no console is heard."""
+
     play: File
     first_channel: Annotated[int, whole(1, 2**31)] | None = None
     fade_time: Annotated[float, number(0, 3600, SECONDS)] = 2.0
 
 
 class SupplySettings(Section):
+    """A power supply that chains share."""
+
     max_current_ma: Milliamps
 
 
 class Emitter(Section):
+    """The colour and intensity of one emitter of a WWA chip."""
+
     x: Annotated[float, number(0.2, 0.7)] | None = None
     y: Annotated[float, number(0.2, 0.5)] | None = None
     kelvin: Kelvin | None = None
@@ -250,6 +271,8 @@ class Emitter(Section):
 
 
 class ChipDefinition(Section):
+    """A chip of your own, based on a built-in one."""
+
     like: Annotated[str, word(Literal[tuple(CHIPS)])] = "sk6812-mini-e"
     order: Order | None = None
     t0h_us: Timing | None = None
@@ -266,6 +289,8 @@ class ChipDefinition(Section):
 
 
 class OnLoss(Section):
+    """What a chain does when its data stops."""
+
     action: Annotated[LossAction, word(LossAction)] = "hold"
     timeout: Annotated[float, number(0.1, 86400, SECONDS)] = 5.0
     fade_time: Annotated[float, number(0.1, 3600, SECONDS)] = 2.0
@@ -274,6 +299,8 @@ class OnLoss(Section):
 
 
 class SegmentKeys(Section):
+    """The keys of a segment. On a chain, they are the defaults for its segments."""
+
     pixels: Count | None = None
     universe: UniverseNumber | None = None
     channel: Channel | None = None
@@ -296,10 +323,14 @@ class SegmentKeys(Section):
 
 
 class Segment(SegmentKeys):
+    """A run of LEDs within a chain."""
+
     name: Name | None = None
 
 
 class ChainSettings(SegmentKeys):
+    """The LEDs on one data pin."""
+
     name: Name | None = None
     chip: Annotated[Name, AfterValidator(_chip)]
     output: AnyOutput

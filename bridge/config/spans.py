@@ -14,6 +14,8 @@ _BREAKS = re.compile("(?<=[\n\x85\u2028\u2029])")
 
 @dataclass
 class Span:
+    """The place of one YAML value in the text, with the places of the values inside it."""
+
     kind: type[yaml.Event]
     start: int
     end: int
@@ -39,10 +41,11 @@ class Span:
 
     @property
     def end_of_items(self) -> int:
-        """Of a flow collection."""
+        """The position in a flow collection at which a new last item goes."""
         return self.items[-1].end if self.items else self.end - 1
 
     def place_of(self, step: str | int) -> int | None:
+        """Return the index in `items` of a key or a list index, or None if it is not there."""
         if self.is_sequence:
             return step if isinstance(step, int) and 0 <= step < len(self.items) else None
         return next((n for n, key in enumerate(self.keys) if key.value == str(step)), None)
@@ -55,7 +58,10 @@ class Span:
 
 
 def spans_of(text: str) -> Span | None:
-    """The text must be one that `document.parse` takes. None if it holds no value."""
+    """Return the span of the whole text, or None if it holds no value.
+
+    The text must be one that `document.parse` accepts.
+    """
     starts = [0, *accumulate(map(len, _BREAKS.split(text)))]
     events = yaml.parse(text, LOADER)
 

@@ -1,4 +1,4 @@
-"""A patch file's bytes as text, whichever editor saved them."""
+"""Reads a patch file's bytes as text, whichever editor saved them."""
 
 import codecs
 import stat
@@ -9,7 +9,7 @@ from .problems import ProblemCode, Report
 MAX_BYTES = 1 << 20
 
 _UNREADABLE = ProblemCode.UNREADABLE_FILE
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -36,7 +36,8 @@ def read_text(path: Path, report: Report) -> str:
 
 
 def decode(raw: bytes, report: Report) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    """Return bytes as text with Unix line ends, detecting their encoding."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     for name in [encoding] if encoding else ["utf-8", "cp1252"]:

@@ -1,6 +1,6 @@
-"""A YAML tree checked against the schema, with pydantic's errors put in a technician's words.
+"""Checks a YAML tree against the schema, and puts pydantic's errors in a technician's words.
 
-Whatever is sound is returned even when other parts are not, so that later checks can add their
+The valid parts are returned even when other parts are not valid, so that later checks can add their
 errors to the same report.
 """
 
@@ -41,7 +41,10 @@ _READER_CODES: dict[type[Exception], ProblemCode] = {
 
 
 def validate(root: object, report: Report) -> tuple[Patch | None, dict[int, ChainSettings]]:
-    """The patch, and those of its chains that are sound, by their place in the file."""
+    """Return the patch without its invalid parts, and its valid chains by their index.
+
+    The patch is None if too little of it is valid for further checks.
+    """
     if not isinstance(root, YamlMapping):
         code = ProblemCode.MISSING_KEY if root is None else ProblemCode.WRONG_TYPE
         raise report.fatal(
@@ -63,17 +66,17 @@ def validate(root: object, report: Report) -> tuple[Patch | None, dict[int, Chai
     for error in errors:
         path = _path(error)
         report.error(path, *_describe(error, path, len(report.errors) < _MAX_SUGGESTIONS))
-    broken = {error["loc"][:2] for error in errors}
-    sound = {
+    invalid_places = {error["loc"][:2] for error in errors}
+    valid_chains = {
         index: ChainSettings.model_validate(chain, context=context)
         for index, chain in enumerate(chains)
-        if ("chains", index) not in broken
+        if ("chains", index) not in invalid_places
     }
-    faulty = {place[0] for place in broken}
-    if not sound or faulty & {"chips", "supplies"}:
+    invalid_keys = {place[0] for place in invalid_places}
+    if not valid_chains or invalid_keys & {"chips", "supplies"}:
         return None, {}
-    rest = {key: value for key, value in data.items() if key not in faulty}
-    return Patch.model_validate({**rest, "chains": list(sound.values())}), sound
+    rest = {key: value for key, value in data.items() if key not in invalid_keys}
+    return Patch.model_validate({**rest, "chains": list(valid_chains.values())}), valid_chains
 
 
 def _check_counts(chains: list[object], report: Report) -> None:
@@ -93,19 +96,19 @@ def _check_counts(chains: list[object], report: Report) -> None:
 
 
 def _path(error: ErrorDetails) -> KeyPath:
-    """The error's place in the file, without the steps that pydantic adds."""
+    """Return the error's place in the file, without the steps that pydantic adds."""
     loc = error["loc"]
     if loc[:1] == ("chains",) and loc[2:3] == ("output",):
         return loc[:3] + loc[4:]
     return tuple(step for step in loc if step not in ("[key]", *FORMS))
 
 
-def _describe(error: ErrorDetails, path: KeyPath, suggests: bool) -> tuple[ProblemCode, str]:
+def _describe(error: ErrorDetails, path: KeyPath, with_suggestion: bool) -> tuple[ProblemCode, str]:
     """Return the code and the message for one of pydantic's errors."""
     kind, key = error["type"], path[-1]
     if kind == "extra_forbidden":
-        keys = _keys_at(error["loc"][:-1]) if suggests else []
-        advice = key_advice(str(key), keys, _homes())
+        keys = _keys_at(error["loc"][:-1]) if with_suggestion else []
+        advice = key_advice(str(key), keys, _key_places())
         return ProblemCode.UNKNOWN_KEY, f"unknown key {quoted(key)}; {advice}"
     if kind == "missing" and isinstance(key, int):
         return ProblemCode.INVALID_VALUE, "is missing; give two items"
@@ -118,35 +121,37 @@ def _describe(error: ErrorDetails, path: KeyPath, suggests: bool) -> tuple[Probl
 
 
 @cache
-def _homes() -> dict[str, str]:
-    """Where each key goes. The later of two homes is the likelier."""
+def _key_places() -> dict[str, str]:
+    """Return where each key belongs. For a key of two sections, the later is the likelier."""
     sections: list[tuple[type[BaseModel], str]] = [
         (Inputs, "under 'inputs:'"),
         (Patch, "at the top, with no indent"),
         (OnLoss, "inside 'on_loss: {...}'"),
-        *((each.Settings, "inside 'output: {driver: ...}'") for each in DRIVERS.values()),
+        *((driver.Settings, "inside 'output: {driver: ...}'") for driver in DRIVERS.values()),
         (ChainSettings, "on a chain"),
     ]
-    return {key: home for section, home in sections for key in section.model_fields}
+    return {key: place for section, place in sections for key in section.model_fields}
 
 
 def _keys_at(loc: KeyPath) -> list[str]:
+    """Return the keys that the section at a pydantic location accepts."""
     if loc and loc[-1] in LOOK_SECTIONS:
         return list(LOOK_SECTIONS[loc[-1]].model_fields)
     model: type[BaseModel] = Patch
-    named = False
+    next_is_name = False
     for previous, step in zip(("", *loc), loc, strict=False):
-        if named:
-            named = False
+        if next_is_name:
+            next_is_name = False
         elif previous == "output" and step in DRIVERS:
             model = DRIVERS[str(step)].Settings
         elif isinstance(step, str):
-            named = step in ("chips", "supplies")
+            next_is_name = step in ("chips", "supplies")
             model = next(_models(model.model_fields[step].annotation))
     return list(model.model_fields)
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Yield the pydantic models that a type annotation mentions."""
     if arguments := get_args(annotation):
         for argument in arguments:
             yield from _models(argument)

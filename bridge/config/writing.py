@@ -1,4 +1,4 @@
-"""Values written as YAML, for the patches that commands make."""
+"""Writes values as YAML, for the patches that commands make."""
 
 import json
 import re
@@ -10,12 +10,14 @@ import yaml
 from ..base.errors import printable
 
 _LITERAL = re.compile(r"true|false|(0|-?[1-9][0-9]{0,8})(\.[0-9]{0,2}[1-9])?")
+# The values of these keys are text, even if they look like numbers.
+_TEXT_KEYS = ("name", "controller", "colour", "on_loss", "on_start", "play")
 
 
 def flow(value: object) -> str:
-    """A value on one line, quoted where YAML needs it."""
+    """Return a value as one line of YAML, quoted where YAML needs it."""
     listed = yaml.safe_dump(
-        [_plain(value)],
+        [_unquoted(value)],
         default_flow_style=True,
         sort_keys=False,
         allow_unicode=True,
@@ -24,33 +26,29 @@ def flow(value: object) -> str:
     return listed.strip()[1:-1]
 
 
-def _plain(value: object, key: object = None) -> object:
-    """The parser gives only strings, and one that it gave as a number needs no quotes."""
+def _unquoted(value: object, key: object = None) -> object:
+    """Convert strings that spell a number or a truth value, so that they get no quotes."""
     if isinstance(value, Mapping):
-        return {key: _plain(each, key) for key, each in value.items()}
-    if isinstance(value, str) and key not in (
-        "name",
-        "controller",
-        "colour",
-        "on_loss",
-        "on_start",
-        "play",
-    ):
+        return {key: _unquoted(item, key) for key, item in value.items()}
+    if isinstance(value, str) and key not in _TEXT_KEYS:
         return json.loads(value) if _LITERAL.fullmatch(value) else value
-    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
+    return [_unquoted(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def as_typed(value: object) -> object:
-    """A value as the parser would give it back, with every scalar a string."""
+    """Return a value as the parser would give it back, with every scalar a string."""
     if isinstance(value, Mapping):
-        return {str(key): as_typed(each) for key, each in value.items() if each is not None}
+        return {str(key): as_typed(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return [as_typed(each) for each in value]
+        return [as_typed(item) for item in value]
     return value if value is None or isinstance(value, str) else flow(value)
 
 
 def block_lines(keys: Mapping[Any, object], remarks: Mapping[str, str] | None = None) -> list[str]:
-    """In the manual's style: a chain has a key on each line, and a segment has one line."""
+    """Return keys as lines in the manual's style.
+
+    A chain has a line for each key, and a segment has one line. `remarks` are comments, by key.
+    """
     lines = []
     for key, value in keys.items():
         if key in ("chains", "segments") and isinstance(value, list) and value:

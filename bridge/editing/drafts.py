@@ -1,4 +1,4 @@
-"""A draft of the patch, edited and judged. This runs in the worker, and changes nothing."""
+"""Edits and checks a draft of the patch. This runs in the worker, and changes nothing."""
 
 import difflib
 import os
@@ -10,7 +10,7 @@ from typing import Any, cast
 from ..base.errors import UsageError, UserError
 from ..base.state import StateFolder
 from ..config.editor import Editor
-from ..config.problems import PatchError, Problem
+from ..config.problems import PatchError
 from ..leds.chips import CHIPS
 from ..patch.load import PatchText, TooLarge
 from ..patch.plan import Plan
@@ -26,10 +26,13 @@ from .summary import summary
 
 MAX_EDITS = 2000
 _MOST_DIFF_LINES = 2000
-_FORM = "an edit is [set, PATH, VALUE], [insert, PATH, ITEM], [remove, PATH] or [move, PATH, TO]"
+_EDIT_FORMS = (
+    "an edit is [set, PATH, VALUE], [insert, PATH, ITEM], [remove, PATH] or [move, PATH, TO]"
+)
 
 
 def edited(text: str, edits: object) -> str:
+    """Return the text after a list of edits from the page."""
     if not isinstance(edits, list) or len(edits) > MAX_EDITS:
         raise UsageError(f"give a list of at most {MAX_EDITS} edits")
     if not edits:
@@ -46,7 +49,7 @@ def edited(text: str, edits: object) -> str:
             case ["move", [*path], int(to)] if _is_path(path):
                 editor.move(tuple(path), to)
             case _:
-                raise UsageError(_FORM)
+                raise UsageError(_EDIT_FORMS)
     return editor.text
 
 
@@ -65,8 +68,9 @@ def plan_or_none(text: str, host: Host) -> Plan | None:
 
 
 def judged(text: str, on_disk: str, host: Host) -> Draft:
-    """Everything that the page shows of a draft."""
-    old, plan, problems, data = plan_or_none(on_disk, host), None, list[Problem](), None
+    """Check a draft, and return everything that the page shows of it."""
+    old = plan_or_none(on_disk, host)
+    plan = data = None
     try:
         plan = PatchText(text).plan(host.board, limit_memory=True)
         state = StateFolder(host.state_dir) if host.state_dir else None
@@ -89,7 +93,7 @@ def judged(text: str, on_disk: str, host: Host) -> Draft:
 
 
 def _boot(plan: Plan, host: Host) -> DraftBoot | None:
-    """None where this is no Pi, or nothing would change."""
+    """Return the boot changes that a plan needs, or None if it needs none or this is no Pi."""
     with suppress(UserError):
         if host.board and (changes := boot_changes(plan, host)).files:
             return {"diff": list(changes.diff()), "costs": changes.costs}
@@ -97,19 +101,21 @@ def _boot(plan: Plan, host: Host) -> DraftBoot | None:
 
 
 def hardware_of(plan: Plan | None, host: Host) -> tuple[Board | None, Hat | None]:
+    """Return the plan's board and HAT, or with no plan this machine's board."""
     return (plan.board, HATS.get(plan.patch.hat or "")) if plan else (host.board, None)
 
 
 def is_root(host: Host) -> bool:
-    """The service is, only while the installer has seen a ws281x chain."""
+    """Return whether the service runs as root, as it does once installed for a ws281x chain."""
     return os.access(host.path("/dev/mem"), os.W_OK)
 
 
 def _choices(plan: Plan | None, host: Host) -> DraftChoices:
+    """Return the free outputs, the chips and the HATs that the page can offer."""
     board, hat = hardware_of(plan, host)
-    taken = set[str]().union(*(each.claims for each in plan.transfers)) if plan else set()
-    own = outputs_of(board, taken, as_root=is_root(host)) if board and not hat else []
-    offers = [*own, *(dpi_outputs(hat, taken) if board or hat else []), VIRTUAL]
+    taken = set[str]().union(*(transfer.claims for transfer in plan.transfers)) if plan else set()
+    board_outputs = outputs_of(board, taken, as_root=is_root(host)) if board and not hat else []
+    offers = [*board_outputs, *(dpi_outputs(hat, taken) if board or hat else []), VIRTUAL]
     chips = CHIPS | {chain.chip.name: chain.chip for chain in (plan.chains if plan else ())}
     return {
         "board": board.title if board else None,

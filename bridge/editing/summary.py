@@ -1,4 +1,4 @@
-"""What one patch changes from another, in a few lines."""
+"""Describes in a few lines what one patch changes from another."""
 
 from collections.abc import Iterator
 
@@ -7,20 +7,22 @@ from ..patch.plan import ChainPlan, Plan
 
 
 def summary(old: Plan | None, new: Plan) -> Iterator[str]:
+    """Yield a sentence for each chain that is added, changed or removed, then for other keys."""
     before = {chain.name: chain for chain in old.chains} if old else {}
     for chain in new.chains:
-        if (was := before.pop(chain.name, None)) is None:
+        if (previous := before.pop(chain.name, None)) is None:
             limited = chain.settings.max_current_ma or chain.settings.supply
             yield (
                 f"Adds {quoted(chain.name)}: {chain.leds} x {chain.chip.name} on {_output(chain)}, "
                 f"universe {spans(chain.universes)}{'' if limited else ', with no current limit'}."
             )
-        elif changes := list(_changes(was, chain)):
+        elif changes := list(_changes(previous, chain)):
             yield f"{quoted(chain.name)}: {'; '.join(changes)}."
     yield from (f"Removes {quoted(name)}." for name in before)
     if old:
         keys = [k for k, value in new.patch if k != "chains" and value != getattr(old.patch, k)]
-        yield from [f"Changes {listed(keys, most=9)}."] * bool(keys)
+        if keys:
+            yield f"Changes {listed(keys, most=9)}."
         if _ddp_order(old, new) != _ddp_order(new, old):
             yield "Changes the order of the chains, and so their DDP channels."
 
@@ -30,6 +32,7 @@ def _output(chain: ChainPlan) -> str:
 
 
 def _ddp_order(plan: Plan, other: Plan) -> list[str]:
+    """Return the names of the chains that both plans have, in the first plan's order."""
     names = {chain.name for chain in other.chains}
     return [chain.name for chain in plan.chains if chain.name in names]
 
@@ -53,7 +56,9 @@ def _changes(old: ChainPlan, new: ChainPlan) -> Iterator[str]:
     if has_addresses:
         described |= {"pixels", "universe", "channel", "segments"}
     keys = [key for key, value in new.settings if value != getattr(old.settings, key)]
-    for was, segment in zip(old.settings.segments or [], new.settings.segments or [], strict=False):
-        keys += [key for key, value in segment if value != getattr(was, key)]
+    for previous, segment in zip(
+        old.settings.segments or [], new.settings.segments or [], strict=False
+    ):
+        keys += [key for key, value in segment if value != getattr(previous, key)]
     if keys := [key for key in dict.fromkeys(keys) if key not in described]:
         yield f"new {listed(keys, most=9)}"

@@ -18,6 +18,8 @@ Indexes = NDArray[Any]
 
 
 class BadKey(Exception):
+    """A key's value cannot be used. The caller adds the path of its chain or segment."""
+
     def __init__(self, key: str, code: ProblemCode, message: str) -> None:
         super().__init__(message)
         self.key = key
@@ -25,13 +27,14 @@ class BadKey(Exception):
 
 
 def address_of(slot: int) -> tuple[int, int]:
+    """Return a slot's universe, and its channel from 1."""
     return slot // SLOTS, slot % SLOTS + 1
 
 
 # Like segments usually come together, and can then share one array.
 @lru_cache(maxsize=1)
 def led_sources(leds: int, group: int, zigzag: int, reverse: bool) -> Indexes:
-    """Group the LEDs, fold them into a zigzag, then run the result backwards."""
+    """Return each LED's input pixel: group the LEDs, fold them into a zigzag, then reverse."""
     places = np.arange(leds, dtype=np.int32)
     if zigzag:
         run = places // zigzag
@@ -42,7 +45,7 @@ def led_sources(leds: int, group: int, zigzag: int, reverse: bool) -> Indexes:
 
 
 def input_slots(segment: Segment, pixels: int, width: int, after: int | None) -> Indexes:
-    """The slots of each input pixel. `after` is the last slot of the segment before."""
+    """Return the slots of each input pixel. `after` is the last slot of the segment before."""
     universe, offset = _start(segment, after)
     sizes = segment.universe_sizes
     if sizes and universe not in sizes:
@@ -123,6 +126,7 @@ def _check_channel(channel: int, size: int | None, width: int) -> None:
 
 
 def _whole_pixels(universe: int, offset: int, pixels: int, width: int) -> NDArray[np.intp]:
+    """Return slots that never split a pixel between two universes."""
     in_first, in_each = (SLOTS - offset) // width, SLOTS // width
     pixel = np.arange(pixels)
     later = pixel - in_first
@@ -133,6 +137,7 @@ def _whole_pixels(universe: int, offset: int, pixels: int, width: int) -> NDArra
 
 
 def _through_listed(sizes: dict[int, int], first: int, offset: int, count: int) -> NDArray[np.intp]:
+    """Return `count` slots that fill the listed universes in order, starting in `first`."""
     numbers = list(sizes)
     runs, needed = [], count
     for number in numbers[numbers.index(first) :]:

@@ -1,4 +1,4 @@
-"""Chains and segments: defaults resolved, addresses laid out, and their own keys cross-checked."""
+"""Plans chains and segments: resolves defaults, lays out addresses and cross-checks keys."""
 
 from collections.abc import Iterator
 
@@ -19,11 +19,12 @@ _RANGE_TOLERANCE = 1.02
 def plan_chains(
     chains: dict[int, ChainSettings], chips: dict[str, Chip], report: Report
 ) -> list[ChainPlan]:
+    """Return the plans of the chains that have no errors, and report the errors of the others."""
     planner = _Planner(report)
     plans: dict[str, ChainPlan] = {}
     for index, chain in chains.items():
         if index and index - 1 not in chains:
-            planner.lose_place()
+            planner.skip_faulty_segment()
         name = chain_name(index, chain)
         if name in plans:
             report.error(
@@ -60,24 +61,26 @@ def segment_settings(chain: ChainSettings) -> Iterator[tuple[Segment, set[str]]]
 def _check_looks(chain: ChainPlan, report: Report) -> None:
     for key, look in chain.looks.items():
         count = len(look.levels) if isinstance(look, LevelsLook) else 1
-        if odd := [s for s in chain.segments if count not in (1, s.slots.shape[1])]:
+        if misfits := [s for s in chain.segments if count not in (1, s.slots.shape[1])]:
             report.error(
                 ("chains", chain.index, key),
                 ProblemCode.CONFLICT,
-                f"has {count} levels, but a pixel of {quoted(odd[0].name)} takes "
-                f"{odd[0].slots.shape[1]}; give that many, or one for all",
+                f"has {count} levels, but a pixel of {quoted(misfits[0].name)} takes "
+                f"{misfits[0].slots.shape[1]}; give that many, or one for all",
             )
 
 
 class _Planner:
+    """Plans chains in order, since a segment with no address follows the one before it."""
+
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._after: int | None = None
+        self._last_slot: int | None = None
         self._leds = 0
 
-    def lose_place(self) -> None:
-        """After a faulty segment, let those that follow on be checked without a false error."""
-        self._after = self._after or 0
+    def skip_faulty_segment(self) -> None:
+        """Note a faulty segment, so that the next is not blamed for having no address to follow."""
+        self._last_slot = self._last_slot or 0
 
     def chain(self, index: int, name: str, chain: ChainSettings, chip: Chip) -> ChainPlan | None:
         path: KeyPath = ("chains", index)
@@ -88,7 +91,7 @@ class _Planner:
             try:
                 segments.append(self._segment(label, settings, chip, segments))
             except BadKey as error:
-                self.lose_place()
+                self.skip_faulty_segment()
                 on_chain = error.key in inherited or not chain.segments
                 place = path if on_chain else (*path, "segments", number)
                 self._report.error((*place, error.key), error.code, str(error))
@@ -122,8 +125,8 @@ class _Planner:
         _check_colour(settings, chip)
         kind = settings.input or chip.kind
         pixels = -(-settings.pixels // settings.group)
-        slots = input_slots(settings, pixels, WIDTHS[kind], self._after)
-        self._after = int(slots[-1, -1])
+        slots = input_slots(settings, pixels, WIDTHS[kind], self._last_slot)
+        self._last_slot = int(slots[-1, -1])
         sources = led_sources(settings.pixels, settings.group, settings.zigzag, settings.reverse)
         return SegmentPlan(
             name, settings, kind, settings.order or chip.order, first_led, slots, sources
@@ -131,6 +134,7 @@ class _Planner:
 
 
 def _check_colour(settings: Segment, chip: Chip) -> None:
+    """Check a segment's colour keys against the emitters that its chip has."""
     if settings.order and kind_of(settings.order) != chip.kind:
         raise BadKey(
             "order",

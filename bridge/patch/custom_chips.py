@@ -10,6 +10,7 @@ from ..leds.planck import chromaticity, temperature
 
 
 def known_chips(definitions: dict[str, ChipDefinition], report: Report) -> dict[str, Chip]:
+    """Return the built-in chips together with the patch's own, by lower-case name."""
     chips = dict(CHIPS)
     for name, definition in definitions.items():
         if name.lower() in chips and not any(chips[name.lower()] is c for c in LATER_CHIPS):
@@ -43,6 +44,7 @@ def _define(name: str, definition: ChipDefinition) -> Chip:
 
 
 def _white(base: White, emitter: Emitter | None) -> White:
+    """Return a built-in emitter with the figures that the patch gives for it."""
     if emitter is None:
         return base
     x, y = chromaticity(emitter.kelvin) if emitter.kelvin else base[:2]

@@ -1,4 +1,4 @@
-"""Each dpi chain's pin, from its HAT's port where it names one."""
+"""Finds each dpi chain's pin, from its HAT's port where it names one."""
 
 from ..config.problems import ProblemCode, Report, YamlMapping
 from ..config.schema import ChainSettings
@@ -10,13 +10,14 @@ from .addressing import BadKey
 def with_pins(
     chains: dict[int, ChainSettings], hat: str | None, report: Report
 ) -> dict[int, ChainSettings]:
-    """Leaves out the chains whose pin cannot be told."""
-    misnamed = hat is None and isinstance(report.root, YamlMapping) and "hat" in report.root
+    """Return the chains with `gpio` set on each dpi output, less those whose pin is not known."""
+    # An unknown HAT has been reported already, so its ports are not reported too.
+    hat_is_unknown = hat is None and isinstance(report.root, YamlMapping) and "hat" in report.root
     placed = {}
     for index, chain in chains.items():
         if not isinstance(output := chain.output, DpiSettings):
             placed[index] = chain
-        elif not (misnamed and output.port):
+        elif not (hat_is_unknown and output.port):
             try:
                 output = output.model_copy(update={"gpio": _pin(output, HATS.get(hat or ""))})
                 placed[index] = chain.model_copy(update={"output": output})

@@ -1,4 +1,4 @@
-"""A patch file to a plan, or to one error that lists everything wrong with it."""
+"""Turns a patch file into a plan, or into one error that lists everything wrong with it."""
 
 import hashlib
 import socket
@@ -39,10 +39,12 @@ class TooLarge(PatchError):
 
 @dataclass(frozen=True)
 class PatchText:
+    """The text of a patch, which has not been checked yet."""
+
     text: str
     # What to call it in messages.
     file: str = "patch"
-    # From reading it.
+    # The warnings from reading the file.
     warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -81,7 +83,7 @@ def plan_from_text(text: str, file: str = "patch", board: Board | None = None) -
 
 
 def idle_plan() -> Plan:
-    """No chains, no inputs and no page: what is in force before the first patch."""
+    """Return the plan in force before the first patch: no chains, no inputs and no page."""
     inputs = Inputs.model_construct(sacn=None, artnet=None, ddp=None)
     patch = Patch.model_construct(chains=[], inputs=inputs, web=None)
     return Plan("", socket.gethostname(), patch, None, (), (), Layout(()), Rules(), (), ())
@@ -97,7 +99,7 @@ def _problems_of(text: str, board: Board | None, limit_memory: bool) -> list[Pro
 
 def _plan(text: str, board: Board | None, report: Report, limit_memory: bool) -> Plan:
     report.root = parse(text, report)
-    patch, sound = validate(report.root, report)
+    patch, valid_chains = validate(report.root, report)
     if patch is None:
         report.raise_errors()
     assert patch is not None
@@ -106,15 +108,15 @@ def _plan(text: str, board: Board | None, report: Report, limit_memory: bool) ->
             f"the patch is written for {patch.board}, and this is a {board.title}"
         )
     board = board or BOARDS.get(patch.board or "")
-    sound = with_pins(sound, patch.hat, report)
+    valid_chains = with_pins(valid_chains, patch.hat, report)
     chips = known_chips(patch.chips, report)
-    needed = memory_needed(patch, sound.values(), chips, text, report.root)
+    needed = memory_needed(patch, valid_chains.values(), chips, text, report.root)
     if needed > MEMORY_LIMIT and limit_memory:
         report.error(("chains",), ProblemCode.OVER_LIMIT, too_much_memory(needed))
-        raise TooLarge(report, _outline(patch, sound, chips, board))
+        raise TooLarge(report, _outline(patch, valid_chains, chips, board))
     if needed > MEMORY_LIMIT:
         report.warnings.append(too_much_memory(needed))
-    chains = plan_chains(sound, chips, report)
+    chains = plan_chains(valid_chains, chips, report)
     layout = plan_layout(patch, chains, report)
     transfers = plan_transfers(chains, board, report)
     _check_current(patch, chains, report)
@@ -147,6 +149,8 @@ def _outline(
 
 
 def _check_current(patch: Patch, chains: list[ChainPlan], report: Report) -> None:
+    """Check that each supply that is named exists, and that each limit covers the dark LEDs."""
+
     def too_low(limit: int, idle: float) -> str:
         return f"{limit} mA is below the {idle:g} mA that the LEDs draw when dark; raise it (in mA)"
 

@@ -25,6 +25,8 @@ _SLOT_NUMBERS = np.arange(SLOTS)
 
 @dataclass(frozen=True, eq=False)
 class SegmentPlan:
+    """A run of LEDs in a chain, with the slots that feed it."""
+
     name: str
     settings: Segment
     input: str
@@ -43,6 +45,8 @@ class SegmentPlan:
 
 @dataclass(frozen=True, eq=False)
 class ChainPlan:
+    """The LEDs on one data pin, with their chip and segments."""
+
     index: int
     name: str
     chip: Chip
@@ -64,12 +68,12 @@ class ChainPlan:
 
     @property
     def transfer_key(self) -> str | int:
-        """Equal for the chains that are sent together."""
+        """A value that is equal for the chains that are sent together."""
         return self.settings.output.shared_transfer or self.index
 
     @property
     def data_line(self) -> str:
-        """Names the LEDs themselves, whichever patch and driver they are under."""
+        """A name for the physical LEDs, which stays the same under any patch and driver."""
         return self.settings.output.data_line or f"chain {self.name}"
 
     @cached_property
@@ -106,7 +110,7 @@ class ChainPlan:
 
     @property
     def worst_case_ma(self) -> float:
-        """Every emitter of every lit LED at full, before brightness and limits."""
+        """The current with every emitter of every lit LED at full, before brightness and limits."""
         lit = sum(len(segment.sources) for segment in self.segments)
         return self.idle_ma + lit * len(self.chip.order) * self.chip.emitter_ma
 
@@ -127,17 +131,20 @@ class TransferPlan:
 
     @property
     def top_fps(self) -> float:
-        """Rounded down, so that the figure is always a valid `fps`."""
+        """The highest frame rate, rounded down so that it is always a valid `fps`."""
         return math.floor(10 / self.output.period) / 10
 
     @cached_property
     def claims(self) -> set[str]:
-        own = (chain.settings.output.claims(self.output.board) for chain in self.chains)
-        return self.output.claims().union(*own)
+        """The pins, buses and files that no other transfer may use."""
+        of_chains = (chain.settings.output.claims(self.output.board) for chain in self.chains)
+        return self.output.claims().union(*of_chains)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """All that is needed to run a patch."""
+
     file: str
     name: str
     patch: Patch
@@ -160,7 +167,7 @@ class Plan:
         return [(address, port) for port in dict.fromkeys([web.port, web.also_port or web.port])]
 
     def problem(self, path: KeyPath, fault: Fault) -> Problem:
-        """A fault of the machine, placed at the key that met it."""
+        """Return a fault of the machine as a problem at the key that it concerns."""
         return Problem(*locate(self.root, path), str(fault), fault.fix, ProblemCode.UNAVAILABLE)
 
     def transfer_of(self, chain: ChainPlan) -> TransferPlan:
@@ -174,6 +181,7 @@ def _shared_if_unbroken(slots: Indexes) -> NDArray[np.intp]:
 
 
 def mixer_of(chain: ChainPlan, segment: SegmentPlan) -> Mixer:
+    """Return the mixer that applies a segment's colour rules."""
     settings = segment.settings
     return Mixer(
         chain.chip,

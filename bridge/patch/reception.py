@@ -39,6 +39,7 @@ def plan_rules(inputs: Inputs) -> Rules:
 
 
 def plan_layout(patch: Patch, chains: list[ChainPlan], report: Report) -> Layout:
+    """Return the patched universes, grouped into frames, with their DDP map and timeouts."""
     # All that one transfer sends is assembled as one frame.
     by_transfer: dict[str | int, tuple[int, ...]] = {}
     for chain in chains:
@@ -53,6 +54,7 @@ def plan_layout(patch: Patch, chains: list[ChainPlan], report: Report) -> Layout
         report.raise_errors()
     _check_inputs(patch.inputs, numbers, report)
     groups = group_universes(readers)
+    # A universe that several chains read takes the shortest timeout, which comes last.
     timeouts = sorted(chains, key=lambda chain: -chain.settings.on_loss.timeout)
     lost_after = {n: chain.settings.on_loss.timeout for chain in timeouts for n in chain.universes}
     return Layout(groups, _map_ddp(patch, chains, Layout(groups), report), lost_after)
@@ -78,6 +80,7 @@ def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Repo
     """Number the patched channels in patch order, each once, and note those read twice."""
     offset = (patch.inputs.ddp or Ddp()).first_channel - 1
     segments = [segment for chain in chains for segment in chain.segments]
+    # For each slot, the number of the first segment that reads it.
     readers = np.full(layout.dark, -1, np.int16)
     # Filled in place: pieces that were joined at the end would leave as much again in heap holes.
     most = sum(segment.slots.size for segment in segments)
@@ -85,11 +88,11 @@ def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Repo
     slots: Indexes = np.empty(most, np.int32)
     count = 0
     for number, segment in enumerate(segments):
-        own = segment.slots.ravel()
-        positions = layout.positions(own)
+        segment_slots = segment.slots.ravel()
+        positions = layout.positions(segment_slots)
         shared = readers[positions] >= 0
         if shared.any():
-            universe, channel = address_of(int(own[shared][0]))
+            universe, channel = address_of(int(segment_slots[shared][0]))
             other = segments[readers[positions[shared][0]]]
             report.notes.append(
                 f"{quoted(segment.name)} overlaps {quoted(other.name)}: both read {shared.sum()} "
@@ -99,11 +102,11 @@ def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Repo
         if segment.settings.ddp_channel is not None:
             offset = segment.settings.ddp_channel - 1
         else:
-            own = own[~shared]
-        offsets[count : count + len(own)] = offset + np.arange(len(own))
-        slots[count : count + len(own)] = own
-        count += len(own)
-        offset += len(own)
+            segment_slots = segment_slots[~shared]
+        offsets[count : count + len(segment_slots)] = offset + np.arange(len(segment_slots))
+        slots[count : count + len(segment_slots)] = segment_slots
+        count += len(segment_slots)
+        offset += len(segment_slots)
     master = master_slot(patch)
     if master is not None and readers[layout.positions(np.array([master]))[0]] >= 0:
         report.warnings.append("the master dimmer's channel is also a pixel's; move one of them")

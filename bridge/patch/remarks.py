@@ -1,4 +1,4 @@
-"""Keys that do nothing, and values that are valid and probably not what was meant."""
+"""Warns of keys that do nothing, and of values that are valid but probably not what was meant."""
 
 from collections.abc import Iterator
 
@@ -16,22 +16,30 @@ from .plan import ChainPlan, SegmentPlan, mixer_of
 
 Remark = tuple[KeyPath, str]
 _NO_EFFECT = "has no effect"
+# The most seconds that a sender leaves between repeats of a still picture.
 LONGEST_REPEAT = 4.1
 
 
 def remark_on(
     patch: Patch, chains: list[ChainPlan], chips: dict[str, Chip], report: Report
 ) -> None:
-    remarks = [*_of_patch(patch, chains, chips)]
+    """Add a warning to the report for each such key, with its line."""
+    remarks = [*_patch_remarks(patch, chains, chips)]
     for chain in chains:
-        own = (*_of_chain(chain), *_of_looks(chain, patch), *_of_segments(chain, patch))
-        remarks += [(("chains", chain.index, *path), text) for path, text in own]
+        of_chain = (
+            *_chain_remarks(chain),
+            *_look_remarks(chain, patch),
+            *_segment_remarks(chain, patch),
+        )
+        remarks += [(("chains", chain.index, *path), text) for path, text in of_chain]
     for path, text in dict.fromkeys(remarks):
         line, key = locate(report.root, path)
         report.warnings.append(f"line {line}: {key} {text}")
 
 
-def _of_patch(patch: Patch, chains: list[ChainPlan], chips: dict[str, Chip]) -> Iterator[Remark]:
+def _patch_remarks(
+    patch: Patch, chains: list[ChainPlan], chips: dict[str, Chip]
+) -> Iterator[Remark]:
     if patch.hat and not any(getattr(chain.settings.output, "port", None) for chain in chains):
         yield ("hat",), f"{_NO_EFFECT}, since no output is as in {{driver: dpi, port: 1}}"
     if (sacn := patch.inputs.sacn) and not sacn.sync:
@@ -48,14 +56,14 @@ def _of_patch(patch: Patch, chains: list[ChainPlan], chips: dict[str, Chip]) -> 
                 yield ("chips", name, key, "kelvin"), f"{_NO_EFFECT} beside x and y"
 
 
-def _of_chain(chain: ChainPlan) -> Iterator[Remark]:
+def _chain_remarks(chain: ChainPlan) -> Iterator[Remark]:
     loss, output = chain.settings.on_loss, chain.settings.output
-    idle = {
+    unused = {
         "colour": loss.action in ("hold", "blackout"),
         "fade_time": loss.action != "fade",
         "scope": loss.action == "hold",
     }
-    for key in (key for key in idle if idle[key] and key in loss.model_fields_set):
+    for key in (key for key in unused if unused[key] and key in loss.model_fields_set):
         yield ("on_loss", key), f"{_NO_EFFECT} with 'action: {loss.action}'"
     if isinstance(output, SpiSettings | PioSettings) and "/" not in output.device:
         meant = quoted(f"/dev/{output.device}")
@@ -68,7 +76,7 @@ def _of_chain(chain: ChainPlan) -> Iterator[Remark]:
         yield ("output", "dma"), f"{_NO_EFFECT} on GPIO 10"
 
 
-def _of_looks(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
+def _look_remarks(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
     loss = chain.settings.on_loss
     if loss.timeout <= LONGEST_REPEAT and (loss.action != "hold" or patch.standalone):
         yield (
@@ -83,19 +91,24 @@ def _of_looks(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
                 yield (key,), f"is held to the {low:.0f} to {high:.0f} K that its segments have"
 
 
-def _of_segments(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
-    """A key on the chain is idle only if it is so on every segment that takes it."""
+def _segment_remarks(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
+    """Yield the remarks on segment keys.
+
+    A key that is given on the chain gets one only if it applies to every segment that inherits it.
+    """
     listed = chain.settings.segments or []
-    typed = [segment.model_fields_set for segment in listed] or [set()]
-    found = [_of_segment(segment, chain, patch) for segment in chain.segments]
-    for number, (keys, texts) in enumerate(zip(typed, found, strict=True)):
+    given_keys = [segment.model_fields_set for segment in listed] or [set()]
+    by_segment = [_remarks_by_key(segment, chain, patch) for segment in chain.segments]
+    for number, (keys, texts) in enumerate(zip(given_keys, by_segment, strict=True)):
         yield from ((("segments", number, key), texts[key]) for key in texts if key in keys)
     for key in (key for key in SegmentKeys.model_fields if key in chain.settings.model_fields_set):
-        takers = [texts for keys, texts in zip(typed, found, strict=True) if key not in keys]
-        if not takers:
+        inheritors = [
+            texts for keys, texts in zip(given_keys, by_segment, strict=True) if key not in keys
+        ]
+        if not inheritors:
             yield (key,), f"{_NO_EFFECT}, since every segment has its own"
-        elif all(key in texts for texts in takers):
-            yield (key,), takers[0][key]
+        elif all(key in texts for texts in inheritors):
+            yield (key,), inheritors[0][key]
         elif key == "pixels" and len(listed) > 1:
             yield (
                 (key,),
@@ -104,8 +117,8 @@ def _of_segments(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
             )
 
 
-def _of_segment(segment: SegmentPlan, chain: ChainPlan, patch: Patch) -> dict[str, str]:
-    """What there is to say of each key, if it was given."""
+def _remarks_by_key(segment: SegmentPlan, chain: ChainPlan, patch: Patch) -> dict[str, str]:
+    """Return the remark that each key would get on this segment, whether or not it is given."""
     settings, kind, texts = segment.settings, segment.input, {}
     if kind != "dimmer":
         texts["kelvin"] = f"{_NO_EFFECT} with 'input: {kind}'; it needs 'input: dimmer'"
@@ -115,7 +128,7 @@ def _of_segment(segment: SegmentPlan, chain: ChainPlan, patch: Patch) -> dict[st
             texts["cct_mode"] = texts["cct_range"]
     if settings.zigzag == 1 or settings.zigzag >= len(segment.sources):
         texts["zigzag"] = f"{_NO_EFFECT}; give the LEDs in one run, which is fewer than 'pixels'"
-    # It also numbers a sequence's channels.
+    # `ddp_channel` also numbers a sequence's channels.
     if patch.inputs.ddp is None and not patch.standalone and chain.settings.xlights_port is None:
         texts["ddp_channel"] = f"{_NO_EFFECT}, since DDP is off"
     size, width = settings.universe_size, segment.slots.shape[1]

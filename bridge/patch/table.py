@@ -18,7 +18,7 @@ _NOT_TEXT = re.compile(
 
 
 def csv_text(sheet: Sheet) -> str:
-    """It starts with a byte-order mark, without which Excel misreads accents."""
+    """Return the sheet as CSV. It starts with a byte-order mark, or Excel misreads accents."""
     out = io.StringIO("\ufeff")
     out.seek(1)
     rows = csv.writer(out)
@@ -40,4 +40,5 @@ def csv_text(sheet: Sheet) -> str:
 
 
 def _as_text(name: str) -> str:
+    """Return a name in a form that a spreadsheet keeps as text."""
     return f"'{name}" if _NOT_TEXT.match(name) else name

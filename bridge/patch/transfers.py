@@ -1,4 +1,4 @@
-"""Chains put on wires: shared transfers, conflicts and frame rates."""
+"""Assigns chains to outputs, and checks shared transfers, conflicts and frame rates."""
 
 from collections import Counter
 
@@ -19,6 +19,7 @@ _MOST_BUSES = 3
 def plan_transfers(
     chains: list[ChainPlan], board: Board | None, report: Report
 ) -> list[TransferPlan]:
+    """Return one transfer for each output, with the chains that it sends together."""
     owners: dict[str, ChainPlan] = {}
     groups: dict[str | int, list[ChainPlan]] = {}
     for chain in chains:
@@ -43,14 +44,17 @@ def plan_transfers(
             )
         _claim(output.claims(), sharing[0], owners, report)
         transfers.append(TransferPlan(output, tuple(sharing)))
-    _bar_what_cannot_fit(transfers, owners)
+    _bar_clashing_outputs(transfers, owners)
     for transfer in transfers:
-        _remark(transfer, report)
+        _check_timing(transfer, report)
     return transfers
 
 
-def _bar_what_cannot_fit(transfers: list[TransferPlan], owners: dict[str, ChainPlan]) -> None:
-    """Clashes that the first release let through. Earlier chains have the first call."""
+def _bar_clashing_outputs(transfers: list[TransferPlan], owners: dict[str, ChainPlan]) -> None:
+    """Keep outputs that clash from opening. The earlier chain in the patch wins.
+
+    The first release accepted these clashes, so they cannot be errors.
+    """
     channels = buses = 0
     for transfer in transfers:
         output = transfer.output
@@ -71,6 +75,7 @@ def _bar_what_cannot_fit(transfers: list[TransferPlan], owners: dict[str, ChainP
 def _claim(
     claims: set[str], chain: ChainPlan, owners: dict[str, ChainPlan], report: Report
 ) -> bool:
+    """Record a chain as the owner of pins and buses, or report a conflict and return False."""
     # A bus explains a conflict better than one of its pins does.
     taken = sorted(claims & owners.keys(), key=lambda claim: (not claim.startswith("SPI"), claim))
     if taken:
@@ -86,10 +91,12 @@ def _claim(
 
 
 def longest_chain(output: Output, chain: ChainPlan, fps: float) -> int:
+    """Return the most LEDs of this chain's chip that the output can send at this rate."""
     return output.most_bytes(1 / fps) // len(chain.chip.order)
 
 
-def _remark(transfer: TransferPlan, report: Report) -> None:
+def _check_timing(transfer: TransferPlan, report: Report) -> None:
+    """Report what there is to say about a transfer's frame rate and pulse timing."""
     output = transfer.output
     top = transfer.top_fps
     names = listed([quoted(chain.name) for chain in transfer.chains])
