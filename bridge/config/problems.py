@@ -86,12 +86,16 @@ class PatchError(Refused, UsageError):
 class YamlMapping(dict[str, object]):
     """A YAML mapping that knows the line of each key."""
 
+    __slots__ = ("lines",)
+
     def __init__(self) -> None:
         self.lines: dict[str | int, int] = {}
 
 
 class YamlSequence(list[object]):
     """A YAML sequence that knows the line of each item."""
+
+    __slots__ = ("lines",)
 
     def __init__(self) -> None:
         self.lines: dict[str | int, int] = {}

@@ -51,7 +51,8 @@ _BYTES_EACH = {
     # A playing sequence: the frames that are read ahead, and the index that cuts them up.
     "sequence": 3_000_000,
     "played channel": 20,
-    "yaml value": 300,
+    "yaml collection": 450,
+    "yaml scalar": 220,
     "character": 16,
 }
 _LAYOUT_KEYS = ("pixels", "skip", "group", "zigzag", "reverse", "order", "input", "universe_size")
@@ -62,7 +63,7 @@ def memory_needed(
 ) -> int:
     """Return the most bytes that the bridge needs. `root` is the YAML tree that `text` holds."""
     counts = _count(patch, chains, chips)
-    counts["yaml value"], counts["character"] = _count_values(root), len(text)
+    counts.update(_yaml_values(root), character=len(text))
     return _PROCESS_BYTES + 2 * sum(_BYTES_EACH[thing] * count for thing, count in counts.items())
 
 
@@ -130,7 +131,11 @@ def _kinds_of_byte(chain: ChainSettings) -> Iterator[str]:
         yield "loss map byte"
 
 
-def _count_values(node: object) -> int:
-    if isinstance(node, dict):
-        return 1 + len(node) + sum(map(_count_values, node.values()))
-    return 1 + (sum(map(_count_values, node)) if isinstance(node, list) else 0)
+def _yaml_values(node: object) -> Iterator[str]:
+    """Yield the kind of each value in a YAML tree, keys included."""
+    if isinstance(node, dict | list):
+        yield "yaml collection"
+        for child in [*node, *node.values()] if isinstance(node, dict) else node:
+            yield from _yaml_values(child)
+    else:
+        yield "yaml scalar"

@@ -78,12 +78,14 @@ PATCHES = {
     "ddp-channels": unlike(128, 2048, ddp_channel=1),
     "plain": in_a_row(128, 1024),
     "yaml": [chain()],
+    "yaml-keys": [chain()],
     "sequence": spaced(64, 1024, 7),
     "rows": unlike(32, 1024, universe_size=3),
     "ddp-span": [chain(), chain(universe=2, ddp_channel=15_999_000)],
 }
 TOP_KEYS: dict[str, dict[str, Any]] = {
     "yaml": {"x-unused": [{} for _ in range(99_000)], "x-text": "x" * 300_000 + "\U0001f384"},
+    "yaml-keys": {"x-unused": [{"key": "value"} for _ in range(33_000)]},
     "sequence": {"standalone": {"play": "FOLDER/played.fseq"}},
 }
 # A case is one patch reloaded over itself, or two in turn.
