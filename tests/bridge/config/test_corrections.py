@@ -2,7 +2,8 @@
 
 import pytest
 
-from bridge.config.problems import PatchError, ProblemCode
+from bridge.config.corrections import explain
+from bridge.config.problems import PatchError, Problem, ProblemCode
 from bridge.patch.load import plan_from_text
 
 CHAIN = "  - name: c{0}\n    chip: ws2811\n    output: virtual\n    pixels: 3\n    universe: {0}\n"
@@ -87,3 +88,12 @@ def test_a_slip_on_every_line_is_reported_on_every_line():
     assert [(each.line, each.code) for each in found] == [
         (line, ProblemCode.SYNTAX) for line in range(2, 17)
     ]
+
+
+def test_a_guess_that_only_undoes_the_harm_of_another_is_not_reported():
+    real, harm = Problem(9, "", "real"), Problem(2, "", "harm")
+
+    def problems_of(text):
+        return [harm, real] if text == "pixels:1\nfps: 1" else [real]
+
+    assert explain("pixels:1\nfps:1", [real], problems_of) == [real]

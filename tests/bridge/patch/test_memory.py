@@ -154,3 +154,7 @@ def test_a_chain_reads_only_its_own_slots_where_they_have_gaps():
     [built] = plan(chain(segments=segments)).chains
     reads = [(slots.tolist(), last) for slots, last in built.reads]
     assert reads == [([0, 1, 2, 9, 10, 11], 11), ([0, 1, 2], 2)]
+
+
+def test_a_universe_that_two_chains_read_is_counted_once():
+    assert needed(chain(), chain(universe=2)) > needed(chain(), chain(universe=1)) + 15_000
