@@ -233,9 +233,9 @@ class PatchStore:
             self._is_changing = True
             try:
                 yield
+            finally:
                 self._keep_if_working()
                 await self._last_good.flush()
-            finally:
                 self._is_changing = False
 
     async def _start(self, keep_going: bool, patch: PatchText | None = None) -> None:

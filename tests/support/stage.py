@@ -1,4 +1,4 @@
-"""The real show, rig and writers on a clock that tests move. Threads and devices are played."""
+"""The real pipeline and outputs on a clock that tests move. Threads and devices are played."""
 
 import types
 
@@ -126,7 +126,7 @@ class Stage(Clocked):
         return self._run(change(), meanwhile)
 
     def close(self):
-        """Returns the chains that the rig says may be lit."""
+        """Returns the chains that the manager says may be lit."""
         return self._run(self.outputs.close())
 
     def _run(self, job, meanwhile=None):
