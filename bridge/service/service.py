@@ -175,6 +175,8 @@ class Service:
 
     async def close(self) -> list[str]:
         """Darken the LEDs, and then close the rest. Returns the chains that may still be lit."""
+        if self._is_stopping:
+            return self._outputs.left_lit_at_close
         self._is_stopping = True
         self.store.close()
         async with self._outputs_in_use:

@@ -83,6 +83,10 @@ class Live:
             is_json = response.content_type == "application/json"
             return response.status, await (response.json() if is_json else response.text())
 
+    async def save(self, *chains, **top):
+        patch = patch_text(*chains, **on_loopback() | top)
+        return await self.request("PUT", "api/patch", TOKEN, {"If-Match": "*"}, data=patch)
+
     async def status(self):
         await asyncio.sleep(0.1)
         return (await self.request("GET", "api/status"))[1]
