@@ -102,9 +102,11 @@ class Renderer:
 
 
 def compile_renderers(plan: Plan) -> list[Renderer]:
-    renderers = [Renderer(chain, plan.layout) for chain in plan.chains]
+    renderers = []
     # An index is eight times the size of its frame. Sharing equal ones saves CPU cache.
     shared: dict[bytes, NDArray[np.intp]] = {}
-    for renderer in renderers:
+    # Each shares before the next is built, so that the spare indexes never pile up.
+    for chain in plan.chains:
+        renderers.append(renderer := Renderer(chain, plan.layout))
         renderer.share_indexes(shared)
     return renderers

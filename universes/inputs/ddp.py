@@ -30,30 +30,33 @@ class _BufferMap:
     """A layout's DDP map, arranged for whole-array copies."""
 
     def __init__(self, layout: Layout) -> None:
-        offsets, positions = layout.ddp.offsets, layout.positions(layout.ddp.slots)
+        offsets, slots = layout.ddp.offsets, layout.ddp.slots
         self.start = int(offsets.min()) if offsets.size else 0
         self.size = int(offsets.max()) + 1 - self.start if offsets.size else 0
         self.end = self.start + self.size
         self.numbers = np.array(layout.universes, np.intp)
         # Unmapped slots read a zero kept after the end of the buffer.
         index = np.full(layout.dark, self.size, np.intp)
-        index[positions] = offsets - self.start
+        # In pieces, since whole temporary arrays would set the peak memory of a reload.
+        for at in range(0, len(slots), 1 << 14):
+            piece = slice(at, at + (1 << 14))
+            index[layout.positions(slots[piece])] = offsets[piece] - self.start
         self.index = index.reshape(-1, SLOTS)
         self.first = self.index.min(axis=1)
-        self.last = np.where(self.index == self.size, -1, self.index).max(axis=1)
+        mapped = self.index < self.size
+        self.last = self.index.max(axis=1, where=mapped, initial=-1)
         self.spared = layout.ddp.spared
         # Nearly every universe is one run of the buffer, which is cheaper to cut than to gather.
-        counts = (self.index < self.size).sum(axis=1)
-        runs = np.where(
-            np.arange(SLOTS) < counts[:, None], self.first[:, None] + np.arange(SLOTS), self.size
-        )
+        counts = mapped.sum(axis=1)
+        rising = (self.index[:, 1:] > self.index[:, :-1]) | ~mapped[:, 1:]
+        is_runs = rising.all(axis=1) & ((self.last - self.first + 1 == counts) | (counts == 0))
         self.cuts = [
             (number, slice(first, first + count) if is_run else None, bytes(SLOTS - count))
             for number, first, count, is_run in zip(
                 layout.universes,
                 self.first.tolist(),
                 counts.tolist(),
-                (runs == self.index).all(axis=1),
+                is_runs,
                 strict=True,
             )
         ]
