@@ -2,7 +2,7 @@
 
 from .diagnostics import MAX_UNPATCHED, UnpatchedTraffic
 from .sources import Stream
-from .table import Table, TableObserver
+from .table import TableObserver, UniverseTable
 from .terms import Protocol
 
 # The sender's address, and the header bytes before and after the sequence number.
@@ -15,7 +15,7 @@ class HeaderCache(TableObserver):
     The inputs read `known` and `ignored` directly, for speed. Only this class changes them.
     """
 
-    def __init__(self, table: Table, protocol: Protocol) -> None:
+    def __init__(self, table: UniverseTable, protocol: Protocol) -> None:
         self._table, self._protocol = table, protocol
         # Each header's stream, and where its slots end in the packet.
         self.known: dict[Header, tuple[Stream, int]] = {}

@@ -60,7 +60,7 @@ class JoinDelay(TableObserver):
         started = now if sends else min(starts, default=now)
 
         def is_new(stream: Stream) -> bool:
-            idle_backup = stream.packets <= 2 and priority > universe.standing(stream).priority
+            idle_backup = stream.packets <= 2 and priority > universe.merge_status(stream).priority
             return started - stream.first_seen < (_IDLE_HEAD_START if idle_backup else _HEAD_START)
 
         wait = _SHORT_WAIT if not sends and all(map(is_new, live)) else PRIORITIES_WAIT

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .routes import Route
+from .routes import NetworkRoute
 from .sources import SourceKind, Stream
 from .terms import NEVER, SLOTS, Drop
 
@@ -56,7 +56,7 @@ class _Layer:
         self.waits_until = NEVER
         # In an LTP merge, the slots that this stream changed last.
         self.ltp_slots: NDArray[np.bool_] | None = None
-        self.route = Route(stream)
+        self.route = NetworkRoute(stream)
 
     @property
     def has_one_priority(self) -> bool:
@@ -114,13 +114,13 @@ class Universe:
     def streams_of(self, kind: SourceKind) -> list[Stream]:
         return [stream for stream in self._layers if stream.kind is kind]
 
-    def standing(self, stream: Stream) -> MergeStatus:
+    def merge_status(self, stream: Stream) -> MergeStatus:
         """Return how a stream is doing in the merge."""
         layer = self._layers[stream]
         per_address = layer.slot_priorities is not None
         return MergeStatus(layer.settings.priority, per_address, layer in self._winners)
 
-    def drivers(self, slot: int) -> list[Stream]:
+    def sources_of_slot(self, slot: int) -> list[Stream]:
         """Return the streams that give a slot its level. A shorter packet gives it none."""
         priorities = [
             layer.settings.priority if layer.has_one_priority else int(layer.priorities()[slot])

@@ -18,7 +18,7 @@ from .inputs.sacn import SacnInput
 from .merge import Universe
 from .settings import Layout, Rules
 from .sources import DDP, Sender, Source, Stream
-from .table import ChangedUniverses, Table
+from .table import ChangedUniverses, UniverseTable
 from .terms import SLOTS, Protocol, Quirk
 
 Request = artnet.ArtPoll | artnet.ArtAddress | ddp.Query
@@ -28,7 +28,7 @@ class Receiver:
     """Turns sACN, Art-Net and DDP packets into merged levels for the patched universes."""
 
     def __init__(self, layout: Layout, rules: Rules) -> None:
-        self._table = table = Table(layout, rules)
+        self._table = table = UniverseTable(layout, rules)
         self.sacn = SacnInput(table)
         self.artnet = ArtnetInput(table)
         self._ddp = DdpInput(table)
@@ -38,7 +38,7 @@ class Receiver:
             Protocol.DDP: self._ddp.receive,
         }
         self._predicted: Mapping[Stream, bytes] = {}
-        self.ledger = table.ledger
+        self.diagnostics = table.diagnostics
         self.universes: Mapping[int, Universe] = table.universes
         self.configure = table.configure
         self.submit = table.submit
@@ -59,24 +59,24 @@ class Receiver:
     @property
     def is_holding(self) -> bool:
         """Whether data is waiting for a sync packet or a push."""
-        return bool(self._table.filling)
+        return bool(self._table.filling_sync_buffers)
 
     @property
     def is_mid_frame(self) -> bool:
         """Whether part of an unsynchronised frame has arrived, and the rest is expected."""
-        return bool(self._table.waiting)
+        return bool(self._table.open_assemblers)
 
     @property
     def deadline(self) -> float:
         """When `advance` must next be called."""
         deadline = self._table.sweep_at
-        for assembler in self._table.waiting:
+        for assembler in self._table.open_assemblers:
             deadline = min(deadline, assembler.deadline)
-        for sync_buffer in self._table.filling:
+        for sync_buffer in self._table.filling_sync_buffers:
             deadline = min(deadline, sync_buffer.idle_at)
         return deadline
 
-    def foresee(self) -> tuple[NDArray[np.uint8], list[int]] | None:
+    def predict_synced_levels(self) -> tuple[NDArray[np.uint8], list[int]] | None:
         """Predict `levels` after the next sync, and list the universes that will change.
 
         Each prediction is returned once, when a held frame seems whole. It ignores other sources.
@@ -84,7 +84,7 @@ class Receiver:
         table = self._table
         full = [
             sync_buffer
-            for sync_buffer in table.filling
+            for sync_buffer in table.filling_sync_buffers
             if sync_buffer.is_full and sync_buffer.held is not self._predicted
         ]
         if not (full and isinstance(next(iter(full[0].held)), Stream)):
@@ -107,14 +107,16 @@ class Receiver:
     def advance(self, now: float) -> None:
         """Act on every timeout that is due."""
         table = self._table
-        for assembler in [a for a in table.waiting if a.deadline <= now]:
+        for assembler in [a for a in table.open_assemblers if a.deadline <= now]:
             assembler.time_out()
         for sync_buffer in [
-            sync_buffer for sync_buffer in table.filling if sync_buffer.idle_at <= now
+            sync_buffer for sync_buffer in table.filling_sync_buffers if sync_buffer.idle_at <= now
         ]:
             for part in sync_buffer.release_if_black():
                 stream = part if isinstance(part, Stream) else None
-                self.ledger.tolerate((stream.kind if stream else DDP).name, Quirk.NO_SYNC, stream)
+                self.diagnostics.tolerate(
+                    (stream.kind if stream else DDP).name, Quirk.NO_SYNC, stream
+                )
         if table.sweep_at <= now:
             # This goes first: showing held data can start streams, which the sweep must then time.
             self._ddp.show_unpushed(now)

@@ -21,7 +21,7 @@ MOST_LAG_FRAMES = 8
 LONGEST_LAG = 1.0
 
 
-class Route:
+class NetworkRoute:
     """One stream's recent frames, and how it relates to the other streams of its universe."""
 
     def __init__(self, stream: Stream) -> None:
@@ -29,10 +29,10 @@ class Route:
         # Sequence numbers and levels, oldest first.
         self.frames: deque[tuple[int, bytes]] = deque(maxlen=MOST_LAG_FRAMES)
         # It is left out of any merge that includes one of these.
-        self.yields_to: set[Route] = set()
+        self.yields_to: set[NetworkRoute] = set()
         self.suspected_until = NEVER
-        self._suspected: set[Route] = set()
-        self._same_sender: set[Route] = set()
+        self._suspected: set[NetworkRoute] = set()
+        self._same_sender: set[NetworkRoute] = set()
 
     def record(self, levels: bytes) -> None:
         stream, number = self.stream, self.stream.sequence
@@ -41,7 +41,7 @@ class Route:
             number = (number - stream.step) & 255
         self.frames.append((number, levels))
 
-    def suspect(self, other: "Route") -> None:
+    def suspect(self, other: "NetworkRoute") -> None:
         """Yield to an established route if this one's first frame may be from the same sender."""
         if not other.frames:
             return
@@ -58,7 +58,7 @@ class Route:
         self._suspected.clear()
         self.suspected_until = NEVER
 
-    def compare(self, other: "Route") -> None:
+    def compare(self, other: "NetworkRoute") -> None:
         """Decide which of two routes yields, if either, after this one has recorded a frame."""
         if not other.frames:
             return
@@ -76,14 +76,14 @@ class Route:
         elif other in self._same_sender or self._matched_on_another_universe(other):
             self._compare_numbers(other)
 
-    def unlink(self, other: "Route") -> None:
+    def unlink(self, other: "NetworkRoute") -> None:
         """Treat two routes as separate senders."""
         for route, peer in ((self, other), (other, self)):
             route.yields_to.discard(peer)
             route._suspected.discard(peer)
             route._same_sender.discard(peer)
 
-    def _compare_numbers(self, other: "Route") -> None:
+    def _compare_numbers(self, other: "NetworkRoute") -> None:
         """Order two routes from one sender that have no frame in common, as after packet loss."""
         lead = self._lead_over(other)
         if abs(lead) <= MOST_LAG_FRAMES:
@@ -95,7 +95,7 @@ class Route:
             # The other has stopped. Its numbers will come round again with different levels.
             other.frames.clear()
 
-    def _link(self, other: "Route", older: "Route | None") -> None:
+    def _link(self, other: "NetworkRoute", older: "NetworkRoute | None") -> None:
         """Record that both routes are one sender, and make the older one yield."""
         self._same_sender.add(other)
         other._same_sender.add(self)
@@ -112,10 +112,10 @@ class Route:
         if older is not None:
             older.yields_to.add(other if older is self else self)
 
-    def _note_match(self, other: "Route") -> None:
+    def _note_match(self, other: "NetworkRoute") -> None:
         self.stream.sender.route_match = other.stream.sender.source, self.stream.last_seen
 
-    def _matched_on_another_universe(self, other: "Route") -> bool:
+    def _matched_on_another_universe(self, other: "NetworkRoute") -> bool:
         """A route that joins in the middle of a frame is recognised sooner on some universes."""
         match = self.stream.sender.route_match
         if match is None or other not in self._suspected:
@@ -124,6 +124,6 @@ class Route:
         is_recent = self.stream.last_seen - matched_at < LONGEST_LAG
         return is_recent and source == other.stream.sender.source
 
-    def _lead_over(self, other: "Route") -> int:
+    def _lead_over(self, other: "NetworkRoute") -> int:
         """Return how many sequence numbers this route is ahead, from -128 to 127."""
         return (self.frames[-1][0] - other.frames[-1][0] + 128) % 256 - 128

@@ -19,7 +19,7 @@ class SourceKind(NamedTuple):
     # Seconds of silence after which a source of this kind is lost.
     timeout: float
     # A fallback source plays only while no other does, and leaves as soon as another starts.
-    stands_in: bool = False
+    is_fallback: bool = False
 
     @property
     def repeat(self) -> float:

@@ -50,16 +50,16 @@ class ChangedUniverses:
         return numbers
 
 
-class Table:
+class UniverseTable:
     """The state that every protocol's input shares: universes, senders and timers."""
 
     def __init__(self, layout: Layout, rules: Rules) -> None:
-        self.ledger = Diagnostics()
+        self.diagnostics = Diagnostics()
         self.universes: dict[int, Universe] = {}
         self.senders: dict[Source, Sender] = {}
         # Assemblers with an unfinished frame, and sync buffers that are collecting one.
-        self.waiting: set[Assembler[Any]] = set()
-        self.filling: set[SyncBuffer[Any]] = set()
+        self.open_assemblers: set[Assembler[Any]] = set()
+        self.filling_sync_buffers: set[SyncBuffer[Any]] = set()
         self.sweep_at = NEVER
         # Counts the times that a stream has left, or a universe has been blanked.
         self.endings = 0
@@ -89,7 +89,7 @@ class Table:
             view[:] = universe.levels
             universe.levels = view
         self._groups = {number: group for group in layout.groups for number in group}
-        self.ledger.patch_changed()
+        self.diagnostics.patch_changed()
         for sender in self.senders.values():
             for group in sender.assemblers.keys() - set(layout.groups):
                 sender.assemblers.pop(group).close()
@@ -104,7 +104,7 @@ class Table:
         """Check an address against `inputs.allow`, and record the refusal if it is not listed."""
         if self.rules.allow and not _is_listed(address, self.rules.allow):
             rejection = Rejected(Drop.NOT_ALLOWED, "it is not in inputs.allow; add it there")
-            self.ledger.refuse(protocol, address, rejection, now)
+            self.diagnostics.refuse(protocol, address, rejection, now)
             return False
         return True
 
@@ -118,7 +118,7 @@ class Table:
         A fallback source, such as a stored sequence, is removed. If the universe has been silent
         long enough to count as lost, its old sources are removed too.
         """
-        for stream in [stream for stream in universe.streams if stream.kind.stands_in]:
+        for stream in [stream for stream in universe.streams if stream.kind.is_fallback]:
             # A source on a universe that only the master dimmer reads does not stop playback.
             if universe.number in self.layout.lost_after:
                 self.withdraw(stream.sender.source)
@@ -148,14 +148,14 @@ class Table:
         """Record that a source was refused because the universe has no room for it."""
         if (name := source.kind.name) in list(Protocol):
             rejection = Rejected(reason, f"universe {universe.number} is full; stop another source")
-            self.ledger.refuse(Protocol(name), source.address, rejection, now, universe)
+            self.diagnostics.refuse(Protocol(name), source.address, rejection, now, universe)
         else:
-            self.ledger.drop(name, reason, universe)
+            self.diagnostics.drop(name, reason, universe)
 
     def record_start(self, stream: Stream) -> None:
         """Record a "started" event, once for each sender. Call it before a stream's levels."""
         if not any(other.packets for other in stream.sender.streams.values()):
-            self.ledger.events.append(Event("started", stream.sender.source, stream.name))
+            self.diagnostics.events.append(Event("started", stream.sender.source, stream.name))
 
     def accepts(self, stream: Stream, order: Arrival) -> bool:
         """Return whether to use a packet, and count it if it is a copy or out of sequence."""
@@ -164,23 +164,23 @@ class Table:
         kind = stream.kind.name
         if order is not Arrival.STALE:
             quirk = Quirk.COPY if order is Arrival.COPY else Quirk.SEQUENCE
-            self.ledger.tolerate(kind, quirk, stream)
+            self.diagnostics.tolerate(kind, quirk, stream)
         # Only E1.31 calls a copy out of sequence.
         if order is Arrival.STALE or (order is Arrival.COPY and stream.kind is SACN):
-            self.ledger.drop(kind, Drop.SEQUENCE, self.universes[stream.number])
+            self.diagnostics.drop(kind, Drop.SEQUENCE, self.universes[stream.number])
         return order is Arrival.TOLERATED
 
     def note_unpatched(
         self, protocol: Protocol, number: int, address: str, now: float
     ) -> UnpatchedTraffic:
         self.sweep_by(now + 1)
-        return self.ledger.note_unpatched(protocol, number, address, now)
+        return self.diagnostics.note_unpatched(protocol, number, address, now)
 
     def sync_sender(self, source: Source) -> Sender | None:
         """Return the sender of a sync packet, adding it if new. Return None if over the limit."""
         if source not in self.senders:
             if sum(not sender.streams for sender in self.senders.values()) >= MAX_SYNC_ONLY_SENDERS:
-                self.ledger.drop(source.kind.name, Drop.SOURCE_LIMIT)
+                self.diagnostics.drop(source.kind.name, Drop.SOURCE_LIMIT)
                 return None
             self.senders[source] = Sender(source)
         return self.senders[source]
@@ -191,7 +191,7 @@ class Table:
             sync_address not in sender.sync_buffers
             and len(sender.sync_buffers) < MAX_SYNC_ADDRESSES_PER_SENDER
         ):
-            sender.sync_buffers[sync_address] = SyncBuffer(self.commit, self.filling)
+            sender.sync_buffers[sync_address] = SyncBuffer(self.commit, self.filling_sync_buffers)
         return sender.sync_buffers.get(sync_address)
 
     def synchronise(
@@ -201,12 +201,12 @@ class Table:
         sync_buffer.detect_early_sync(now, _QUICK_SYNCS)
         if sync_buffer.is_early:
             stream = next(iter(sender.streams.values()), None)
-            self.ledger.tolerate(sender.source.kind.name, Quirk.EARLY_SYNC, stream)
+            self.diagnostics.tolerate(sender.source.kind.name, Quirk.EARLY_SYNC, stream)
         elif not sync_buffer.holding and any(
             stream.sync_buffer is sync_buffer for stream in sender.streams.values()
         ):
             sender.close_frames()
-            self.ledger.events.append(Event("is in sync", sender.source))
+            self.diagnostics.events.append(Event("is in sync", sender.source))
         sync_buffer.release(until)
         self.sweep_by(until)
 
@@ -235,7 +235,7 @@ class Table:
             if (universe := self.universes.get(number)) is None:
                 continue
             if (stream := self.find(source, number)) is None:
-                if not source.kind.stands_in:
+                if not source.kind.is_fallback:
                     self.prepare_for_source(universe, now)
                 elif not self._clear_for_fallback(universe):
                     continue
@@ -322,7 +322,9 @@ class Table:
         if not universe.streams:
             self._notify_readers(universe.number)
         if not stream.sender.streams:
-            self.ledger.events.append(Event("ended its stream", stream.sender.source, stream.name))
+            self.diagnostics.events.append(
+                Event("ended its stream", stream.sender.source, stream.name)
+            )
             self._prune_sender(stream.sender)
 
     def sweep_by(self, deadline: float) -> None:
@@ -332,7 +334,7 @@ class Table:
     def sweep(self, now: float) -> None:
         """Act on every timeout that is due, and schedule the next sweep."""
         self.sweep_at = NEVER
-        if self.ledger.expire_unpatched(now):
+        if self.diagnostics.expire_unpatched(now):
             for observer in self._observers:
                 observer.unpatched_expired()
         lost_a_source: set[Universe] = set()
@@ -342,7 +344,7 @@ class Table:
             self._prune_sender(sender)
         for universe in lost_a_source:
             self.merge_again(universe)
-        if self.ledger.unpatched:
+        if self.diagnostics.unpatched:
             self.sweep_by(now + 1)
 
     def _sweep_sync_buffers(self, sender: Sender, now: float) -> None:
@@ -353,7 +355,7 @@ class Table:
                 if was_holding and any(
                     stream.sync_buffer is sync_buffer for stream in sender.streams.values()
                 ):
-                    self.ledger.events.append(Event("lost sync", sender.source))
+                    self.diagnostics.events.append(Event("lost sync", sender.source))
             self.sweep_by(sync_buffer.deadline)
 
     def _sweep_streams(self, sender: Sender, lost_a_source: set[Universe], now: float) -> None:
@@ -366,7 +368,7 @@ class Table:
                 self.remove(stream, timed_out=True)
                 lost_a_source.add(self.universes[stream.number])
                 if stream.packets and not any(other.packets for other in sender.streams.values()):
-                    self.ledger.events.append(Event("timed out", sender.source, stream.name))
+                    self.diagnostics.events.append(Event("timed out", sender.source, stream.name))
                 continue
             universe = self.universes[stream.number]
             if universe.expire_timers(stream, now):
@@ -393,7 +395,7 @@ class Table:
         """Connect a stream to its sender's assembler for the universe's group."""
         group, assemblers = self._groups[stream.number], stream.sender.assemblers
         if group not in assemblers:
-            assemblers[group] = Assembler(len(group), self.commit, self.waiting)
+            assemblers[group] = Assembler(len(group), self.commit, self.open_assemblers)
         stream.assembler = assemblers[group]
         stream.bit = 1 << group.index(stream.number)
 

@@ -54,7 +54,7 @@ class StateFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             replace_file(self._master, f"{level!r}\n".encode(), scratch=".master.new")
 
-    def keep(self, text: str) -> Fault | None:
+    def save_last_good(self, text: str) -> Fault | None:
         """Save a patch as the last good one. Return a fault if that fails."""
         content = text.encode()
         # An unchanged patch is not written again, to spare the SD card.

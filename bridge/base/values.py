@@ -136,7 +136,7 @@ def _ranged(low: float, high: float, kind: str, units: Units, *, off: bool = Fal
     return Reader(read, {"anyOf": [*forms, {"enum": [False, *_FALSE]}] if off else forms})
 
 
-def whole(low: int, high: int, units: Units | None = None, *, off: bool = False) -> Reader:
+def whole_number(low: int, high: int, units: Units | None = None, *, off: bool = False) -> Reader:
     """Return a reader for whole numbers in a range. With `off`, false stands for 0."""
     return _ranged(low, high, "integer", units or {}, off=off)
 

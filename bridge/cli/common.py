@@ -59,6 +59,6 @@ def say(text: str = "", *, err: bool = False) -> None:
     click.echo(printable(text), err=err)
 
 
-def still_lit(chains: list[str]) -> str:
+def still_lit_message(chains: list[str]) -> str:
     """Return the error message for chains that could not be blanked."""
     return f"these chains may still be lit: {', '.join(chains)}. Fix: switch their power off"

@@ -91,7 +91,7 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
     for protocol, counts in state["inputs"].items():
         if quirks := counts.get("tolerated"):
             tolerated = ", ".join(f"{count} {quirk}" for quirk, count in quirks.items())
-            yield f"Put up with, {protocol}: {tolerated}"
+            yield f"Tolerated, {protocol}: {tolerated}"
     if playback := state.get("playback"):
         action = "Playing" if playback["state"] == "playing" else "Waiting for the console to stop"
         yield f"{action}: {playback['name']}"

@@ -19,7 +19,7 @@ from ..service.commands import ReloadPatch
 from ..service.events import ChangeEvent, ReloadFinished
 from ..service.service import Service
 from ..web.server import WebServer
-from .common import FILE, patch_argument, still_lit
+from .common import FILE, patch_argument, still_lit_message
 from .loop import run_until_stopped
 
 log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ def run(
             lit = await service.close()
         reloader.cancel()
         if lit:
-            log.error("stopped, but %s", still_lit(lit))
+            log.error("stopped, but %s", still_lit_message(lit))
         else:
             log.info("stopped, with the chains dark")
 

@@ -14,10 +14,10 @@ from ..patch.load import load_plan
 from ..patch.plan import Plan
 from ..pi.host import Host
 from ..scheduler.locks import PinLocks
-from ..verify.jumper import joining
+from ..verify.jumper import describe_jumper
 from ..verify.measure import Checkpoint, measure
 from ..verify.report import report_lines, report_path
-from ..verify.subject import Subject, choose_subject, claims_of, obstacles, wired_chains
+from ..verify.subject import ChainUnderTest, choose_chain, pins_to_lock, setup_faults, wired_chains
 from .common import FILE, say
 
 
@@ -38,38 +38,38 @@ def verify(
     """
     host = Host()
     plan = load_plan(patch or Path(INSTALLED_PATCH), host.board)
-    subject = choose_subject(plan, chain, host.board)
+    subject = choose_chain(plan, chain, host.board)
     report = report_path(report, force)
     locks = PinLocks()
     try:
-        locks.hold(claims_of(plan))
-        faults = obstacles(subject, host)
+        locks.hold(pins_to_lock(plan))
+        faults = setup_faults(subject, host)
         if fatal := [str(fault) for fault in faults if fault.fatal]:
             raise UserError("\n".join(fatal))
         _print_instructions(plan, subject)
         if not yes and sys.stdin and sys.stdin.isatty():
             click.prompt("Press Enter to start", "", show_default=False, prompt_suffix=". ")
         with _deferred_signals() as checkpoint:
-            verdict = measure(subject, host, checkpoint)
+            result = measure(subject, host, checkpoint)
     finally:
         locks.hold(set())
-    verdict.notes += [str(fault) for fault in faults]
-    lines = report_lines(subject, host, verdict)
+    result.notes += [str(fault) for fault in faults]
+    lines = report_lines(subject, host, result)
     for line in ("", *lines):
         say(line)
     write_file(report, "\n".join(lines) + "\n", overwrite=force)
     say(f"The report is in {report}. Take the jumper off before you plug the LEDs back in.")
-    if verdict.faults:
+    if result.faults:
         sys.exit(1)
 
 
-def _print_instructions(plan: Plan, subject: Subject) -> None:
+def _print_instructions(plan: Plan, subject: ChainUnderTest) -> None:
     other_chains = [chain.name for chain in wired_chains(plan) if chain is not subject.chain]
     say(f"Testing {quoted(subject.chain.name)}.")
     if other_chains:
         say(f"For another, add --chain: {', '.join(other_chains)}.")
     say("1. Unplug the LEDs' data wire, and anything else on SPI0.")
-    say(f"2. Join {joining(subject.gpio)} with a short jumper.")
+    say(f"2. Join {describe_jumper(subject.gpio)} with a short jumper.")
     say("   Stay on the header: the 5 V after a level shifter would damage the Pi.")
 
 

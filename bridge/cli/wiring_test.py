@@ -16,7 +16,7 @@ from ..patch.plan import Plan
 from ..pi.host import Host
 from ..pipeline.patterns import DEFAULT_LEVEL, SLOT_PATTERNS, TEST_PATTERNS, Override
 from ..service.service import Service
-from .common import patch_argument, say, seconds_option, still_lit
+from .common import patch_argument, say, seconds_option, still_lit_message
 from .loop import run_until_stopped, stopped_within
 
 _WHAT_TO_SEE = {
@@ -93,7 +93,7 @@ def test(
         finally:
             lit = await service.close()
         if lit:
-            faults.append(still_lit(lit))
+            faults.append(still_lit_message(lit))
         if faults:
             raise UserError("\n".join(faults))
 
@@ -108,7 +108,7 @@ def test(
                 service.pipeline.set_override(
                     Override(name, now, chain=chain, level=level / 100), now
                 )
-                service.reader.settle()
+                service.reader.update_pipeline()
             if await stopped_within(stop, step):
                 return False
         return True

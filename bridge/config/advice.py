@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 from ..base.errors import quoted, suggest
 from ..base.values import text
-from ..leds.chips import CHIPS, UNSERVED
+from ..leds.chips import CHIPS, UNSUPPORTED_CHIPS
 
 _MOST_LISTED = 12
 _SYNONYMS = {
@@ -61,7 +61,7 @@ def chip_advice(name: str, known: Collection[str]) -> str:
     A similar name may be a chip with other emitters, so the whole family is listed.
     """
     plain = re.sub("[-_ ]", "", name.lower())
-    for pattern, why in UNSERVED.items():
+    for pattern, why in UNSUPPORTED_CHIPS.items():
         if re.match(pattern, plain):
             return f"no driver here can serve it, because {why}"
     if same := [chip for chip in known if chip.replace("-", "") == plain]:

@@ -15,7 +15,7 @@ from ..base.errors import UsageError
 from .document import parse
 from .problems import KeyPath, Report
 from .spans import Span, spans_of
-from .writing import as_typed, block_lines, comment, flow
+from .writing import as_typed, block_lines, comment, flow_yaml
 
 # These hold the long lists, so new keys go above them.
 _LAST_KEYS = ("chains", "segments")
@@ -76,9 +76,9 @@ class Editor:
         if not items or span is None or not span.is_sequence:
             self.set(path, [*items[:index], item, *items[index:]])
         elif span.is_flow and index < len(items):
-            self._splice(span.items[index].start, span.items[index].start, f"{flow(item)}, ")
+            self._splice(span.items[index].start, span.items[index].start, f"{flow_yaml(item)}, ")
         elif span.is_flow:
-            self._splice(span.end_of_items, span.end_of_items, f", {flow(item)}")
+            self._splice(span.end_of_items, span.end_of_items, f", {flow_yaml(item)}")
         else:
             at = self._line_end(span.items[index - 1].end) if index else self._extent(span, 0)[0]
             lines = block_lines({path[-1]: [item]}, remarks)[1:]
@@ -108,10 +108,10 @@ class Editor:
                 start, end, _join_lines([*map(comment, self.text[start:end].splitlines())])
             )
         else:
-            self.remark(path, f"- {flow(self.get(path))}")
+            self.add_comment(path, f"- {flow_yaml(self.get(path))}")
             self.remove(path)
 
-    def remark(self, path: KeyPath, text: str) -> None:
+    def add_comment(self, path: KeyPath, text: str) -> None:
         """Put a comment on a line above a value."""
         while (span := self._typed_span(path)) is None:
             path = path[:-1]
@@ -164,7 +164,7 @@ class Editor:
                 for k, v in zip(span.keys, span.items, strict=True)
             }
             pairs = (
-                raw[key] if old.get(key) == as_typed(value) else flow({key: value})[1:-1]
+                raw[key] if old.get(key) == as_typed(value) else flow_yaml({key: value})[1:-1]
                 for key in dict.fromkeys([*typed, *wanted])
                 if (value := wanted.get(key)) is not None
             )
@@ -176,7 +176,7 @@ class Editor:
     def _replace(self, path: KeyPath, span: Span, value: object) -> None:
         """Replace a value, keeping its anchor and the comments inside it."""
         parent = self._typed_span(path[:-1]) if path else None
-        new = f"&{span.anchor} {flow(value)}" if span.anchor else flow(value)
+        new = f"&{span.anchor} {flow_yaml(value)}" if span.anchor else flow_yaml(value)
         if parent is None:
             raise _no_place(path)
         in_block_mapping = parent.is_mapping and parent.is_block
@@ -185,7 +185,7 @@ class Editor:
         if key and (span.is_block or len(lines) > 1):
             end, column = self._line_end(span.end), self._column(key.start)
             kept = self._comments(key.start, end, column)
-            lines = lines or [f"{flow(key.value)}: {new}"]
+            lines = lines or [f"{flow_yaml(key.value)}: {new}"]
             self._splice(key.start, end, _join_lines(lines, column).lstrip(" ") + kept)
         else:
             start = self._line_start(span.start)
@@ -205,7 +205,7 @@ class Editor:
             else:
                 self._replace(parent_path, parent, container)
         elif parent.is_flow:
-            at, pair = parent.end_of_items, flow({key: value})[1:-1]
+            at, pair = parent.end_of_items, flow_yaml({key: value})[1:-1]
             self._splice(at, at, f", {pair}" if parent.items else pair)
         else:
             names = [name.value for name in parent.keys]

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from typing_extensions import TypedDict
+
 from ..base.errors import ErrorCode, UsageError, UserError, printable
 
 MAX_SHOWN = 100
@@ -36,6 +38,16 @@ class ProblemCode(StrEnum):
     INTERNAL = "internal"
 
 
+class ProblemFields(TypedDict):
+    """One thing that is wrong with a patch. `line` is 0 if it is about the whole file."""
+
+    line: int
+    key: str
+    message: str
+    fix: str
+    code: ProblemCode
+
+
 @dataclass(frozen=True)
 class Problem:
     """One thing that is wrong with a patch. `line` is 0 and `key` is empty where not known."""
@@ -55,6 +67,15 @@ class Problem:
         if not self.fix:
             cause = re.match(r"(?>(?<!\w)'[^']*'|[^;])*; ", self.message)
             object.__setattr__(self, "fix", self.message[cause.end() if cause else 0 :])
+
+    def fields(self) -> ProblemFields:
+        return {
+            "line": self.line,
+            "key": self.key,
+            "message": self.message,
+            "fix": self.fix,
+            "code": self.code,
+        }
 
     def text(self, file: str) -> str:
         """Return the problem as one line that starts with its file, line and key."""

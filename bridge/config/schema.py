@@ -29,7 +29,7 @@ from ..base.values import (
     one_or_more,
     switch,
     text,
-    whole,
+    whole_number,
     word,
 )
 from ..leds.chips import CHIPS, kind_of
@@ -160,12 +160,12 @@ def _on_loss(value: object) -> object:
 
 
 _TEXT = {"type": "string"}
-PortNumber = Annotated[int, whole(0, 65535)]
-Priority = Annotated[int, whole(0, e131.MAX_PRIORITY)]
-UniverseNumber = Annotated[int, whole(0, e131.MAX_UNIVERSE), BeforeValidator(refuse_address)]
-Channel = Annotated[int, whole(1, 512)]
-Count = Annotated[int, whole(1, MAX_CHAIN_LEDS)]
-Milliamps = Annotated[int, whole(1, 10_000_000, MILLIAMPS)]
+PortNumber = Annotated[int, whole_number(0, 65535)]
+Priority = Annotated[int, whole_number(0, e131.MAX_PRIORITY)]
+UniverseNumber = Annotated[int, whole_number(0, e131.MAX_UNIVERSE), BeforeValidator(refuse_address)]
+Channel = Annotated[int, whole_number(1, 512)]
+Count = Annotated[int, whole_number(1, MAX_CHAIN_LEDS)]
+Milliamps = Annotated[int, whole_number(1, 10_000_000, MILLIAMPS)]
 Microseconds = Annotated[float, number(0.05, 20, MICROSECONDS)]
 Timing = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
 Order = Annotated[str, Reader(_order, {"type": "string", "pattern": "^[RGBWCArgbwca]{3,4}$"})]
@@ -190,7 +190,7 @@ class Sacn(Section):
     port: PortNumber = e131.PORT
     ipv6: Flag = False
     per_address_priority: Flag = True
-    sync_universe: Annotated[int, whole(1, e131.MAX_UNIVERSE)] | None = None
+    sync_universe: Annotated[int, whole_number(1, e131.MAX_UNIVERSE)] | None = None
     on_sync_loss: Annotated[SyncLoss, word(SyncLoss)] = "standard"
     sync: Flag = True
 
@@ -199,7 +199,7 @@ class Artnet(Section):
     """How Art-Net is received."""
 
     port: PortNumber = artnet.PORT
-    universe_offset: Annotated[int, whole(-artnet.MAX_PORT_ADDRESS, e131.MAX_UNIVERSE)] = 0
+    universe_offset: Annotated[int, whole_number(-artnet.MAX_PORT_ADDRESS, e131.MAX_UNIVERSE)] = 0
     priority: Priority = 100
     merge: Annotated[MergeMode, word(MergeMode)] = "htp"
     sync: Flag = True
@@ -209,7 +209,7 @@ class Ddp(Section):
     """How DDP is received."""
 
     port: PortNumber = ddp.PORT
-    first_channel: Annotated[int, whole(1, 2**31)] = 1
+    first_channel: Annotated[int, whole_number(1, 2**31)] = 1
     priority: Priority = 100
     sync: Flag = True
 
@@ -219,7 +219,7 @@ class Inputs(Section):
 
     bind: Annotated[tuple[BindEntry, ...], one_or_more(BindEntry)] = ()
     allow: Annotated[tuple[Network, ...], one_or_more(Network)] = ()
-    max_sources: Annotated[int, whole(1, 32)] = 8
+    max_sources: Annotated[int, whole_number(1, 32)] = 8
     sacn: Annotated[Sacn | None, switch(Sacn)] = Field(default_factory=Sacn)
     artnet: Annotated[Artnet | None, switch(Artnet)] = Field(default_factory=Artnet)
     ddp: Annotated[Ddp | None, switch(Ddp)] = Field(default_factory=Ddp)
@@ -234,7 +234,7 @@ class Web(Section):
 
     bind: Annotated[str, Reader(_address, _TEXT)] | None = None
     port: PortNumber = 8080
-    also_port: Annotated[int, whole(1, 65535)] | None = None
+    also_port: Annotated[int, whole_number(1, 65535)] | None = None
     mdns: Flag = True
     # None answers to every name. An empty list answers only to addresses and the Pi's own names.
     hosts: Annotated[tuple[HostName, ...], one_or_more(HostName)] | None = None
@@ -251,7 +251,7 @@ class Standalone(Section):
     """A sequence that loops while no console is heard."""
 
     play: File
-    first_channel: Annotated[int, whole(1, 2**31)] | None = None
+    first_channel: Annotated[int, whole_number(1, 2**31)] | None = None
     fade_time: Annotated[float, number(0, 3600, SECONDS)] = 2.0
 
 
@@ -306,13 +306,13 @@ class SegmentKeys(Section):
     channel: Channel | None = None
     universe_size: Channel | None = None
     universe_sizes: dict[UniverseNumber, Channel] | None = None
-    ddp_channel: Annotated[int, whole(1, 2**31)] | None = None
+    ddp_channel: Annotated[int, whole_number(1, 2**31)] | None = None
     input: Annotated[InputKind, word(InputKind)] | None = None
     order: Order | None = None
-    skip: Annotated[int, whole(0, MAX_CHAIN_LEDS)] = 0
+    skip: Annotated[int, whole_number(0, MAX_CHAIN_LEDS)] = 0
     group: Count = 1
     reverse: Flag = False
-    zigzag: Annotated[int, whole(0, MAX_CHAIN_LEDS, off=True)] = 0
+    zigzag: Annotated[int, whole_number(0, MAX_CHAIN_LEDS, off=True)] = 0
     columns: Count | None = None
     brightness: Fraction = 1.0
     gamma: Annotated[float, number(0.1, 10)] = 1.0
@@ -338,7 +338,7 @@ class ChainSettings(SegmentKeys):
     max_current_ma: Milliamps | None = None
     supply: Name | None = None
     dither: Flag = False
-    xlights_port: Annotated[int, whole(0, 100_000)] | None = None
+    xlights_port: Annotated[int, whole_number(0, 100_000)] | None = None
     on_loss: Annotated[OnLoss, BeforeValidator(_on_loss, json_schema_input_type=OnLoss | Look)] = (
         Field(default_factory=OnLoss)
     )

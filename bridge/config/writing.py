@@ -14,7 +14,7 @@ _LITERAL = re.compile(r"true|false|(0|-?[1-9][0-9]{0,8})(\.[0-9]{0,2}[1-9])?")
 _TEXT_KEYS = ("name", "controller", "colour", "on_loss", "on_start", "play")
 
 
-def flow(value: object) -> str:
+def flow_yaml(value: object) -> str:
     """Return a value as one line of YAML, quoted where YAML needs it."""
     listed = yaml.safe_dump(
         [_unquoted(value)],
@@ -41,7 +41,7 @@ def as_typed(value: object) -> object:
         return {str(key): as_typed(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
         return [as_typed(item) for item in value]
-    return value if value is None or isinstance(value, str) else flow(value)
+    return value if value is None or isinstance(value, str) else flow_yaml(value)
 
 
 def block_lines(keys: Mapping[Any, object], remarks: Mapping[str, str] | None = None) -> list[str]:
@@ -55,11 +55,11 @@ def block_lines(keys: Mapping[Any, object], remarks: Mapping[str, str] | None = 
             lines.append(f"{key}:")
             for item in value:
                 in_full = key == "chains" and isinstance(item, Mapping) and item
-                first, *rest = block_lines(item, remarks) if in_full else [flow(item)]
+                first, *rest = block_lines(item, remarks) if in_full else [flow_yaml(item)]
                 lines += [f"  - {first}", *(f"    {line}" for line in rest)]
         else:
             remark = f"  {comment(remarks[key])}" if remarks and key in remarks else ""
-            lines.append(flow({key: value})[1:-1] + remark)
+            lines.append(flow_yaml({key: value})[1:-1] + remark)
     return lines
 
 

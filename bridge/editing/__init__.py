@@ -1,1 +1,1 @@
-"""Changing the patch over the network: drafts, saving, earlier versions and boot changes."""
+"""The patch store, and the worker process that checks drafts and uploads for it."""

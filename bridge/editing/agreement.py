@@ -15,7 +15,7 @@ class PatchFileStatus(TypedDict):
     """The patch file, compared with the running patch.
 
     `state` is `running` when they are the same, and `changing` during a save or a reload.
-    `on_trial`: the running patch is not saved yet. `edited`: the file has changed, and has not
+    `on_trial`: the running patch is not saved yet. `apply_edits`: the file has changed, and has not
     been reloaded. `refused`: it was tried, and could not run. `unreadable`: it is missing or
     damaged. `restart_runs` is `file_if_valid` while an edited file has not been tried.
     """

@@ -4,18 +4,8 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from ..config.problems import ProblemCode
+from ..config.problems import ProblemFields
 from ..patch.sheet import Json, Sheet
-
-
-class DraftProblem(TypedDict):
-    """One reason why the draft cannot be saved. The message includes the fix."""
-
-    line: int
-    key: str
-    message: str
-    fix: str
-    code: ProblemCode
 
 
 class DraftBoot(TypedDict):
@@ -53,7 +43,7 @@ class Draft(TypedDict):
 
     text: str
     data: Json | None
-    problems: list[DraftProblem]
+    problems: list[ProblemFields]
     sheet: Sheet | None
     summary: list[str]
     diff: list[str]

@@ -3,9 +3,8 @@
 import difflib
 import os
 from contextlib import suppress
-from dataclasses import asdict
 from itertools import islice
-from typing import Any, cast
+from typing import Any
 
 from ..base.errors import UsageError, UserError
 from ..base.state import StateFolder
@@ -21,7 +20,7 @@ from ..pi.host import Host
 from ..setup.boot import boot_changes
 from ..setup.wiring import VIRTUAL, dpi_outputs, outputs_of
 from .confine import forbidden_paths
-from .draft_types import Draft, DraftBoot, DraftChoices, DraftProblem
+from .draft_types import Draft, DraftBoot, DraftChoices
 from .summary import summary
 
 MAX_EDITS = 2000
@@ -31,7 +30,7 @@ _EDIT_FORMS = (
 )
 
 
-def edited(text: str, edits: object) -> str:
+def apply_edits(text: str, edits: object) -> str:
     """Return the text after a list of edits from the page."""
     if not isinstance(edits, list) or len(edits) > MAX_EDITS:
         raise UsageError(f"give a list of at most {MAX_EDITS} edits")
@@ -67,7 +66,7 @@ def plan_or_none(text: str, host: Host) -> Plan | None:
         return None
 
 
-def judged(text: str, on_disk: str, host: Host) -> Draft:
+def check_draft(text: str, on_disk: str, host: Host) -> Draft:
     """Check a draft, and return everything that the page shows of it."""
     old = plan_or_none(on_disk, host)
     plan = data = None
@@ -83,7 +82,7 @@ def judged(text: str, on_disk: str, host: Host) -> Draft:
     return {
         "text": text,
         "data": data if isinstance(data, dict) else None,
-        "problems": [cast(DraftProblem, asdict(problem)) for problem in problems],
+        "problems": [problem.fields() for problem in problems],
         "sheet": sheet(plan) if plan else None,
         "summary": list(summary(old, plan)) if plan else [],
         "diff": list(islice(diff, 2, _MOST_DIFF_LINES)),

@@ -12,13 +12,13 @@ from ..xlights.portchips import ChipChoice
 from ..xlights.showfiles import LAYOUT, NETWORKS, ROOTS, ShowFiles, parse_xml
 from ..xlights.update import Update
 from ..xlights.writer import first_import_notes, patch_text
-from .drafts import hardware_of, is_root, judged, plan_or_none
+from .drafts import check_draft, hardware_of, is_root, plan_or_none
 
 # Settings that an import knows nothing about. They stay when it replaces the chains.
 _KEPT_SETTINGS = ("name", "inputs", "web", "supplies", "chips", "master")
 
 
-def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> Json:
+def import_into_draft(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> Json:
     """Import the uploaded files into the draft, and return what the page shows of the result.
 
     A draft that came from xLights is updated. In any other, the chains are replaced.
@@ -39,7 +39,7 @@ def imported(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> J
             text, notes = _with_settings(new_text, text if plan else ""), first_import_notes(show)
     except ControllerNeeded as error:
         return {"error": "Choose the controller that this Pi is.", "controllers": error.names}
-    return {**judged(text, request["on_disk"], host), "notes": notes}
+    return {**check_draft(text, request["on_disk"], host), "notes": notes}
 
 
 def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:

@@ -11,9 +11,9 @@ from ..config.document import MAX_VALUES
 from ..config.text import MAX_BYTES
 from ..patch.sheet import Json
 from ..pi.host import Host
-from .drafts import edited, judged
-from .importing import imported
-from .uploading import port_settings, uploaded
+from .drafts import apply_edits, check_draft
+from .importing import import_into_draft
+from .uploading import apply_upload, port_settings
 from .worker_protocol import LONGEST_NOTE, MOST_NOTES, JobKind
 
 # A job's inputs, in order. Each is a stream of chunks, since a show's file may be large.
@@ -50,24 +50,24 @@ def _check_value_count(document: str) -> None:
 
 
 def _check(on_disk: str, parts: Parts, host: Host) -> Json:
-    draft = judged(_text(parts), on_disk, host)
+    draft = check_draft(_text(parts), on_disk, host)
     return {"problems": draft["problems"], "needs_boot_changes": bool(draft["boot"])}
 
 
 def _draft(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
     request = _draft_request(parts)
-    return judged(edited(request["text"], request.get("edits", [])), on_disk, host)
+    return check_draft(apply_edits(request["text"], request.get("edits", [])), on_disk, host)
 
 
 def _import(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
     request = _draft_request(parts)
     choices = {key: str(request.get(key) or "") for key in ("controller", "chip")}
-    return imported({"text": request["text"], "on_disk": on_disk, **choices}, parts, host)
+    return import_into_draft({"text": request["text"], "on_disk": on_disk, **choices}, parts, host)
 
 
 def _xlights_upload(on_disk: str, parts: Parts, host: Host) -> Json:
     names = _text(parts).split()
-    answer = dict(uploaded({"on_disk": on_disk} | {name: _text(parts) for name in names}, host))
+    answer = dict(apply_upload({"on_disk": on_disk} | {name: _text(parts) for name in names}, host))
     for key in answer.keys() & {"notes", "notes_until_inputs"}:
         answer[key] = [note[:LONGEST_NOTE] for note in answer[key][:MOST_NOTES]]
     return answer

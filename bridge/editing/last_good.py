@@ -50,7 +50,7 @@ class LastGoodCopy:
     ) -> None:
         if previous:
             await previous
-        fault = await asyncio.to_thread(state.keep, patch.text)
+        fault = await asyncio.to_thread(state.save_last_good, patch.text)
         if fault is None:
             self.patch = patch
         elif fault != self.fault:

@@ -9,7 +9,7 @@ from ..pi.host import Host
 from ..xlights.update import Update
 from ..xlights.upload import IncompleteUpload, current_outputs, read_upload
 from ..xlights.upload_json import outputs_document
-from .drafts import is_root, judged
+from .drafts import check_draft, is_root
 
 # A patch with no chains does not load, so it gets this chain for the time of the update.
 _PLACEHOLDER_CHAIN = {
@@ -21,7 +21,7 @@ _PLACEHOLDER_CHAIN = {
 }
 
 
-def uploaded(request: Json, host: Host) -> Json:
+def apply_upload(request: Json, host: Host) -> Json:
     """Apply the request's `outputs`, `inputs` or both to the patch in `on_disk`.
 
     The answer has the new `text`, the `notes` for the user, and `notes_until_inputs`: those of the
@@ -51,7 +51,7 @@ def uploaded(request: Json, host: Host) -> Json:
             update.notes.model(chain.name, "has no xlights_port, so it stays as it is")
     notes = [*update.notes, *imported.notes]
     changed = editor.text != before
-    if changed and judged(editor.text, on_disk, host)["boot"]:
+    if changed and check_draft(editor.text, on_disk, host)["boot"]:
         notes.insert(0, "its outputs need boot changes: open Set up, and press Apply and reboot")
     return {
         "text": editor.text if changed else on_disk,

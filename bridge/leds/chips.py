@@ -99,7 +99,7 @@ LATER_CHIPS = (
     ),
 )
 # Regular expressions for the names of unsupported chips, with the reason for each.
-UNSERVED = {
+UNSUPPORTED_CHIPS = {
     "apa102|sk9822|ws280[13]|lpd[68]80|hd10[78]|p9813": "it needs a clock wire",
     "tm1814|tm1829|tm1914": "its data line is inverted",
     "ucs890[34]|ws2816|ucs7604": "it takes 16 bits a colour",

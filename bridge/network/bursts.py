@@ -7,13 +7,13 @@ how much is still to come. The end of a burst is read at once, so that its frame
 
 from universes.terms import NEVER
 
-NAP = 0.001
+READ_PAUSE = 0.001
 # A pause this long ends a burst.
 _GAP = 0.004
 # A pause must save at least this many wake-ups.
 _LEAST_PACKETS_SAVED = 4
 # This many seconds of the burst must be left. A pause must never delay a closing sync packet.
-_LEAST_LEFT, _LEAST_LEFT_TO_SYNC = 0.7 * NAP, 1.4 * NAP
+_LEAST_LEFT, _LEAST_LEFT_TO_SYNC = 0.7 * READ_PAUSE, 1.4 * READ_PAUSE
 # A burst's pace is not known until it has lasted this long.
 _LEAST_ELAPSED = 0.00015
 
@@ -26,7 +26,7 @@ class Bursts:
         # Packets in this burst, those of its first read, and those of the burst before.
         self._count = self._first_read_count = self._previous_count = 0
 
-    def should_nap(self, packets: int, now: float, *, awaits_sync: bool) -> bool:
+    def should_pause(self, packets: int, now: float, *, awaits_sync: bool) -> bool:
         """Count the packets just read, and return whether to pause. Call it after each read."""
         if now - self._last > _GAP:
             self._previous_count = self._count
@@ -41,4 +41,4 @@ class Bursts:
         endless = elapsed > 0.1 and not awaits_sync
         left = NEVER if endless else self._previous_count - self._count
         least = _LEAST_LEFT_TO_SYNC if awaits_sync else _LEAST_LEFT
-        return rate * NAP >= _LEAST_PACKETS_SAVED and left > rate * least
+        return rate * READ_PAUSE >= _LEAST_PACKETS_SAVED and left > rate * least

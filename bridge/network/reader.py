@@ -9,7 +9,7 @@ from ..base.alarm import Alarm
 from ..base.ratelimit import RateLimit
 from ..pipeline.pipeline import Pipeline
 from .batch import BATCH
-from .bursts import NAP
+from .bursts import READ_PAUSE
 from .listener import Listener
 from .ports import Port
 from .responder import Responder
@@ -30,14 +30,14 @@ class InputReader:
         self._closed = False
         self._joins = RateLimit(per_second=5, burst=5)
 
-    def settle(self) -> None:
+    def update_pipeline(self) -> None:
         """Update the pipeline and reset its timer. Call it after anything that may affect it."""
         if self._closed:
             return
         pipeline, now = self._pipeline, monotonic()
         pipeline.update(now)
         self._alarm.set(pipeline.deadline, now)
-        if pipeline.receiver.sacn.news_of_sync_addresses and self._joins.allows(0, now):
+        if pipeline.receiver.sacn.sync_addresses_changed and self._joins.allows(0, now):
             self.join_sync_groups()
 
     def join_sync_groups(self) -> None:
@@ -58,10 +58,10 @@ class InputReader:
         while count < BATCH and self._receiver.is_mid_frame and (more := self._read_batch(port)):
             count += more
         now, holding = monotonic(), self._receiver.is_holding
-        self.settle()
+        self.update_pipeline()
         # After a full batch more packets are waiting, so there is no pause.
-        if port.bursts.should_nap(count, now, awaits_sync=holding) and count < BATCH:
-            self.listener.pause_reading(port, NAP)
+        if port.bursts.should_pause(count, now, awaits_sync=holding) and count < BATCH:
+            self.listener.pause_reading(port, READ_PAUSE)
 
     def _read_batch(self, port: Port) -> int:
         """Read and apply one batch of packets, and return how many there were."""
@@ -85,4 +85,4 @@ class InputReader:
                 if self._read_batch(port) < BATCH:
                     break
         self._pipeline.advance(now)
-        self.settle()
+        self.update_pipeline()

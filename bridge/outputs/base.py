@@ -1,7 +1,7 @@
 """The interface that every output driver implements.
 
-Creating an output touches no hardware: it calculates the timing, or raises `Unsuitable`. After
-`open`, one thread makes every call.
+Creating an output touches no hardware: it calculates the timing, or raises `UnsuitableOutput`.
+After `open`, one thread makes every call.
 """
 
 import math
@@ -19,7 +19,7 @@ from ..pi.bootfiles import BootNeeds
 from ..pi.host import Host
 
 
-class Unsuitable(Exception):
+class UnsuitableOutput(Exception):
     """The driver cannot do what the patch asks. The message reads "problem; fix"."""
 
     def __init__(self, problem: str, fix: str) -> None:
@@ -112,7 +112,7 @@ class Output(ABC):
     # Frames are padded to a multiple of this many bytes.
     word_size: ClassVar[int] = 1
     # The most outputs of this driver that one board can run.
-    most: ClassVar[int | None] = None
+    max_per_board: ClassVar[int | None] = None
 
     # How many of a Pi 5's DMA channels the output needs.
     rp1_channels: ClassVar[int] = 0
@@ -157,7 +157,7 @@ class Output(ABC):
         return f"{self.strands[0].settings.driver} {places}".strip()
 
     @property
-    def released_period(self) -> float:
+    def first_release_period(self) -> float:
         """The period as the first release calculated it.
 
         An `fps` that the first release allowed must not be refused.
@@ -171,22 +171,22 @@ class Output(ABC):
     def waveform_for(self, chip: Chip) -> Waveform | None:
         return self.waveform
 
-    def most_bytes(self, period: float) -> int:
+    def max_frame_size(self, period: float) -> int:
         """Return the size of the longest frame that fits in `period` seconds."""
         size = math.floor((period - self.reset_gap) / (8 * self.bit_time))
         return max(0, size - size % self.word_size)
 
-    def twin(self) -> Self:
+    def unopened_copy(self) -> Self:
         """Return an unopened copy, so that a runner shares no state with a later runner."""
         copy = type(self)(self.strands, self.board)
         copy.hazards = self.hazards
         return copy
 
-    def bar(self, problem: str, fix: str) -> None:
+    def add_hazard(self, problem: str, fix: str) -> None:
         """Record a danger in the patch, which keeps the output from opening. `check` warns."""
         self.hazards.append(Fault(problem, fix, unsafe=True))
 
-    def late_claims(self) -> set[str]:
+    def non_fatal_claims(self) -> set[str]:
         """Return the claims that the first release did not make.
 
         A conflict over one of these keeps the output from opening, but the patch still loads.

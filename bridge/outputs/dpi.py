@@ -18,7 +18,7 @@ from itertools import pairwise
 from typing import Annotated, Literal
 
 from ..base.errors import Fault, FaultError
-from ..base.values import GPIO, File, whole, word
+from ..base.values import GPIO, File, whole_number, word
 from ..leds.chips import Chip
 from ..pi import pinctrl
 from ..pi.boards import BOARDS, Board
@@ -27,7 +27,7 @@ from ..pi.drm import DPI_CONNECTOR, Buffer, Card
 from ..pi.host import Host
 from ..pi.pinctrl import DPI_CLAIM, DPI_PINS
 from . import dpi_setup
-from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
+from .base import Output, OutputSettings, Strand, UnsuitableOutput, Waveform, device_faults
 from .dpi_coding import Lane, Picture, best_highs, best_raster
 
 # In seconds. A Pi 5's display driver times out if a scan takes 100 ms.
@@ -43,8 +43,8 @@ _BUFFER_COUNT = 3
 
 class DpiSettings(OutputSettings):
     driver: Annotated[Literal["dpi"], word(Literal["dpi"]).schema]
-    gpio: Annotated[int, whole(DPI_PINS[0], DPI_PINS[-1], GPIO)] | None = None
-    port: Annotated[int, whole(1, len(DPI_PINS))] | None = None
+    gpio: Annotated[int, whole_number(DPI_PINS[0], DPI_PINS[-1], GPIO)] | None = None
+    port: Annotated[int, whole_number(1, len(DPI_PINS))] | None = None
     stand_in: File | None = None
 
     @property
@@ -80,7 +80,9 @@ class DpiOutput(Output):
         self._pins = [chain.gpio for chain in settings if chain.gpio]
         self._stand_in = settings[0].stand_in
         if any(chain.stand_in != self._stand_in for chain in settings):
-            raise Unsuitable("all dpi chains share one display", "give them the same 'stand_in'")
+            raise UnsuitableOutput(
+                "all dpi chains share one display", "give them the same 'stand_in'"
+            )
         chips = frozenset(strand.chip for strand in strands)
         clocks = (board or BOARDS["pi4"]).dpi_clocks_hz
         if (raster := best_raster(chips, clocks)) is None:
@@ -90,8 +92,8 @@ class DpiOutput(Output):
         self.mode = raster.mode(self.size, self._chip_reset_gap)
         if self.mode.period > LONGEST_SCAN:
             longest = max(strands, key=lambda strand: strand.size)
-            max_leds = self.most_bytes(LONGEST_SCAN) // len(longest.chip.order)
-            raise Unsuitable(
+            max_leds = self.max_frame_size(LONGEST_SCAN) // len(longest.chip.order)
+            raise UnsuitableOutput(
                 f"a dpi chain carries at most {max_leds} LEDs, and the one on "
                 f"{longest.settings.place} has {longest.leds}",
                 "split it",
@@ -103,8 +105,8 @@ class DpiOutput(Output):
     def waveform_for(self, chip: Chip) -> Waveform:
         return self._raster.waveform(self._highs(chip))
 
-    def most_bytes(self, period: float) -> int:
-        return self._raster.most_bytes(period, self._chip_reset_gap)
+    def max_frame_size(self, period: float) -> int:
+        return self._raster.max_frame_size(period, self._chip_reset_gap)
 
     def new_picture(self) -> Picture:
         lanes = [
@@ -224,14 +226,14 @@ class DpiOutput(Output):
         self._cleanup.close()
 
 
-def _no_clock_error(chips: frozenset[Chip], clocks_hz: tuple[float, ...]) -> Unsuitable:
+def _no_clock_error(chips: frozenset[Chip], clocks_hz: tuple[float, ...]) -> UnsuitableOutput:
     """Name the chip that no clock suits or, failing that, the chips that cannot share one."""
     ordered = sorted(chips, key=lambda chip: chip.name)
     if unfit := [chip for chip in ordered if not best_raster(frozenset([chip]), clocks_hz)]:
-        return Unsuitable(
+        return UnsuitableOutput(
             f"no dpi clock meets the timing of {unfit[0].name}", "use the spi driver for it"
         )
     names = " and ".join(chip.name for chip in ordered)
-    return Unsuitable(
+    return UnsuitableOutput(
         f"dpi chains share one clock, and none suits {names} together", "move one kind to spi"
     )

@@ -67,7 +67,7 @@ class Raster:
         width = self.line_bits * self.bit_clocks - BLANK_CLOCKS
         return Mode(self.clock_hz, width, max(lines, _MIN_LINES))
 
-    def most_bytes(self, period: float, reset: float) -> int:
+    def max_frame_size(self, period: float, reset: float) -> int:
         """Return the size of the longest frame that one scan of `period` seconds can hold."""
         lines = math.floor(period / self.line_time) - BLANK_LINES
         if lines < _MIN_LINES:

@@ -14,13 +14,13 @@ from typing import Annotated, Literal
 import numpy as np
 
 from ..base.errors import Fault, FaultError, UsageError, quoted
-from ..base.values import GPIO, File, whole, word
+from ..base.values import GPIO, File, whole_number, word
 from ..pi import bootfiles
 from ..pi.boards import Board
 from ..pi.dma import RP1_CHANNELS, rp1_channels_held
 from ..pi.host import Host
 from ..pi.pins import pin_conflicts
-from .base import Output, OutputSettings, Strand, Unsuitable, Waveform, device_faults
+from .base import Output, OutputSettings, Strand, UnsuitableOutput, Waveform, device_faults
 from .pio_overlay import PioSetup, configured_setup, running_setup, running_setups
 
 MAX_CHAINS = 4
@@ -33,7 +33,7 @@ _ADD_GPIO_FIX = "add 'gpio:' to its output"
 class PioSettings(OutputSettings):
     driver: Annotated[Literal["pio"], word(Literal["pio"]).schema]
     device: File = "/dev/leds0"
-    gpio: Annotated[int, whole(0, 27, GPIO)] | None = None
+    gpio: Annotated[int, whole_number(0, 27, GPIO)] | None = None
 
     @property
     def place(self) -> str:
@@ -52,13 +52,13 @@ class PioOutput(Output):
 
     Settings = PioSettings
     waveform = Waveform(0.375, 0.875, 1.25)
-    most = MAX_CHAINS
+    max_per_board = MAX_CHAINS
     rp1_channels = 1
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
         super().__init__(strands, board)
         if board and not board.has_pio:
-            raise Unsuitable(
+            raise UnsuitableOutput(
                 "the pio driver needs a Pi 5", f"on a {board.title}, use spi or ws281x"
             )
         settings = strands[0].settings

@@ -15,7 +15,7 @@ from ..pi.boards import BOARDS, Board
 from ..pi.bootfiles import BootNeeds
 from ..pi.clock import core_clock_faults, core_clock_lines
 from ..pi.host import Host
-from .base import Output, OutputSettings, Strand, Unsuitable, device_faults
+from .base import Output, OutputSettings, Strand, UnsuitableOutput, device_faults
 from .spi_buses import (
     BUFSIZ_FILE,
     BUFSIZ_SETTING,
@@ -64,7 +64,7 @@ class SpiOutput(Output):
     """Drives one chain from the MOSI pin of an SPI bus."""
 
     Settings = SpiSettings
-    most = 4
+    max_per_board = 4
     rp1_channels = 2
 
     def __init__(self, strands: Sequence[Strand], board: Board | None) -> None:
@@ -76,7 +76,7 @@ class SpiOutput(Output):
         self._select = settings.select
         if board and self._bus is not None and self._bus not in dict(board.spi_buses):
             usable = ", ".join(f"/dev/spidev{bus}.0 (GPIO {pin})" for bus, pin in board.spi_buses)
-            raise Unsuitable(
+            raise UnsuitableOutput(
                 f"a {board.title} cannot drive pixels on SPI{self._bus}", f"use {usable}"
             )
         self.coding = self._choose_coding()
@@ -98,7 +98,7 @@ class SpiOutput(Output):
         return self._byte_time * self.coding.steps / 8
 
     @property
-    def released_period(self) -> float:
+    def first_release_period(self) -> float:
         return self._released_size * 8e-6 * self.coding.step_us
 
     def _choose_coding(self) -> Coding:
@@ -107,18 +107,20 @@ class SpiOutput(Output):
         source_hz = (self.board or BOARDS["pi5"]).spi_source_hz
         codings = list(filter(None, (best_coding(chip, source_hz, steps) for steps in (8, 4))))
         if not codings:
-            raise Unsuitable(f"no SPI clock meets the timing of {chip.name}", "check its figures")
+            raise UnsuitableOutput(
+                f"no SPI clock meets the timing of {chip.name}", "check its figures"
+            )
         for coding in codings:
             if coding.transfer_size(self.size, chip) <= MAX_TRANSFER:
                 return coding
         longest = (MAX_TRANSFER - coding.transfer_size(0, chip)) // coding.steps // len(chip.order)
         problem = f"one SPI transfer carries at most {longest} LEDs"
         if coding.released_size(self.size, chip) > MAX_TRANSFER:
-            raise Unsuitable(problem, "split the chain")
-        self.bar(problem, "split the chain")
+            raise UnsuitableOutput(problem, "split the chain")
+        self.add_hazard(problem, "split the chain")
         return coding
 
-    def late_claims(self) -> set[str]:
+    def non_fatal_claims(self) -> set[str]:
         if self._bus is None or not self._select:
             return set()
         pin = second_select_pin(self._bus, self.board)

@@ -17,14 +17,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import Fault, FaultError
-from ..base.values import GPIO, whole, word
+from ..base.values import GPIO, whole_number, word
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
 from ..pi.clock import core_clock_faults, core_clock_lines
 from ..pi.dma import channels_in_use, safe_channels
 from ..pi.host import Host
 from ..pi.pins import pin_conflicts
-from .base import Output, OutputSettings, Strand, Unsuitable, Waveform
+from .base import Output, OutputSettings, Strand, UnsuitableOutput, Waveform
 from .spi_buses import BUFSIZ_SETTING, bus_claims, enable_line
 from .ws281x_boards import KNOWN_REVISIONS
 
@@ -59,8 +59,8 @@ _ERRORS = {
 
 class Ws281xSettings(OutputSettings):
     driver: Annotated[Literal["ws281x"], word(Literal["ws281x"]).schema]
-    gpio: Annotated[int, whole(0, 27, GPIO)] = 18
-    dma: Annotated[int, whole(0, 14)] = 10
+    gpio: Annotated[int, whole_number(0, 27, GPIO)] = 18
+    dma: Annotated[int, whole_number(0, 14)] = 10
 
     @property
     def place(self) -> str:
@@ -96,15 +96,15 @@ class Ws281xOutput(Output):
         self._dma = settings[0].dma
         step = (board or BOARDS["pi3"]).pwm_step
         if step is None:
-            raise Unsuitable("the ws281x driver does not work on a Pi 5", "use pio or spi")
+            raise UnsuitableOutput("the ws281x driver does not work on a Pi 5", "use pio or spi")
         if self._pins[0] not in (*_PWM_CHANNELS, _PCM_GPIO, _SPI_GPIO):
-            raise Unsuitable(
+            raise UnsuitableOutput(
                 f"ws281x cannot drive GPIO {self._pins[0]}", "use 12, 13, 18, 19 (PWM) or 21 (PCM)"
             )
         if any(chain.dma != self._dma for chain in settings):
-            raise Unsuitable("both PWM chains share one transfer", "give them the same 'dma'")
+            raise UnsuitableOutput("both PWM chains share one transfer", "give them the same 'dma'")
         if self._dma == 5:
-            raise Unsuitable("DMA channel 5 can corrupt the SD card's file system", "use 10")
+            raise UnsuitableOutput("DMA channel 5 can corrupt the SD card's file system", "use 10")
         self.waveform = Waveform(step, 2 * step, 3 * step)
         if self._pins[0] != _SPI_GPIO:
             self._check_dma()
@@ -114,7 +114,7 @@ class Ws281xOutput(Output):
     def _check_dma(self) -> None:
         """Record a hazard if the DMA channel is unsafe, or a chain is too long for it."""
         if self._dma not in (safe := safe_channels(self.board)):
-            self.bar(
+            self.add_hazard(
                 f"DMA channel {self._dma} is the firmware's or the kernel's, and resetting it can "
                 "corrupt the SD card",
                 f"set 'dma' to {safe[0]}, or for a second output to {safe[1]}",
@@ -123,7 +123,9 @@ class Ws281xOutput(Output):
         for strand in self.strands:
             if _word_count(strand.size) > max_words:
                 longest = 4 * max_words // len(strand.chip.order)
-                self.bar(f"its DMA channel would stop after {longest} LEDs", "split the chain")
+                self.add_hazard(
+                    f"its DMA channel would stop after {longest} LEDs", "split the chain"
+                )
 
     def claims(self) -> set[str]:
         if self._pins[0] == _SPI_GPIO:

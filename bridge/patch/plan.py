@@ -82,7 +82,7 @@ class ChainPlan:
         return tuple(sorted(set((slots // SLOTS).tolist())))
 
     @cached_property
-    def reads(self) -> list[tuple[NDArray[np.intp], int]]:
+    def slots_by_universe(self) -> list[tuple[NDArray[np.intp], int]]:
         """For each of `universes`, the slots that it reads there, from 0, and the highest."""
         slots = np.sort(np.concatenate([segment.slots.ravel() for segment in self.segments]))
         # np.unique would import numpy.ma, which takes over a megabyte.

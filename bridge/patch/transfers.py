@@ -5,7 +5,7 @@ from collections import Counter
 from ..base.errors import listed, quoted
 from ..config.problems import ProblemCode, Report
 from ..outputs import DRIVERS
-from ..outputs.base import Output, Unsuitable
+from ..outputs.base import Output, UnsuitableOutput
 from ..outputs.spi import SpiOutput
 from ..pi.boards import Board
 from ..pi.dma import RP1_CHANNELS
@@ -32,15 +32,15 @@ def plan_transfers(
         driver, path = sharing[0].settings.output.driver, ("chains", sharing[-1].index, "output")
         try:
             output = DRIVERS[driver]([chain.strand for chain in sharing], board)
-        except Unsuitable as error:
+        except UnsuitableOutput as error:
             report.error(path, ProblemCode.UNSUPPORTED, str(error))
             continue
         counts[driver] += 1
-        if output.most and counts[driver] > output.most:
+        if output.max_per_board and counts[driver] > output.max_per_board:
             report.error(
                 path,
                 ProblemCode.OVER_LIMIT,
-                f"at most {output.most} chains can use {driver}; move this one",
+                f"at most {output.max_per_board} chains can use {driver}; move this one",
             )
         _claim(output.claims(), sharing[0], owners, report)
         transfers.append(TransferPlan(output, tuple(sharing)))
@@ -58,12 +58,14 @@ def _bar_clashing_outputs(transfers: list[TransferPlan], owners: dict[str, Chain
     channels = buses = 0
     for transfer in transfers:
         output = transfer.output
-        for claim in sorted(output.late_claims() & owners.keys()):
-            output.bar(f"it needs {claim}, as {quoted(owners[claim].name)} does", "use spidevN.0")
+        for claim in sorted(output.non_fatal_claims() & owners.keys()):
+            output.add_hazard(
+                f"it needs {claim}, as {quoted(owners[claim].name)} does", "use spidevN.0"
+            )
         if output.board and output.board.has_pio and not output.hazards:
             is_bus = isinstance(output, SpiOutput)
             if channels + output.rp1_channels > RP1_CHANNELS or buses + is_bus > _MOST_BUSES:
-                output.bar(
+                output.add_hazard(
                     "a Pi 5 has no DMA channel left for it: there are enough for 4 pio and 2 spi "
                     "chains, or 2 and 3",
                     "move it to another output",
@@ -92,7 +94,7 @@ def _claim(
 
 def longest_chain(output: Output, chain: ChainPlan, fps: float) -> int:
     """Return the most LEDs of this chain's chip that the output can send at this rate."""
-    return output.most_bytes(1 / fps) // len(chain.chip.order)
+    return output.max_frame_size(1 / fps) // len(chain.chip.order)
 
 
 def _check_timing(transfer: TransferPlan, report: Report) -> None:
@@ -116,7 +118,7 @@ def _check_timing(transfer: TransferPlan, report: Report) -> None:
                 f"the wire cannot carry {fps:g} fps: the top rate for {names} is {top} fps; lower "
                 f"it, or shorten the chain to {longest_chain(output, chain, fps)} pixels"
             )
-            if fps * output.released_period > 1:
+            if fps * output.first_release_period > 1:
                 report.error(("chains", chain.index, "fps"), ProblemCode.UNSUPPORTED, too_fast)
             else:
                 report.warnings.append(too_fast)

@@ -51,9 +51,9 @@ class Chain:
         self.lane = transfer.plan.chains.index(plan)
         self.strip = transfer.strips[self.lane]
         self.universes = [receiver.universes[number] for number in plan.universes]
-        self.presence = LossTracker(plan, self.universes, listening_since)
+        self.loss = LossTracker(plan, self.universes, listening_since)
         # Until its first data, a chain shows its start look.
-        self.awaits_data = not self.presence.heard
+        self.awaits_data = not self.loss.heard
         # A running cross-fade: the levels it starts from, its start time and its length.
         self._fade: tuple[Levels, float, float] | None = None
         self._input_levels = receiver.levels
@@ -93,7 +93,7 @@ class Chain:
         A wake-up that was set for a loss of data is postponed if data has arrived since.
         """
         if self.wake_at == self._live_until <= now:
-            fraction, until = self.presence.live_fraction(now, now, endings)
+            fraction, until = self.loss.live_fraction(now, now, endings)
             if fraction is LIVE:
                 self.wake_at = self._live_until = until
         return self.wake_at <= now
@@ -117,7 +117,7 @@ class Chain:
             self.wake_at = NEVER
             wire = self._quantise(_dimmed(start_look, context.level), context.now)
         else:
-            fraction, self.wake_at = self.presence.live_fraction(
+            fraction, self.wake_at = self.loss.live_fraction(
                 context.now, context.read_until, context.endings
             )
             self._live_until = self.wake_at if fraction is LIVE else NEVER
@@ -139,9 +139,9 @@ class Chain:
                 headroom_ma = self._limit_ma - self.strip.tail_ma(self.size)
             self.wanted_ma = max(0.0, min(self.wanted_ma, headroom_ma))
         if not self.supply:
-            self.stage(self.within(self.wanted_ma))
+            self.stage(self.limited_to(self.wanted_ma))
 
-    def within(self, allowed_ma: float) -> Frame:
+    def limited_to(self, allowed_ma: float) -> Frame:
         """Return the painted frame, dimmed if it would draw more than `allowed_ma` above idle."""
         rating, wire, byte_sum = self._rating, self._wire, self._byte_sum
         self.limited = byte_sum * rating.step_ma > allowed_ma

@@ -25,8 +25,8 @@ class MasterDimmer:
             return False
         number, slot = divmod(self.slot, SLOTS)
         universe, old_level = universes[number], self.level
-        if drivers := universe.drivers(slot):
+        if drivers := universe.sources_of_slot(slot):
             self.level, self._drivers = universe.levels[slot] / 255, drivers
-        elif any(stream in universe.streams or stream.kind.stands_in for stream in self._drivers):
+        elif any(stream in universe.streams or stream.kind.is_fallback for stream in self._drivers):
             self.level, self._drivers = 1.0, []
         return self.level != old_level

@@ -46,7 +46,7 @@ class Pipeline:
         self.readers: dict[int, list[Chain]] = {}
         self.player = Player(self.receiver, self._fade_in)
         # Called with the universes that have a new frame, after the chains are painted.
-        self.tap: Callable[[set[int], float], None] | None = None
+        self.on_frame: Callable[[set[int], float], None] | None = None
         self._changes = self.receiver.watch()
         self._patched_at: dict[int, float] = {}
         self._read_until = -NEVER
@@ -81,7 +81,7 @@ class Pipeline:
         If there are none, but a frame is held for its sync, render that frame early.
         """
         if not self._changes.numbers:
-            if self.receiver.is_holding and (predicted := self.receiver.foresee()):
+            if self.receiver.is_holding and (predicted := self.receiver.predict_synced_levels()):
                 for chain in set(_flatten(map(self.readers.__getitem__, predicted[1]))):
                     chain.prepare(predicted[0], self.master.level * self.level)
             return
@@ -91,8 +91,8 @@ class Pipeline:
             self._paint(self.chains, now)
         else:
             self._paint(dict.fromkeys(_flatten(map(readers.__getitem__, changed))), now)
-        if self.tap:
-            self.tap(changed, now)
+        if self.on_frame:
+            self.on_frame(changed, now)
 
     def advance(self, now: float) -> None:
         """Do the timed work that is due: timeouts, playback, fades, patterns and supply checks."""
@@ -161,8 +161,8 @@ class Pipeline:
         A chain that already shows its loss look keeps its time, so that it does not flash old
         levels.
         """
-        if old and old.presence.shows_loss and old.plan.settings.on_loss == plan.settings.on_loss:
-            return old.presence.listening_since
+        if old and old.loss.shows_loss and old.plan.settings.on_loss == plan.settings.on_loss:
+            return old.loss.listening_since
         return max(self._patched_at[number] for number in plan.universes)
 
     def _build_supplies(self) -> None:

@@ -27,7 +27,7 @@ from universes.receiver import Receiver
 from universes.sources import Source, SourceKind
 from universes.terms import NEVER
 
-SEQUENCE = SourceKind("sequence", "Sequence", 3600, stands_in=True)
+SEQUENCE = SourceKind("sequence", "Sequence", 3600, is_fallback=True)
 
 _POLL_FOR_QUIET, _POLL_FOR_A_FRAME = 0.25, 0.002
 # This lets all of a console's first frame arrive, so that no chain blinks before it.
@@ -69,7 +69,7 @@ class Cue:
     open: Callable[[int], Feed]
     loop: bool = True
     fade_time: float = 0.0
-    by_hand: bool = False
+    manual: bool = False
 
 
 class Player:
@@ -138,7 +138,7 @@ class Player:
         quiet_at = -NEVER
         for number, timeout in self._lost_after.items():
             universe = self._receiver.universes[number]
-            heard = [stream.last_seen for stream in universe.streams if not stream.kind.stands_in]
+            heard = [stream.last_seen for stream in universe.streams if not stream.kind.is_fallback]
             if universe.ended_at is None and number not in self._to_blank and not self.is_playing:
                 heard.append(universe.last_heard)
             quiet_at = max(quiet_at, max(heard, default=-NEVER) + min(timeout, longest))
@@ -171,7 +171,7 @@ class Player:
 
     def _try_to_start(self, cue: Cue, feed: Feed, now: float) -> None:
         """Start playing if the consoles are silent and the first frame is ready."""
-        brief = cue.by_hand and not self._follows_console
+        brief = cue.manual and not self._follows_console
         failure, quiet_at = feed.failure, self.quiet_at(BRIEF_QUIET if brief else NEVER)
         if quiet_at > now:
             self._next_at = min(quiet_at, now + _POLL_FOR_QUIET)

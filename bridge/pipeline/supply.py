@@ -146,7 +146,7 @@ class Supply:
             if unmet_fraction and (need := share + chain.idle_ma - reserved[index]) > 0:
                 allowed = max(0.0, share - need * unmet_fraction)
                 shortfall_is_slight = shortfall_is_slight and allowed > share * _NEARLY_ALL
-            chain.stage(frame := chain.within(allowed))
+            chain.stage(frame := chain.limited_to(allowed))
             self._allowed[index], self._allowed_at[index] = allowed, now
             if frame.ma > reserved[index]:
                 reserved[index] = frame.ma
@@ -235,7 +235,7 @@ class Supply:
             ):
                 self.wake_at = min(self.wake_at, since + _SMALL_GAIN_DELAY)
                 return
-        frame = chain.within(allowed)
+        frame = chain.limited_to(allowed)
         self._allowed[index], self._allowed_at[index] = allowed, now
         if painted or frame.wire != chain.frame.wire:
             chain.stage(frame)

@@ -10,7 +10,7 @@ from ..pi.host import Host
 from .writer import Call, Writer
 
 
-class Timetable:
+class RunnerTimer:
     """One timer that wakes all the loop runners.
 
     A separate loop timer for each of a hundred chains would cost more than their frames do.
@@ -27,7 +27,7 @@ class Timetable:
         if not self._running and self._entries[0][0] == at:
             self._set_alarm(at, now)
 
-    def ring(self) -> None:
+    def run_due(self) -> None:
         """Wake every runner that is due, and set the alarm for the next one."""
         entries, now = self._entries, self.now()
         self._running = True
@@ -43,20 +43,20 @@ class LoopRunner:
     """Makes one writer's device calls from the event loop."""
 
     def __init__(
-        self, writer: Writer, generation: int, device: Output, host: Host, timetable: Timetable
+        self, writer: Writer, generation: int, device: Output, host: Host, runner_timer: RunnerTimer
     ) -> None:
         self._writer, self._generation, self._device, self._host = writer, generation, device, host
-        self._timetable = timetable
+        self._runner_timer = runner_timer
         self._wake_at = NEVER
 
     def wake(self) -> None:
         """Make every call that is due, then schedule the next wake-up."""
-        writer, now = self._writer, self._timetable.now()
+        writer, now = self._writer, self._runner_timer.now()
         while isinstance(step := writer.next_call(self._generation, now), Call):
             writer.finish(step, step.make(self._device, self._host), now)
         if step is not None and step < self._wake_at:
             self._wake_at = step
-            self._timetable.schedule(self, step, now)
+            self._runner_timer.schedule(self, step, now)
 
     def on_timer(self, at: float) -> None:
         """Wake, unless the wake-up for `at` has been replaced by another."""

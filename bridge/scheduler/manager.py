@@ -118,7 +118,7 @@ class OutputManager:
         transfers = [writer.transfer for writer in self.writers]
         pipeline.configure(change.plan, change.renderers, transfers, self._runtime.now())
         # The empty change resets the pipeline's timer.
-        self._runtime.soon(lambda: None)
+        self._runtime.call_soon(lambda: None)
         await self._hand_over(change, leaving)
         self._change = None
         self.check(self._runtime.now())
@@ -131,7 +131,7 @@ class OutputManager:
         await self._drive_to([w for w in writers if not self._is_blocked(w)], Goal.DARKEN)
         await self._drive_to(writers, Goal.QUIT)
         self.writers, self._leaving = [], []
-        self._runtime.hold(set())
+        self._runtime.lock_pins(set())
         return self.left_lit()
 
     def check(self, now: float) -> None:
@@ -204,14 +204,14 @@ class OutputManager:
         """Lock these writers' pins. A writer whose pins another process holds is locked out."""
         others = (w for w in self._all_writers() if w not in writers and w not in self._locked_out)
         held = _pins(others)
-        self._runtime.hold(held)
+        self._runtime.lock_pins(held)
         for writer in writers:
             wanted = held | _pins([writer])
             try:
-                self._runtime.hold(wanted)
+                self._runtime.lock_pins(wanted)
             except FaultError as error:
                 self._locked_out[writer] = error.fault
-                self._runtime.hold(held)
+                self._runtime.lock_pins(held)
             else:
                 held = wanted
                 self._locked_out.pop(writer, None)
@@ -251,7 +251,7 @@ class OutputManager:
             return
         pipeline, now = self._pipeline, self._runtime.now
         pipeline.repaint([writer.transfer for writer in change.added], now())
-        self._runtime.soon(lambda: None)
+        self._runtime.call_soon(lambda: None)
         deadline = now() + _LONGEST_WAIT_FOR_CURRENT
         await self._wait_until(
             [], lambda: now() > deadline or not any(s.is_short for s in pipeline.supplies)
@@ -279,7 +279,7 @@ class OutputManager:
                 writer.check(self._runtime.now())
 
     def _on_writer_change(self, writer: Writer) -> None:
-        self._runtime.soon(lambda: self._refresh_strips(writer))
+        self._runtime.call_soon(lambda: self._refresh_strips(writer))
 
     def _refresh_strips(self, writer: Writer) -> None:
         """Have every writer that shares this one's strips send them a frame.

@@ -9,7 +9,7 @@ from contextlib import suppress
 from ..base.alarm import Alarm
 from ..pi.host import Host
 from .locks import PinLocks
-from .loop_runner import LoopRunner, Timetable
+from .loop_runner import LoopRunner, RunnerTimer
 from .thread_runner import ThreadRunner
 from .writer import Writer
 
@@ -29,23 +29,23 @@ class Runtime(ABC):
         """Start a runner with its own device object. Return the function that wakes it."""
 
     @abstractmethod
-    def soon(self, change: Callable[[], None]) -> None:
+    def call_soon(self, change: Callable[[], None]) -> None:
         """Run `change` on the event loop, then reset the pipeline's timer. Any thread may call."""
 
     @abstractmethod
-    def hold(self, claims: set[str]) -> None:
+    def lock_pins(self, claims: set[str]) -> None:
         """Keep other processes off exactly these pins and buses, or raise FaultError."""
 
 
 class LoopRuntime(Runtime):
     """The real runtime, on the running asyncio loop."""
 
-    def __init__(self, host: Host, settle: Callable[[], None]) -> None:
-        self._host, self._settle = host, settle
+    def __init__(self, host: Host, update_pipeline: Callable[[], None]) -> None:
+        self._host, self._update_pipeline = host, update_pipeline
         self._loop = asyncio.get_running_loop()
         self._locks = PinLocks()
-        self._alarm = Alarm(lambda: self._timetable.ring())
-        self._timetable: Timetable = Timetable(time.monotonic, self._alarm.set)
+        self._alarm = Alarm(lambda: self._runner_timer.run_due())
+        self._runner_timer: RunnerTimer = RunnerTimer(time.monotonic, self._alarm.set)
 
     def now(self) -> float:
         return time.monotonic()
@@ -54,18 +54,18 @@ class LoopRuntime(Runtime):
         await asyncio.sleep(0.002)
 
     def start(self, writer: Writer, generation: int) -> Callable[[], None]:
-        device = writer.output.twin()
+        device = writer.output.unopened_copy()
         if device.blocks:
             return ThreadRunner(writer, generation, device, self._host).wake
-        return LoopRunner(writer, generation, device, self._host, self._timetable).wake
+        return LoopRunner(writer, generation, device, self._host, self._runner_timer).wake
 
-    def soon(self, change: Callable[[], None]) -> None:
+    def call_soon(self, change: Callable[[], None]) -> None:
         # A hung call may return after the loop has closed.
         with suppress(RuntimeError):
             self._loop.call_soon_threadsafe(change)
-            self._loop.call_soon_threadsafe(self._settle)
+            self._loop.call_soon_threadsafe(self._update_pipeline)
 
-    def hold(self, claims: set[str]) -> None:
+    def lock_pins(self, claims: set[str]) -> None:
         self._locks.hold(claims)
 
     def close(self) -> None:

@@ -18,7 +18,7 @@ MAX_FILES, MAX_BYTES = 500, 4 << 30
 _CHECK_SECONDS = 20.0
 
 
-class NoRoom(UserError):
+class StorageFailure(UserError):
     """The disk is full, or refused a read or a write."""
 
     code = ErrorCode.STORAGE
@@ -74,7 +74,7 @@ class Library:
             "free_bytes": max(0, shutil.disk_usage(nearest).free - RESERVE),
         }
 
-    def existing(self, name: object) -> Path:
+    def path_of(self, name: object) -> Path:
         """Return the path of a stored sequence, which is a regular file."""
         path = self.folder / file_name(name)
         try:
@@ -82,12 +82,12 @@ class Library:
         except (FileNotFoundError, NotADirectoryError):
             raise NoSuchSequence(path.name) from None
         except OSError as error:
-            raise NoRoom(error, f"{quoted(path.name)} cannot be read") from None
+            raise StorageFailure(error, f"{quoted(path.name)} cannot be read") from None
         if not stat.S_ISREG(mode):
             raise NotRegularFile(path.name)
         return path
 
-    def fresh(self, name: object, *, replace: bool = False) -> Path:
+    def path_for_new(self, name: object, *, replace: bool = False) -> Path:
         """Return the path for a new sequence, if its name is free and there are not too many."""
         path = self.folder / file_name(name)
         if os.path.exists(path) and not os.path.isfile(path):
@@ -108,7 +108,7 @@ class Library:
         except IsADirectoryError:
             raise NotRegularFile(path.name) from None
         except OSError as error:
-            raise NoRoom(error, f"{quoted(path.name)} cannot be deleted") from None
+            raise StorageFailure(error, f"{quoted(path.name)} cannot be deleted") from None
 
     def _describe(self, name: str) -> SequenceEntry:
         path = self.folder / name

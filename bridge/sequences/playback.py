@@ -20,7 +20,7 @@ from ..pipeline.pipeline import Pipeline
 from ..pipeline.player import BRIEF_QUIET, Cue
 from .feed import FileFeed
 from .folder_lock import FolderLock
-from .library import Library, NoRoom, file_name
+from .library import Library, StorageFailure, file_name
 from .recording import RecordingSession
 from .status import PlaybackStatus, SequencesStatus
 from .upload import scratch_file
@@ -44,13 +44,13 @@ class Playback:
     """Decides which sequence the player has, and carries out the commands for sequences."""
 
     def __init__(
-        self, pipeline: Pipeline, state: StateFolder | None, settle: Callable[[], None]
+        self, pipeline: Pipeline, state: StateFolder | None, update_pipeline: Callable[[], None]
     ) -> None:
-        """`settle` is called after each change, so that the pipeline acts on it at once."""
+        """`update_pipeline` is called after each change, so that it takes effect at once."""
         self._pipeline = pipeline
         self._player = pipeline.player
         self._state = state
-        self._settle = settle
+        self._update_pipeline = update_pipeline
         self._folder_lock = FolderLock()
         self.recording = RecordingSession(pipeline, self._folder_lock)
         # Oldest first. A later command cancels a play by removing it from here.
@@ -99,7 +99,7 @@ class Playback:
             "name": cue.name,
             "state": "playing" if player.is_playing else "waiting",
             "loop": cue.loop,
-            "standalone": not cue.by_hand,
+            "standalone": not cue.manual,
             "position_s": round(player.position(), 2),
             "frames_skipped": player.skipped,
         }
@@ -109,7 +109,7 @@ class Playback:
         if (wanted := self._pipeline.plan.patch.standalone) != self._standalone:
             self._standalone = wanted
             self._stopped, self._failure = False, None
-            if not (self._player.cue and self._player.cue.by_hand):
+            if not (self._player.cue and self._player.cue.manual):
                 self._cue_standalone()
         elif self._failure and not self._player.cue and not self._stopped:
             self._cue_standalone()
@@ -127,7 +127,7 @@ class Playback:
             self._failure = None
         if player.cue or self._stopped or not self._standalone:
             return
-        if not self._failure or self._failure[0].by_hand:
+        if not self._failure or self._failure[0].manual:
             self._cue_standalone()
         elif now >= self._retry_at and (self._retry_task is None or self._retry_task.done()):
             self._retry_at = now + RETRY
@@ -172,14 +172,16 @@ class Playback:
     async def set_master(self, level: float) -> None:
         self._folder_lock.check_open()
         self._pipeline.set_level(level, time.monotonic())
-        self._settle()
+        self._update_pipeline()
         if self._state is None:
             return
         async with self._master_lock:
             try:
                 await asyncio.to_thread(self._state.save_master, self._pipeline.level)
             except OSError as error:
-                raise NoRoom(error, "the master is set, but will not outlast a restart") from None
+                raise StorageFailure(
+                    error, "the master is set, but will not outlast a restart"
+                ) from None
 
     async def delete(self, name: object) -> None:
         library, stored = self.library, file_name(name)
@@ -222,7 +224,7 @@ class Playback:
         return self._player.cue.name if self._player.cue else None
 
     async def _path_for_upload(self, name: object, replace: bool) -> Path:
-        path = await asyncio.to_thread(self.library.fresh, name, replace=replace)
+        path = await asyncio.to_thread(self.library.path_for_new, name, replace=replace)
         self._check_not_recording(path.name)
         return path
 
@@ -237,20 +239,20 @@ class Playback:
             if standalone is None:
                 raise UsageError("the patch has no 'standalone'; name a sequence")
             return self._standalone_cue(standalone)
-        path = await asyncio.to_thread(self.library.existing, name)
+        path = await asyncio.to_thread(self.library.path_of, name)
         first_channel = first_channel or (standalone.first_channel if standalone else None)
         fade_time = (standalone or Standalone(play=name)).fade_time
 
         def open_feed(first_frame: int) -> FileFeed:
             return FileFeed(lambda: path, self._pipeline.plan, first_channel, first_frame)
 
-        return Cue(name, open_feed, loop, fade_time, by_hand=True)
+        return Cue(name, open_feed, loop, fade_time, manual=True)
 
     def _cue(self, cue: Cue | None) -> None:
         if self._folder_lock.closed:
             return
         self._player.play(cue, time.monotonic())
-        self._settle()
+        self._update_pipeline()
 
     def _cue_standalone(self) -> None:
         """Cue the standalone sequence, or clear the cue if the patch has none."""

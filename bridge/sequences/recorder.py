@@ -32,13 +32,13 @@ class Recorder:
         # Frame 0 is written when the file is made.
         self._next_number = 1
         # Takes a frame's number and the frame, and returns False if it had no room for it.
-        self.give: Callable[[int, bytes], bool] = lambda number, frame: False
+        self.on_frame: Callable[[int, bytes], bool] = lambda number, frame: False
 
     @property
     def frame(self) -> bytes:
         return bytes(self._frame)
 
-    def hear(self, numbers: set[int], now: float) -> None:
+    def take_levels(self, numbers: set[int], now: float) -> None:
         """Take in the levels of the universes that have just changed."""
         if not self._changed.isdisjoint(numbers) or now - self._changed_at >= self._step:
             self._end_frame()
@@ -73,7 +73,7 @@ class Recorder:
         self._changed = set()
 
     def _emit(self, number: int) -> None:
-        if self.give(number, self.frame):
+        if self.on_frame(number, self.frame):
             self._next_number = number + 1
 
     def _copy_levels(self, numbers: Iterable[int]) -> None:

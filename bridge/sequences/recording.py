@@ -17,7 +17,7 @@ from .recorder import Recorder
 from .status import RecordingStatus
 from .writer import FseqWriter
 
-USUAL_SECONDS, MOST_SECONDS = 600.0, 86400.0
+DEFAULT_SECONDS, MAX_SECONDS = 600.0, 86400.0
 SCENE_STEP_MS = 50
 # The step is xLights' usual one, unless a source is faster than that, as DMX at 44 Hz is.
 _STEP_MS, _FAST_STEP_MS = 25, 20
@@ -92,9 +92,9 @@ class RecordingSession:
             step_ms = step_ms or (_FAST_STEP_MS if fast else _STEP_MS)
             recorder = Recorder(self._pipeline, step_ms / 1000, time.monotonic())
             self._writer = writer = await self._create_file(path, recorder, step_ms)
-            recorder.began, recorder.give = time.monotonic(), writer.add
-            recorder.hear(set(self._pipeline.receiver.universes), recorder.began)
-            self._pipeline.tap = recorder.hear
+            recorder.began, recorder.on_frame = time.monotonic(), writer.add
+            recorder.take_levels(set(self._pipeline.receiver.universes), recorder.began)
+            self._pipeline.on_frame = recorder.take_levels
             timer = asyncio.get_running_loop().call_later(seconds, self._end)
             self._current = self._latest = _Recording(path.name, recorder, writer, timer)
             log.info("recording %s", quoted(path.name))
@@ -125,12 +125,12 @@ class RecordingSession:
         if recording := self._current:
             recording.timer.cancel()
             recording.writer.end(recording.recorder.finish(time.monotonic()))
-            self._current = self._pipeline.tap = None
+            self._current = self._pipeline.on_frame = None
 
     async def _create_file(self, path: Path, recorder: Recorder, step_ms: int) -> FseqWriter:
         if not recorder.recorded.universes:
             raise UsageError("no patch is running; correct the patch first")
         # The caller chose the path before it held the lock.
-        await asyncio.to_thread(Library(path.parent).fresh, path.name)
+        await asyncio.to_thread(Library(path.parent).path_for_new, path.name)
         header = recording_header(recorder.recorded, step_ms)
         return await asyncio.to_thread(FseqWriter, path, header, recorder.frame)

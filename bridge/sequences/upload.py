@@ -13,7 +13,7 @@ from ..base.errors import UsageError
 from ..base.files import put_in_place
 from ..base.state import UPLOAD_PREFIX
 from .header import BadSequence
-from .library import NoRoom, check_frames
+from .library import StorageFailure, check_frames
 
 # Smaller chunks are gathered, since each write costs a trip to a thread.
 _SMALLEST_WRITE = 128 << 10
@@ -69,7 +69,7 @@ async def scratch_file(folder: Path, expected_size: int) -> AsyncIterator[Scratc
     try:
         scratch = await asyncio.to_thread(ScratchFile, folder, expected_size)
     except OSError as error:
-        raise NoRoom(error) from None
+        raise StorageFailure(error) from None
     try:
         yield scratch
     finally:
@@ -81,4 +81,4 @@ async def _on_disk(job: Callable[..., None], *args: object) -> None:
     try:
         await asyncio.to_thread(job, *args)
     except OSError as error:
-        raise NoRoom(error) from None
+        raise StorageFailure(error) from None

@@ -14,7 +14,7 @@ from queue import Empty, SimpleQueue
 from ..base.disk_space import room_for
 from ..base.files import sync_folder
 from .header import FRAME_COUNT_AT
-from .library import NoRoom
+from .library import StorageFailure
 
 SYNC_EVERY = 1.0
 # If the disk falls further behind, frames are dropped. Repeats fill the gap, so the time is right.
@@ -34,7 +34,7 @@ class FseqWriter:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("xb", buffering=0)
         except OSError as error:
-            raise NoRoom(error) from None
+            raise StorageFailure(error) from None
         try:
             self._write_bytes(header)
             self._fill_to(1)
@@ -43,7 +43,7 @@ class FseqWriter:
         except OSError as error:
             with suppress(OSError), self._file:
                 path.unlink()
-            raise NoRoom(error) from None
+            raise StorageFailure(error) from None
         self._thread = threading.Thread(target=self._run, name="recording", daemon=True)
         self._thread.start()
 
@@ -64,7 +64,7 @@ class FseqWriter:
         try:
             self._write_queued()
         except OSError as error:
-            self.failure = str(NoRoom(error))
+            self.failure = str(StorageFailure(error))
         with suppress(OSError), self._file:
             self._file.truncate(self._header_size + self.frames * len(self._last_frame))
             self._update_count()

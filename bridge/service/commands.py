@@ -21,7 +21,7 @@ from ..editing.upload_queue import DocumentKind
 from ..patch.sheet import Sheet
 from ..pipeline.patterns import PATTERNS
 from ..sequences.library import file_name
-from ..sequences.recording import MOST_SECONDS
+from ..sequences.recording import MAX_SECONDS
 from ..sequences.status import SequenceListing, SequencesStatus
 from .command import Command, EncodedJson, ReadCommand
 from .preview import ChainPreview
@@ -233,7 +233,7 @@ class StartRecording(Command[SequencesDone]):
     """Record the merged input as a sequence."""
 
     name: SequenceName
-    seconds: Annotated[float | None, _between(0.1, MOST_SECONDS)] = None
+    seconds: Annotated[float | None, _between(0.1, MAX_SECONDS)] = None
     step_ms: Annotated[float | None, _between(10, 255)] = None
 
 

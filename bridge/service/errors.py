@@ -5,9 +5,8 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from ..base.errors import ErrorCode, UserError
-from ..config.problems import Refused
+from ..config.problems import ProblemFields, Refused
 from ..editing.draft_worker import JobRefused
-from .status import ProblemStatus, problem_status
 
 
 class ErrorFields(TypedDict):
@@ -19,14 +18,14 @@ class ErrorFields(TypedDict):
 
     error: str
     code: ErrorCode
-    problems: NotRequired[list[ProblemStatus]]
+    problems: NotRequired[list[ProblemFields]]
     controllers: NotRequired[list[str]]
 
 
 def error_fields(error: UserError) -> ErrorFields:
     fields: ErrorFields = {"error": str(error), "code": error.code}
     if isinstance(error, Refused):
-        fields["problems"] = list(map(problem_status, error.problems))
+        fields["problems"] = [problem.fields() for problem in error.problems]
     if isinstance(error, JobRefused) and error.controllers:
         fields["controllers"] = error.controllers
     return fields

@@ -82,14 +82,12 @@ def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
     timeout = min(chain.plan.settings.on_loss.timeout, LONGEST_SILENCE)
     silent = tuple(u.number for u in chain.universes if _is_silent(u, now - timeout))
     if len(silent) == len(chain.universes):
-        return Trouble(
-            TroubleReason.LOST if chain.presence.heard else TroubleReason.WAITING, silent
-        )
+        return Trouble(TroubleReason.LOST if chain.loss.heard else TroubleReason.WAITING, silent)
     if frozen := tuple(u.number for u in chain.universes if _is_frozen(u)):
         return Trouble(TroubleReason.FROZEN, frozen)
     if silent:
         return Trouble(TroubleReason.SILENT, silent)
-    pairs = zip(chain.universes, chain.plan.reads, strict=True)
+    pairs = zip(chain.universes, chain.plan.slots_by_universe, strict=True)
     if short := [u for u, reads in pairs if _is_merged(u) and not u.drives_all(*reads)]:
         return Trouble(
             TroubleReason.SHORT, tuple(u.number for u in short), _likely_size(short, chain)
@@ -124,7 +122,9 @@ def _is_merged(universe: Universe) -> bool:
 
     That includes one that wins nothing because its per-address priorities drive no slot.
     """
-    return bool(universe.winners) or any(universe.standing(s).per_address for s in universe.streams)
+    return bool(universe.winners) or any(
+        universe.merge_status(s).per_address for s in universe.streams
+    )
 
 
 def _likely_size(short: list[Universe], chain: Chain) -> int | None:

@@ -19,16 +19,18 @@ def causes(pipeline: Pipeline, now: float) -> dict[object, str]:
 
     Each hint's key stays the same when its wording changes, so that it is logged only once.
     """
-    receiver, ledger = pipeline.receiver, pipeline.receiver.ledger
+    receiver, diagnostics = pipeline.receiver, pipeline.receiver.diagnostics
     if all(universe.winners for n, universe in receiver.universes.items() if pipeline.readers[n]):
         return {}
     hints = _address_hints(pipeline, now)
-    for (protocol, address), refusal in sorted(list(ledger.refusals(now).items())[-_MOST_SENDERS:]):
+    for (protocol, address), refusal in sorted(
+        list(diagnostics.refusals(now).items())[-_MOST_SENDERS:]
+    ):
         hints[protocol, address] = (
             f"{protocol.title_name} from {address} is being refused ({refusal.reason}): "
             f"{refusal.detail}."
         )
-    for source, listing in sorted(list(ledger.listings(now).items())[-_MOST_SENDERS:]):
+    for source, listing in sorted(list(diagnostics.listings(now).items())[-_MOST_SENDERS:]):
         if _is_out_of_date(listing, receiver.senders.get(source)):
             continue
         if unpatched := set(listing.universes) - receiver.universes.keys():
@@ -63,7 +65,7 @@ def _address_hints(pipeline: Pipeline, now: float) -> dict[object, str]:
         return {}
     hints: dict[object, str] = {}
     arriving = [
-        traffic for traffic in receiver.ledger.unpatched.values() if traffic.is_arriving(now)
+        traffic for traffic in receiver.diagnostics.unpatched.values() if traffic.is_arriving(now)
     ]
     for protocol in Protocol:
         if candidates := [traffic for traffic in arriving if traffic.protocol is protocol]:

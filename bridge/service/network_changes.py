@@ -23,7 +23,7 @@ class NetworkChanges:
 
     def __init__(self, pipeline: Pipeline, listener: Listener) -> None:
         self._pipeline, self._listener = pipeline, listener
-        self._diagnostics = pipeline.receiver.ledger
+        self._diagnostics = pipeline.receiver.diagnostics
         # When each logged hint was last present.
         self._logged_hints: dict[object, float] = {}
         # Each troubled chain's reason at the last check, and as it was last logged.
@@ -35,7 +35,7 @@ class NetworkChanges:
         self._kernel_drops = 0
         self._overrun_at = -NEVER
 
-    def gather(self, now: float) -> None:
+    def check(self, now: float) -> None:
         """Check for changes and log them. Call it about once a second."""
         self._note_drops(now)
         self._log_sources()
@@ -92,8 +92,7 @@ class NetworkChanges:
         for chain, trouble in troubles.items():
             name, why = chain.plan.name, self._seen[chain.plan.name]
             early = (
-                why is TroubleReason.WAITING
-                and now < chain.presence.listening_since + LONGEST_SILENCE
+                why is TroubleReason.WAITING and now < chain.loss.listening_since + LONGEST_SILENCE
             )
             if (
                 early

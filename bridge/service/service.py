@@ -13,7 +13,6 @@ from universes.terms import NEVER
 
 from .. import __version__
 from ..base import systemd
-from ..base.errors import UserError
 from ..base.request_errors import Stopping
 from ..base.state import StateFolder
 from ..editing.draft_worker import DraftWorker
@@ -26,7 +25,7 @@ from ..pipeline.pipeline import Pipeline
 from ..pipeline.renderer import Renderer, compile_renderers
 from ..sequences.playback import Playback
 from .command import Command, ReadCommand, ResultT
-from .commands import GetStatus, ReloadPatch
+from .commands import GetStatus
 from .component import CommandHandler, Component, PatchChange
 from .components.inputs import InputsComponent
 from .components.machine import MachineComponent
@@ -72,17 +71,19 @@ class Service:
         self.reader = InputReader(self.pipeline)
         self.listener = self.reader.listener
         self.store = PatchStore(patch, state, self, worker.check)
-        self.playback = Playback(self.pipeline, state, self.reader.settle)
+        self.playback = Playback(self.pipeline, state, self.reader.update_pipeline)
         network_changes = NetworkChanges(self.pipeline, self.listener)
         self._inputs = InputsComponent(self.pipeline, self.reader, network_changes)
-        self._outputs = OutputsComponent(self.pipeline, host, self.reader.settle, network_changes)
+        self._outputs = OutputsComponent(
+            self.pipeline, host, self.reader.update_pipeline, network_changes
+        )
         self.outputs = self._outputs.manager
 
         self._components: list[Component] = []
         for component in (
             self._outputs,
             PatchComponent(self.store, worker, self.pipeline),
-            OverrideComponent(self.pipeline, self.reader.settle),
+            OverrideComponent(self.pipeline, self.reader.update_pipeline),
             SequencesComponent(self.playback, self.events),
             XlightsComponent(self.store, worker, self.pipeline),
             MachineComponent(host, self.listener, self.store, worker, boot_request),
@@ -136,17 +137,6 @@ class Service:
         }
         fields = {key: value for part in parts for key, value in part.fields.items()}
         return cast(Status, {**own, **fields})
-
-    async def reload(self) -> UserError | None:
-        """Reload the patch, and return the refusal if there is one."""
-        try:
-            await self.execute(ReloadPatch())
-        except UserError as refusal:
-            return refusal
-        return None
-
-    def faults(self) -> list[str]:
-        return self.status()["faults"]
 
     def is_sending(self) -> bool:
         return self.outputs.is_sending()
@@ -241,7 +231,7 @@ class Service:
         interval = min(TICK, (systemd.watchdog_time() or NEVER) / 3)
         self._ticker = asyncio.get_running_loop().call_later(interval, self._tick)
         now = time.monotonic()
-        self.reader.settle()
+        self.reader.update_pipeline()
         for component in self._components:
             # One component's bug must not keep the outputs from being watched and retried.
             try:

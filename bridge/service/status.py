@@ -7,7 +7,7 @@ from typing import Literal
 
 from typing_extensions import TypedDict
 
-from ..config.problems import Problem, ProblemCode
+from ..config.problems import ProblemFields
 from ..config.schema import LossAction
 from ..editing.agreement import Origin, PatchFileStatus
 from ..editing.upload_queue import UploadReport
@@ -15,26 +15,6 @@ from ..sequences.status import SequencesStatus
 from .health import TroubleReason
 
 ChainState = Literal["waiting", "live", "lost", "override", "fault"]
-
-
-class ProblemStatus(TypedDict):
-    """One thing that is wrong with a patch. `line` is 0 if it is about the whole file."""
-
-    line: int
-    key: str
-    message: str
-    fix: str
-    code: ProblemCode
-
-
-def problem_status(problem: Problem) -> ProblemStatus:
-    return {
-        "line": problem.line,
-        "key": problem.key,
-        "message": problem.message,
-        "fix": problem.fix,
-        "code": problem.code,
-    }
 
 
 class ReloadCounts(TypedDict):
@@ -52,7 +32,7 @@ class PatchFields(TypedDict):
     patch_file: PatchFileStatus
     confirm_within_s: int | None
     reload_error: str | None
-    reload_problems: list[ProblemStatus]
+    reload_problems: list[ProblemFields]
     reloads: ReloadCounts
 
 

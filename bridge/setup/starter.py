@@ -5,7 +5,7 @@ import math
 from universes.terms import SLOTS
 
 from ..base.errors import UsageError
-from ..config.writing import flow
+from ..config.writing import flow_yaml
 from ..leds.chips import CHIPS, Chip
 from ..pi.boards import Board
 from ..pi.hats import Hat
@@ -51,12 +51,12 @@ def starter_patch(
         lines += [
             f"  - name: strip{f' {index + 1}' if chains > 1 else ''}",
             f"    chip: {chip}{'' if index else '  # `pixelbridge chips` lists the others'}",
-            f"    output: {flow(output)}  # {pin}",
+            f"    output: {flow_yaml(output)}  # {pin}",
             f"    pixels: {pixels}",
             f"    universe: {1 + index * universes}",
             f"    max_current_ma: {limit}  # {advice}",
         ]
     if spares := outputs[chains:]:
         lines.append("# Outputs for more chains:")
-        lines += [f"#   output: {flow(output)}  # {pin}" for output, pin in spares]
+        lines += [f"#   output: {flow_yaml(output)}  # {pin}" for output, pin in spares]
     return "\n".join(lines) + "\n"

@@ -40,7 +40,7 @@ def outputs_of(board: Board, taken: Set[str] = frozenset(), *, as_root: bool = T
     return [
         (output, _describe_pin(pin))
         for output, pin in (spi[0], *non_spi, *spi[1:])
-        if taken.isdisjoint(claims_of(output, board))
+        if taken.isdisjoint(pins_to_lock(output, board))
     ]
 
 
@@ -89,7 +89,7 @@ def choose_outputs(
     used last.
     """
     free = free_outputs(len(ports), board, hat, taken, as_root=as_root)
-    free.sort(key=lambda offer: not reserved.isdisjoint(claims_of(offer[0], board, hat)))
+    free.sort(key=lambda offer: not reserved.isdisjoint(pins_to_lock(offer[0], board, hat)))
     if len(ports) > len(free):
         owner = hat or board
         raise UsageError(
@@ -102,7 +102,7 @@ def choose_outputs(
     return [same_port.get(port) or next(remaining) for port in ports]
 
 
-def claims_of(output: OutputKeys, board: Board | None, hat: Hat | None = None) -> set[str]:
+def pins_to_lock(output: OutputKeys, board: Board | None, hat: Hat | None = None) -> set[str]:
     """Return the pins, buses and files that an output needs.
 
     Raises ValueError or LookupError if the keys do not describe a valid output.

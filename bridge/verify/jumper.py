@@ -26,6 +26,6 @@ def pin_name(gpio: int) -> str:
     return f"header pin {HEADER[gpio]} (GPIO {gpio})"
 
 
-def joining(gpio: int) -> str:
+def describe_jumper(gpio: int) -> str:
     """Name the two pins that the jumper joins, as "A to B"."""
     return f"{pin_name(gpio)} to {pin_name(MISO)}"

@@ -10,10 +10,10 @@ from ..outputs.spi_coding import MAX_TRANSFER, Encoder
 from ..pi.host import Host
 from .capture import Timebase
 from .evaluate import RATE_TOLERANCE, VerifyResult, evaluate
-from .jumper import joining
+from .jumper import describe_jumper
 from .repeater import Repeater
 from .sampler import DEVICE, SAMPLE_HZ, Sampler, byte_time, clock_period
-from .subject import Subject
+from .subject import ChainUnderTest
 from .totals import CaptureTotals
 
 # Raises if the user has asked to stop.
@@ -31,7 +31,7 @@ _GOLDEN_RATIO = 0.6180339887
 _CALL_COST, _WRITE_TIMEOUT = 0.002, 3.0
 
 
-def measure(subject: Subject, host: Host, checkpoint: Checkpoint) -> VerifyResult:
+def measure(subject: ChainUnderTest, host: Host, checkpoint: Checkpoint) -> VerifyResult:
     """Test one chain's output, by the method that suits its pin."""
     with Sampler(host) as sampler:
         test = _LoopBack(subject, host, sampler, checkpoint)
@@ -48,7 +48,7 @@ class _LoopBack:
     """One run of the loop-back test."""
 
     def __init__(
-        self, subject: Subject, host: Host, sampler: Sampler, checkpoint: Checkpoint
+        self, subject: ChainUnderTest, host: Host, sampler: Sampler, checkpoint: Checkpoint
     ) -> None:
         self._subject, self._sampler, self._checkpoint = subject, sampler, checkpoint
         self._repeater = Repeater(subject.output, subject.frames, host)
@@ -71,7 +71,7 @@ class _LoopBack:
             # A driver that scans continuously shows the frame only from its second write.
             self._wait_until(lambda: self._repeater.writes >= 2)
             self._collect(totals, duration)
-        result = evaluate(totals, joining(subject.gpio))
+        result = evaluate(totals, describe_jumper(subject.gpio))
         gaps = f", {idle * step * 1000:.0f} ns unsampled between bytes" if idle else ""
         method = (
             f"{totals.captures} captures of {duration * 1000:.0f} ms, {step * 1000:.0f} ns steps"
@@ -119,7 +119,7 @@ class _LoopBack:
             for _ in range(_MIN_CAPTURES):
                 self._check()
                 totals.add(self._sampler.exchange(sent, speed).received)
-        result = evaluate(totals, joining(subject.gpio))
+        result = evaluate(totals, describe_jumper(subject.gpio))
         # Here the bit rate only repeats the driver's own figure, so the timed clock replaces it.
         result.readings = [reading for reading in result.readings if reading.name != "rate"]
         result.readings += clock.readings

@@ -22,7 +22,7 @@ class Repeater:
     """
 
     def __init__(self, output: Output, frames: Sequence[bytes], host: Host) -> None:
-        self._output, self._frames, self._host = output.twin(), frames, host
+        self._output, self._frames, self._host = output.unopened_copy(), frames, host
         self._timeout = HUNG_AFTER + 3 * output.period
         self._stop = threading.Event()
         # A daemon, so that a hung device cannot keep the process alive.

@@ -8,20 +8,20 @@ from .. import __version__
 from ..base.errors import UsageError, printable
 from ..pi.host import Host
 from .evaluate import Reading, VerifyResult
-from .jumper import joining
-from .subject import Subject
+from .jumper import describe_jumper
+from .subject import ChainUnderTest
 
 _STEM = "pixelbridge-verify"
 
 
-def report_lines(subject: Subject, host: Host, result: VerifyResult) -> list[str]:
+def report_lines(subject: ChainUnderTest, host: Host, result: VerifyResult) -> list[str]:
     chain, board = subject.chain, subject.board
     kernel = host.read("/proc/sys/kernel/osrelease") or "unknown"
     facts = [
         ("Release", f"pixelbridge {__version__}, kernel {kernel}"),
         ("Board", f"{host.model or board.title}, SPI from {board.spi_source_hz / 1e6:g} MHz"),
         ("Chain", f"{chain.name}: {chain.leds} x {chain.chip.name}, {subject.output.title}"),
-        ("Jumper", joining(subject.gpio)),
+        ("Jumper", describe_jumper(subject.gpio)),
         *result.details,
     ]
     lines = [f"{label:<8} {text}" for label, text in facts]

@@ -17,7 +17,7 @@ from .sampler import BUFSIZ, DEVICE
 
 
 @dataclass(frozen=True)
-class Subject:
+class ChainUnderTest:
     """The chain under test, with its pin and the frame to send."""
 
     chain: ChainPlan
@@ -44,7 +44,7 @@ class Subject:
         return self.chain.data_line == SAMPLING_BUS
 
 
-def claims_of(plan: Plan) -> set[str]:
+def pins_to_lock(plan: Plan) -> set[str]:
     """Return the pins and buses to lock: those of SPI0 and of every wired chain.
 
     A bridge that runs on any of those chains could be drawing on the same supply.
@@ -58,7 +58,7 @@ def wired_chains(plan: Plan) -> list[ChainPlan]:
     return [chain for chain in plan.chains if plan.transfer_of(chain).output.waveform]
 
 
-def choose_subject(plan: Plan, name: str | None, board: Board | None) -> Subject:
+def choose_chain(plan: Plan, name: str | None, board: Board | None) -> ChainUnderTest:
     """Choose the named chain, or else the first that has a pin. Raise if it cannot be tested."""
     chains = {chain.name: chain for chain in plan.chains}
     if name is not None and name not in chains:
@@ -89,7 +89,7 @@ def choose_subject(plan: Plan, name: str | None, board: Board | None) -> Subject
             f"the patch does not say which pin {name} uses. Fix: add 'gpio:' to its output, "
             "or for the spi driver, give 'device' as /dev/spidevN.0"
         )
-    return Subject(chain, transfer, board, gpio, known_frame(plan, chain))
+    return ChainUnderTest(chain, transfer, board, gpio, known_frame(plan, chain))
 
 
 def _refuse_shared_pins(chains: list[ChainPlan], board: Board) -> None:
@@ -106,7 +106,7 @@ def _refuse_shared_pins(chains: list[ChainPlan], board: Board) -> None:
             )
 
 
-def obstacles(subject: Subject, host: Host) -> list[Fault]:
+def setup_faults(subject: ChainUnderTest, host: Host) -> list[Fault]:
     """Return the faults of the output and of the sampler. A fault of both is listed once."""
     output_faults = subject.output.faults(host)
     reported = {

@@ -16,15 +16,17 @@ log = logging.getLogger(__name__)
 
 
 class Announcement(NamedTuple):
+    """The name under which the page is announced, and where it is."""
+
     name: str
     port: int
     addresses: tuple[str, ...]
 
 
 async def announce(what: Announcement) -> None:
-    """Runs until cancelled, and then withdraws the announcement."""
+    """Announce the page until cancelled, and then withdraw the announcement."""
     label = what.name.replace(".", " ").encode()[:40].decode(errors="ignore")
-    # Not the machine's own name, which avahi answers for. The address tells two like Pis apart.
+    # Avahi answers for the machine's own name, so use another. The address makes it unique.
     slug = re.sub("[^a-z0-9]+", "-", f"pixelbridge {what.addresses[0]}")
     info = ServiceInfo(
         SERVICE,

@@ -81,7 +81,7 @@ class WebApplication:
                 return self._finish(request, error_response(Busy("Too many requests; try again.")))
             route = self._routes.get(request.match_info.handler)
             if route and route.access is Access.PUBLIC and not route.never_waits:
-                return await self._budget.charged(self._send_within_budget(request, handler))
+                return await self._budget.measured(self._send_within_budget(request, handler))
             return self._finish(request, await self._answer(request, handler))
 
     async def _send_within_budget(
@@ -123,7 +123,7 @@ class WebApplication:
             check_size(request.content_length or 0, SMALL_BODY)
             return await handler(request)
         try:
-            with self._connections.patiently(request.transport):
+            with self._connections.trusted(request.transport):
                 return await handler(request)
         finally:
             # A command may change the status in ways that no event reports.

@@ -6,27 +6,29 @@ import types
 from collections.abc import Coroutine, Generator
 from typing import Any, TypeVar
 
-# Each second of work is paid for with this many of waiting. The tenth also has to cover parsing.
-_PRICE = 12.0
-# What may be spent at once after a rest, so that a small page never waits.
-_SAVINGS = 0.1
+# After each second of work, reads wait this many. It is over nine because parsing is not measured.
+_WAIT_PER_SECOND = 12.0
+# This many seconds of waiting may be owed before anyone waits, so a small page never does.
+_BURST = 0.1
 
 T = TypeVar("T")
 
 
 class ReadBudget:
+    """Measures the CPU time that reads take, and makes later reads wait in proportion."""
+
     def __init__(self) -> None:
-        self._paid_at = 0.0
+        self._rested_at = 0.0
         self._queue = asyncio.Lock()
 
     async def turn(self) -> None:
-        """Wait, in order of arrival, until the work so far has been paid for."""
+        """Wait, in order of arrival, until the rest that earlier work needs has passed."""
         async with self._queue:
-            await asyncio.sleep(max(0.0, self._paid_at - _SAVINGS - time.monotonic()))
+            await asyncio.sleep(max(0.0, self._rested_at - _BURST - time.monotonic()))
 
     @types.coroutine
-    def charged(self, work: Coroutine[Any, Any, T]) -> Generator[Any, Any, T]:
-        """Await this in place of `work`. Only its own steps count, not what runs between them."""
+    def measured(self, work: Coroutine[Any, Any, T]) -> Generator[Any, Any, T]:
+        """Run `work`, and count the time of its own steps but not of what runs between them."""
         step, given = work.send, None
         while True:
             began = time.thread_time()
@@ -37,7 +39,7 @@ class ReadBudget:
                 return result
             finally:
                 spent = time.thread_time() - began
-                self._paid_at = max(self._paid_at, time.monotonic()) + _PRICE * spent
+                self._rested_at = max(self._rested_at, time.monotonic()) + _WAIT_PER_SECOND * spent
             try:
                 step, given = work.send, (yield awaited)
             except BaseException as error:

@@ -15,6 +15,8 @@ _RECEIVE_BUFFER = 8192
 
 
 class WebListeners:
+    """Listens at each place, which is an address and a port, and retries those that fail."""
+
     def __init__(self, protocol: Callable[[], asyncio.Protocol]) -> None:
         self._protocol = protocol
         self.places: Sequence[Place] = ()
@@ -26,12 +28,15 @@ class WebListeners:
         self._changing = asyncio.Lock()
 
     def first(self) -> Place | None:
-        """The first place that is being served, with the port that it really has."""
+        """Return the first place that is being served, with the port that it really has."""
         served = (place for place in self.places if place in self._servers)
         return next(((p[0], self._sockets[p].getsockname()[1]) for p in served), None)
 
     def prepare(self, places: Sequence[Place]) -> dict[Place, Fault]:
-        """A place that is already being retried is no fault of the new ones."""
+        """Open the new places without serving them yet, and return those that fail.
+
+        A place that is already being retried is not counted against the new patch.
+        """
         self._next, faults = places, {}
         by_port = {sock.getsockname()[1]: sock for sock in self._sockets.values()}
         for place in places:
@@ -43,7 +48,7 @@ class WebListeners:
         return faults
 
     async def commit(self) -> bool:
-        """True if the page has left any place."""
+        """Switch to the prepared places. Returns whether the page has left any place."""
         async with self._changing:
             left = [place for place in self.places if place not in self._next]
             for place in left:

@@ -8,7 +8,7 @@ user has changed it, or if there is no record to tell by.
 from dataclasses import dataclass
 
 from ..config.editor import Editor
-from ..config.writing import as_typed, flow
+from ..config.writing import as_typed, flow_yaml
 from .addresses import Keys
 from .importer import PixelPort
 from .merge import merge, user_keys
@@ -91,8 +91,8 @@ def update_segments(
             merged = merge(item.last_keys, item.keys, item.new.keys)
             editor.set((*path, position), merged.keys)
             if merged.replaced:
-                editor.remark(
-                    (*path, position), f"Before xLights changed it: {flow(merged.replaced)}"
+                editor.add_comment(
+                    (*path, position), f"Before xLights changed it: {flow_yaml(merged.replaced)}"
                 )
                 notes.model(item.new.name, "takes xLights' new values; yours are in a comment")
             if merged.kept:

@@ -12,12 +12,12 @@ from dataclasses import replace
 
 from ..base.errors import quoted
 from ..config.editor import Editor
-from ..config.writing import as_typed, comment, flow
+from ..config.writing import as_typed, comment, flow_yaml
 from ..leds.chips import CHIPS, Chip
 from ..patch.load import plan_from_text
 from ..pi.boards import Board
 from ..pi.hats import HATS
-from ..setup.wiring import choose_outputs, claims_of
+from ..setup.wiring import choose_outputs, pins_to_lock
 from .addresses import Keys
 from .chain_update import (
     PatchSegment,
@@ -261,7 +261,7 @@ class Update:
         for port, (output, pin) in zip(need_output, outputs, strict=True):
             if port.number in segments_by_port:
                 path = ("chains", self._chain_index(port.number), "output")
-                self._editor.remark(path, f"It was on {flow(self._editor.get(path))}.")
+                self._editor.add_comment(path, f"It was on {flow_yaml(self._editor.get(path))}.")
                 self._editor.set(path, output)
                 self.notes.about(port.name, f"is back, but on {pin}, since its own output is taken")
             else:
@@ -272,7 +272,7 @@ class Update:
         output = chain.get("output")
         with suppress(ValueError, LookupError, TypeError):
             keys: Keys = output if isinstance(output, dict) else {"driver": output}
-            return claims_of(keys, self.plan.board, HATS.get(self.plan.patch.hat or ""))
+            return pins_to_lock(keys, self.plan.board, HATS.get(self.plan.patch.hat or ""))
         return set()
 
     def _current_limits_on(self, output: Keys) -> Keys:
@@ -321,7 +321,7 @@ class Update:
             is_new = self._editor.get((LAST_IMPORT_KEY,)) is None
             self._editor.set((LAST_IMPORT_KEY,), last_import.pack())
             if is_new:
-                self._editor.remark((LAST_IMPORT_KEY,), LAST_IMPORT_COMMENT)
+                self._editor.add_comment((LAST_IMPORT_KEY,), LAST_IMPORT_COMMENT)
 
     def _check_inputs(self, imported: ImportedShow) -> None:
         """Note the settings of the patch that do not fit the protocol or channels of xLights."""

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..config.writing import block_lines, comment, flow
+from ..config.writing import block_lines, comment, flow_yaml
 from ..pi.boards import Board
 from ..pi.hats import Hat
 from ..setup.wiring import choose_outputs
@@ -32,7 +32,7 @@ def patch_text(
         "version: 1",
         *([f"board: {board.name}"] if board else []),
         *([f"hat: {hat.name}"] if hat else []),
-        f"{ORIGIN_KEY}: {flow(origin(imported))}",
+        f"{ORIGIN_KEY}: {flow_yaml(origin(imported))}",
         comment(LAST_IMPORT_COMMENT),
         f"{LAST_IMPORT_KEY}: {LastImport().updated_with(replace(imported, ports=ports)).pack()}",
     ]

@@ -138,7 +138,7 @@ def idle(seconds: float) -> None:
         browser = open_pages(lab, 1)
         lab.send(Load(DPI_UNIVERSES, 30, seconds))
         browser.stop()
-        megabytes = receiver.figure("VmHWM") * 1024 / 1e6
+        megabytes = receiver.proc_status("VmHWM") * 1024 / 1e6
         report(f"start to ready, and stop, with four chains: {startup:.2f} s", startup < 1.5)
         report(f"idle: {share:.2%} of a core", share < 0.005)
         report(f"peak memory: {megabytes:.0f} MB", megabytes < 100)

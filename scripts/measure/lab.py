@@ -41,7 +41,7 @@ class Receiver:
         # The clock id that clock_getcpuclockid(3) would give.
         return time.clock_gettime(~self.process.popen.pid << 3 | 2)
 
-    def figure(self, name: str) -> int:
+    def proc_status(self, name: str) -> int:
         """Return a number from the process's /proc status, such as VmRSS in kB."""
         status = Path(f"/proc/{self.process.popen.pid}/status").read_text()
         return int(re.findall(rf"{name}:\s+(\d+)", status)[0])
@@ -86,7 +86,7 @@ class Lab:
         body = self.pi.call(lambda: urllib.request.urlopen(url, timeout=10).read())
         return str(body.decode())
 
-    def change(self, method: str, path: str, body: bytes | None = None) -> int:
+    def request_with_token(self, method: str, path: str, body: bytes | None = None) -> int:
         """Send the bridge a request that carries `TOKEN`, and return the HTTP status."""
 
         def request() -> int:

@@ -11,19 +11,23 @@ from .lab import Lab, Receiver
 
 Chains = list[dict[str, Any]]
 # The costly keys that a real installation sets on its chains.
-REAL = {"gamma": 2.2, "brightness": 0.9, "on_loss": "blackout", "supply": "psu"}
+COSTLY_KEYS = {"gamma": 2.2, "brightness": 0.9, "on_loss": "blackout", "supply": "psu"}
 # The sender's picture needs about twice this for each LED, so the supply is always limiting.
 MA_PER_LED = 4.5
 DPI_UNIVERSES = 24 * 7
 
 
 def virtual_chains(universes: int) -> Chains:
-    return [chain(pixels=680, universe=first, **REAL) for first in range(1, universes + 1, 4)]
+    return [
+        chain(pixels=680, universe=first, **COSTLY_KEYS) for first in range(1, universes + 1, 4)
+    ]
 
 
 def dpi_chains() -> Chains:
     return [
-        chain(output={"driver": "dpi", "gpio": 4 + n}, pixels=1024, universe=1 + 7 * n, **REAL)
+        chain(
+            output={"driver": "dpi", "gpio": 4 + n}, pixels=1024, universe=1 + 7 * n, **COSTLY_KEYS
+        )
         for n in range(24)
     ]
 

@@ -55,7 +55,7 @@ def playback(seconds: float) -> None:
             number = int.from_bytes(bytes(lab.levels(1)[:_COUNTER_BYTES]))
             earliest.append(before - (number + 1) * STEP_MS / 1000)
             latest.append(time.monotonic() - number * STEP_MS / 1000)
-            memory.append(receiver.figure("VmRSS"))
+            memory.append(receiver.proc_status("VmRSS"))
             time.sleep(0.2037)
         share = (receiver.cpu_seconds() - cpu) / length
         ms = 1000 * max(0, max(earliest) - min(latest))

@@ -10,7 +10,7 @@ from tests.support.standin import StandIn, build_shim
 
 from .figures import report
 from .lab import Lab
-from .patches import DPI_UNIVERSES, REAL, dpi_chains, on_dpi, start, supply_for
+from .patches import COSTLY_KEYS, DPI_UNIVERSES, dpi_chains, on_dpi, start, supply_for
 from .sender import Load
 
 
@@ -24,7 +24,7 @@ def wire(seconds: float) -> None:
             for index, device in enumerate(devices):
                 pi.put(f"dev/{device}")
                 output = {"driver": "spi", "device": f"/dev/{device}"}
-                keys = REAL | {"universe": 1 + 7 * index}
+                keys = COSTLY_KEYS | {"universe": 1 + 7 * index}
                 chains.append(chain(pixels=1024, output=output, **keys))
             start(lab, chains, env=pi.env(build_shim(lab.folder)))
             times = lab.send(Load(21, 44, seconds, unpatched=unpatched))["times"]

@@ -25,7 +25,7 @@ from tests.support.patches import chain, patch_text
 from tests.support.standin import StandIn, build_shim
 
 from .lab import TOKEN, Lab, Receiver
-from .patches import REAL
+from .patches import COSTLY_KEYS
 
 FPS = 40
 UNIVERSES = 8
@@ -105,7 +105,7 @@ class Disturbances:
                     pixels=320 if variant % 5 == 1 else 300,
                     universe=pin - 4,
                     output={"driver": "dpi", "gpio": pin},
-                    **REAL,
+                    **COSTLY_KEYS,
                 )
                 for pin in (5, 6)
             ),
@@ -124,7 +124,7 @@ class Disturbances:
         raw = body.encode() if isinstance(body, str) else json.dumps(body or {}).encode()
 
         def request() -> None:
-            self.counts[counter] += self.lab.change(method, path, raw) == 200
+            self.counts[counter] += self.lab.request_with_token(method, path, raw) == 200
 
         self.requests.append(self._pool.submit(request))
 
@@ -282,7 +282,11 @@ def main(minutes: int, seed: int) -> None:
             # Sample at the same calm point of each minute, so that the samples can be compared.
             if second % 60 == 9 and frame_in_second == 30:
                 samples.append(
-                    (bridge.figure("VmRSS"), bridge.descriptors(), bridge.figure("Threads"))
+                    (
+                        bridge.proc_status("VmRSS"),
+                        bridge.descriptors(),
+                        bridge.proc_status("Threads"),
+                    )
                 )
                 print(
                     f"minute {second // 60}: kB, descriptors, threads = {samples[-1]}", flush=True

@@ -11,7 +11,7 @@ from tests.support.process import Process
 
 from .figures import percentiles, report
 from .lab import Lab
-from .patches import REAL, start, supply_for, virtual_chains
+from .patches import COSTLY_KEYS, start, supply_for, virtual_chains
 from .sender import Load, mark_of
 
 
@@ -100,7 +100,9 @@ def sync(seconds: float) -> None:
             )
             node.ip(f"address add 10.77.0.{10 + index}/24 dev eth0")
             node.ip("link set eth0 up")
-            keys = chain(pixels=680, universe=1 + 4 * index, output=record(record_file), **REAL)
+            keys = chain(
+                pixels=680, universe=1 + 4 * index, output=record(record_file), **COSTLY_KEYS
+            )
             lab.launch.bridge(keys, supplies=supply_for([keys]), prefix=node.prefix).ready()
         times = lab.send(Load(12, 40, 3 * seconds, multicast_with_sync=True))["times"]
         frames = zip(

@@ -52,10 +52,10 @@ class Clocked:
             self.wait(1 / fps)
 
     def tolerated(self, quirk):
-        return sum(n for (_, why), n in self.receiver.ledger.tolerated.items() if why == quirk)
+        return sum(n for (_, why), n in self.receiver.diagnostics.tolerated.items() if why == quirk)
 
     def drops(self, reason):
-        return sum(n for (_, why), n in self.receiver.ledger.drops.items() if why == reason)
+        return sum(n for (_, why), n in self.receiver.diagnostics.drops.items() if why == reason)
 
 
 class Net(Clocked):

@@ -10,8 +10,10 @@ from pathlib import Path
 import aiohttp
 import pytest
 
+from bridge.config.problems import Refused
 from bridge.pi.host import Host
 from bridge.scheduler import locks
+from bridge.service.commands import ReloadPatch
 from bridge.service.service import Service
 from bridge.web.server import WebServer
 from tests.support.patches import on_loopback, patch_text
@@ -82,6 +84,16 @@ class Live:
         ) as response:
             is_json = response.content_type == "application/json"
             return response.status, await (response.json() if is_json else response.text())
+
+    async def reload(self):
+        """Returns the refusal, if there is one."""
+        try:
+            await self.bridge.execute(ReloadPatch())
+        except Refused as refusal:
+            return refusal
+
+    def faults(self):
+        return self.bridge.status()["faults"]
 
     async def save(self, *chains, **top):
         patch = patch_text(*chains, **on_loopback() | top)

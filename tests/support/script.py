@@ -87,7 +87,7 @@ def play_script(script):
             assert len(universe.streams) <= 3
             _check_settled_merge(universe)
     _wait(receiver, now, 25)
-    assert not (table.senders or table.waiting or table.filling)
+    assert not (table.senders or table.open_assemblers or table.filling_sync_buffers)
     for headers in (receiver.sacn.headers, receiver.artnet.headers):
         assert not (headers.known or headers.ignored)
     assert receiver.deadline == float("inf")

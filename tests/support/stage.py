@@ -5,7 +5,7 @@ import types
 from bridge.config.problems import Refused
 from bridge.pipeline.pipeline import Pipeline
 from bridge.pipeline.renderer import compile_renderers
-from bridge.scheduler.loop_runner import LoopRunner, Timetable
+from bridge.scheduler.loop_runner import LoopRunner, RunnerTimer
 from bridge.scheduler.manager import OutputManager
 from bridge.scheduler.runtime import Runtime
 from bridge.scheduler.writer import Call
@@ -19,8 +19,8 @@ class PlayedThread:
     """Runs when the stage gives it a turn. An SPI write blocks for its wire time, and one
     to a display until its scan begins."""
 
-    def __init__(self, writer, shift, device):
-        self._writer, self._shift, self.device = writer, shift, device
+    def __init__(self, writer, generation, device):
+        self._writer, self._generation, self.device = writer, generation, device
         self._blocks = writer.output.strands[0].settings.driver == "spi"
         self.at, self.ended = -NEVER, False
         self.call = self._outcome = None
@@ -39,7 +39,7 @@ class PlayedThread:
 
     def turn(self, now):
         if self.call is None:
-            step = self._writer.next_call(self._shift, now)
+            step = self._writer.next_call(self._generation, now)
             if not isinstance(step, Call):
                 self.at, self.ended = NEVER if step is None else step, step is None
                 if self.ended:
@@ -66,7 +66,7 @@ class ClockedRuntime(Runtime):
         self._stage = stage
         self.threads, self.changes, self.pins = [], [], set()
         self.alarm = NEVER
-        self.timetable = Timetable(self.now, self._set_alarm)
+        self.runner_timer = RunnerTimer(self.now, self._set_alarm)
 
     def _set_alarm(self, at, now):
         self.alarm = min(self.alarm, at)
@@ -78,17 +78,17 @@ class ClockedRuntime(Runtime):
     def pause(self):
         yield
 
-    def start(self, writer, shift):
+    def start(self, writer, generation):
         device = Device(self._stage.bench, writer.transfer.plan, self.now)
         if not writer.output.blocks:
-            return LoopRunner(writer, shift, device, None, self.timetable).wake
-        self.threads.append(PlayedThread(writer, shift, device))
+            return LoopRunner(writer, generation, device, None, self.runner_timer).wake
+        self.threads.append(PlayedThread(writer, generation, device))
         return self.threads[-1].wake
 
-    def soon(self, change):
+    def call_soon(self, change):
         self.changes.append(change)
 
-    def hold(self, claims):
+    def lock_pins(self, claims):
         self.pins = claims
 
 
@@ -157,7 +157,7 @@ class Stage(Clocked):
             self.pipeline.advance(self.now)
         if self.runtime.alarm <= self.now:
             self.runtime.alarm = NEVER
-            self.runtime.timetable.ring()
+            self.runtime.runner_timer.run_due()
         if self._tick_at <= self.now:
             self._tick_at += 1
             self.outputs.check(self.now)

@@ -65,7 +65,7 @@ async def test_levels_and_sources_carry_over_with_no_new_packet(live, tmp_path):
     await live.start(chain(universe=1, pixels=3, output=record(tape)))
     await light(live, tape)
     live.write(chain(universe=1, pixels=2, output=record(tape), brightness=0.5), chain(universe=0))
-    assert await live.bridge.reload() is None
+    assert await live.reload() is None
     await eventually(lambda: last_frame(tape) == bytes([100] * 6))
     assert recording(tape)[-2][1] == bytes([200] * 6 + [0] * 3), "the LED left over stays lit"
     assert (await live.status())["universes"][1]["sources"][0]["name"] == "desk"
@@ -92,7 +92,7 @@ async def test_a_failed_reload_leaves_the_old_patch_running_and_shows_why(live, 
     await eventually(lambda: last_frame(tape) == bytes([7] * 3))
     assert all(any(wire) for _, wire in recording(tape)[1:])
     live.write(longer)
-    assert await live.bridge.reload() is None
+    assert await live.reload() is None
     assert (await live.status())["reload_error"] is None
 
 
@@ -118,7 +118,7 @@ async def test_a_replaced_output_is_freed_without_a_full_collection(live, tmp_pa
     gc.disable()
     try:
         live.write(chain(output=output, pixels=21))
-        assert await live.bridge.reload() is None
+        assert await live.reload() is None
         await eventually(lambda: old() is None)
     finally:
         gc.enable()

@@ -51,7 +51,7 @@ def test_a_bad_packet_is_counted_and_reaches_no_level(protocol, packet, reason, 
         net.artnet(1, [0] * 512)
     net.send(protocol, packet)
     net.wait(0.1)
-    assert net.receiver.ledger.drops == {(protocol, reason): 1}
+    assert net.receiver.diagnostics.drops == {(protocol, reason): 1}
     assert not any(net.levels())
 
 

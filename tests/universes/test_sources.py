@@ -227,7 +227,7 @@ def test_senders_that_end_their_streams_but_keep_syncing_are_bounded():
 def test_sacn_discovery_is_neither_data_nor_an_error():
     net = Net()
     net.send("sacn", packets.sacn_discovery([1]))
-    assert not (net.frames or net.receiver.ledger.drops)
+    assert not (net.frames or net.receiver.diagnostics.drops)
 
 
 def test_a_flood_of_newcomers_cannot_push_out_a_live_source_or_grow_the_tables():
@@ -244,7 +244,7 @@ def test_a_flood_of_newcomers_cannot_push_out_a_live_source_or_grow_the_tables()
     assert set(net.looks) == {(200,)}
     assert len(table.universes[1].streams) <= 8
     assert len(known) <= 8
-    assert len(table.ledger.unpatched) <= 1024
+    assert len(table.diagnostics.unpatched) <= 1024
     net.wait(15)
-    assert not (table.senders or known or table.ledger.unpatched)
+    assert not (table.senders or known or table.diagnostics.unpatched)
     assert net.receiver.deadline == float("inf")

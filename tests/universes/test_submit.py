@@ -24,7 +24,7 @@ def test_it_merges_by_priority_and_is_lost_by_its_own_timeout():
     assert net.levels(1, 2) == [9, 200]
     net.stream(0.7, lambda: net.sacn(1, [200, 200]))
     assert net.levels(1, 2) == [200, 200]
-    assert ("timed out", PLAYER) in [(e.change, e.source) for e in net.receiver.ledger.events]
+    assert ("timed out", PLAYER) in [(e.change, e.source) for e in net.receiver.diagnostics.events]
 
 
 def test_each_reader_hears_of_every_commit():

@@ -100,7 +100,7 @@ def test_another_consoles_sync_does_not_release_half_a_frame():
 
 def test_named_sync_addresses_are_offered_for_joining():
     net = synced(sync=9)
-    assert net.receiver.sacn.news_of_sync_addresses
+    assert net.receiver.sacn.sync_addresses_changed
     assert net.receiver.sacn.sync_addresses() == {9}
 
 

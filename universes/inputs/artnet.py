@@ -10,7 +10,7 @@ from ..headers import Header, HeaderCache
 from ..merge import MergeSettings, Universe
 from ..sequence import artnet_order
 from ..sources import ARTNET, Source, Stream
-from ..table import Table, TableObserver
+from ..table import TableObserver, UniverseTable
 from ..terms import SLOTS, Drop, Protocol, Quirk, Rejected
 
 SYNC_TIMEOUT = 4.0
@@ -26,7 +26,7 @@ def _packet_struct(stride: int) -> struct.Struct:
 class ArtnetInput(TableObserver):
     """Applies Art-Net packets to the universe table."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: UniverseTable) -> None:
         self._table = table
         self.headers = HeaderCache(table, Protocol.ARTNET)
         # Universes whose merge was cancelled: None until the next source sends, then that one.
@@ -48,7 +48,7 @@ class ArtnetInput(TableObserver):
             if stream is not None and length >= end:
                 self._deliver(stream, sequence, slots[: end - artnet.SLOTS_AT], now)
             elif length >= artnet.SLOTS_AT and (traffic := headers.ignored.get(header)):
-                table.ledger.count_unpatched(traffic, now)
+                table.diagnostics.count_unpatched(traffic, now)
             elif request := self._decode(batch.packet(index), header, now):
                 requests.append(request)
         return requests
@@ -63,7 +63,7 @@ class ArtnetInput(TableObserver):
         try:
             message = artnet.decode(packet)
         except Rejected as rejection:
-            table.ledger.refuse(Protocol.ARTNET, address, rejection, now)
+            table.diagnostics.refuse(Protocol.ARTNET, address, rejection, now)
             return None
         if isinstance(message, artnet.ArtSync):
             self._sync(address, now)
@@ -75,7 +75,7 @@ class ArtnetInput(TableObserver):
             self.headers.ignore(message.port_address, header, now)
         elif stream := self._find_or_admit(universe, message.physical, address, now):
             for quirk in message.quirks:
-                table.ledger.tolerate(Protocol.ARTNET, quirk, stream)
+                table.diagnostics.tolerate(Protocol.ARTNET, quirk, stream)
             if not message.quirks:
                 self.headers.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
             self._deliver(stream, message.sequence, message.slots, now)
@@ -142,7 +142,7 @@ class ArtnetInput(TableObserver):
         elif not self._check_sequence(stream, sequence, levels, now):
             return
         if short:
-            self._table.ledger.tolerate(Protocol.ARTNET, Quirk.SHORT, stream)
+            self._table.diagnostics.tolerate(Protocol.ARTNET, Quirk.SHORT, stream)
         stream.deliver(levels, now)
 
     def _check_sequence(self, stream: Stream, sequence: int, levels: bytes, now: float) -> bool:

@@ -15,7 +15,7 @@ from ..sequence import COPY_WINDOW, is_copy
 from ..settings import Layout
 from ..sources import DDP, Source
 from ..sync import SyncBuffer
-from ..table import Table, TableObserver
+from ..table import TableObserver, UniverseTable
 from ..terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 
 # Data that no push follows for this long is shown, and its sender is taken to have stopped pushing.
@@ -75,14 +75,14 @@ class _Block(FramePart):
 class _SenderBuffer:
     """One sender's buffer, which persists from frame to frame."""
 
-    def __init__(self, table: Table, address: str, buffer_map: _BufferMap) -> None:
+    def __init__(self, table: UniverseTable, address: str, buffer_map: _BufferMap) -> None:
         self._table = table
         self._source = Source(DDP, address)
         self._map = buffer_map
         self._buffer = bytearray(buffer_map.size + 1)
         self._blocks: dict[int, _Block] = {}
         self._assembler = self._new_assembler()
-        self.sync_buffer = SyncBuffer[_Block](self._commit, table.filling)
+        self.sync_buffer = SyncBuffer[_Block](self._commit, table.filling_sync_buffers)
         self.last_seen = -NEVER
         self._sequence, self._is_numbered = 0, False
         # The span stored since the last commit, if any.
@@ -160,11 +160,11 @@ class _SenderBuffer:
     def _tolerate(self, quirk: Quirk) -> None:
         sender = self._table.senders.get(self._source)
         stream = next(iter(sender.streams.values()), None) if sender else None
-        self._table.ledger.tolerate(Protocol.DDP, quirk, stream)
+        self._table.diagnostics.tolerate(Protocol.DDP, quirk, stream)
 
     def _new_assembler(self) -> Assembler[_Block]:
         # One part that never comes makes the first frames wait, while the offsets are learnt.
-        return Assembler(1, self._commit, self._table.waiting)
+        return Assembler(1, self._commit, self._table.open_assemblers)
 
     def _new_block(self, offset: int, now: float) -> _Block:
         if len(self._blocks) >= MAX_BLOCKS:
@@ -222,7 +222,7 @@ class _SenderBuffer:
 class DdpInput(TableObserver):
     """Applies DDP packets to the universe table."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: UniverseTable) -> None:
         self._table = table
         self._map = _BufferMap(table.layout)
         self._senders: dict[str, _SenderBuffer] = {}
@@ -257,7 +257,7 @@ class DdpInput(TableObserver):
         try:
             message = ddp.decode(packet)
         except Rejected as rejection:
-            table.ledger.refuse(Protocol.DDP, address, rejection, now)
+            table.diagnostics.refuse(Protocol.DDP, address, rejection, now)
             return None
         if isinstance(message, ddp.Query):
             return message
@@ -290,7 +290,7 @@ class DdpInput(TableObserver):
             if len(senders) >= MAX_SENDERS:
                 quietest = min(senders, key=lambda other: senders[other].last_seen)
                 if now - senders[quietest].last_seen < DDP.timeout:
-                    self._table.ledger.drop(Protocol.DDP, Drop.SOURCE_LIMIT)
+                    self._table.diagnostics.drop(Protocol.DDP, Drop.SOURCE_LIMIT)
                     return None
                 del senders[quietest]
             senders[address] = _SenderBuffer(self._table, address, self._map)

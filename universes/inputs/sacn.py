@@ -16,7 +16,7 @@ from ..merge import UNDRIVEN, MergeSettings, Universe
 from ..sequence import COPY_WINDOW, RESTART_PAUSE, is_behind, sacn_order
 from ..sources import SACN, Source, Stream
 from ..sync import SyncBuffer
-from ..table import Table
+from ..table import UniverseTable
 from ..terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 
 SYNC_TIMEOUT = 2.5
@@ -34,10 +34,10 @@ def _packet_struct(stride: int) -> struct.Struct:
 class SacnInput:
     """Applies E1.31 packets to the universe table."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: UniverseTable) -> None:
         self._table = table
         self.headers = HeaderCache(table, Protocol.SACN)
-        self.news_of_sync_addresses = False
+        self.sync_addresses_changed = False
         self._join_delay = JoinDelay()
         table.observe(self._join_delay)
 
@@ -58,14 +58,14 @@ class SacnInput:
                     )
                     continue
             elif length >= e131.SLOTS_AT and (traffic := ignored(header)):
-                table.ledger.count_unpatched(traffic, now)
+                table.diagnostics.count_unpatched(traffic, now)
                 continue
             self._decode(batch.packet(index), header, now)
         return ()
 
     def sync_addresses(self) -> set[int]:
         """Return the sync addresses that live data names, whose multicast groups must be joined."""
-        self.news_of_sync_addresses = False
+        self.sync_addresses_changed = False
         named = dict.fromkeys(
             stream.sync_address
             for sender in self._table.senders.values()
@@ -81,21 +81,23 @@ class SacnInput:
         try:
             message = e131.decode(packet)
         except Rejected as rejection:
-            table.ledger.refuse(Protocol.SACN, address, rejection, now)
+            table.diagnostics.refuse(Protocol.SACN, address, rejection, now)
             return
         source = Source(SACN, address, message.cid)
         if isinstance(message, e131.Sync):
             self._sync(message, source, now)
         elif isinstance(message, e131.Discovery):
-            table.ledger.note_listing(source, DiscoveryList(message.name, message.universes, now))
+            table.diagnostics.note_listing(
+                source, DiscoveryList(message.name, message.universes, now)
+            )
         elif (universe := table.universes.get(message.universe)) is None:
             if message.terminated:
-                table.ledger.end_unpatched(source, message.universe)
+                table.diagnostics.end_unpatched(source, message.universe)
             else:
                 self.headers.ignore(message.universe, header, now)
         elif stream := self._apply_data(message, source, universe, now):
             for quirk in message.quirks:
-                table.ledger.tolerate(Protocol.SACN, quirk, stream)
+                table.diagnostics.tolerate(Protocol.SACN, quirk, stream)
             if not (message.draft or message.quirks):
                 self.headers.remember(stream, header, e131.SLOTS_AT + len(message.slots))
 
@@ -107,7 +109,7 @@ class SacnInput:
         stream = table.find(source, universe.number)
         if data.preview:
             rejection = Rejected(Drop.PREVIEW, "it is preview data; take the console out of blind")
-            table.ledger.refuse(Protocol.SACN, source.address, rejection, now, universe)
+            table.diagnostics.refuse(Protocol.SACN, source.address, rejection, now, universe)
             return None
         if stream is not None:
             levels = data.slots if data.start_code == e131.LEVELS and not data.terminated else None
@@ -124,7 +126,7 @@ class SacnInput:
         if data.start_code != e131.LEVELS and not has_priorities:
             detail = "" if stream else f"its start code is {data.start_code}; levels need 0"
             rejection = Rejected(Drop.START_CODE, detail)
-            table.ledger.refuse(Protocol.SACN, source.address, rejection, now, universe)
+            table.diagnostics.refuse(Protocol.SACN, source.address, rejection, now, universe)
             return None
         stream = stream or self._admit(data, source, universe, now)
         if stream is None:
@@ -169,7 +171,7 @@ class SacnInput:
         rules = self._table.rules
         sync_address = (data.sync_address or rules.sync_universe) if rules.sacn_sync else 0
         if sync_address != stream.sync_address:
-            self.news_of_sync_addresses = True
+            self.sync_addresses_changed = True
         stream.sync_address = sync_address
         stream.freezes = bool(data.sync_address) and not (
             data.force_sync or rules.free_run_on_sync_loss
@@ -186,9 +188,9 @@ class SacnInput:
             return
         if now < sync_buffer.own_sync_until and is_behind(sync.sequence, sync_buffer.sequence):
             if not _is_usable_sync(sync.sequence, sync_buffer, now):
-                table.ledger.drop(Protocol.SACN, Drop.SEQUENCE)
+                table.diagnostics.drop(Protocol.SACN, Drop.SEQUENCE)
                 return
-            table.ledger.tolerate(Protocol.SACN, Quirk.SEQUENCE)
+            table.diagnostics.tolerate(Protocol.SACN, Quirk.SEQUENCE)
         sync_buffer.counts = (
             now < sync_buffer.own_sync_until and sync.sequence != sync_buffer.sequence
         )

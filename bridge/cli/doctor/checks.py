@@ -8,7 +8,7 @@ from ...base.errors import Fault, FaultError, listed
 from ...network.interfaces import list_interfaces
 from ...network.listener import wanted_endpoints
 from ...network.ports import Port, open_web_port
-from ...outputs.base import Unsuitable
+from ...outputs.base import UnsuitableOutput
 from ...patch.plan import Plan, TransferPlan
 from ...pi.host import Host
 from .installed import UNIT, service_faults
@@ -45,7 +45,7 @@ def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:
     output = transfer.output
     try:
         return output.hazards or type(output)(output.strands, host.board).faults(host)
-    except Unsuitable as error:
+    except UnsuitableOutput as error:
         return [error.fault]
 
 

@@ -50,7 +50,7 @@ class InputsComponent(Component):
 
     def tick(self, now: float) -> None:
         self._reader.responder.report_changes(now)
-        self._network_changes.gather(now)
+        self._network_changes.check(now)
 
     async def close(self) -> None:
         self._reader.close()
@@ -83,7 +83,7 @@ class InputsComponent(Component):
         return {"universe": command.number, "levels": universe.levels.tolist()}
 
     def _inputs(self) -> dict[str, InputStatus]:
-        ledger = self._receiver.ledger
+        diagnostics = self._receiver.diagnostics
         ports, kernel_drops = self._listener.port_numbers(), self._listener.kernel_drops()
         return {
             protocol.value: {
@@ -92,12 +92,12 @@ class InputsComponent(Component):
                 "kernel_drops": kernel_drops[protocol],
                 "drops": {
                     reason.value: count
-                    for (kind, reason), count in ledger.drops.items()
+                    for (kind, reason), count in diagnostics.drops.items()
                     if kind == protocol
                 },
                 "tolerated": {
                     quirk.value: count
-                    for (kind, quirk), count in ledger.tolerated.items()
+                    for (kind, quirk), count in diagnostics.tolerated.items()
                     if kind == protocol
                 },
             }
@@ -112,7 +112,7 @@ class InputsComponent(Component):
         }
 
     def _source(self, stream: Stream, universe: Universe, now: float) -> SourceStatus:
-        source, standing = stream.sender.source, universe.standing(stream)
+        source, standing = stream.sender.source, universe.merge_status(stream)
         stream.measure_rate(now)
         return {
             "name": stream.name,

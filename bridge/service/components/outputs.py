@@ -25,11 +25,11 @@ class OutputsComponent(Component):
         self,
         pipeline: Pipeline,
         host: Host,
-        settle: Callable[[], None],
+        update_pipeline: Callable[[], None],
         network_changes: NetworkChanges,
     ) -> None:
         self._pipeline, self._network_changes = pipeline, network_changes
-        self._runtime = LoopRuntime(host, settle)
+        self._runtime = LoopRuntime(host, update_pipeline)
         self._is_watched = systemd.watchdog_time() is not None
         self.manager = OutputManager(pipeline, self._runtime)
         self.left_lit_at_close: list[str] = []
@@ -140,9 +140,9 @@ class OutputsComponent(Component):
         override = self._pipeline.override
         if override and override.chain in (None, chain.plan.name):
             return "override"
-        if not chain.presence.heard:
+        if not chain.loss.heard:
             return "waiting"
-        return "lost" if chain.presence.loss_at() <= now else "live"
+        return "lost" if chain.loss.loss_at() <= now else "live"
 
 
 def _trouble_status(trouble: Trouble, chain_name: str) -> TroubleStatus:

@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 class OverrideComponent(Component):
     """Starts and ends what overrides the console."""
 
-    def __init__(self, pipeline: Pipeline, settle: Callable[[], None]) -> None:
-        self._pipeline, self._settle = pipeline, settle
+    def __init__(self, pipeline: Pipeline, update_pipeline: Callable[[], None]) -> None:
+        self._pipeline, self._update_pipeline = pipeline, update_pipeline
 
     def state(self) -> Iterable[ChangeEvent]:
         if override := self._pipeline.override:
@@ -65,5 +65,5 @@ class OverrideComponent(Component):
 
     def _apply(self, override: Override | None, now: float) -> Done:
         self._pipeline.set_override(override, now)
-        self._settle()
+        self._update_pipeline()
         return {"ok": True}

@@ -31,7 +31,7 @@ from ..commands import (
 )
 from ..component import Component, StatusPart, handles
 from ..events import ChangeEvent, PatchChanged, PatchFileChanged, ReloadFinished
-from ..status import PatchFields, problem_status
+from ..status import PatchFields
 
 # At a stop, a save that is running gets this many seconds to reach the disk.
 _LONGEST_WAIT_AT_CLOSE = 3.0
@@ -69,7 +69,7 @@ class PatchComponent(Component):
             "patch_file": store.file_status(),
             "confirm_within_s": store.seconds_to_confirm,
             "reload_error": str(refusal) if refusal else None,
-            "reload_problems": list(map(problem_status, refusal.problems)) if refusal else [],
+            "reload_problems": [each.fields() for each in refusal.problems] if refusal else [],
             "reloads": {"applied": store.reloads_applied, "refused": store.reloads_refused},
         }
         running_digest = None if store.origin == "none" else fields["patch_digest"]

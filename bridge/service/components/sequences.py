@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...sequences.library import NoRoom
+from ...sequences.library import StorageFailure
 from ...sequences.playback import Playback
-from ...sequences.recording import USUAL_SECONDS
+from ...sequences.recording import DEFAULT_SECONDS
 from ...sequences.status import SequenceListing
 from ..commands import (
     CaptureScene,
@@ -65,11 +65,11 @@ class SequencesComponent(Component):
         try:
             return await asyncio.to_thread(self._playback.library.listing)
         except OSError as error:
-            raise NoRoom(error, "the sequences cannot be listed") from None
+            raise StorageFailure(error, "the sequences cannot be listed") from None
 
     @handles(FindSequence)
     async def _find(self, command: FindSequence) -> Path:
-        return await asyncio.to_thread(self._playback.library.existing, command.name)
+        return await asyncio.to_thread(self._playback.library.path_of, command.name)
 
     @handles(UploadSequence)
     async def _upload(self, command: UploadSequence) -> SequencesDone:
@@ -97,8 +97,8 @@ class SequencesComponent(Component):
     @handles(StartRecording)
     async def _record(self, command: StartRecording) -> SequencesDone:
         step_ms = int(command.step_ms) if command.step_ms else None
-        path = await asyncio.to_thread(self._playback.library.fresh, command.name)
-        await self._playback.recording.record(path, command.seconds or USUAL_SECONDS, step_ms)
+        path = await asyncio.to_thread(self._playback.library.path_for_new, command.name)
+        await self._playback.recording.record(path, command.seconds or DEFAULT_SECONDS, step_ms)
         return self._stored_or_deleted(command.name)
 
     @handles(FinishRecording)
@@ -108,7 +108,7 @@ class SequencesComponent(Component):
 
     @handles(CaptureScene)
     async def _capture(self, command: CaptureScene) -> SequencesDone:
-        path = await asyncio.to_thread(self._playback.library.fresh, command.name)
+        path = await asyncio.to_thread(self._playback.library.path_for_new, command.name)
         await self._playback.recording.capture(path)
         return self._stored_or_deleted(command.name)
 

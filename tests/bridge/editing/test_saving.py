@@ -179,7 +179,7 @@ async def test_a_trial_holds_other_saves_off_and_a_reload_ends_it(live):
     await put(live, text(chain(pixels=2), web={"bind": "127.0.0.3", "port": 0}))
     assert (await live.status())["confirm_within_s"] > 50
     assert (await put(live, text(chain(pixels=3))))[0] == 412
-    await live.bridge.reload()
+    await live.reload()
     assert (await live.request("POST", "api/patch/confirm", TOKEN))[0] == 422
     assert (leds(live), (await live.status())["confirm_within_s"]) == ([1], None)
 

@@ -307,7 +307,7 @@ async def test_a_state_folder_that_hangs_delays_changes_briefly_and_keeps_their_
     bridge, monkeypatch
 ):
     monkeypatch.setattr(last_good, "_LONGEST_WAIT", 0.01)
-    may_write, keep = threading.Event(), StateFolder.keep
+    may_write, keep = threading.Event(), StateFolder.save_last_good
     written = []
 
     def hang(state, patch):
@@ -316,7 +316,7 @@ async def test_a_state_folder_that_hangs_delays_changes_briefly_and_keeps_their_
         written.append(patch)
         return keep(state, patch)
 
-    monkeypatch.setattr(StateFolder, "keep", hang)
+    monkeypatch.setattr(StateFolder, "save_last_good", hang)
     for pixels in (2, 3):
         bridge.path.write_text(text(pixels))
         assert await bridge.store.reload() is None

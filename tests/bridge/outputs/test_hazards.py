@@ -41,7 +41,7 @@ def refusals_of(board, *outputs, **keys):
     for transfer in planned.transfers:
         if transfer.output.hazards:
             with pytest.raises(FaultError) as refusal:
-                transfer.output.twin().open(Host())
+                transfer.output.unopened_copy().open(Host())
             assert refusal.value.fault.unsafe
             assert any(f"will not open: {refusal.value}" in text for text in planned.warnings)
             refusals[transfer.chains[0].index] = str(refusal.value)

@@ -49,9 +49,9 @@ async def test_all_recordings_together_leave_the_reserve_free(live, tmp_path, mo
     assert disk_usage(None).free >= RESERVE
     live.send("sacn", packets.sacn(1, [1, 2, 3]))
     await eventually(lambda: live.frame() == bytes([2, 1, 3]))
-    assert await live.bridge.reload() is None
+    assert await live.reload() is None
     live.write(chain(), chain(output=record(tapes[0]), **busy))
-    assert await live.bridge.reload() is None
+    assert await live.reload() is None
     assert "may still be lit" not in str(await live.status())
     before, room[0] = len(recording(tapes[0])), 1 << 29
     await eventually(lambda: len(recording(tapes[0])) > before)
@@ -94,7 +94,7 @@ async def test_typed_into_the_file_it_shuts_only_that_output(live, tmp_path, vic
     await live.start(chain(on_start="red"), chain(output=record(tape), on_start="red"))
     chains = (await live.status())["chains"]
     assert [(bool(c["fault"]), c["unsafe"]) for c in chains] == [(False, False), (True, True)]
-    assert await live.bridge.reload() is None
+    assert await live.reload() is None
     assert '"wire"' not in (tmp_path / victim).read_text()
     check = await asyncio.to_thread(cli, "check", live.path)
     doctor = await asyncio.to_thread(cli, "doctor", live.path)

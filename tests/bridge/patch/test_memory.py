@@ -7,7 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bridge.config.schema import Segment
-from bridge.editing.drafts import judged
+from bridge.editing.drafts import check_draft
 from bridge.leds.chips import CHIPS
 from bridge.patch import load
 from bridge.patch.addressing import BadKey, input_slots, universes_read
@@ -55,7 +55,7 @@ def test_the_largest_promised_patches_can_be_saved(host, count, universes, keys,
         chain(name=f"chain number {n}", pixels=1024, universe=start, max_current_ma=9000, **keys)
         for n, start in enumerate(starts)
     ]
-    draft = judged(patch_text(*chains), "", host)
+    draft = check_draft(patch_text(*chains), "", host)
     assert draft["problems"] == []
     assert not re.search(NEEDS, " ".join(draft["sheet"]["warnings"]))
 
@@ -69,7 +69,7 @@ def test_an_oversized_file_loads_with_a_warning(tmp_path):
 
 @pytest.mark.parametrize("slip", ["dither: true", "dither:true"])
 def test_an_oversized_draft_is_refused_without_being_built(host, only_small_plans, slip):
-    draft = judged(oversized().replace("dither: true", slip, 1), "", host)
+    draft = check_draft(oversized().replace("dither: true", slip, 1), "", host)
     [problem] = [each for each in draft["problems"] if each["code"] != "syntax"]
     assert (problem["code"], problem["key"], draft["sheet"]) == ("over_limit", "chains", None)
     assert int(re.match(NEEDS, problem["message"])[1]) > 200
@@ -78,7 +78,7 @@ def test_an_oversized_draft_is_refused_without_being_built(host, only_small_plan
 
 def test_a_small_draft_replaces_an_oversized_file_and_keeps_its_paths(host, only_small_plans):
     output = {"driver": "virtual", "record": "/elsewhere/frames"}
-    draft = judged(patch_text(chain(output=output, **COSTLY)), oversized(output=output), host)
+    draft = check_draft(patch_text(chain(output=output, **COSTLY)), oversized(output=output), host)
     assert draft["problems"] == []
     assert draft["summary"][:2] == ["'chain-1': new pixels.", "Removes 'chain-2'."]
 
@@ -152,7 +152,7 @@ def test_a_chain_reads_only_its_own_slots_where_they_have_gaps():
         {"pixels": 1, "universe": 2},
     ]
     [built] = plan(chain(segments=segments)).chains
-    reads = [(slots.tolist(), last) for slots, last in built.reads]
+    reads = [(slots.tolist(), last) for slots, last in built.slots_by_universe]
     assert reads == [([0, 1, 2, 9, 10, 11], 11), ([0, 1, 2], 2)]
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from bridge.leds import quantise
 from bridge.network import reader
-from bridge.network.bursts import NAP, Bursts
+from bridge.network.bursts import READ_PAUSE, Bursts
 from bridge.pipeline import loss, renderer
 from tests.support import packets
 from tests.support.live import eventually
@@ -20,7 +20,7 @@ from universes.batch import Batch
 from universes.headers import HeaderCache
 from universes.receiver import Receiver
 from universes.sources import Sender
-from universes.table import Table
+from universes.table import UniverseTable
 
 STRIDE, UNIVERSES, SYNC = 1500, range(1, 10), 99
 LOSS = {"action": "fade", "timeout": 0.3, "fade_time": 0.2}
@@ -98,20 +98,20 @@ def run(seed):
             stage.receiver.receive("ddp" if source == "ddp" else "sacn", batch, stage.now)
             stage.collect()
         stage.wait(pause)
-    ledger = stage.receiver.ledger
-    return [stage.frames(index) for index in range(3)], ledger.drops, ledger.tolerated
+    diagnostics = stage.receiver.diagnostics
+    return [stage.frames(index) for index in range(3)], diagnostics.drops, diagnostics.tolerated
 
 
 def take_the_long_way(monkeypatch):
-    submit = Table.submit
+    submit = UniverseTable.submit
 
     def submit_afresh(table, source, *arguments):
         table.senders.get(source, Sender(source)).submitted = (), []
         submit(table, source, *arguments)
 
-    monkeypatch.setattr(Table, "submit", submit_afresh)
+    monkeypatch.setattr(UniverseTable, "submit", submit_afresh)
     monkeypatch.setattr(HeaderCache, "remember", lambda *_: None)
-    monkeypatch.setattr(Receiver, "foresee", lambda _: None)
+    monkeypatch.setattr(Receiver, "predict_synced_levels", lambda _: None)
     monkeypatch.setattr(ddp, "decode_plain", lambda _: None)
     monkeypatch.setattr(renderer, "LookupTables", lambda *_: None)
     monkeypatch.setattr(quantise, "sum_bytes", sum)
@@ -169,7 +169,7 @@ def wake_ups(spread, *, awaits_sync=False, count=96):
             now = max(now, waiting[0]) + 0.00003
             read, waiting = [at for at in waiting if at <= now], [at for at in waiting if at > now]
             late, reads = now - last, reads + 1
-            now += 1.1 * NAP * bursts.should_nap(len(read), now, awaits_sync=awaits_sync)
+            now += 1.1 * READ_PAUSE * bursts.should_pause(len(read), now, awaits_sync=awaits_sync)
         results.append((reads, late))
     return results[1:]
 
@@ -192,14 +192,14 @@ def test_a_goodbye_is_acted_on_at_once_in_mid_stream():
 async def test_a_port_is_read_after_a_nap_and_may_close_during_one(live, monkeypatch, caplog):
     await live.start(chain())
     naps = iter([True, False, False, True])
-    monkeypatch.setattr(Bursts, "should_nap", lambda *_, **__: next(naps, False))
+    monkeypatch.setattr(Bursts, "should_pause", lambda *_, **__: next(naps, False))
     for level in (1, 2, 3):
         live.send("sacn", packets.sacn(1, [level] * 3, level))
         await eventually(lambda level=level: live.frame()[0] == level)
-        monkeypatch.setattr(reader, "NAP", 0.3)
+        monkeypatch.setattr(reader, "READ_PAUSE", 0.3)
         await asyncio.sleep(0.01)
     assert list(naps) == []
     live.write(chain(), inputs={"sacn": False})
-    await live.bridge.reload()
+    await live.reload()
     await asyncio.sleep(0.35)
     assert "Exception" not in caplog.text

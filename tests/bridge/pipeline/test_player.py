@@ -175,11 +175,11 @@ def test_a_console_that_says_goodbye_is_not_waited_for(play, ramp):
 def test_a_cue_by_hand_waits_only_for_a_console_that_goes_on(play, ramp):
     stage = Stage(two_chains())
     stage.artnet(1, [200] * 3)
-    play(stage, ramp, by_hand=True).wait(1.3)
+    play(stage, ramp, manual=True).wait(1.3)
     assert 100 <= stage.shown()[0] < 110
     stage.pipeline.player.play(None, stage.now)
     stage.artnet(1, [200] * 3)
-    play(stage, ramp, by_hand=True).wait(1)
+    play(stage, ramp, manual=True).wait(1)
     stage.artnet(1, [200] * 3)
     stage.wait(4)
     assert stage.shown()[0] == 200
@@ -248,8 +248,8 @@ def test_no_frame_stays_frozen_when_it_is_over(play, tmp_path, how):
 def test_a_recorder_keeps_each_whole_frame_near_its_time(fps, jitter):
     stage, rng, given = Stage(two_chains()), random.Random(0), {}
     recorder = Recorder(stage.pipeline, 0.025, began := stage.now)
-    recorder.give = lambda number, frame: given.update({number: frame}) is None
-    stage.pipeline.tap = recorder.hear
+    recorder.on_frame = lambda number, frame: given.update({number: frame}) is None
+    stage.pipeline.on_frame = recorder.take_levels
     for level in range(1, 101):
         stage.until(began + level / fps + rng.uniform(-jitter, jitter))
         recorder.catch_up(stage.now)

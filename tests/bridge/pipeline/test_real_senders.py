@@ -75,7 +75,7 @@ def test_a_wrong_header_field_is_counted_and_the_bytes_that_came_are_used(protoc
     stage = staged(61)
     stage.stream(3, partial(stage.send, protocol, packet), fps=1)
     assert stage.shown() == LEVELS
-    assert stage.receiver.ledger.tolerated[protocol, quirk] == 3
+    assert stage.receiver.diagnostics.tolerated[protocol, quirk] == 3
 
 
 @pytest.mark.parametrize("gap", [0.2, 1, 2])
@@ -101,7 +101,7 @@ def test_priorities_alone_do_not_keep_a_source_alive():
     net.stream(12, priorities, backup, fps=1)
     assert next(at for at, look in net.frames if look == (10,)) == pytest.approx(4.5, abs=0.05)
     assert {look for at, look in net.frames if at > 4.6} == {(10,)}
-    assert [event.change for event in net.receiver.ledger.events].count("started") == 2
+    assert [event.change for event in net.receiver.diagnostics.events].count("started") == 2
 
 
 @pytest.mark.parametrize("timeout", [1, 5])
@@ -163,7 +163,7 @@ def test_a_sender_that_does_not_count_is_shown(number, lost, synced):
         net.wait(0.025)
     assert len({*net.looks} - {(0,)}) == 120 - lost
     assert net.tolerated("sequence") > 300
-    assert "timed out" not in [event.change for event in net.receiver.ledger.events]
+    assert "timed out" not in [event.change for event in net.receiver.diagnostics.events]
 
 
 @pytest.mark.parametrize("protocol", ["sacn", "artnet"])

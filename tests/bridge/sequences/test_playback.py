@@ -62,13 +62,13 @@ async def test_a_missing_or_broken_standalone_stops_only_itself_until_it_is_mend
 ):
     monkeypatch.setattr(playback, "RETRY", 0)
     await live.start(chain(on_start="red"), standalone={"play": "a.fseq"})
-    await eventually(lambda: "no such file" in str(live.bridge.faults()))
+    await eventually(lambda: "no such file" in str(live.faults()))
     good = fseq.write(tmp_path / "good", SCENE).read_bytes()
     (tmp_path / "a.fseq").write_bytes(good[:-1])
-    await eventually(lambda: "cut short" in str(live.bridge.faults()))
+    await eventually(lambda: "cut short" in str(live.faults()))
     assert (live.frame(), (await live.status())["healthy"]) == (bytes([0, 255, 0]), True)
     assert (await upload(live, "a.fseq", good))[0] == 200
-    await eventually(lambda: live.frame() == SHOWN and not live.bridge.faults())
+    await eventually(lambda: live.frame() == SHOWN and not live.faults())
 
 
 async def test_a_recorded_stream_plays_back_the_same_wire_bytes_after_a_repatch(live, tmp_path):
@@ -103,7 +103,7 @@ async def test_a_recorded_stream_plays_back_the_same_wire_bytes_after_a_repatch(
     await eventually(lambda: live.bridge.pipeline.player.cue is None and not any(live.frame(1)))
     assert (looks(wire), live.bridge.pipeline.master.level) == (sent, 1)
     live.write(chain(universe=1))
-    await live.bridge.reload()
+    await live.reload()
     assert (
         "recorded from universe 5-6"
         in (await call(live, "POST", "playback", name="take"))[1]["error"]
@@ -149,7 +149,7 @@ async def test_a_write_that_fails_half_way_keeps_the_frames_before_it(live, monk
 
     monkeypatch.setattr(writer.FseqWriter, "_write_bytes", fill)
     await call(live, "POST", "recording", name="a", seconds=0.5)
-    await eventually(lambda: "No space left" in str(live.bridge.faults()))
+    await eventually(lambda: "No space left" in str(live.faults()))
     await call(live, "DELETE", "recording")
     assert len(fseq.read(live.state / "sequences/a.fseq")[1]) == 5
 
@@ -214,7 +214,7 @@ async def test_the_commands_do_all_that_the_api_does_and_the_master_outlasts_a_r
     await eventually(lambda: live.frame() == SHOWN)
     for words in ("capture still", "record take --seconds 9", "finish", "stop"):
         assert (await command(live, "sequence", *words.split())).exit_code == 0
-    await live.bridge.reload()
+    await live.reload()
     await asyncio.sleep(1.1)
     assert not any(live.frame())
     await command(live, "sequence", "play", "still")

@@ -195,7 +195,7 @@ async def test_a_slow_play_does_not_bring_back_a_standalone_that_was_removed(
     await eventually(lambda: any(live.frame()))
     live.write(chain())
     pause = Pause(monkeypatch, feed, "FrameSplitter")
-    await pause.during(call(live, "POST", "playback"), live.bridge.reload())
+    await pause.during(call(live, "POST", "playback"), live.reload())
     assert live.bridge.playback.status()["playback"] is None
 
 

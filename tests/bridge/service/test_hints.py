@@ -67,7 +67,7 @@ def test_a_sender_that_repeats_every_four_seconds_keeps_its_hint(protocol, packe
         if second % 4 == 0:
             stage.send(protocol, packet)
         stage.wait(0.99)
-        changes.gather(stage.now)
+        changes.check(stage.now)
         assert second < 4 or OLD in hints(stage)
     assert caplog.text.count(OLD) == 1
     stage.wait(1.2)
@@ -79,7 +79,7 @@ def test_the_log_names_each_sender_of_unpatched_data(caplog):
     changes = changes_of(stage)
     for address in (OLD, NEW, OLD, NEW):
         stage.stream(1, partial(stage.sacn, 5, [1], address=address))
-        changes.gather(stage.now)
+        changes.check(stage.now)
     assert (caplog.text.count(OLD), caplog.text.count(NEW)) == (1, 1)
 
 
@@ -136,7 +136,7 @@ def test_a_hint_about_dropped_packets_ends_with_them():
     changes = changes_of(stage)
     stage.send("sacn", REFUSED["sacn"])
     for expected in (True, True, True, False):
-        changes.gather(stage.now)
+        changes.check(stage.now)
         shown = pipeline_hints(stage.pipeline, {}, changes.recent_drops(stage.now), stage.now)
         assert any("(blind)" in hint for hint in shown) == expected
         stage.wait(1)

@@ -77,7 +77,7 @@ class Recorder:
     def __init__(self, on_write=lambda count: None):
         self.calls, self._on_write = [], on_write
 
-    def twin(self):
+    def unopened_copy(self):
         return self
 
     def _note(self, what):

@@ -138,7 +138,7 @@ async def test_bodies_are_capped_with_or_without_a_length(live):
 async def test_slow_clients_are_capped_and_dropped_while_the_show_goes_on(
     live, monkeypatch, caplog
 ):
-    monkeypatch.setattr(connections, "PATIENCE", 1.5)
+    monkeypatch.setattr(connections, "IDLE_TIMEOUT", 1.5)
     await live.start(chain())
     clients = [await asyncio.open_connection("127.0.0.1", live.server.port) for _ in range(100)]
     for _, writer in clients[-20:]:
@@ -154,7 +154,7 @@ async def test_slow_clients_are_capped_and_dropped_while_the_show_goes_on(
 
 
 async def test_a_client_that_never_reads_is_dropped(live, monkeypatch):
-    monkeypatch.setattr(connections, "PATIENCE", 0.5)
+    monkeypatch.setattr(connections, "IDLE_TIMEOUT", 0.5)
     await live.start(chain(pixels=20_000))
     with socket.create_connection(("127.0.0.1", live.server.port)) as client:
         client.sendall(b"GET /api/pixels HTTP/1.1\r\nHost: pi\r\n\r\n" * 200)
@@ -171,7 +171,7 @@ async def test_a_reload_turns_the_page_off_and_on(live):
     assert (await live.request("POST", "api/reload", TOKEN))[0] == 200
     await eventually(lambda: live.server.url is None)
     live.write(chain())
-    await live.bridge.reload()
+    await live.reload()
     await eventually(lambda: live.server.url)
     assert (await live.request("GET", "healthz"))[0] == 200
 

@@ -5,7 +5,7 @@ import re
 import pytest
 import yaml
 
-from bridge.editing.uploading import uploaded
+from bridge.editing.uploading import apply_upload
 from bridge.patch.load import load_plan
 from bridge.pi.host import Host
 from tests.support.process import cli
@@ -254,15 +254,15 @@ def test_an_upload_says_which_notes_last_only_until_its_inputs_come(tmp_path, dd
     inputs = json.dumps({"channelInputs": [{"universes": [universe]}]})
     request = {"on_disk": f"version: 1\ninputs: {{ddp: {ddp}}}\nchains: []\n", "outputs": outputs}
 
-    alone = uploaded(request, Host(tmp_path))
-    both = uploaded(request | {"inputs": inputs}, Host(tmp_path))
+    alone = apply_upload(request, Host(tmp_path))
+    both = apply_upload(request | {"inputs": inputs}, Host(tmp_path))
     assert len(alone["notes_until_inputs"]) == count
     assert alone["notes_until_inputs"] == [n for n in alone["notes"] if n not in both["notes"]]
     assert both["notes_until_inputs"] == []
-    again = uploaded({"on_disk": both["text"], "outputs": outputs}, Host(tmp_path))
+    again = apply_upload({"on_disk": both["text"], "outputs": outputs}, Host(tmp_path))
     assert (again["text"], again["notes_until_inputs"]) == (both["text"], [])
 
     no_sacn = {"on_disk": "version: 1\ninputs: {sacn: false}\nchains: []\n", "inputs": inputs}
-    answer = uploaded(request | no_sacn, Host(tmp_path))
+    answer = apply_upload(request | no_sacn, Host(tmp_path))
     assert "inputs.sacn is off" in answer["notes"][-1]
     assert answer["notes_until_inputs"] == []

@@ -59,7 +59,7 @@ async def start_from_files(live, show, *options):
     await live.start(SPARE)
     text = cli("import", "xlights", show, *options).stdout
     live.path.write_text(text + yaml.safe_dump(on_loopback()))
-    assert await live.bridge.reload() is None
+    assert await live.reload() is None
 
 
 @pytest.mark.parametrize("how", ["outputs first", "inputs first", "artnet", "ddp"])
