@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -26,7 +27,7 @@ def processor_ticks() -> NDArray[np.int64]:
 
 
 # A benchmark's name is its argument on the command line, and its docstring is its printed heading.
-BENCHMARKS = {
+BENCHMARKS: dict[str, Callable[[float], None]] = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(cost, dpi_cost, protocols, scaling, idle),
@@ -44,7 +45,8 @@ BENCHMARKS = {
     show_default=True,
     help="How long each load runs.",
 )
-def main(names: tuple[str, ...], seconds: int) -> None:
+@click.option("--against", metavar="COMMIT", help="In `cost`, measure this commit's bridge too.")
+def main(names: tuple[str, ...], seconds: int, against: str | None) -> None:
     """Run the named benchmarks, or all of them. Exits 1 if a target is missed."""
     if os.geteuid():
         raise click.ClickException("making network namespaces needs root; run this with sudo")
@@ -55,7 +57,10 @@ def main(names: tuple[str, ...], seconds: int) -> None:
     for name in names or BENCHMARKS:
         print(BENCHMARKS[name].__doc__, flush=True)
         before = processor_ticks()
-        BENCHMARKS[name](seconds)
+        if name == "cost":
+            cost(seconds, against)
+        else:
+            BENCHMARKS[name](seconds)
         spent = processor_ticks() - before
         if spent[_STEAL]:
             report(f"(the hypervisor took {spent[_STEAL] / spent.sum():.1%} of the time)")

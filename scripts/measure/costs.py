@@ -8,6 +8,7 @@ from dataclasses import replace
 import click
 import numpy as np
 
+from .baseline import start_from_commit
 from .figures import report
 from .lab import Lab, Receiver
 from .patches import DPI_UNIVERSES, Start, on_dpi, start_threaded, start_virtual
@@ -17,6 +18,8 @@ from .timing import open_pages
 
 TURN_SECONDS = 4
 SETTLING_SECONDS = 1
+# The most that the cost may be, as a multiple of another commit's.
+_MAX_SLOWDOWN = 1.05
 
 
 def take_turn(lab: Lab, receiver: Receiver, load: Load) -> tuple[float, int, int]:
@@ -65,20 +68,24 @@ def costs_of(load: Load, *starts: Start) -> list[tuple[float, float]]:
     ]
 
 
-def _against_olad(name: str, load: Load, start: Start, max_ratio: float) -> None:
-    """Report the bridge's CPU per packet. The target is no loss, and `max_ratio` times olad's."""
-    (us, lost), (olad, olad_lost) = costs_of(load, start, start_olad)
-    figures = f"{us:.1f} us ({lost:.1%} lost), olad {olad:.1f} us ({olad_lost:.1%} lost)"
-    report(f"{name}: {figures}: {us / olad:.2f} x olad", lost == 0 and us <= max_ratio * olad)
-
-
-def cost(seconds: float) -> None:
+def cost(seconds: float, against: str | None = None) -> None:
     """CPU a packet, beside olad"""
-    _against_olad("16 universes", Load(16, 40, seconds), start_virtual, 2.0)
-    _against_olad("16 on threads", Load(16, 40, seconds), start_threaded, 2.0)
-    _against_olad("96 universes", Load(96, 40, seconds), start_virtual, 1.0)
-    _against_olad("96 over 5 ms", Load(96, 40, seconds, spread=0.005), start_virtual, 1.0)
-    _against_olad("512 universes", Load(512, 44, seconds), start_virtual, 0.7)
+    for name, load, start, max_ratio in (
+        ("16 universes", Load(16, 40, seconds), start_virtual, 2.0),
+        ("16 on threads", Load(16, 40, seconds), start_threaded, 2.0),
+        ("96 universes", Load(96, 40, seconds), start_virtual, 1.0),
+        ("96 over 5 ms", Load(96, 40, seconds, spread=0.005), start_virtual, 1.0),
+        ("512 universes", Load(512, 44, seconds), start_virtual, 0.7),
+    ):
+        baseline = [start_from_commit(against, start)] if against else []
+        (us, lost), (olad, olad_lost), *others = costs_of(load, start, start_olad, *baseline)
+        figures = f"{us:.1f} us ({lost:.1%} lost), olad {olad:.1f} us ({olad_lost:.1%} lost)"
+        report(f"{name}: {figures}: {us / olad:.2f} x olad", lost == 0 and us <= max_ratio * olad)
+        for before, _ in others:
+            report(
+                f"{name}: {us / before:.2f} x {against}, which took {before:.1f} us",
+                us <= _MAX_SLOWDOWN * before,
+            )
 
 
 def dpi_cost(seconds: float) -> None:

@@ -63,6 +63,8 @@ class Lab:
         self.lan = Lan()
         self.console, self.pi = self.lan.console, self.lan.pi
         self.more_nodes: list[Any] = []
+        # NAME=VALUE settings for the bridge's process.
+        self.environment: list[str] = []
         self.lan.cable()
         return self
 
@@ -105,7 +107,8 @@ class Lab:
 
     def bridge(self, *chains: dict[str, Any], **options: Any) -> Receiver:
         """Start the bridge on the Pi with these chains, and wait until it is ready."""
-        process = self.launch.bridge(*chains, prefix=self.on_pi(), **options).ready()
+        prefix = [*self.on_pi(), "env", *self.environment]
+        process = self.launch.bridge(*chains, prefix=prefix, **options).ready()
 
         def received() -> int:
             inputs = self.status()["inputs"].values()
