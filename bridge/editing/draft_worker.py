@@ -40,8 +40,8 @@ class JobRefused(UserError):
 class DraftWorker:
     """The bridge's end of the worker process."""
 
-    def __init__(self, host: Host) -> None:
-        self._host = host
+    def __init__(self, host: Host, patch_file: Path) -> None:
+        self._host, self._patch_file = host, patch_file
         self._process: asyncio.subprocess.Process | None = None
         self._turn = asyncio.Lock()
         self._waiting = 0
@@ -116,7 +116,11 @@ class DraftWorker:
     async def _messages(self, kind: JobKind, parts: list[bytes | Spool]) -> AsyncIterator[bytes]:
         state_dir = str(self._host.state_dir) if self._host.state_dir else None
         header = JobHeader(
-            kind=kind, parts=len(parts), root=str(self._host.root), state_dir=state_dir
+            kind=kind,
+            parts=len(parts),
+            root=str(self._host.root),
+            state_dir=state_dir,
+            patch_file=str(self._patch_file),
         )
         yield json.dumps(header).encode()
         for part in parts:

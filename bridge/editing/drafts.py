@@ -3,6 +3,7 @@
 import difflib
 import os
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -71,9 +72,12 @@ def check_draft(text: str, on_disk: str, host: Host) -> Draft:
     old = plan_or_none(on_disk, host)
     plan = data = None
     try:
-        plan = PatchText(text).plan(host.board, limit_memory=True)
+        plan = PatchText(text, host.patch_file).plan(host.board, limit_memory=True)
         state = StateFolder(host.state_dir) if host.state_dir else None
         problems = list(forbidden_paths(plan, old, state))
+        if problems:
+            # Its warnings would tell the client whether the forbidden files exist.
+            plan = replace(plan, warnings=())
     except PatchError as error:
         problems = error.problems
     with suppress(PatchError):

@@ -394,7 +394,10 @@ class PatchStore:
                 return self._file.load() if self._file.can_be_read_again() else self._on_disk
             return None
 
-        self._on_disk = await asyncio.to_thread(look)
+        found = await asyncio.to_thread(look)
+        # Keeping the old object keeps its digest, which is slow to make for a large patch.
+        if found != self._on_disk:
+            self._on_disk = found
 
     def _keep_if_working(self) -> None:
         # A runner that is stopping has no outputs left, which proves nothing.

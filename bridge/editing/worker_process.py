@@ -53,9 +53,10 @@ def _skip(items: Iterator[object]) -> None:
 
 def _answer(header: JobHeader) -> Mapping[str, Any]:
     state_dir = Path(header["state_dir"]) if header["state_dir"] else None
+    host = Host(Path(header["root"]), state_dir, header["patch_file"])
     parts = _read_parts(header["parts"])
     try:
-        answer = run_job(JobKind(header["kind"]), parts, Host(Path(header["root"]), state_dir))
+        answer = run_job(JobKind(header["kind"]), parts, host)
     except UserError as error:
         answer = {"error": str(error), "code": error.code}
     _skip(parts)

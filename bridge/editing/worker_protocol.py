@@ -39,6 +39,7 @@ class JobHeader(TypedDict):
     parts: int
     root: str
     state_dir: str | None
+    patch_file: str
 
 
 def message(content: bytes) -> bytes:

@@ -3,6 +3,7 @@
 import hashlib
 import socket
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from universes.settings import Layout, Rules
@@ -52,7 +53,7 @@ class PatchText:
         report = Report(str(path))
         return cls(read_text(path, report), report.file, tuple(report.warnings))
 
-    @property
+    @cached_property
     def digest(self) -> str:
         return hashlib.sha256(self.text.encode()).hexdigest()[:16]
 

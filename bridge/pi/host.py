@@ -24,8 +24,11 @@ _MODELS = (
 class Host:
     """The machine that the bridge runs on. `root` may be a stand-in file tree instead of "/"."""
 
-    def __init__(self, root: Path = Path("/"), state_dir: Path | None = None) -> None:
-        self.root, self.state_dir = root, state_dir
+    def __init__(
+        self, root: Path = Path("/"), state_dir: Path | None = None, patch_file: str = "patch"
+    ) -> None:
+        """`patch_file` is where a draft would be saved. Only the worker process needs it."""
+        self.root, self.state_dir, self.patch_file = root, state_dir, patch_file
         self._core_clock: CoreClock | None = None
 
     def path(self, name: str) -> Path:

@@ -64,7 +64,7 @@ class Service:
         self._is_stopping = False
 
         state = StateFolder(host.state_dir) if host.state_dir else None
-        self.worker = worker = DraftWorker(host)
+        self.worker = worker = DraftWorker(host, patch)
         self.events = EventBus()
         self.pipeline = Pipeline()
         self.receiver = self.pipeline.receiver

@@ -291,3 +291,28 @@ async def test_the_sheet_keeps_names_as_text(live):
         "171",
     ]
     assert cli("check", "--csv", live.path).stdout_bytes == sheet.encode()
+
+
+async def test_a_save_cannot_play_a_file_beside_the_patch(live):
+    await live.start(chain())
+    live.path.with_name("private.fseq").write_bytes(b"PSEQ")
+    status, refusal = await live.save(chain(), standalone={"play": "private.fseq"})
+    assert (status, refusal["problems"][0]["code"]) == (422, "forbidden_path")
+    assert (await live.save(chain(), standalone={"play": "not-uploaded-yet.fseq"}))[0] == 200
+
+
+async def test_a_save_cannot_record_to_an_empty_patch_file_in_the_state_folder(live):
+    live.state = live.path.parent
+    await live.start(chain())
+    live.path.write_text("")
+    status, refusal = await live.save(chain(output=record(live.path)))
+    assert (status, "destroy the patch" in refusal["error"]) == (422, True)
+
+
+async def test_a_draft_does_not_tell_what_a_forbidden_file_holds(live, tmp_path):
+    await live.start(chain())
+    body, drafts = {"text": text(chain(output=record(tmp_path / "private")))}, []
+    for _ in ("missing", "present"):
+        drafts.append(await live.request("POST", "api/patch/draft", TOKEN, json=body))
+        (tmp_path / "private").write_text("not a recording")
+    assert drafts[0] == drafts[1]
