@@ -34,7 +34,6 @@ class ProblemCode(StrEnum):
     FORBIDDEN_PATH = "forbidden_path"
     # A port or a device will not open on this machine.
     UNAVAILABLE = "unavailable"
-    STOPPING = "stopping"
     INTERNAL = "internal"
 
 

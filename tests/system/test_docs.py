@@ -6,7 +6,9 @@ import re
 import click
 import pytest
 
+from bridge.base.errors import ErrorCode
 from bridge.cli import pixelbridge
+from bridge.config.problems import ProblemCode
 from bridge.patch.load import plan_from_text
 from bridge.service.health import TroubleReason
 from tests.support.needs import ROOT
@@ -47,4 +49,26 @@ def test_every_patch_key_option_and_drop_reason_is_described():
         p.opts[0] for command in commands for p in command.params if isinstance(p, click.Option)
     }
     described = set(re.findall(r"[\w-]+", " ".join(re.findall("`([^`\n]+)`", MANUAL))))
-    assert not (keys | options | set(Drop) | set(Quirk) | set(TroubleReason)) - described
+    assert (
+        not (
+            keys
+            | options
+            | set(Drop)
+            | set(Quirk)
+            | set(TroubleReason)
+            | set(ErrorCode)
+            | set(ProblemCode)
+        )
+        - described
+    )
+
+
+def test_the_design_names_only_code_that_exists():
+    source = "\n".join(
+        p.read_text() for top in ("bridge", "universes") for p in (ROOT / top).rglob("*.py")
+    )
+    named = re.findall(r"`([A-Z][a-z]\w+)(?:\.(\w+))?`", (ROOT / "docs/design.md").read_text())
+    assert len(named) > 30
+    for kind, method in named:
+        body = re.search(rf"^class {kind}\b.*?(?=^\S|\Z)", source, re.S | re.M)
+        assert body and f"def {method}" in body[0] if method else body, (kind, method)
