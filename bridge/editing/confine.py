@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..base.errors import quoted
-from ..base.state import StateFolder, find_standalone, standalone_paths
+from ..base.state import StateFolder, standalone_paths
 from ..config.problems import KeyPath, Problem, ProblemCode, locate
 from ..outputs.record_file import rotated_name, would_damage, would_replace_other_file
 from ..patch.plan import Plan
@@ -25,6 +25,7 @@ def forbidden_paths(
     yield from _forbidden_sequence(plan, on_disk, state)
     outputs = [chain.settings.output for chain in on_disk.chains] if on_disk else []
     known = {(output.driver, path) for output in outputs for path, _ in output.paths().values()}
+    places = {os.path.realpath(chain.settings.output.place) for chain in plan.chains}
     for chain in plan.chains:
         output = chain.settings.output
         for key, (path, device_pattern) in output.paths().items():
@@ -32,15 +33,20 @@ def forbidden_paths(
                 continue
             key_path = ("chains", chain.index, "output", key)
             if device_pattern is None:
-                if message := _why_not_record(path, plan.file, state):
+                if message := _why_not_record(path, plan.file, state, places):
                     yield _problem(plan, key_path, message)
             elif not re.fullmatch(device_pattern, path):
                 cause = f"{quoted(path)} is not one of the {output.driver} driver's devices"
                 yield _problem(plan, key_path, f"{cause}; {_EDIT_ON_THE_PI}")
 
 
-def _why_not_record(path: str, patch_file: str, state: StateFolder | None) -> str | None:
-    """Return the message that refuses a file for recording, or None if it is allowed."""
+def _why_not_record(
+    path: str, patch_file: str, state: StateFolder | None, places: set[str]
+) -> str | None:
+    """Return the message that refuses a file for recording, or None if it is allowed.
+
+    `places` has the real path of every file that the patch records to.
+    """
     if not (state and state.is_free_for_user(path)):
         allowed = f"a file in {state.path}" if state else "no file, with no state folder"
         return f"{quoted(path)} may not be written: the page can name {allowed}; {_EDIT_ON_THE_PI}"
@@ -53,6 +59,8 @@ def _why_not_record(path: str, patch_file: str, state: StateFolder | None) -> st
         cause = f"it is moved to {quoted(Path(rotated).name)} when full, which is not a recording"
     elif is_patch:
         cause = "recording there would destroy the patch"
+    elif os.path.realpath(rotated) in places or os.path.realpath(path) in map(rotated_name, places):
+        cause = "a full recording is moved to NAME.1, and another chain uses that name"
     else:
         return None
     return f"{quoted(path)} may not be written: {cause}; record to another file"
@@ -74,11 +82,12 @@ def _stays_in_state_folder(play: str, patch_file: str, state: StateFolder) -> bo
     """Tell whether the file that would play is in the state folder.
 
     A name with ".." must stay inside from every folder that is searched, even if no file is there
-    yet. Other names cannot be held to that, since the patch's own folder is searched too.
+    yet. Other names cannot be held to that, since the patch's own folder is searched too. For them,
+    every file that exists counts, because deleting the first would make the next one play.
     """
-    paths = [find_standalone(play, patch_file, state)]
-    if ".." in Path(play).parts:
-        paths = standalone_paths(play, patch_file, state)
+    paths = standalone_paths(play, patch_file, state)
+    if ".." not in Path(play).parts:
+        paths = [paths[0], *filter(os.path.exists, paths)]
     return all(state.holds(path) for path in paths)
 
 

@@ -1,6 +1,7 @@
 """The patch file on the disk. Every call here waits for the disk, so make it from a thread."""
 
 import hashlib
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -70,7 +71,17 @@ class PatchFile:
     def stage(self, text: str) -> Path:
         """Write the new text beside the file. Only this step needs room on the disk."""
         target = self.path.resolve()
-        return write_beside(target, text.encode(), f".{target.name}.new")
+        return write_beside(target, text.encode(), _staged_name(target))
+
+    def remove_staged(self) -> None:
+        """Remove the staged text of a save that was cut short by a kill or a power cut."""
+        with suppress(OSError, RuntimeError):
+            target = self.path.resolve()
+            target.with_name(_staged_name(target)).unlink()
 
     def replace(self, staged: Path) -> None:
         put_in_place(staged, self.path.resolve())
+
+
+def _staged_name(target: Path) -> str:
+    return f".{target.name}.new"

@@ -6,18 +6,21 @@ import shutil
 import tempfile
 from collections.abc import AsyncIterable, AsyncIterator
 from pathlib import Path
-from typing import IO
+from typing import IO, ClassVar
 
 from ..base.request_errors import StorageError
 
-IN_MEMORY = 1 << 20
+# The most that one spool keeps in memory, and that all of them do together.
+IN_MEMORY, ALL_IN_MEMORY = 1 << 20, 4 << 20
 # A large body must leave this much of the disk free, so that a patch can still be saved.
 LEAVE_FREE = 16 << 20
 _CHUNK = 256 << 10
 
 
 class Spool:
-    """Bytes in memory, or beyond `IN_MEMORY` in a file with no name, which a kill cannot leave."""
+    """Bytes in memory, or beyond the limits in a file with no name, which a kill cannot leave."""
+
+    _open: ClassVar[set["Spool"]] = set()
 
     def __init__(self, folder: Path | None) -> None:
         """With no `folder`, the system's temporary folder is used."""
@@ -27,10 +30,12 @@ class Spool:
         self._file: IO[bytes] | None = None
 
     async def fill(self, chunks: AsyncIterable[bytes]) -> None:
+        self._open.add(self)
         async for chunk in chunks:
             self._buffer += chunk
             self.size += len(chunk)
-            if len(self._buffer) > IN_MEMORY:
+            in_all = sum(len(spool._buffer) for spool in self._open)
+            if len(self._buffer) > IN_MEMORY or in_all > ALL_IN_MEMORY:
                 try:
                     await asyncio.to_thread(self._move_to_disk)
                 except OSError as error:
@@ -47,6 +52,7 @@ class Spool:
         yield bytes(self._buffer)
 
     async def close(self) -> None:
+        self._open.discard(self)
         if self._file:
             # Closing frees the file's blocks, which waits for the disk.
             await asyncio.to_thread(self._file.close)

@@ -161,6 +161,9 @@ class PatchStore:
         """
         async with self._change():
             self._starts_on_fallback = keep_going
+            # A command with no state folder may run beside a service that is saving.
+            if self._history:
+                await asyncio.to_thread(self._file.remove_staged)
             await self._start(keep_going, patch)
 
     async def reload(self) -> Refused | None:

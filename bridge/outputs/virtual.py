@@ -160,6 +160,10 @@ class VirtualOutput(Output):
 
     def _append_if_room(self, file: FileIO, line: bytes) -> None:
         """Append a line, or drop it if it would use the disk's reserve."""
+        if not os.fstat(file.fileno()).st_nlink:
+            # It has been deleted, and its space is not freed until it is closed.
+            self.close()
+            file = self._open_file()
         try:
             if self in _out_of_room:
                 check_room(file.fileno(), len(line) + _ROOM_TO_RESUME)

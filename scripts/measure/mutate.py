@@ -39,7 +39,7 @@ _OPERATORS = [
     *("ReplaceTrueWithFalse", "ReplaceFalseWithTrue", "ReplaceAndWithOr", "ReplaceOrWithAnd"),
     *(f"ReplaceComparisonOperator_{swap}" for swap in ("Eq_NotEq", "NotEq_Eq", "Is_IsNot")),
     *(f"ReplaceComparisonOperator_{swap}" for swap in ("Lt_Gt", "LtE_Gt", "Gt_Lt", "GtE_Lt")),
-    *(f"ReplaceBinaryOperator_{swap}" for swap in ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul")),
+    *(f"ReplaceBinaryOperator_{swap}" for swap in ("Add_Sub", "Sub_Add", "Div_Mul")),
 ]
 
 

@@ -31,7 +31,7 @@ async def test_a_save_cannot_play_a_file_above_the_state_folder(live, tmp_path):
         ("uploaded.fseq", True),
         ("uploaded", True),
         ("not-yet.fseq", True),
-        ("both.fseq", True),
+        ("both.fseq", False),
         ("beside.fseq", False),
         ("link", False),
         ("loop", True),
@@ -54,3 +54,15 @@ def test_the_sequence_that_is_checked_is_the_one_that_would_play(tmp_path, play,
 def test_a_patch_file_that_is_missing_is_still_not_recorded_to(tmp_path, name):
     recorder = chain(output=record(tmp_path / "tape"))
     assert codes(tmp_path / name, tmp_path, recorder) == [ProblemCode.FORBIDDEN_PATH]
+
+
+@pytest.mark.parametrize("names", [("tape", "tape.1"), ("tape.1", "tape")])
+def test_one_recording_may_not_be_moved_onto_another(tmp_path, names):
+    recorders = [chain(output=record(tmp_path / name)) for name in names]
+    assert ProblemCode.FORBIDDEN_PATH in codes(tmp_path / "patch.yaml", tmp_path, *recorders)
+
+
+@pytest.mark.parametrize(("device", "allowed"), [("/dev/spidev0.0", True), ("/dev/null", False)])
+def test_an_output_names_only_its_own_kind_of_device(tmp_path, device, allowed):
+    spi = chain(output={"driver": "spi", "device": device})
+    assert (codes(tmp_path / "patch.yaml", tmp_path, spi) == []) == allowed

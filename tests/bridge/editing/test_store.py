@@ -337,3 +337,26 @@ async def test_a_closed_store_finishes_its_save_and_starts_nothing(bridge):
     for call in (bridge.store.reload(), bridge.store.confirm(), bridge.store.save(text(3), ["*"])):
         with pytest.raises(Stopping):
             await call
+
+
+async def test_a_save_that_a_kill_cut_short_is_removed_at_the_start(bridge):
+    bridge.path.with_name(".patch.yaml.new").write_text("chains:")
+    bridge.boot()
+    await bridge.store.start()
+    assert bridge.files() == ["patch.yaml"]
+
+
+async def test_the_last_good_copy_is_written_once_for_each_patch(bridge):
+    bridge.state.last_good.unlink()
+    await bridge.store.poll()
+    await bridge.store.wait_until_idle(15)
+    assert not bridge.state.last_good.exists()
+
+
+async def test_twenty_versions_are_kept_and_a_damaged_one_is_reported(bridge):
+    for pixels in range(2, 24):
+        await bridge.store.save(text(pixels), ["*"])
+    assert [each["number"] for each in await bridge.store.versions()] == list(range(23, 3, -1))
+    (bridge.state.history / "30.yaml").mkdir()
+    with pytest.raises(StorageError, match="versions cannot be read"):
+        await bridge.store.versions()

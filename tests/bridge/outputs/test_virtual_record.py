@@ -179,3 +179,22 @@ def test_a_pipe_and_dev_null_work_even_on_a_full_disk(tmp_path, monkeypatch):
     with pytest.raises(BrokenPipeError):
         output.write([b"abc"])
     output.close()
+
+
+@pytest.mark.parametrize("was_full", [False, True])
+def test_a_recording_that_is_deleted_is_let_go_and_started_again(tmp_path, monkeypatch, was_full):
+    output = opened(tape := tmp_path / "tape")
+    output.write([bytes([1] * 3)])
+
+    def disk_usage(_):
+        holds_old_file = os.fstat(output._file.fileno()).st_size > 0
+        return SimpleNamespace(total=1 << 30, free=0 if holds_old_file else 1 << 29)
+
+    if was_full:
+        monkeypatch.setattr(shutil, "disk_usage", disk_usage)
+        output.write([bytes([2] * 3)])
+        assert virtual.recording_faults()
+    tape.unlink()
+    output.write([bytes([3] * 3)])
+    assert ([wire[0] for _, wire in recording(tape)], virtual.recording_faults()) == ([3], [])
+    output.close()

@@ -11,6 +11,7 @@ from bridge.service import commands, events, service
 from bridge.service.command import Command
 from bridge.service.component import Component, StatusPart, handles
 from bridge.service.service import Service
+from tests.support import fseq
 from tests.support.live import eventually
 from tests.support.patches import chain, on_loopback, patch_text
 
@@ -211,3 +212,30 @@ def test_a_bad_field_is_named_with_what_it_must_be(command, fields, code, messag
     with pytest.raises(UserError) as refusal:
         command.parse(fields)
     assert (refusal.value.code, message in str(refusal.value)) == (code, True)
+
+
+async def test_a_warning_is_in_the_status_and_is_logged_once(bridge, caplog):
+    bridge.path.write_text(text(chain()) + "supplies: {spare: {max_current_ma: 100}}\n")
+    for _ in range(2):
+        await bridge.execute(commands.ReloadPatch())
+    assert "it limits nothing" in str(bridge.status()["warnings"])
+    assert caplog.text.count("it limits nothing") == 1
+
+
+async def test_an_upload_is_stored_and_replaces_a_sequence_only_if_asked(bridge, tmp_path):
+    def upload(frames, **options):
+        async def content():
+            yield fseq.write(tmp_path / "f", [bytes(3)] * frames).read_bytes()
+
+        return bridge.execute(commands.UploadSequence(name="song", content=content(), **options))
+
+    await upload(1)
+    with pytest.raises(UserError, match="exists"):
+        await upload(2)
+    await upload(3, replace=True)
+    [stored] = (await bridge.execute(commands.ListSequences()))["sequences"]
+    assert (stored["name"], stored["frames"]) == ("song.fseq", 3)
+
+
+def test_a_save_lets_no_output_fail_unless_it_asks():
+    assert not commands.SavePatch(text="", etags=[]).before_reboot

@@ -103,3 +103,20 @@ async def test_a_large_body_does_not_take_the_last_of_the_disk(live, monkeypatch
     status, answer = await live.request("POST", "api/patch/draft", TOKEN, data=NESTED[:1_100_000])
     assert (status, answer["code"]) == (507, "storage")
     assert (await live.save(chain(pixels=2)))[0] == 200
+
+
+async def test_many_bodies_share_one_amount_of_memory(tmp_path):
+    async def chunks(number):
+        for _ in range(3):
+            yield bytes([number]) * 300_000
+
+    spools = [spool.Spool(tmp_path) for _ in range(30)]
+    for number, each in enumerate(spools):
+        await each.fill(chunks(number))
+    assert 0 < sum(len(each._buffer) for each in spools) <= spool.ALL_IN_MEMORY
+    for number, each in enumerate(spools):
+        assert b"".join([chunk async for chunk in each.chunks()]) == bytes([number]) * 900_000
+        await each.close()
+    await (later := spool.Spool(tmp_path / "missing")).fill(chunks(1))
+    await later.close()
+    assert not (tmp_path / "missing").exists(), "closed spools still count"
