@@ -65,7 +65,12 @@ AREAS = {
     ),
     "supply": Area(
         ["pipeline/supply.py", "pipeline/strip.py"],
-        ["pipeline/test_current.py", "scheduler/test_changeover.py", "scheduler/test_anything.py"],
+        [
+            "pipeline/test_strip.py",
+            "pipeline/test_current.py",
+            "scheduler/test_changeover.py",
+            "scheduler/test_anything.py",
+        ],
     ),
     "access": Area(
         ["web/access.py", "web/hosts.py", "editing/confine.py"],
