@@ -13,8 +13,8 @@ from .api import Api
 from .common import FILE, say
 
 _PATCH_SOURCE_MESSAGES = {
-    "last_good": "The patch file is bad, so the last one that worked is running.",
-    "none": "The patch file is bad, and no patch is running.",
+    "last_good": "The patch file was bad when loaded, so the last one that worked is running.",
+    "none": "The patch file was bad when loaded, so no patch is running.",
 }
 
 socket_option = click.option(
@@ -70,6 +70,8 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
             state.get("patch_source", ""), "The last reload was refused."
         )
         yield from (f"  {line}" for line in state["reload_error"].splitlines())
+    if (seconds := state.get("confirm_within_s")) is not None:
+        yield f"The running patch is not saved yet. Confirm it on the page within {seconds} s."
     width = max((len(chain["name"]) for chain in state["chains"]), default=0)
     for chain in state["chains"]:
         figures = f"{chain['fps']:3.0f} fps {chain['current_ma'] / 1000:6.2f} A"

@@ -39,6 +39,11 @@ def agreement_hints(
         yield "The patch file is missing or cannot be read. Save the patch again, or restore it."
     if running_digest is None:
         return
+    if status["state"] == "refused" and status["restart_runs"] == "file":
+        yield (
+            "After a restart, the refused patch file would run, without the parts that cannot "
+            "open. Correct the patch file."
+        )
     if status["restart_runs"] == "none":
         yield "After a restart, no patch would run. Correct the patch file."
     if status["restart_runs"] == "last_good" and status["last_good_digest"] != running_digest:

@@ -62,9 +62,9 @@ class DraftWorker:
             raise JobRefused(answer)
         return answer
 
-    async def check(self, text: str, on_disk: str) -> SaveCheck:
+    async def check(self, text: str, on_disk: str, running: str = "") -> SaveCheck:
         """Find the problems that would keep `text` from being saved over `on_disk`."""
-        answer = json.loads(await self.run(JobKind.CHECK, on_disk, text.encode()))
+        answer = json.loads(await self.run(JobKind.CHECK, on_disk, running.encode(), text.encode()))
         problems = [
             Problem(**fields | {"code": ProblemCode(fields["code"])})
             for fields in answer["problems"]

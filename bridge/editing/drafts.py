@@ -67,14 +67,17 @@ def plan_or_none(text: str, host: Host) -> Plan | None:
         return None
 
 
-def check_draft(text: str, on_disk: str, host: Host) -> Draft:
-    """Check a draft, and return everything that the page shows of it."""
+def check_draft(text: str, on_disk: str, host: Host, running: str = "") -> Draft:
+    """Check a draft, and return everything that the page shows of it.
+
+    If the file is missing or broken, the draft may keep the paths of the `running` patch.
+    """
     old = plan_or_none(on_disk, host)
     plan = data = None
     try:
         plan = PatchText(text, host.patch_file).plan(host.board, limit_memory=True)
         state = StateFolder(host.state_dir) if host.state_dir else None
-        problems = list(forbidden_paths(plan, old, state))
+        problems = list(forbidden_paths(plan, old or plan_or_none(running, host), state))
         if problems:
             # Its warnings would tell the client whether the forbidden files exist.
             plan = replace(plan, warnings=())

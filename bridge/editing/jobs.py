@@ -50,13 +50,15 @@ def _check_value_count(document: str) -> None:
 
 
 def _check(on_disk: str, parts: Parts, host: Host) -> Json:
-    draft = check_draft(_text(parts), on_disk, host)
+    running = _text(parts)
+    draft = check_draft(_text(parts), on_disk, host, running)
     return {"problems": draft["problems"], "needs_boot_changes": bool(draft["boot"])}
 
 
 def _draft(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
-    request = _draft_request(parts)
-    return check_draft(apply_edits(request["text"], request.get("edits", [])), on_disk, host)
+    running, request = _text(parts), _draft_request(parts)
+    text = apply_edits(request["text"], request.get("edits", []))
+    return check_draft(text, on_disk, host, running)
 
 
 def _import(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:

@@ -74,8 +74,8 @@ class SaveCheck(NamedTuple):
     needs_boot_changes: bool
 
 
-# Takes the new text, and the text of the file that it would replace.
-Checker = Callable[[str, str], Awaitable[SaveCheck]]
+# Takes the new text, the text of the file that it would replace, and the running patch's text.
+Checker = Callable[[str, str, str], Awaitable[SaveCheck]]
 
 
 class _Trial(NamedTuple):
@@ -187,7 +187,7 @@ class PatchStore:
                 raise PatchHasChanged
             self._refuse_during_trial()
             # The check may wait behind a long import, so it is made without the lock.
-            check = await self._check(text, base.text)
+            check = await self._check(text, base.text, self.running.text)
             if check.problems:
                 raise PatchError("patch", check.problems)
             async with self._change():

@@ -21,9 +21,9 @@ MOST_CONTROLLERS, LONGEST_ERROR = 1000, 64 << 10
 class JobKind(StrEnum):
     """The jobs, each with the parts that follow the patch file's text."""
 
-    # The text to be saved.
+    # The running patch's text; then the text to be saved.
     CHECK = "check"
-    # JSON with `text` and `edits`.
+    # The running patch's text; then JSON with `text` and `edits`.
     DRAFT = "draft"
     # JSON with `text`, `controller` and `chip`; then xLights' files.
     IMPORT = "import"

@@ -26,6 +26,10 @@ from .exchange import Exchange
 _LARGEST_DRAFT = 4 * MAX_BYTES
 _BINARY = {"type": "string", "contentMediaType": "application/octet-stream"}
 _TEXT = {"type": "string"}
+_EDIT_FORMS = (
+    '["set", PATH, VALUE], ["insert", PATH, ITEM], ["remove", PATH] or ["move", PATH, TO], where '
+    'PATH is a list of keys and indexes such as ["chains", 0, "pixels"].'
+)
 
 CommandType = type[Command[Any]] | None
 
@@ -191,7 +195,7 @@ class DraftBody(RequestInput):
         return {"request": await _spool(exchange, body_chunks(exchange.request, _LARGEST_DRAFT))}
 
     def describe(self, command: CommandType) -> Json:
-        edits = {"type": "array", "items": {"type": "array"}}
+        edits = {"type": "array", "items": {"type": "array", "description": _EDIT_FORMS}}
         return _body("application/json", _draft_schema(edits=edits))
 
 

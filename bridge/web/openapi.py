@@ -14,6 +14,7 @@ from .route import Route
 
 # aiohttp writes {name:pattern} where OpenAPI has {name}. The pattern may hold braces of its own.
 _PATTERN_IN_PATH = re.compile(r"\{(\w+):(?:[^{}]|\{[^{}]*\})*\}")
+_ETAG = {"description": "The version, to send back as If-Match.", "schema": {"type": "string"}}
 _SECURITY: dict[Access, list[Json]] = {
     Access.PUBLIC: [],
     Access.TOKEN: [{"token": []}],
@@ -56,6 +57,7 @@ def _schemas(routes: Sequence[Route]) -> tuple[dict[Any, Json], Json]:
 def _operation(route: Route, schemas: dict[Any, Json]) -> Json:
     response_type = _response_type(route)
     content = {route.reply.media_type: {"schema": schemas[response_type]} if response_type else {}}
+    headers = {"ETag": _ETAG} if route.reply.sends_etag else {}
     failure = {"application/json": {"schema": schemas[ErrorFields]}}
     operation: Json = {
         "summary": route.summary or (route.command and route.command.__doc__),
@@ -63,10 +65,13 @@ def _operation(route: Route, schemas: dict[Any, Json]) -> Json:
         "parameters": [],
         "responses": {
             **{
-                str(status): {"description": "The answer.", "content": content}
+                str(status): {"description": "The answer.", "headers": headers, "content": content}
                 for status in route.reply.statuses
             },
-            "default": {"description": "The request failed.", "content": failure},
+            "default": {
+                "description": "The request failed, and `code` says how.",
+                "content": failure,
+            },
         },
     }
     for part in route.inputs:

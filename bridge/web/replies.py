@@ -28,6 +28,7 @@ class Reply(ABC):
 
     media_type: ClassVar[str] = "text/plain"
     statuses: tuple[int, ...] = (200,)
+    sends_etag: ClassVar[bool] = False
 
     @abstractmethod
     async def respond(self, exchange: Exchange, result: Any) -> web.StreamResponse: ...
@@ -58,6 +59,8 @@ class JsonReply(Reply):
 
 class SavedReply(JsonReply):
     """The outcome of a save, with the new version in the `ETag` header too."""
+
+    sends_etag = True
 
     async def respond(self, exchange: Exchange, result: Saved) -> web.Response:
         response = await super().respond(exchange, result)
@@ -126,6 +129,8 @@ class HealthReply(Reply):
 
 class PatchReply(Reply):
     """A patch's text, with its version as the `ETag`."""
+
+    sends_etag = True
 
     async def respond(self, exchange: Exchange, result: PatchVersion) -> web.Response:
         return web.Response(text=result.text, headers={"ETag": result.etag})

@@ -79,7 +79,7 @@ class StageRunner:
             self._on_end()
 
 
-async def check(text, on_disk):
+async def check(text, on_disk, running):
     """Finds the problems that the worker process would, and takes a step as it would."""
     try:
         await asyncio.to_thread(plan_from_text, text)

@@ -116,7 +116,8 @@ class PatchComponent(Component):
     @handles(EditDraft)
     async def _edit_draft(self, command: EditDraft) -> EncodedJson[Draft]:
         on_disk = (await self._store.read()).text
-        return EncodedJson(await self._worker.run(JobKind.DRAFT, on_disk, command.request))
+        running = self._store.running.text.encode()
+        return EncodedJson(await self._worker.run(JobKind.DRAFT, on_disk, running, command.request))
 
     @handles(ImportShow)
     async def _import_show(self, command: ImportShow) -> EncodedJson[Draft]:

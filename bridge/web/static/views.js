@@ -10,8 +10,8 @@ const STATES = {
 };
 const PATCH_SOURCES = {
   file: [null, "The new patch was refused, and the old one goes on."],
-  last_good: [["Last good patch", "warn"], "The patch file is bad, so the last one that worked is running."],
-  none: [["No patch", "bad"], "The patch file is bad, and no patch is running."],
+  last_good: [["Last good patch", "warn"], "The patch file was bad when loaded, so the last one that worked is running."],
+  none: [["No patch", "bad"], "The patch file was bad when loaded, so no patch is running."],
 };
 const SYNC = { free: "no sync", synced: "in sync", frozen: "frozen: sync lost" };
 const LEVELS_A_ROW = 12;
@@ -49,7 +49,7 @@ export function showStatus(status) {
     `${PROTOCOLS[protocol]} ${input.port === null ? "not listening" : `port ${input.port}`}`,
     `${input.packets} packets`,
     drops(input.drops) && `dropped ${drops(input.drops)}`,
-    drops(input.tolerated) && `put up with ${drops(input.tolerated)}`,
+    drops(input.tolerated) && `tolerated ${drops(input.tolerated)}`,
     input.kernel_drops && `${input.kernel_drops} lost in the kernel`)).join("\n"));
   $("#control-off").hidden = status.control;
   $("#buttons").disabled = $("#release").disabled = $("#blackout").disabled = !status.control;
@@ -205,7 +205,7 @@ function showUniverses(row, group) {
       PROTOCOLS[source.protocol], source.name && source.address,
       source.per_address_priority ? "per-address priority" : `priority ${source.priority}`,
       source.silent_s > 1.5 ? `silent for ${Math.round(source.silent_s)} s` : `${Math.round(source.rate)} Hz`,
-      SYNC[source.sync], drops(source.tolerated) && `put up with ${drops(source.tolerated)}`))));
+      SYNC[source.sync], drops(source.tolerated) && `tolerated ${drops(source.tolerated)}`))));
   if (!rows.length) rows.push(make("div", "warn", "No source"));
   if (dropped) rows.push(make("div", "dim warn", `Dropped: ${dropped}`));
   const place = $("summary > div", row);

@@ -66,3 +66,9 @@ def test_one_recording_may_not_be_moved_onto_another(tmp_path, names):
 def test_an_output_names_only_its_own_kind_of_device(tmp_path, device, allowed):
     spi = chain(output={"driver": "spi", "device": device})
     assert (codes(tmp_path / "patch.yaml", tmp_path, spi) == []) == allowed
+
+
+@pytest.mark.parametrize(("name", "allowed"), [("state/tape", True), ("tape", False)])
+def test_a_recording_must_be_in_the_state_folder(tmp_path, name, allowed):
+    recorder = chain(output=record(tmp_path / name))
+    assert (codes(tmp_path / "patch.yaml", tmp_path / "state", recorder) == []) == allowed

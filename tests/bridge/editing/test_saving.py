@@ -316,3 +316,20 @@ async def test_a_draft_does_not_tell_what_a_forbidden_file_holds(live, tmp_path)
         drafts.append(await live.request("POST", "api/patch/draft", TOKEN, json=body))
         (tmp_path / "private").write_text("not a recording")
     assert drafts[0] == drafts[1]
+
+
+@pytest.mark.parametrize("damage", ["deleted", "broken"])
+async def test_a_damaged_file_can_be_replaced_by_the_running_patch(live, tmp_path, damage):
+    await live.start(by_hand := chain(output=record(tmp_path / "by-hand")))
+    live.path.unlink() if damage == "deleted" else live.path.write_text("chains: [")
+    _, draft = await live.request("POST", "api/patch/draft", TOKEN, json={"text": text(by_hand)})
+    assert draft["problems"] == []
+    assert (await live.save(chain(output=record(tmp_path / "other"))))[0] == 422
+    assert (await live.save(by_hand))[0] == 200
+
+
+async def test_the_status_command_tells_of_a_trial(live):
+    await live.start(chain())
+    await live.save(chain(pixels=2), web={"bind": "127.0.0.3", "port": 0})
+    result = await asyncio.to_thread(cli, "status", "--url", live.server.url)
+    assert "not saved yet" in result.stdout

@@ -101,7 +101,7 @@ async def test_a_save_runs_and_reaches_the_file_the_history_and_the_last_good_co
 
 
 async def test_a_stale_broken_huge_or_refused_save_changes_nothing(bridge):
-    async def forbid(text, on_disk):
+    async def forbid(text, on_disk, running):
         return SaveCheck([Problem(1, "", "it names a forbidden file; name another")], False)
 
     with pytest.raises(Conflict):
@@ -120,7 +120,7 @@ async def test_a_stale_broken_huge_or_refused_save_changes_nothing(bridge):
 @pytest.mark.parametrize("asked", [False, True])
 @pytest.mark.parametrize("needed", [False, True])
 async def test_outputs_may_fail_only_if_asked_and_boot_changes_are_pending(bridge, asked, needed):
-    async def checked(text, on_disk):
+    async def checked(text, on_disk, running):
         return SaveCheck([], needed)
 
     bridge.check = checked
@@ -131,7 +131,7 @@ async def test_outputs_may_fail_only_if_asked_and_boot_changes_are_pending(bridg
 async def test_a_slow_check_holds_up_nothing_and_is_repeated_against_the_new_file(bridge):
     checked, may_answer = [], asyncio.Event()
 
-    async def slow(new, on_disk):
+    async def slow(new, on_disk, running):
         checked.append((new, on_disk))
         if new == text(2):
             await may_answer.wait()
@@ -148,7 +148,7 @@ async def test_a_slow_check_holds_up_nothing_and_is_repeated_against_the_new_fil
 
 
 async def test_a_save_gives_up_on_a_file_that_never_stops_changing(bridge):
-    async def meddle(new, on_disk):
+    async def meddle(new, on_disk, running):
         bridge.path.write_text(on_disk + "#")
         return SaveCheck([], False)
 
@@ -159,14 +159,14 @@ async def test_a_save_gives_up_on_a_file_that_never_stops_changing(bridge):
 
 @pytest.mark.parametrize("when", ["before", "during its check"])
 async def test_a_trial_holds_off_another_save(bridge, when):
-    async def start_trial(new, on_disk):
+    async def start_trial(new, on_disk, running):
         bridge.check = check
         await bridge.store.save(text(2, 81), ["*"])
         return SaveCheck([], False)
 
     bridge.check = start_trial
     if when == "before":
-        await start_trial("", "")
+        await start_trial("", "", "")
         bridge.check = None
     with pytest.raises(Conflict, match="waiting to be confirmed"):
         await bridge.store.save(text(3), ["*"])
@@ -247,6 +247,7 @@ async def test_the_status_follows_an_edit_through_refusals_to_its_reload(bridge)
     bridge.failure = refusal()
     assert await bridge.store.reload() is bridge.failure
     assert (bridge.agreement, bridge.options[0]) == (("refused", "file"), False)
+    assert "the refused patch file would run" in bridge.hints()
     bridge.failure = RuntimeError("a bug")
     assert (await bridge.store.reload()).problems[0].code == "internal"
     bridge.failure = None

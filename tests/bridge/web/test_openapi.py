@@ -69,6 +69,7 @@ class Client:
             body = await response.read()
         assert response.status == expect if expect else response.status < 300, (route, body)
         described = operation["responses"]["default" if expect else str(response.status)]
+        assert ("ETag" in response.headers) == ("ETag" in described.get("headers", {}))
         schema = described["content"][response.content_type].get("schema")
         assert (schema is not None) == (response.content_type == "application/json")
         if schema is not None:
