@@ -61,7 +61,12 @@ AREAS = {
             *("service/service.py", "service/components/override.py"),
             *("service/components/patch.py", "service/components/sequences.py"),
         ],
-        ["service/test_commands.py", "web/test_openapi.py", "web/test_api.py"],
+        [
+            "service/test_commands.py",
+            "web/test_openapi.py",
+            "web/test_api.py",
+            "sequences/test_playback.py",
+        ],
     ),
     "supply": Area(
         ["pipeline/supply.py", "pipeline/strip.py"],

@@ -72,3 +72,18 @@ def test_an_output_names_only_its_own_kind_of_device(tmp_path, device, allowed):
 def test_a_recording_must_be_in_the_state_folder(tmp_path, name, allowed):
     recorder = chain(output=record(tmp_path / name))
     assert (codes(tmp_path / "patch.yaml", tmp_path / "state", recorder) == []) == allowed
+
+
+def test_with_no_state_folder_nothing_may_be_recorded(tmp_path):
+    plan = plan_from_text(patch_text(chain(output=record(tmp_path / "tape"))))
+    [problem] = forbidden_paths(plan, None, None)
+    assert "with no state folder" in problem.message
+
+
+@pytest.mark.parametrize(("play", "allowed"), [("/media/a.fseq", True), ("/media/b.fseq", False)])
+def test_only_the_sequence_that_the_file_already_plays_may_be_elsewhere(tmp_path, play, allowed):
+    old, new = (
+        plan_from_text(patch_text(chain(), standalone={"play": each}))
+        for each in ("/media/a.fseq", play)
+    )
+    assert (list(forbidden_paths(new, old, StateFolder(tmp_path))) == []) == allowed

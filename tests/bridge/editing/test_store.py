@@ -361,3 +361,39 @@ async def test_twenty_versions_are_kept_and_a_damaged_one_is_reported(bridge):
     (bridge.state.history / "30.yaml").mkdir()
     with pytest.raises(StorageError, match="versions cannot be read"):
         await bridge.store.versions()
+
+
+async def test_a_patch_becomes_the_last_good_one_when_its_outputs_start_to_work(bridge):
+    bridge.sending = False
+    await bridge.store.save(text(2), ["*"])
+    assert bridge.state.last_good.read_text() == text(1)
+    bridge.sending = True
+    await bridge.store.poll()
+    await bridge.store.wait_until_idle(15)
+    assert bridge.state.last_good.read_text() == text(2)
+
+
+async def test_a_copy_that_cannot_be_kept_is_a_fault_until_one_can(bridge):
+    (blocker := bridge.state.path / ".last-good.yaml.new").mkdir()
+    await bridge.store.save(text(2), ["*"])
+    assert "no copy could be kept" in str(bridge.store.fault)
+    blocker.rmdir()
+    await bridge.store.reload()
+    assert bridge.store.fault is None
+
+
+async def test_a_first_save_makes_the_state_folder_and_keeps_no_empty_version(tmp_path):
+    bridge = Bridge(tmp_path)
+    bridge.path.unlink()
+    await bridge.store.start(keep_going=True)
+    for _ in range(2):
+        await bridge.store.save(text(2), ["*"])
+    assert [each["number"] for each in await bridge.store.versions()] == [1]
+
+
+async def test_the_log_says_why_a_file_is_not_running(bridge, caplog):
+    bridge.path.write_text(BROKEN)
+    await bridge.store.reload()
+    bridge.boot()
+    await bridge.store.start(keep_going=True)
+    assert caplog.text.count("not valid YAML") == 2

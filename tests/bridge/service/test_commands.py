@@ -239,3 +239,27 @@ async def test_an_upload_is_stored_and_replaces_a_sequence_only_if_asked(bridge,
 
 def test_a_save_lets_no_output_fail_unless_it_asks():
     assert not commands.SavePatch(text="", etags=[]).before_reboot
+
+
+async def test_a_refused_reload_is_published_and_warns_of_what_a_restart_would_run(bridge, probe):
+    probe.refuses = True
+    bridge.path.write_text(text(chain(pixels=2)))
+    with pytest.raises(Refused) as refusal:
+        await bridge.execute(commands.ReloadPatch())
+    event = events.ReloadFinished(1, "file", str(refusal.value))
+    assert heard(bridge, events.ReloadFinished) == [event]
+    assert "After a restart" in str(bridge.status()["hints"])
+
+
+async def test_a_stop_leaves_no_port_worker_timer_or_command_behind(bridge, probe, caplog):
+    async def fail():
+        raise RuntimeError("a bug")
+
+    await bridge.execute(commands.SavePatch(text=text(chain(pixels=2)), etags=["*"]))
+    worker, ticks = bridge.worker._process, []
+    probe.close, probe.tick = fail, ticks.append
+    await bridge.close()
+    ticks.clear()
+    await asyncio.sleep(0.1)
+    assert (bridge.listener.ports, ticks, bridge._running_commands) == ({}, [], set())
+    assert (worker.returncode is not None, "could not be closed" in caplog.text) == (True, True)
