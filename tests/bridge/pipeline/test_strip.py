@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.pipeline.frame import CurrentRating, Frame
-from bridge.pipeline.strip import Strip
+from bridge.pipeline.strip import Strip, Strips
 
 RATING = CurrentRating(0, 1, frozenset({"psu"}))
 wires = st.lists(st.sampled_from([0, 1, 100]), min_size=1, max_size=4).map(bytes)
@@ -69,3 +69,12 @@ def test_after_a_failed_or_overlapping_write_each_led_counts_at_its_brighter_val
     brighter = bytes(map(max, old.ljust(4, b"\0"), new.ljust(4, b"\0")))
     assert (strip.showing.wire.ljust(4, b"\0"), strip.is_uncertain) == (brighter, True)
     assert strip.quick_max_ma(len(strip.showing.wire), 2.0) is None
+
+
+def test_only_a_strip_that_is_unused_dark_and_latched_is_forgotten():
+    strips = Strips()
+    for name, wire, free_at in (("lit", 1, 0), ("latching", 0, 9), ("used", 0, 0), ("dark", 0, 0)):
+        strip, sent = strips.for_data_line(name, name), frame(bytes([wire]))
+        strip.end(sent, strip.begin(sent), free_at, succeeded=True)
+    strips.forget_dark([strips.for_data_line("used", "used")], 1.0)
+    assert [strip.name for strip in strips] == ["lit", "latching", "used"]

@@ -83,3 +83,12 @@ def test_a_stream_is_not_dropped_while_a_lowered_limit_is_being_met():
     supply.limit_ma = 4000
     send(stage, 10, None)
     assert stage.pipeline.chains[0].frame.wire[0] == 10
+
+
+def test_a_supply_keeps_checking_while_an_output_fails():
+    chains = chain(supply="psu"), chain(supply="psu", universe=2, output={"driver": "spi"})
+    stage = Stage(plan(*chains, supplies={"psu": {"max_current_ma": 500}}))
+    stage.bench.trouble["/dev/spidev0.0"] = "fail"
+    stage.sacn(2, [9] * 3)
+    stage.wait(0.1)
+    assert stage.now < stage.pipeline.supplies[0].wake_at <= stage.now + 0.05
