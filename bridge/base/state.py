@@ -22,6 +22,8 @@ class StateFolder:
         self.last_good = self.path / LAST_GOOD
         self.history = self.path / "history"
         self.sequences = self.path / "sequences"
+        self.lit = self.path / "lit"
+        self.operator = self.path / "operator"
         self._master = self.path / "master"
 
     def holds(self, file: str | Path) -> bool:
@@ -31,13 +33,21 @@ class StateFolder:
     def is_free_for_user(self, file: str) -> bool:
         """Tell whether a file is directly in the folder, and is not one of the bridge's own."""
         path = _real(file)
-        reserved = (self.last_good, self.history, self.sequences, self._master)
+        reserved = (
+            self.last_good,
+            self.history,
+            self.sequences,
+            self.lit,
+            self.operator,
+            self._master,
+        )
         is_reserved = path.name.startswith(".") or path.name in [own.name for own in reserved]
         return path.parent == _real(self.path) and not is_reserved
 
     def remove_scratch_files(self) -> None:
         """Remove the half-written files that a kill or a power cut has left. Call it at start."""
-        for pattern in (".*.new", "history/.new", "history/.*.new", f"sequences/{UPLOAD_PREFIX}*"):
+        in_folders = [f"{folder.name}/.*.new" for folder in (self.history, self.lit, self.operator)]
+        for pattern in (".*.new", "history/.new", *in_folders, f"sequences/{UPLOAD_PREFIX}*"):
             with suppress(OSError):
                 for path in list(self.path.glob(pattern)):
                     remove_unless_locked(path)

@@ -11,6 +11,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 from ..config.problems import Problem
+from ..patch.load import PatchText
 from ..patch.plan import Plan
 from ..pipeline.renderer import Renderer
 from .command import Command, ResultT
@@ -24,6 +25,7 @@ _HANDLED = "handled_command"
 class PatchChange:
     """A change of patch that is being prepared."""
 
+    patch: PatchText
     plan: Plan
     renderers: Sequence[Renderer]
     # Run whatever can run, and retry the rest.

@@ -28,6 +28,7 @@ from .command import Command, ReadCommand, ResultT
 from .commands import GetStatus
 from .component import CommandHandler, Component, PatchChange
 from .components.inputs import InputsComponent
+from .components.lit import LitComponent
 from .components.machine import MachineComponent
 from .components.outputs import OutputsComponent
 from .components.override import OverrideComponent
@@ -83,6 +84,7 @@ class Service:
         for component in (
             self._outputs,
             PatchComponent(self.store, worker, self.pipeline),
+            LitComponent(state, self.outputs, self._plan_of),
             OverrideComponent(self.pipeline, self.reader.update_pipeline),
             SequencesComponent(self.playback, self.events),
             XlightsComponent(self.store, worker, self.pipeline),
@@ -154,7 +156,9 @@ class Service:
                 raise Stopping
             plan, renderers, warnings = await asyncio.to_thread(self._compile, patch)
             is_running_chains = bool(self.pipeline.chains)
-            change = PatchChange(plan, renderers, keep_going, outputs_may_fail, is_running_chains)
+            change = PatchChange(
+                patch, plan, renderers, keep_going, outputs_may_fail, is_running_chains
+            )
             try:
                 for component in self._in_change_order():
                     await component.prepare(change)
@@ -209,8 +213,11 @@ class Service:
             for component in self._components:
                 self.events.publish_changed(component.state())
 
+    def _plan_of(self, patch: PatchText) -> Plan:
+        return self._adjust(patch.plan(self._host.board))
+
     def _compile(self, patch: PatchText) -> tuple[Plan, list[Renderer], list[str]]:
-        plan = self._adjust(patch.plan(self._host.board))
+        plan = self._plan_of(patch)
         faults = (fault for each in plan.transfers for fault in each.output.diagnose(self._host))
         warnings = dict.fromkeys([*(str(f) for f in faults if not f.fatal), *plan.warnings])
         return plan, compile_renderers(plan), list(warnings)
