@@ -25,6 +25,8 @@ _WITH_UNIT = re.compile(r"([a-z]*)\s*([+-]?[0-9.,]+)\s*([a-zµ°]*)")
 Units = Mapping[str, float]
 MILLIAMPS: Units = {"ma": 1, "a": 1000, "amp": 1000, "amps": 1000}
 SECONDS: Units = {"ms": 0.001, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "min": 60, "h": 3600}
+FADE_SECONDS: Units = {**SECONDS, "m": 60, "mins": 60, "minutes": 60, "hour": 3600}
+DEGREES: Units = {"°": 1}
 MICROSECONDS: Units = {"ns": 0.001, "us": 1, "µs": 1, "ms": 1000}
 KELVIN: Units = {"k": 1, "°k": 1}
 HERTZ: Units = {"fps": 1, "hz": 1}
@@ -49,6 +51,10 @@ class WrongType(ValueError):
 
 class UnsupportedValue(ValueError):
     """A value may be right for another release, but this one cannot use it."""
+
+
+class TooMany(ValueError):
+    """A list or a set of keys is longer than its limit."""
 
 
 class Section(BaseModel):
@@ -217,6 +223,17 @@ def _switch(value: object) -> object:
 def switch(section: type[Section]) -> BeforeValidator:
     """Return a validator for a section that `false` turns off and `true` gives its defaults."""
     return BeforeValidator(_switch, json_schema_input_type=section | bool | None)
+
+
+def at_most(limit: int, what: str) -> BeforeValidator:
+    """Return a validator that limits the length of a list or a set of keys."""
+
+    def check(value: object) -> object:
+        if isinstance(value, dict | list) and len(value) > limit:
+            raise TooMany(f"{len(value)} {what} is over the limit of {limit}; use fewer")
+        return value
+
+    return BeforeValidator(check)
 
 
 def _as_list(value: object) -> object:

@@ -7,9 +7,10 @@ from pydantic import BeforeValidator, Discriminator, Tag
 from ..base.errors import quoted
 from ..base.values import KELVIN, Colour, Fraction, Reader, Section, number, one_or_more, text
 
-Kelvin = Annotated[float, number(1000, 15000, KELVIN)]
-# The tags of the three forms of a look. pydantic puts them in an error's path.
-FORMS = ("<colour>", "<white>", "<levels>")
+MIN_KELVIN, MAX_KELVIN = 1000, 15000
+Kelvin = Annotated[float, number(MIN_KELVIN, MAX_KELVIN, KELVIN)]
+# The tags of the four forms of a look. pydantic puts them in an error's path.
+FORMS = ("<colour>", "<white>", "<levels>", "<dimmed colour>")
 
 
 def as_level(fraction: float) -> int:
@@ -43,25 +44,49 @@ class LevelsLook(Section):
     levels: Annotated[tuple[Level, ...], one_or_more(Level)]
 
 
+def _off_as_black(value: object) -> object:
+    is_off = isinstance(value, str) and value.strip().lower() in ("blackout", "off")
+    return "black" if is_off else value
+
+
+class ColourLook(Section):
+    """A colour at a level."""
+
+    colour: Annotated[Colour, BeforeValidator(_off_as_black)]
+    level: Fraction = 1.0
+
+
 def _form(value: object) -> str:
     """Return the tag of the form in which a look is written."""
     if isinstance(value, LevelsLook) or (isinstance(value, dict) and "levels" in value):
         return FORMS[2]
+    if isinstance(value, ColourLook):
+        return FORMS[3]
+    if isinstance(value, dict) and {"colour", "color"} & value.keys():
+        return FORMS[3]
     return FORMS[1] if isinstance(value, dict | WhiteLook) else FORMS[0]
 
 
-def _blackout_as_black(value: object) -> object:
-    return "black" if isinstance(value, str) and value.strip().lower() == "blackout" else value
+def _check_one_form(value: object) -> object:
+    if isinstance(value, dict) and "kelvin" in value and {"colour", "color"} & value.keys():
+        raise ValueError("has both a colour and a kelvin; give only one of them")
+    return value
 
 
 if TYPE_CHECKING:
-    Look = tuple[int, ...] | WhiteLook | LevelsLook
+    Look = tuple[int, ...] | WhiteLook | LevelsLook | ColourLook
 else:
     Look = Annotated[
         Annotated[Colour, Tag(FORMS[0])]
         | Annotated[WhiteLook, Tag(FORMS[1])]
-        | Annotated[LevelsLook, Tag(FORMS[2])],
+        | Annotated[LevelsLook, Tag(FORMS[2])]
+        | Annotated[ColourLook, Tag(FORMS[3])],
         Discriminator(_form),
-        BeforeValidator(_blackout_as_black),
+        BeforeValidator(_off_as_black),
+        BeforeValidator(_check_one_form),
     ]
-LOOK_SECTIONS: dict[str | int, type[Section]] = {FORMS[1]: WhiteLook, FORMS[2]: LevelsLook}
+LOOK_SECTIONS: dict[str | int, type[Section]] = {
+    FORMS[1]: WhiteLook,
+    FORMS[2]: LevelsLook,
+    FORMS[3]: ColourLook,
+}

@@ -11,7 +11,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 from universes import artnet, ddp, e131
 
 from ..base.errors import quoted, suggest
+from ..base.state import stored_name
 from ..base.values import (
+    DEGREES,
+    FADE_SECONDS,
     HERTZ,
     MICROSECONDS,
     MILLIAMPS,
@@ -24,6 +27,7 @@ from ..base.values import (
     Reader,
     Section,
     UnsupportedValue,
+    at_most,
     colour,
     number,
     one_or_more,
@@ -39,6 +43,7 @@ from ..pi.boards import BoardName
 from ..pi.hats import HATS, find_hat
 from .advice import chip_advice, refuse_address
 from .looks import Kelvin, Look
+from .times import EVERY_DAY, At, Dates, Days, TimeZoneName
 
 VERSION = 1
 MAX_CHAINS = 512
@@ -46,6 +51,11 @@ MAX_SEGMENTS = 4096
 MAX_CHAIN_LEDS = 100_000
 MAX_LEDS = 1_000_000
 MAX_UNIVERSES = 2048
+MAX_ZONES = 200
+MAX_LOOKS = 200
+# The chains of each zone of each look, added up.
+MAX_LOOK_CHAINS = 20_000
+MAX_SCHEDULE_ENTRIES = 200
 
 InputKind = Literal["rgb", "rgbw", "rgb16", "wwa", "cct", "dimmer"]
 CctMode = Literal["brightest", "constant"]
@@ -53,6 +63,7 @@ LossAction = Literal["hold", "blackout", "fade", "colour"]
 LossScope = Literal["chain", "universe"]
 MergeMode = Literal["htp", "ltp"]
 SyncLoss = Literal["standard", "free"]
+Takeover = Literal["all", "chain"]
 
 
 def _version(value: object) -> int:
@@ -159,6 +170,15 @@ def _on_loss(value: object) -> object:
         ) from None
 
 
+def _sequence_name(value: object) -> str:
+    if (name := stored_name(text(value))) is None:
+        raise ValueError(
+            f"{quoted(value)} is not the name of a stored sequence; give a name from "
+            "`pixelbridge sequence list`, with no folder"
+        )
+    return name
+
+
 _TEXT = {"type": "string"}
 PortNumber = Annotated[int, whole_number(0, 65535)]
 Priority = Annotated[int, whole_number(0, e131.MAX_PRIORITY)]
@@ -171,6 +191,9 @@ Timing = Annotated[tuple[Microseconds, Microseconds], AfterValidator(_rising)]
 Order = Annotated[str, Reader(_order, {"type": "string", "pattern": "^[RGBWCArgbwca]{3,4}$"})]
 BindEntry = Annotated[str, Reader(_interface, _TEXT)]
 Network = Annotated[str, Reader(_network, _TEXT)]
+FadeTime = Annotated[float, number(0, 3600, FADE_SECONDS)]
+SequenceName = Annotated[str, Reader(_sequence_name, {"type": ["string", "number"]})]
+ZoneLooks = Annotated[dict[Name, Look], Field(min_length=1)]
 HostName = Annotated[str, Reader(_host_name, _TEXT)]
 
 if TYPE_CHECKING:
@@ -253,6 +276,31 @@ class Standalone(Section):
     play: File
     first_channel: Annotated[int, whole_number(1, 2**31)] | None = None
     fade_time: Annotated[float, number(0, 3600, SECONDS)] = 2.0
+
+
+class ZoneSettings(Section):
+    """Chains that are lit together."""
+
+    chains: Annotated[tuple[Name, ...], Field(min_length=1), one_or_more(Name)]
+
+
+class Location(Section):
+    """Where the lights are, for the times of sunrise and sunset."""
+
+    latitude: Annotated[float, number(-90, 90, DEGREES)]
+    longitude: Annotated[float, number(-180, 180, DEGREES)]
+
+
+class ScheduleEntry(Section):
+    """A look or a sequence that starts at a time of day."""
+
+    at: At
+    days: Days = Field(default_factory=lambda: EVERY_DAY)
+    dates: Dates | None = None
+    look: Name | None = None
+    sequence: SequenceName | None = None
+    fade_time: FadeTime | None = None
+    loop: Flag = True
 
 
 class SupplySettings(Section):
@@ -363,3 +411,16 @@ class Patch(Section):
     supplies: dict[Name, SupplySettings] = Field(default_factory=dict)
     chips: dict[Name, ChipDefinition] = Field(default_factory=dict)
     chains: Annotated[list[ChainSettings], Field(min_length=1)]
+    zones: Annotated[dict[Name, ZoneSettings], at_most(MAX_ZONES, "zones")] = Field(
+        default_factory=dict
+    )
+    looks: Annotated[dict[Name, ZoneLooks], at_most(MAX_LOOKS, "looks")] = Field(
+        default_factory=dict
+    )
+    fade_time: FadeTime | None = None
+    takeover: Annotated[Takeover, word(Takeover)] = "all"
+    location: Location | None = None
+    timezone: TimeZoneName | None = None
+    schedule: Annotated[list[ScheduleEntry], at_most(MAX_SCHEDULE_ENTRIES, "entries")] = Field(
+        default_factory=list
+    )

@@ -12,12 +12,12 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..base.errors import quoted
-from ..base.values import MissingValue, UnsupportedValue, WrongType
+from ..base.values import MissingValue, TooMany, UnsupportedValue, WrongType
 from ..outputs import DRIVERS
 from .advice import key_advice
 from .looks import FORMS, LOOK_SECTIONS
 from .problems import KeyPath, ProblemCode, Report, YamlMapping
-from .schema import MAX_CHAINS, MAX_SEGMENTS, ChainSettings, Inputs, OnLoss, Patch
+from .schema import MAX_CHAINS, MAX_SEGMENTS, ChainSettings, Inputs, OnLoss, Patch, ScheduleEntry
 
 # Keys with this prefix are ignored at the top level: a place to define anchors.
 EXTENSION = "x-"
@@ -35,6 +35,7 @@ _PYDANTIC_ERRORS = {
 }
 _READER_CODES: dict[type[Exception], ProblemCode] = {
     MissingValue: ProblemCode.MISSING_KEY,
+    TooMany: ProblemCode.OVER_LIMIT,
     WrongType: ProblemCode.WRONG_TYPE,
     UnsupportedValue: ProblemCode.UNSUPPORTED,
 }
@@ -124,6 +125,7 @@ def _describe(error: ErrorDetails, path: KeyPath, with_suggestion: bool) -> tupl
 def _key_places() -> dict[str, str]:
     """Return where each key belongs. For a key of two sections, the later is the likelier."""
     sections: list[tuple[type[BaseModel], str]] = [
+        (ScheduleEntry, "in an entry of 'schedule:'"),
         (Inputs, "under 'inputs:'"),
         (Patch, "at the top, with no indent"),
         (OnLoss, "inside 'on_loss: {...}'"),
@@ -145,7 +147,7 @@ def _keys_at(loc: KeyPath) -> list[str]:
         elif previous == "output" and step in DRIVERS:
             model = DRIVERS[str(step)].Settings
         elif isinstance(step, str):
-            next_is_name = step in ("chips", "supplies")
+            next_is_name = step in ("chips", "supplies", "zones")
             model = next(_models(model.model_fields[step].annotation))
     return list(model.model_fields)
 

@@ -11,9 +11,7 @@ from ..leds.mixer import WIDTHS
 from ..leds.white import emitter_range
 from .addressing import BadKey, input_slots, led_sources
 from .plan import ChainPlan, SegmentPlan
-
-# Emitter temperatures are computed, so a range typed from the datasheet may be a little outside.
-_RANGE_TOLERANCE = 1.02
+from .zones import KELVIN_TOLERANCE, why_levels_do_not_fit
 
 
 def plan_chains(
@@ -60,14 +58,8 @@ def segment_settings(chain: ChainSettings) -> Iterator[tuple[Segment, set[str]]]
 
 def _check_looks(chain: ChainPlan, report: Report) -> None:
     for key, look in chain.looks.items():
-        count = len(look.levels) if isinstance(look, LevelsLook) else 1
-        if misfits := [s for s in chain.segments if count not in (1, s.slots.shape[1])]:
-            report.error(
-                ("chains", chain.index, key),
-                ProblemCode.CONFLICT,
-                f"has {count} levels, but a pixel of {quoted(misfits[0].name)} takes "
-                f"{misfits[0].slots.shape[1]}; give that many, or one for all",
-            )
+        if isinstance(look, LevelsLook) and (why := why_levels_do_not_fit(look, chain)):
+            report.error(("chains", chain.index, key), ProblemCode.CONFLICT, why)
 
 
 class _Planner:
@@ -152,7 +144,7 @@ def _check_colour(settings: Segment, chip: Chip) -> None:
         warmest, coolest = emitter_range(chip.whites)
         for key, asked in (("cct_range", settings.cct_range or ()), ("kelvin", [settings.kelvin])):
             for kelvin in filter(None, asked):
-                if not warmest / _RANGE_TOLERANCE <= kelvin <= coolest * _RANGE_TOLERANCE:
+                if not warmest / KELVIN_TOLERANCE <= kelvin <= coolest * KELVIN_TOLERANCE:
                     raise BadKey(
                         key,
                         ProblemCode.UNSUPPORTED,

@@ -25,6 +25,7 @@ from .plan import ChainPlan, Plan
 from .reception import plan_layout, plan_rules
 from .remarks import remark_on
 from .transfers import plan_transfers
+from .zones import check_schedule, plan_looks, plan_zones
 
 
 class TooLarge(PatchError):
@@ -118,6 +119,9 @@ def _plan(text: str, board: Board | None, report: Report, limit_memory: bool) ->
     if needed > MEMORY_LIMIT:
         report.warnings.append(too_much_memory(needed))
     chains = plan_chains(valid_chains, chips, report)
+    zones = plan_zones(patch, chains, report)
+    looks = plan_looks(patch, zones, report)
+    check_schedule(patch, report)
     layout = plan_layout(patch, chains, report)
     transfers = plan_transfers(chains, board, report)
     _check_current(patch, chains, report)
@@ -136,6 +140,8 @@ def _plan(text: str, board: Board | None, report: Report, limit_memory: bool) ->
         tuple(report.warnings),
         tuple(report.notes),
         report.root,
+        zones,
+        looks,
     )
 
 

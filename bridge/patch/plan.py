@@ -1,7 +1,8 @@
 """A patch with every default resolved and every address worked out."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -61,6 +62,12 @@ class ChainPlan:
     def looks(self) -> dict[str, Look]:
         looks = {"on_start": self.settings.on_start, "on_loss": self.settings.on_loss.colour}
         return {key: look for key, look in looks.items() if look is not None}
+
+    @cached_property
+    def white_range(self) -> tuple[float, float]:
+        """The lowest and highest colour temperatures that every segment can make, in kelvin."""
+        ranges = [mixer.white_range for mixer in {mixer_of(self, s) for s in self.segments}]
+        return max(low for low, _ in ranges), min(high for _, high in ranges)
 
     @property
     def strand(self) -> Strand:
@@ -157,6 +164,10 @@ class Plan:
     notes: tuple[str, ...]
     # The file's tree, which knows the line of each key.
     root: object = None
+    # The named zones, and then each chain as a zone of its own name.
+    zones: Mapping[str, tuple[ChainPlan, ...]] = field(default_factory=dict)
+    # For each named look, what each of its chains shows, by the chain's name.
+    looks: Mapping[str, Mapping[str, Look]] = field(default_factory=dict)
 
     @property
     def web_places(self) -> list[tuple[str, int]]:
