@@ -12,6 +12,10 @@ four stages:
 A failed write may have reached any number of LEDs, and two overlapping writes may have arrived in
 either order. In both cases `showing` takes the brighter value of the two frames at each LED, and
 the strip is uncertain until a clean write.
+
+A new process does not know what the LEDs show. If an earlier process may have left them lit, the
+strip starts as fully lit and uncertain (`assume_lit`). Otherwise it starts as dark, but its supply
+still waits for a first dark frame to latch (`await_blank`).
 """
 
 import threading
@@ -50,6 +54,25 @@ class Strip:
         self.free_at = -NEVER
         # True if a new frame cannot be relied on to lower the strip's current.
         self.is_uncertain = False
+        # True from `assume_lit` until the first clean write.
+        self.is_assumed_lit = False
+        # Nothing on the strip's supply may be lit before this time.
+        self.blanked_at = -NEVER
+
+    def assume_lit(self, frame: Frame) -> None:
+        """Count a frame that an earlier process may have left on the LEDs."""
+        self.showing = frame.max_with(self.showing)
+        self.is_uncertain = self.is_assumed_lit = True
+
+    def await_blank(self) -> None:
+        """Keep the strip's supply dark until its first frame has latched, unless it has had one."""
+        if not self._writes:
+            self.blanked_at = NEVER
+
+    def give_up_blank(self) -> None:
+        """Let the strip's supply light without waiting for a first frame that cannot be sent."""
+        if self.blanked_at == NEVER:
+            self.blanked_at = -NEVER
 
     def begin(self, frame: Frame) -> int:
         """Record the start of a write. Return the count of finished writes, to pass to `end`."""
@@ -63,11 +86,14 @@ class Strip:
             self._previous = old = self.showing
             self.showing = frame.on_top_of(old) if len(old.wire) > len(frame.wire) else frame
             self.is_uncertain = self.showing is not frame or bool(self._in_flight)
+            self.is_assumed_lit = False
         else:
             self.showing, self.is_uncertain = frame.max_with(self.showing), True
         self._writes += 1
         if free_at > self.free_at:
             self.free_at = free_at
+        if free_at < self.blanked_at:
+            self.blanked_at = free_at
 
     def load(self, dark: Frame, now: float) -> Load:
         """Return the current that the strip may draw. `dark` is its chain's black frame."""
@@ -127,9 +153,10 @@ class Strip:
             [f for f in frames if f.lit_ma and f.rating.supplies & {*supplies}], 0
         )
 
-    def may_be_lit(self, past: int = 0) -> bool:
-        """Return whether any LED beyond the first `past` bytes may be lit."""
-        return any(frame.wire[past:].strip(b"\0") for frame in (self.showing, *self._in_flight))
+    def may_be_lit(self, past: int = 0, within: int | None = None) -> bool:
+        """Return whether any LED may be lit, beyond `past` bytes and within the first `within`."""
+        frames = (self.showing, *self._in_flight)
+        return any(frame.wire[past:within].strip(b"\0") for frame in frames)
 
 
 def _worst_case_ma(frames: list[Frame], size: int) -> float:
@@ -159,6 +186,12 @@ class Strips:
     def for_data_line(self, data_line: str, name: str) -> Strip:
         """Return the strip on a data line, creating it if there is none."""
         return self._strips.setdefault(data_line, Strip(name))
+
+    def may_be_lit(self, data_line: str, size: int) -> bool:
+        """Return whether any LED in the first `size` bytes of a data line may be lit."""
+        with self.lock:
+            strip = self._strips.get(data_line)
+            return strip is not None and strip.may_be_lit(within=size)
 
     def forget_dark(self, in_use: Collection[Strip], now: float) -> None:
         """Drop the strips that are unused and known to be dark."""

@@ -9,6 +9,9 @@ without making any blink.
 An uncertain strip (see strip.py) may never give its current back. The healthy chains then share
 what it leaves.
 
+At start-up the supply is blanking: every chain is kept dark until each strip has latched a frame,
+or its output has failed.
+
 A chain is streaming while its frames come in quick succession; otherwise it is static. A streaming
 chain is corrected by its own next frame, which an extra frame would only delay. So there are two
 ways to share:
@@ -73,6 +76,7 @@ class Supply:
         self.former_ma = 0.0
         # True while a chain waits for current that another has yet to give up.
         self.is_short = False
+        self.is_blanking = True
         self.wake_at = NEVER
 
     def share(
@@ -89,6 +93,12 @@ class Supply:
             run_length[index] = run_length[index] + 1 if now < run_ends[index] else 1
             run_ends[index] = now + _STREAM_GAP
             check_all = check_all or run_length[index] < _STREAM_FRAMES
+        if self.is_blanking:
+            if self._keep_dark(indexes, now):
+                return painted
+            # Every chain's first real frame is due, even if it has not been painted again.
+            self._share_fully(set(range(len(self.chains))), now)
+            return self.chains
         if not check_all and self._share_quickly(indexes, now):
             return painted
         self._share_fully(set(indexes), now)
@@ -103,6 +113,16 @@ class Supply:
         ):
             self.wake_at = now + _SETTLE_TIME
         return self.wake_at <= now
+
+    def _keep_dark(self, painted: Collection[int], now: float) -> bool:
+        """Stage dark frames if any strip has yet to be blanked. Return whether one has."""
+        with self._lock:
+            self.is_blanking = any(now < chain.strip.blanked_at for chain in self.chains)
+        if self.is_blanking:
+            for index in painted:
+                self.chains[index].stage(self.chains[index].dark)
+            self.wake_at = now + _RETRY
+        return self.is_blanking
 
     def _is_streaming(self, index: int, now: float) -> bool:
         return self._run_length[index] >= _STREAM_FRAMES and now < self._run_ends[index]

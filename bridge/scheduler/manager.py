@@ -11,6 +11,10 @@ that no other output takes over. The new outputs start after that, when their su
 free.
 
 `abort` closes the new outputs, and restarts the suspended ones.
+
+Two things differ at start-up, when nothing is known of the LEDs. `recover` darkens those that an
+earlier process may have left lit and that the first patch does not reach. And in the first patch
+with chains, each supply stays dark until all of its chains have latched a dark frame.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -22,6 +26,7 @@ from ..patch.plan import Plan, TransferPlan
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.renderer import Renderer
 from ..pipeline.transfer import Transfer
+from .lit import full_frame, uncovered_transfers
 from .runtime import Runtime
 from .writer import CLOSED, ENDED, Goal, Writer
 
@@ -53,6 +58,23 @@ class OutputManager:
         self._change: _Changeover | None = None
         # Writers whose pins another process holds.
         self._locked_out: dict[Writer, Fault] = {}
+        self._has_run_chains = False
+
+    async def recover(self, recorded: Sequence[Plan], starting: Plan) -> None:
+        """Take over from a process that may have left the `recorded` patches lit.
+
+        Call it before the first `prepare`. All of their LEDs count as fully lit until they get a
+        frame. Those that `starting` does not reach are darkened here. An output that fails is
+        retried in the background, like one that a reload has removed.
+        """
+        strips = self._pipeline.strips
+        with strips.lock:
+            for plan in recorded:
+                for chain in plan.chains:
+                    strip = strips.for_data_line(chain.data_line, chain.name)
+                    strip.assume_lit(full_frame(chain, plan, starting))
+        for transfer in uncovered_transfers(recorded, starting):
+            await self._darken(transfer)
 
     async def prepare(
         self, plan: Plan, renderers: Sequence[Renderer], *, keep_going: bool = False
@@ -80,7 +102,13 @@ class OutputManager:
         for has_blockers in (False, True):
             batch = [w for w in change.added if bool(blockers[w]) == has_blockers]
             batch = [writer for writer in batch if writer not in self._locked_out]
-            await self._suspend(change, {old: new for new in batch for old in blockers[new]})
+            hung = await self._suspend(change, [old for new in batch for old in blockers[new]])
+            blocked = {new: old for new in batch for old in blockers[new] if old in hung}
+            # At start-up there is no running patch for a refusal to protect.
+            if blocked and (self._has_run_chains or not keep_going):
+                new, old = next(iter(blocked.items()))
+                raise Refused([_problem(plan, new, _hang_fault(old))])
+            batch = [writer for writer in batch if writer not in blocked]
             await self._drive_to(batch, Goal.READY)
             faults = {w: f for w in change.added if (f := self._locked_out.get(w, w.fault))}
             problems = [_problem(plan, writer, fault) for writer, fault in faults.items()]
@@ -111,11 +139,15 @@ class OutputManager:
             writer.set_kept_sizes(
                 [sizes.get(chain.data_line, 0) for chain in writer.transfer.plan.chains]
             )
-            if writer not in change.suspended:
+            must_wait = self._is_blocked(writer) and writer.has_leds_to_darken()
+            if writer not in change.suspended and not must_wait:
                 writer.set_goal(Goal.DARKEN)
         for writer, plan in zip(self.writers, change.plan.transfers, strict=True):
             writer.transfer.replan(plan)
         transfers = [writer.transfer for writer in self.writers]
+        if transfers and not self._has_run_chains:
+            self._has_run_chains = True
+            self._blank_supplies_first(transfers)
         pipeline.configure(change.plan, change.renderers, transfers, self._runtime.now())
         # The empty change resets the pipeline's timer.
         self._runtime.call_soon(lambda: None)
@@ -144,6 +176,7 @@ class OutputManager:
         for writer in all_writers:
             writer.check(now)
             writer.transfer.measure_rate(now)
+        self._give_up_failed_blanks()
         if self._change is None:
             self._locked_out = {w: f for w, f in self._locked_out.items() if w in all_writers}
             self._lock_pins(list(self._locked_out))
@@ -186,6 +219,57 @@ class OutputManager:
             lit = [strip for strip in strips if strip.may_be_lit(past=sizes.get(strip, 0))]
         return [strip.name for strip in lit if strip.is_uncertain or self._change is None]
 
+    def may_be_lit(self, data_line: str, size: int) -> bool:
+        """Return whether any LED in the first `size` bytes of a data line may be lit."""
+        return self._pipeline.strips.may_be_lit(data_line, size)
+
+    def assumed_lit(self) -> list[str]:
+        """Return the chains that count as fully lit on a supply, because their outputs fail."""
+        return [
+            chain.name
+            for writer in self.writers
+            if self.fault_of(writer)
+            for strip, chain in zip(
+                writer.transfer.strips, writer.transfer.plan.chains, strict=True
+            )
+            if strip.is_assumed_lit and (chain.settings.supply or strip.showing.rating.supplies)
+        ]
+
+    async def _darken(self, plan: TransferPlan) -> None:
+        """Send one dark frame on an output of an earlier process, and then close it."""
+        if not any(self.may_be_lit(chain.data_line, chain.strand.size) for chain in plan.chains):
+            return
+        transfer = Transfer(plan, self._pipeline.strips)
+        writer = Writer(transfer, self._runtime.start, self._on_writer_change)
+        writer.set_kept_sizes([0] * len(plan.chains))
+        # An earlier output on the same line is still here only if it has failed.
+        failed = [w for w in self._leaving if _shares_a_line(w, writer) and w.goal is Goal.DARKEN]
+        await self._drive_to(failed, Goal.SUSPEND)
+        self._leaving.append(writer)
+        self._lock_pins([writer])
+        if not self._is_blocked(writer):
+            await self._drive_to([writer], Goal.DARKEN)
+        # Only one of them may go on trying, and the earlier one reaches more LEDs.
+        earlier = [w for w in self._leaving[:-1] if w.goal is not Goal.QUIT and w.state != ENDED]
+        if any(_shares_a_line(w, writer) for w in earlier):
+            await self._drive_to([writer], Goal.QUIT)
+        self.check(self._runtime.now())
+
+    def _blank_supplies_first(self, transfers: Iterable[Transfer]) -> None:
+        with self._pipeline.strips.lock:
+            for transfer in transfers:
+                for strip, chain in zip(transfer.strips, transfer.plan.chains, strict=True):
+                    if chain.settings.supply:
+                        strip.await_blank()
+
+    def _give_up_failed_blanks(self) -> None:
+        """Stop the supplies from waiting for outputs that have failed, hang or are locked out."""
+        failed = [w for w in self.writers if w.failures or w.hung or self._is_blocked(w)]
+        with self._pipeline.strips.lock:
+            for writer in failed:
+                for strip in writer.transfer.strips:
+                    strip.give_up_blank()
+
     def _all_writers(self) -> list[Writer]:
         added = self._change.added if self._change else []
         return list(dict.fromkeys([*self.writers, *self._leaving, *added]))
@@ -216,24 +300,18 @@ class OutputManager:
                 held = wanted
                 self._locked_out.pop(writer, None)
 
-    async def _suspend(self, change: _Changeover, replacements: dict[Writer, Writer]) -> None:
-        """Close the old outputs whose devices new ones need. Raise `Refused` if one hangs.
-
-        `replacements` maps each old writer to the new one that needs its device.
-        """
-        change.suspended += [old for old in replacements if old.goal is not Goal.QUIT]
+    async def _suspend(self, change: _Changeover, blockers: list[Writer]) -> list[Writer]:
+        """Close the old outputs whose devices new ones need. Return those that hang instead."""
+        blockers = list(dict.fromkeys(blockers))
+        change.suspended += [old for old in blockers if old.goal is not Goal.QUIT]
         await self._drive_to(change.suspended, Goal.SUSPEND)
-        await self._wait_until(
-            list(replacements), lambda: all(old.is_settled() for old in replacements)
-        )
-        for old, replacement in replacements.items():
-            if old.state not in (CLOSED, ENDED):
-                raise Refused([_problem(change.plan, replacement, _hang_fault(old))])
+        await self._wait_until(blockers, lambda: all(old.is_settled() for old in blockers))
+        return [old for old in blockers if old.state not in (CLOSED, ENDED)]
 
     async def _hand_over(self, change: _Changeover, leaving: list[Writer]) -> None:
         """Darken and end the removed outputs, then start the new ones."""
         # A suspended output needs its device back for long enough to send one last frame.
-        lit = [writer for writer in change.suspended if writer.has_leds_to_darken()]
+        lit = [w for w in change.suspended if w.has_leds_to_darken() and w not in self._locked_out]
         in_the_way = [
             new for new in change.added if any(_cannot_both_open(old, new) for old in lit)
         ]
@@ -259,9 +337,13 @@ class OutputManager:
         starting = [writer for writer in change.added if not self._is_blocked(writer)]
         for writer in starting:
             writer.set_goal(Goal.SEND)
+        self._give_up_failed_blanks()
         deadline = now() + _LONGEST_WAIT_FOR_A_FRAME
         await self._wait_until(
             [], lambda: now() > deadline or all(w.is_settled() for w in starting)
+        )
+        await self._wait_until(
+            [], lambda: now() > deadline or not any(s.is_blanking for s in pipeline.supplies)
         )
 
     async def _drive_to(self, writers: Iterable[Writer], goal: Goal) -> None:
@@ -288,6 +370,7 @@ class OutputManager:
         """
         if writer.goal is Goal.READY:
             return
+        self._give_up_failed_blanks()
         sharing = [other for other in self._all_writers() if _shares_a_strip(other, writer)]
         uncertain = [w.transfer for w in sharing if any(s.is_uncertain for s in w.transfer.strips)]
         self._pipeline.repaint(uncertain, self._runtime.now())

@@ -68,6 +68,8 @@ class Bench:
         # By line: "absent" fails opens and writes, "fail" writes, "hang" blocks every call, and
         # "half" and "late" fail a write after sending half of it, or all.
         self.trouble = {}
+        # The pins and buses that another process has locked.
+        self.held_pins = set()
 
 
 class Device:

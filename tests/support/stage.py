@@ -2,9 +2,11 @@
 
 import types
 
+from bridge.base.errors import FaultError
 from bridge.config.problems import Refused
 from bridge.pipeline.pipeline import Pipeline
 from bridge.pipeline.renderer import compile_renderers
+from bridge.scheduler.lit import LitLedger
 from bridge.scheduler.loop_runner import LoopRunner, RunnerTimer
 from bridge.scheduler.manager import OutputManager
 from bridge.scheduler.runtime import Runtime
@@ -89,45 +91,102 @@ class ClockedRuntime(Runtime):
         self.changes.append(change)
 
     def lock_pins(self, claims):
+        if claims & self._stage.bench.held_pins:
+            raise FaultError("another pixelbridge has the pin", "stop it")
         self.pins = claims
 
 
 class Stage(Clocked):
-    def __init__(self, plan, *, keep_going=False, trouble=()):
+    """One process of the bridge. `restart` gives the next, on the same LEDs.
+
+    `recorded` holds the plans that an earlier process may have left lit. `before_start` is called
+    with the stage before its first patch, for example to set `watch`.
+    """
+
+    def __init__(
+        self,
+        plan,
+        *,
+        keep_going=False,
+        trouble=(),
+        bench=None,
+        now=0.0,
+        recorded=(),
+        before_start=None,
+    ):
         super().__init__()
-        self.bench, self.pipeline, self.runtime = Bench(), Pipeline(), ClockedRuntime(self)
+        self.now, self.bench = now, bench or Bench()
+        self.pipeline, self.runtime = Pipeline(), ClockedRuntime(self)
         self.bench.trouble.update(trouble)
         self.receiver, self.outputs = (
             self.pipeline.receiver,
             OutputManager(self.pipeline, self.runtime),
         )
-        self._tick_at = 1.0
+        self._tick_at = now + 1
+        self._ledger, self._records, self._is_changing = LitLedger(), {}, False
         # Called whenever anything may have changed.
         self.watch = lambda: None
+        if before_start:
+            before_start(self)
+        for earlier in recorded:
+            self._record(earlier)
+        self._run(self.outputs.recover(recorded, plan))
         assert self.reload(plan, keep_going=keep_going) is None
-        self.until(max(self.now, 0.2))
+        self.until(max(self.now, now + 0.2))
+
+    @property
+    def recorded(self):
+        """The plans that the state folder would hold as records of what may be lit."""
+        return [plan for name, plan in self._records.items() if name in self._ledger]
+
+    def restart(self, plan=None, *, after=0.1, **options):
+        """Kill this process, unless it was closed, and return the next. It takes `Stage`'s options.
+
+        The LEDs keep their frames, and the outputs their troubles.
+        """
+        self.bench.open_devices.clear()
+        for leds in self.bench.leds.values():
+            leds.latch(self.now + after)
+        options = {"keep_going": True, "recorded": self.recorded} | options
+        return Stage(plan or self.pipeline.plan, bench=self.bench, now=self.now + after, **options)
+
+    def _record(self, plan):
+        self._records = {name: old for name, old in self._records.items() if name in self._ledger}
+        name = str(id(plan))
+        self._records[name] = plan
+        self._ledger.add(name, plan)
+        return name
 
     def reload(self, plan, *, keep_going=False, abort=False, meanwhile=None, on_commit=None):
         """Returns the refusal, if there is one."""
 
         async def change():
+            is_new = plan not in self.recorded
+            name, self._is_changing = self._record(plan), True
             try:
                 await self.outputs.prepare(plan, compile_renderers(plan), keep_going=keep_going)
                 if not abort:
                     self.pipeline.advance(self.now)
                     if on_commit:
                         on_commit()
+                    self._ledger.running = name
                     await self.outputs.commit()
             except Refused as refusal:
                 return refusal
             finally:
                 await self.outputs.abort()
+                self._is_changing = False
+                if is_new and self._ledger.running != name:
+                    self._ledger.drop([name])
 
         return self._run(change(), meanwhile)
 
     def close(self):
         """Returns the chains that the manager says may be lit."""
-        return self._run(self.outputs.close())
+        self._is_changing = True
+        lit = self._run(self.outputs.close())
+        self._ledger.drop(self._ledger.obsolete_at_stop(self.outputs))
+        return lit
 
     def _run(self, job, meanwhile=None):
         for _ in range(20_000):
@@ -161,6 +220,8 @@ class Stage(Clocked):
         if self._tick_at <= self.now:
             self._tick_at += 1
             self.outputs.check(self.now)
+            if not self._is_changing:
+                self._ledger.drop(self._ledger.obsolete(self.outputs))
         self.collect()
 
     def collect(self):
