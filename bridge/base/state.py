@@ -6,12 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from .errors import Fault
-from .files import remove_unless_locked, replace_file
+from .files import remove_unless_locked, replace_file, sync_folder
 
 LAST_GOOD = "last-good.yaml"
 SEQUENCE_SUFFIX = ".fseq"
 # The start of the name of an upload that is still arriving.
 UPLOAD_PREFIX = ".incoming"
+_LIT_RECORD_NAME = re.compile(r"[0-9a-f]{16}\.yaml")
+# No patch is this large, so a damaged record is not read beyond it.
+_LONGEST_LIT_RECORD = 4 << 20
 
 
 class StateFolder:
@@ -81,6 +84,42 @@ class StateFolder:
                 fatal=False,
             )
         return None
+
+    def lit_record(self, digest: str) -> Path:
+        """Return the file that holds the text of a patch that may be lit."""
+        return self.lit / f"{digest}.yaml"
+
+    def lit_digests(self) -> list[str]:
+        """List the patches that may be lit. Raise OSError if their folder cannot be read."""
+        try:
+            names = sorted(os.listdir(self.lit))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return [Path(name).stem for name in names if _LIT_RECORD_NAME.fullmatch(name)]
+
+    def read_lit(self, digest: str) -> str | None:
+        """Return a record's text, or None if it cannot be read."""
+        path = self.lit_record(digest)
+        with suppress(OSError, UnicodeError):
+            if path.is_file():
+                with path.open("rb") as file:
+                    return file.read(_LONGEST_LIT_RECORD).decode()
+        return None
+
+    def save_lit(self, digest: str, text: str) -> None:
+        """Record a patch that may be lit, unless it is there already. Raise OSError on failure."""
+        if self.read_lit(digest) == text:
+            return
+        if not self.lit.is_dir():
+            self.lit.mkdir(parents=True)
+            sync_folder(self.path)
+        replace_file(self.lit_record(digest), text.encode(), scratch=f".{digest}.new")
+
+    def remove_lit(self, digests: list[str]) -> None:
+        """Remove records. One that stays only makes the next start more careful."""
+        for digest in filter(None, digests):
+            with suppress(OSError):
+                self.lit_record(digest).unlink()
 
 
 def stored_name(typed: str) -> str | None:

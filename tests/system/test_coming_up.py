@@ -137,7 +137,7 @@ def test_the_copy_is_written_only_when_a_changed_patch_works(service, tmp_path):
     (tmp_path / "later").mkdir()
     wait_for(lambda: service.copy.read_text() == service.patch.read_text())
     assert service.copy.stat().st_ino != first[0], "it was written in place"
-    assert os.listdir(service.state) == ["last-good.yaml"]
+    assert sorted(os.listdir(service.state)) == ["last-good.yaml", "lit"]
 
 
 def test_with_no_state_folder_nothing_is_written(launch, tmp_path, monkeypatch):

@@ -3,13 +3,14 @@
 Several of the store's calls are in progress at once, and their steps are taken in any order. After
 each step, the file and the running patch must agree, or the status must say how they differ. What
 the status says of a restart is checked against the disk, and against a real restart at each kill.
+The LEDs stay lit through a kill, and the current limits are judged across it.
 """
 
 import errno
 import hashlib
 import shutil
 import tempfile
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from random import Random
 from unittest import mock
@@ -23,14 +24,16 @@ from bridge.editing.patch_file import PatchVersion
 from bridge.editing.store import CONFIRM_WITHIN, PatchStore
 from bridge.patch.load import idle_plan
 from bridge.patch.page_only import PageOnlyPatch
+from bridge.service.component import PatchChange
+from bridge.service.components.lit import LitComponent
 from tests.support.anything import Anything, case_of, patches, text_of
 from tests.support.stage import Stage
 from tests.support.stepped import StageRunner, SteppedLoop, check
 
 NO_CHAINS = {"chains": {}, "name": "psu", "limit": 1500, "master": None}
 ports = st.sampled_from([8080, 8080, 8080, 8081])
-# How many steps to take before the next rule. A save needs about twenty.
-step_counts = st.sampled_from([0, 2, 5, 8, 11, 14, 17, 20, 25, 40, 200])
+# How many steps to take before the next rule. A save needs about thirty.
+step_counts = st.sampled_from([0, 2, 5, 8, 11, 14, 17, 20, 25, 30, 40, 200])
 
 
 def digest(text):
@@ -39,6 +42,28 @@ def digest(text):
 
 def read(path):
     return path.read_text() if path.exists() else None
+
+
+class RecordingRunner(StageRunner):
+    """Also keeps the records of what may be lit, as the service does."""
+
+    def __init__(self, stage, state, on_commit, on_end):
+        super().__init__(stage, on_commit, on_end)
+        self.lit = LitComponent(state, stage.outputs, lambda patch: patch.plan())
+
+    @asynccontextmanager
+    async def prepare(self, patch, **options):
+        try:
+            await self.lit.prepare(PatchChange(patch, patch.plan(), [], False, False, False))
+            async with super().prepare(patch, **options) as prepared:
+
+                async def commit():
+                    await self.lit.commit()
+                    await prepared.commit()
+
+                yield prepared._replace(commit=commit)
+        finally:
+            await self.lit.abort()
 
 
 class WithStore(Anything):
@@ -52,7 +77,9 @@ class WithStore(Anything):
         # Each valid text, with the patch that it was made from; and every text that was written.
         self.valid, self.texts = {}, {None}
         self.worked, self.held, self.disk_is_full = {None}, set(), False
+        self.disk_was_full = False
         self.path.write_text(self.text(patch, 8080))
+        self.begin(Stage(idle_plan()), NO_CHAINS)
         self.boot()
 
     def text(self, patch, port):
@@ -64,10 +91,9 @@ class WithStore(Anything):
         return text
 
     def boot(self):
-        stage = Stage(idle_plan())
-        self.begin(stage, NO_CHAINS)
+        stage = self.stage
         self.loop, self.calls = SteppedLoop(lambda: stage.now), {}
-        self.runner = StageRunner(stage, self.on_commit, self.on_end)
+        self.runner = RecordingRunner(stage, self.state, self.on_commit, self.on_end)
         self.store = PatchStore(self.path, self.state, self.runner, check, lambda: stage.now)
         self.running = None
         # Edits on the disk: how many there were, how many a poll has seen, and how many had
@@ -203,6 +229,7 @@ class WithStore(Anything):
         def seen():
             self.edits_seen = max(self.edits_seen, edits)
 
+        self.loop.call_soon(self.runner.lit.tick, self.stage.now)
         self.call(self.store.poll(), seen)
         self.take_steps(steps)
 
@@ -218,6 +245,7 @@ class WithStore(Anything):
     @rule(is_full=st.sampled_from([False, False, True]))
     def fill_the_disk(self, is_full):
         self.disk_is_full = is_full
+        self.disk_was_full |= is_full
 
     @rule()
     def let_a_trial_run_out(self):
@@ -233,8 +261,23 @@ class WithStore(Anything):
     @rule()
     def kill(self):
         self.stage.watch = lambda: None
+        is_unrecorded = self.running and not self.state.lit_record(digest(self.running)).exists()
+        assert (
+            not is_unrecorded or self.runner.lit.status(self.stage.now).faults or self.no_limits()
+        )
         self.loop.kill()
+        self.stage = self.stage.restart(idle_plan(), recorded=())
+        if self.disk_was_full:
+            # Nothing is promised of a patch that could not be recorded, so cut the LEDs' power.
+            for leds in self.stage.bench.leds.values():
+                leds.latched = b""
+        self.disk_was_full = self.disk_is_full
+        self.stage.watch, self.changing = self.judge, True
         self.boot()
+
+    def no_limits(self):
+        chains = self.patch["chains"].values()
+        return all(keys["supply"] is None and not keys["max_current_ma"] for keys in chains)
 
     def teardown(self):
         if hasattr(self, "loop"):
