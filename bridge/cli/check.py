@@ -1,17 +1,25 @@
 """`pixelbridge check`."""
 
 import json
+import os
+from datetime import datetime
 from pathlib import Path
 
 import click
 
+from ..base.state import StateFolder
+from ..config.problems import PatchError
 from ..config.schema import Segment
 from ..patch.load import load_plan
-from ..patch.sheet import SHAPING_KEYS, Json, SheetChain, SheetOnLoss, sheet
+from ..patch.plan import Plan
+from ..patch.schedule import missing_sequences, sequences_not_in
+from ..patch.sheet import SHAPING_KEYS, Json, Sheet, SheetChain, SheetOnLoss, sheet
 from ..patch.table import csv_text
 from ..pi.boards import BOARDS
 from ..pi.host import Host
-from .common import BOARD, patch_argument, say
+from .common import BOARD, FILE, patch_argument, say
+
+INSTALLED_STATE_DIR = Path("/var/lib/pixelbridge")
 
 
 @click.command()
@@ -21,9 +29,18 @@ from .common import BOARD, patch_argument, say
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the sheet as JSON.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print the addresses as CSV.")
-def check(patch: Path, board: str | None, as_json: bool, as_csv: bool) -> None:
+@click.option(
+    "--state-dir",
+    type=FILE,
+    help=f"Look here for the schedule's sequences. Default: {INSTALLED_STATE_DIR}, if it exists.",
+)
+def check(
+    patch: Path, board: str | None, as_json: bool, as_csv: bool, state_dir: Path | None
+) -> None:
     """Validate a patch and print its address sheet."""
-    facts = sheet(load_plan(patch, BOARDS[board] if board else Host().board))
+    plan = load_plan(patch, BOARDS[board] if board else Host().board)
+    facts = sheet(plan)
+    facts["warnings"] += _check_sequences(plan, state_dir)
     if as_csv:
         click.echo(csv_text(facts).encode(), nl=False)
         return
@@ -44,6 +61,8 @@ def check(patch: Path, board: str | None, as_json: bool, as_csv: bool) -> None:
             else ""
         )
         say(f"With no console: {standalone['play']} loops{first}")
+    _print_looks(facts)
+    _print_schedule(facts)
     if offset := facts["artnet_universe_offset"]:
         sign = "+" if offset < 0 else "-"
         say(f"Art-Net: send each universe as its number here {sign} {abs(offset)}")
@@ -54,6 +73,51 @@ def check(patch: Path, board: str | None, as_json: bool, as_csv: bool) -> None:
             say(f"{kind}: {remark}")
     counts = f"{len(facts['chains'])} chains, {len(facts['universes'])} universes"
     say(f"The patch is valid: {counts}, or {facts['ddp_channels']} DDP channels.")
+
+
+def _check_sequences(plan: Plan, state_dir: Path | None) -> list[str]:
+    """Raise PatchError for sequences that are not stored, or return warnings if that is unknown."""
+    if state_dir is None and os.path.isdir(INSTALLED_STATE_DIR):
+        state_dir = INSTALLED_STATE_DIR
+    if state_dir is None:
+        why = "it is not beside the patch, and no state folder is known; add --state-dir"
+    elif _is_forbidden(StateFolder(state_dir).sequences):
+        why = f"this user may not read {state_dir}; run the check with sudo"
+    elif problems := missing_sequences(plan, StateFolder(state_dir)):
+        raise PatchError(plan.file, problems)
+    else:
+        return []
+    return [
+        f"line {problem.line}: {problem.key} was not found, since {why}"
+        for problem in sequences_not_in(plan, Path(plan.file).parent)
+    ]
+
+
+def _is_forbidden(folder: Path) -> bool:
+    try:
+        os.listdir(folder)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def _print_looks(facts: Sheet) -> None:
+    for name, chains in facts["zones"].items():
+        say(f"Zone {name}: {', '.join(chains)}")
+    for name, by_zone in facts["looks"].items():
+        parts = [f"{zone} {_describe_look(look)}" for zone, look in by_zone.items()]
+        say(f"Look {name}: {'; '.join(parts)}")
+
+
+def _print_schedule(facts: Sheet) -> None:
+    if (schedule := facts["schedule"]) is None:
+        return
+    say(f"Schedule, in the time zone {schedule['timezone']}. The next changes are:")
+    for change in schedule["next"]:
+        what = f"look {change['look']}" if change["look"] else f"sequence {change['sequence']}"
+        say(f"  {datetime.fromisoformat(change['at']):%a %Y-%m-%d %H:%M}  {what}")
+    if not schedule["next"]:
+        say("  none in the next four years")
 
 
 def _print_chain(chain: SheetChain) -> None:
@@ -101,7 +165,8 @@ def _describe_look(look: Json | tuple[int, ...]) -> str:
         return f"#{bytes(look).hex()}"
     if "levels" in look:
         return f"levels {' '.join(map(str, look['levels']))}"
-    return f"{look['kelvin']:g} K at {look['level'] * 100:g}%"
+    light = _describe_look(look["colour"]) if "colour" in look else f"{look['kelvin']:g} K"
+    return f"{light} at {look['level'] * 100:g}%"
 
 
 def _describe_loss(loss: SheetOnLoss) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import BeforeValidator, Discriminator, Tag
 
 from ..base.errors import quoted
-from ..base.values import KELVIN, Colour, Fraction, Reader, Section, number, one_or_more, text
+from ..base.values import KELVIN, Fraction, Reader, Section, colour, number, one_or_more, text
 
 MIN_KELVIN, MAX_KELVIN = 1000, 15000
 Kelvin = Annotated[float, number(MIN_KELVIN, MAX_KELVIN, KELVIN)]
@@ -44,15 +44,20 @@ class LevelsLook(Section):
     levels: Annotated[tuple[Level, ...], one_or_more(Level)]
 
 
-def _off_as_black(value: object) -> object:
-    is_off = isinstance(value, str) and value.strip().lower() in ("blackout", "off")
-    return "black" if is_off else value
+def _colour_or_off(value: object) -> tuple[int, ...]:
+    # Other YAML tools read a bare `off` as false, and write it back that way.
+    is_off = isinstance(value, str) and value.strip().lower() in ("blackout", "off", "false")
+    return colour("black" if is_off else value)
+
+
+_COLOUR_OR_FALSE = {"anyOf": [{"type": ["string", "array"]}, {"const": False}]}
+ColourOrOff = Annotated[tuple[int, ...], Reader(_colour_or_off, _COLOUR_OR_FALSE)]
 
 
 class ColourLook(Section):
     """A colour at a level."""
 
-    colour: Annotated[Colour, BeforeValidator(_off_as_black)]
+    colour: ColourOrOff
     level: Fraction = 1.0
 
 
@@ -77,12 +82,11 @@ if TYPE_CHECKING:
     Look = tuple[int, ...] | WhiteLook | LevelsLook | ColourLook
 else:
     Look = Annotated[
-        Annotated[Colour, Tag(FORMS[0])]
+        Annotated[ColourOrOff, Tag(FORMS[0])]
         | Annotated[WhiteLook, Tag(FORMS[1])]
         | Annotated[LevelsLook, Tag(FORMS[2])]
         | Annotated[ColourLook, Tag(FORMS[3])],
         Discriminator(_form),
-        BeforeValidator(_off_as_black),
         BeforeValidator(_check_one_form),
     ]
 LOOK_SECTIONS: dict[str | int, type[Section]] = {

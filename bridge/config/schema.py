@@ -192,7 +192,7 @@ Order = Annotated[str, Reader(_order, {"type": "string", "pattern": "^[RGBWCArgb
 BindEntry = Annotated[str, Reader(_interface, _TEXT)]
 Network = Annotated[str, Reader(_network, _TEXT)]
 FadeTime = Annotated[float, number(0, 3600, FADE_SECONDS)]
-SequenceName = Annotated[str, Reader(_sequence_name, {"type": ["string", "number"]})]
+StoredSequence = Annotated[str, Reader(_sequence_name, {"type": ["string", "number"]})]
 ZoneLooks = Annotated[dict[Name, Look], Field(min_length=1)]
 HostName = Annotated[str, Reader(_host_name, _TEXT)]
 
@@ -298,7 +298,7 @@ class ScheduleEntry(Section):
     days: Days = Field(default_factory=lambda: EVERY_DAY)
     dates: Dates | None = None
     look: Name | None = None
-    sequence: SequenceName | None = None
+    sequence: StoredSequence | None = None
     fade_time: FadeTime | None = None
     loop: Flag = True
 
@@ -424,3 +424,8 @@ class Patch(Section):
     schedule: Annotated[list[ScheduleEntry], at_most(MAX_SCHEDULE_ENTRIES, "entries")] = Field(
         default_factory=list
     )
+
+    @property
+    def plays_sequences(self) -> bool:
+        """Whether the patch itself starts a sequence."""
+        return bool(self.standalone) or any(entry.sequence for entry in self.schedule)

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 
 from universes.terms import SLOTS
 
-from ..config.schema import MAX_UNIVERSES, ChainSettings, Patch
+from ..config.schema import MAX_LOOK_CHAINS, MAX_UNIVERSES, ChainSettings, Patch
 from ..leds.chips import Chip
 from ..leds.mixer import WIDTHS
 from ..outputs.dpi import DpiSettings
@@ -40,7 +40,10 @@ _BYTES_EACH = {
     "index byte": 24,
     "dithered byte": 12,
     "start look byte": 4,
+    "zone look byte": 4,
     "loss map byte": 8,
+    # One chain of one named look.
+    "look chain": 50,
     # Chains are compiled and painted one at a time, so only the largest sets the scratch space.
     "scratch byte": 20,
     # A DDP sender's buffer also covers the gaps between the patched channels.
@@ -115,9 +118,18 @@ def _count(patch: Patch, chains: Iterable[ChainSettings], chips: dict[str, Chip]
     counts["universe"] = len(universes)
     counts["index byte"] = sum(indexes.values())
     counts["ddp channel"] = max(ddp_bounds, default=0) - min(ddp_bounds, default=0)
-    if patch.standalone:
+    if patch.zones or patch.looks:
+        counts["zone look byte"] = counts["wire byte"]
+        counts["look chain"] = min(_chains_of_looks(patch), MAX_LOOK_CHAINS)
+    if patch.plays_sequences:
         counts.update({"sequence": 1, "played channel": counts["channel"]})
     return counts
+
+
+def _chains_of_looks(patch: Patch) -> int:
+    """Add up the chains of each zone of each look."""
+    sizes = {name: len(zone.chains) for name, zone in patch.zones.items()}
+    return sum(sizes.get(zone, 1) for look in patch.looks.values() for zone in look)
 
 
 def _kinds_of_byte(chain: ChainSettings) -> Iterator[str]:

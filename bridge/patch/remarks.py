@@ -12,23 +12,28 @@ from ..leds.chips import Chip
 from ..outputs.pio import PioSettings
 from ..outputs.spi import SpiSettings
 from ..outputs.ws281x import Ws281xSettings
+from .local_time import DAY, LocalTime
 from .plan import ChainPlan, SegmentPlan, mixer_of
+from .zones import KELVIN_TOLERANCE
 
 Remark = tuple[KeyPath, str]
 _NO_EFFECT = "has no effect"
 # The most seconds that a sender leaves between repeats of a still picture.
 LONGEST_REPEAT = 4.1
+# No time zone is further than this from the sun at any place that uses it.
+_MOST_HOURS_FROM_SUN = 4
 
 
 def remark_on(
     patch: Patch, chains: list[ChainPlan], chips: dict[str, Chip], report: Report
 ) -> None:
     """Add a warning to the report for each such key, with its line."""
-    remarks = [*_patch_remarks(patch, chains, chips)]
+    remarks = [*_patch_remarks(patch, chains, chips), *_schedule_remarks(patch)]
     for chain in chains:
         of_chain = (
             *_chain_remarks(chain),
             *_look_remarks(chain, patch),
+            *_loss_level_remarks(chain, report.root),
             *_segment_remarks(chain, patch),
         )
         remarks += [(("chains", chain.index, *path), text) for path, text in of_chain]
@@ -56,6 +61,22 @@ def _patch_remarks(
                 yield ("chips", name, key, "kelvin"), f"{_NO_EFFECT} beside x and y"
 
 
+def _schedule_remarks(patch: Patch) -> Iterator[Remark]:
+    for index, entry in enumerate(patch.schedule):
+        if entry.look and "loop" in entry.model_fields_set:
+            yield ("schedule", index, "loop"), f"{_NO_EFFECT} on a look; it is for a sequence"
+    if patch.location and patch.timezone:
+        # Any recent moment will do, since daylight saving is small beside the limit.
+        offset = LocalTime(patch.timezone).offset(1_767_225_600)
+        days_from_sun = offset / DAY - patch.location.longitude / 360
+        if abs(days_from_sun - round(days_from_sun)) * 24 > _MOST_HOURS_FROM_SUN:
+            yield (
+                ("location", "longitude"),
+                f"is far from the time zone {patch.timezone}; check both, and give a longitude "
+                "west of Greenwich as a negative number",
+            )
+
+
 def _chain_remarks(chain: ChainPlan) -> Iterator[Remark]:
     loss, output = chain.settings.on_loss, chain.settings.output
     unused = {
@@ -78,7 +99,8 @@ def _chain_remarks(chain: ChainPlan) -> Iterator[Remark]:
 
 def _look_remarks(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
     loss = chain.settings.on_loss
-    if loss.timeout <= LONGEST_REPEAT and (loss.action != "hold" or patch.standalone):
+    loss_shows = loss.action != "hold" or patch.plays_sequences or patch.looks
+    if loss.timeout <= LONGEST_REPEAT and loss_shows:
         yield (
             ("on_loss", "timeout"),
             f"is {loss.timeout:g} s, so a still picture may count as lost: senders repeat one "
@@ -87,8 +109,21 @@ def _look_remarks(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
     for key, look in chain.looks.items():
         for segment in chain.segments if isinstance(look, WhiteLook) else ():
             low, high = mixer_of(chain, segment).white_range
-            if isinstance(look, WhiteLook) and not low / 1.02 <= look.kelvin <= high * 1.02:
+            least, most = low / KELVIN_TOLERANCE, high * KELVIN_TOLERANCE
+            if isinstance(look, WhiteLook) and not least <= look.kelvin <= most:
                 yield (key,), f"is held to the {low:.0f} to {high:.0f} K that its segments have"
+
+
+def _loss_level_remarks(chain: ChainPlan, root: object) -> Iterator[Remark]:
+    """Warn of `on_loss: {colour, level}`, which looks like a dimmed colour but shows it at full."""
+    assert isinstance(root, dict)
+    typed = root["chains"][chain.index].get("on_loss")
+    if isinstance(typed, dict) and {"colour", "level"} <= typed.keys():
+        yield (
+            ("on_loss", "level"),
+            f"{_NO_EFFECT} beside 'colour'; give both inside it, as in "
+            "'colour: {colour: amber, level: 30%}'",
+        )
 
 
 def _segment_remarks(chain: ChainPlan, patch: Patch) -> Iterator[Remark]:
@@ -129,7 +164,8 @@ def _remarks_by_key(segment: SegmentPlan, chain: ChainPlan, patch: Patch) -> dic
     if settings.zigzag == 1 or settings.zigzag >= len(segment.sources):
         texts["zigzag"] = f"{_NO_EFFECT}; give the LEDs in one run, which is fewer than 'pixels'"
     # `ddp_channel` also numbers a sequence's channels.
-    if patch.inputs.ddp is None and not patch.standalone and chain.settings.xlights_port is None:
+    numbers_sequences = patch.plays_sequences or chain.settings.xlights_port is not None
+    if patch.inputs.ddp is None and not numbers_sequences:
         texts["ddp_channel"] = f"{_NO_EFFECT}, since DDP is off"
     size, width = settings.universe_size, segment.slots.shape[1]
     if settings.universe_sizes:

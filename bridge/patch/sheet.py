@@ -1,5 +1,6 @@
 """A plan as plain data: the address sheet, timing and current that `check` prints."""
 
+import time
 from typing import Any, cast
 
 import numpy as np
@@ -9,6 +10,7 @@ from universes.terms import SLOTS
 
 from .addressing import Indexes, address_of
 from .plan import ChainPlan, Plan, SegmentPlan, TransferPlan
+from .schedule import Schedule
 
 Json = dict[str, Any]
 # A segment's keys that change the light, beside its address and order.
@@ -24,6 +26,7 @@ SHAPING_KEYS = (
     "zigzag",
     "reverse",
 )
+_CHANGES_LISTED = 8
 
 
 class SheetAddress(TypedDict):
@@ -123,6 +126,21 @@ class SheetStandalone(TypedDict):
     fade_time: float
 
 
+class SheetChange(TypedDict):
+    """One coming change of the schedule. `at` is local time in ISO 8601, with its offset."""
+
+    at: str
+    look: str | None
+    sequence: str | None
+
+
+class SheetSchedule(TypedDict):
+    """A schedule's time zone and its next changes."""
+
+    timezone: str
+    next: list[SheetChange]
+
+
 class Sheet(TypedDict):
     """The address sheet of a patch, with each chain's timing and current."""
 
@@ -136,12 +154,20 @@ class Sheet(TypedDict):
     standalone: SheetStandalone | None
     chains: list[SheetChain]
     supplies: list[SheetSupply]
+    # The chains of each named zone.
+    zones: dict[str, list[str]]
+    # What each zone of each look shows.
+    looks: dict[str, dict[str, Json | tuple[int, ...]]]
+    schedule: SheetSchedule | None
     warnings: list[str]
     notes: list[str]
 
 
-def sheet(plan: Plan) -> Sheet:
-    """Describe a plan as plain data that can be written as JSON."""
+def sheet(plan: Plan, now: float | None = None) -> Sheet:
+    """Describe a plan as plain data that can be written as JSON.
+
+    The schedule's changes are those after `now`, which is the present by default.
+    """
     ddp = plan.layout.ddp
     ddp_channels = _first_ddp_channels(plan)
     chains = []
@@ -167,8 +193,24 @@ def sheet(plan: Plan) -> Sheet:
             }
             for name, supply in plan.patch.supplies.items()
         ],
+        "zones": {name: [chain.name for chain in plan.zones[name]] for name in plan.patch.zones},
+        "looks": plan.patch.model_dump(include={"looks"})["looks"],
+        "schedule": _schedule(plan, time.time() if now is None else now),
         "warnings": list(plan.warnings),
         "notes": list(plan.notes),
+    }
+
+
+def _schedule(plan: Plan, now: float) -> SheetSchedule | None:
+    if not plan.patch.schedule:
+        return None
+    schedule = Schedule(plan.patch)
+    return {
+        "timezone": schedule.time_zone,
+        "next": [
+            {"at": schedule.local_text(at), "look": entry.look, "sequence": entry.sequence}
+            for at, _, entry in schedule.upcoming(now, _CHANGES_LISTED)
+        ],
     }
 
 

@@ -17,7 +17,7 @@ _HORIZON = -0.833
 _HALF_DAY = 12 * 3600
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def sun_time(latitude: float, longitude: float, solar_day: date, event: SunEvent) -> int | None:
     """Return the event's time in seconds since 1970, or None if the day does not have it.
 
