@@ -4,6 +4,7 @@ import pytest
 
 from bridge.patch.load import idle_plan
 from bridge.pipeline.patterns import Override
+from bridge.scheduler.lit import LitLedger
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
 from universes.terms import NEVER
@@ -156,8 +157,9 @@ def test_records_that_share_a_failing_device_do_not_stop_the_start(trouble):
     stage = stage.restart(patch(on(SPI, 9, on_start="white", supply=None)), recorded=recorded)
     assert lit_ma(stage, SPI)
     stage.bench.trouble.clear()
+    sent = len(stage.bench.leds[18].sent)
     stage.wait(10)
-    assert lit_ma(stage, 18) == 0
+    assert {frame for _, frame in stage.bench.leds[18].sent[sent:]} == {bytes(2700)}
 
 
 def test_a_recorded_output_that_hangs_stops_only_the_chain_that_needs_its_device():
@@ -174,3 +176,21 @@ def test_records_do_not_pile_up_while_an_output_fails():
         stage.reload(pair(SPI))
     stage.wait(1)
     assert stage.recorded == [stage.pipeline.plan]
+
+
+def test_a_recorded_pin_that_another_process_holds_is_not_driven():
+    second = chain(name="13", output={"driver": "ws281x", "gpio": 13})
+    stage, saved = Stage(patch(on(18, 9), second)), patch(on(18, 9))
+    stage.bench.held_pins = stage.pipeline.plan.transfers[0].claims - saved.transfers[0].claims
+    sent = len(stage.bench.leds[13].sent)
+    stage.restart(saved).wait(3)
+    assert len(stage.bench.leds[13].sent) == sent
+
+
+def test_a_stop_before_any_patch_has_run_keeps_the_records_that_are_still_lit():
+    lit, darkened = patch(on(SPI, 9)), patch(on(18, 9))
+    stage = Stage(idle_plan(), recorded=[lit, darkened], trouble={SPI: "absent"})
+    ledger = LitLedger()
+    ledger.add("lit", lit)
+    ledger.add("darkened", darkened)
+    assert ledger.obsolete_at_stop(stage.outputs) == ["darkened"]
