@@ -50,7 +50,8 @@ class Mixer:
         if not self.picks_a_white:
             return replace(self, input="dimmer", kelvin=kelvin).mix(np.array([[level]], np.uint8))
         step = np.abs(1 / white.temperatures(*self._kelvin_range) - 1 / kelvin).argmin()
-        return replace(self, input="cct").mix(np.array([[level, step]], np.uint8))
+        light: Levels = self._whites[step : step + 1] * self._curve[level]
+        return light if self._gain is None else light * self._gain
 
     def mix(self, channels: NDArray[np.uint8]) -> Levels:
         """Convert one row of channels per pixel into one row of emitter levels per pixel."""
@@ -114,7 +115,7 @@ class Mixer:
     @cached_property
     def _fixed_white(self) -> Levels:
         if self.kelvin:
-            return self._white_table((self.kelvin, self.kelvin))[:1]
+            return self._white_table((self.kelvin, self.kelvin), steps=1)
         plain = np.ones((1, 3), np.float32)
         return _extract_white(plain) if self.chip.kind == "rgbw" else plain
 
@@ -122,10 +123,11 @@ class Mixer:
     def _wwa_as_rgb(self) -> Levels:
         return emitter_colours(self.chip, "wwa")
 
-    def _white_table(self, kelvin_range: tuple[float, float]) -> Levels:
+    def _white_table(self, kelvin_range: tuple[float, float], steps: int = white.STEPS) -> Levels:
         if self.chip.kind == "wwa":
-            return white.wwa_table(self.chip.whites, kelvin_range, self.constant).astype(np.float32)
-        rgb = white.rgb_table(kelvin_range)
+            table = white.wwa_table(self.chip.whites, kelvin_range, self.constant, steps)
+            return table.astype(np.float32)
+        rgb = white.rgb_table(kelvin_range, steps)
         if self.constant:
             luminance = rgb @ planck.RGB_TO_XYZ[:, 1]
             rgb = rgb * (luminance.min() / luminance)[:, None]

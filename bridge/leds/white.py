@@ -21,9 +21,9 @@ def emitter_range(whites: tuple[White, ...]) -> tuple[float, float]:
     return planck.temperature(*whites[_AMBER][:2]), planck.temperature(*whites[_COOL][:2])
 
 
-def temperatures(warmest: float, coolest: float) -> Floats:
+def temperatures(warmest: float, coolest: float, steps: int = STEPS) -> Floats:
     """Return the temperature of each channel level, evenly spaced in mireds."""
-    return 1e6 / np.linspace(1e6 / warmest, 1e6 / coolest, STEPS)
+    return 1e6 / np.linspace(1e6 / warmest, 1e6 / coolest, steps)
 
 
 def emitter_xyz(whites: tuple[White, ...]) -> Floats:
@@ -32,14 +32,14 @@ def emitter_xyz(whites: tuple[White, ...]) -> Floats:
 
 @lru_cache(maxsize=64)
 def wwa_table(
-    whites: tuple[White, ...], kelvin_range: tuple[float, float], constant: bool
+    whites: tuple[White, ...], kelvin_range: tuple[float, float], constant: bool, steps: int = STEPS
 ) -> Floats:
     """Return the cool, warm and amber levels (0 to 1) for each step of a temperature range.
 
     With `constant`, every step has the same luminance. Otherwise each is as bright as it can be.
     """
     xyz = emitter_xyz(whites)
-    kelvins = temperatures(*kelvin_range).clip(*emitter_range(whites))
+    kelvins = temperatures(*kelvin_range, steps).clip(*emitter_range(whites))
     tangent = planck.locus(kelvins * 1.0001) - planck.locus(kelvins / 1.0001)
     offsets = planck.xyz_to_uv(xyz) - planck.locus(kelvins)[:, None]
     # An emitter's pull is how far it moves the mix toward the cool side. A mix has the wanted
@@ -84,9 +84,9 @@ def _mix_brightest(cool: float, warm: float, amber: float) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def rgb_table(kelvin_range: tuple[float, float]) -> Floats:
+def rgb_table(kelvin_range: tuple[float, float], steps: int = STEPS) -> Floats:
     """Return the linear RGB for each step of a temperature range."""
-    return planck.xyz_to_rgb(planck.uv_to_xyz(planck.locus(temperatures(*kelvin_range))))
+    return planck.xyz_to_rgb(planck.uv_to_xyz(planck.locus(temperatures(*kelvin_range, steps))))
 
 
 @lru_cache(maxsize=64)

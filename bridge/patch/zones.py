@@ -10,7 +10,7 @@ from ..config.problems import MAX_SHOWN, KeyPath, ProblemCode, Report
 from ..config.schema import MAX_LOOK_CHAINS, Patch
 from .plan import ChainPlan
 
-Zones = Mapping[str, tuple[ChainPlan, ...]]
+ZoneChains = Mapping[str, tuple[ChainPlan, ...]]
 
 # Emitter temperatures are computed, so a figure from the datasheet may be a little outside.
 KELVIN_TOLERANCE = 1.02
@@ -76,7 +76,7 @@ def name_advice(typed: str, names: Collection[str]) -> str:
     return f"use one of: {listed(list(names), most=12)}"
 
 
-def plan_zones(patch: Patch, chains: list[ChainPlan], report: Report) -> Zones:
+def plan_zones(patch: Patch, chains: list[ChainPlan], report: Report) -> ZoneChains:
     """Return the named zones, and then each chain as a zone of its own name."""
     by_name = {chain.name: chain for chain in chains}
     all_chains_known = not _has_errors(report, "chains")
@@ -96,7 +96,7 @@ def plan_zones(patch: Patch, chains: list[ChainPlan], report: Report) -> Zones:
     return zones | {chain.name: (chain,) for chain in chains}
 
 
-def plan_looks(patch: Patch, zones: Zones, report: Report) -> dict[str, dict[str, Look]]:
+def plan_looks(patch: Patch, zones: ZoneChains, report: Report) -> dict[str, dict[str, Look]]:
     """Return each look by the names of its chains. Where its zones overlap, the later one wins."""
     count = sum(len(zones.get(zone, ())) for look in patch.looks.values() for zone in look)
     if count > MAX_LOOK_CHAINS:

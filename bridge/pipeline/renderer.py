@@ -1,13 +1,16 @@
 """Compiles a chain into index arrays, so that a frame takes a few whole-array operations."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from universes.settings import Layout
+from universes.terms import NEVER
 
-from ..config.looks import Look, WhiteLook, as_level
 from ..leds.mixer import Bytes, Levels, Mixer, emitter_colours
 from ..patch.plan import ChainPlan, Plan, SegmentPlan, mixer_of
+from .look import BLACK, LookFade, LookSetting, Shade
 from .tables import LookupTables
 
 
@@ -53,10 +56,13 @@ class Renderer:
                 np.concatenate([*places, [layout.dark]])[self._gather],
                 np.concatenate([*rows, [0]])[self._gather],
             )
+        self.mixers = list(sections)
+        # Rounding lights a byte from a half. Dithering would make that flicker, so it needs a one.
+        self._lowest_step = 1.0 if chain.settings.dither else 0.501
         loss, start = chain.settings.on_loss, chain.settings.on_start
         loss_colour = None if loss.action == "blackout" else loss.colour
-        self.loss_look = self._render_look(loss_colour or (0, 0, 0))
-        self.start_look = None if start is None else self._render_look(start)
+        self.loss_look = self.look(LookSetting.of(loss_colour) if loss_colour else BLACK)
+        self.start_look = None if start is None else self.look(LookSetting.of(start))
 
     def share_indexes(self, shared: dict[bytes, NDArray[np.intp]]) -> None:
         """Replace each index array with an equal one from `shared`, or add it there."""
@@ -69,16 +75,20 @@ class Renderer:
         mixed = [mixer.mix(levels.take(positions)).ravel() for mixer, positions in self._sections]
         return np.concatenate([*mixed, self._zero]).take(self._gather)
 
-    def _render_look(self, look: Look) -> Levels:
-        if isinstance(look, tuple):
-            return self.paint(np.full((len(self.lit), 3), look, np.uint8))
-        mixed = []
-        for mixer, positions in self._sections:
-            if isinstance(look, WhiteLook):
-                pixel = mixer.mix_white(look.kelvin, as_level(look.level))
-            else:
-                pixel = mixer.mix(np.full((1, positions.shape[1]), look.levels, np.uint8))
-            mixed.append(np.tile(pixel.ravel(), len(positions)))
+    def look(
+        self,
+        setting: LookSetting,
+        start: Sequence[Shade] = (),
+        began: float = -NEVER,
+        seconds: float = 0.0,
+    ) -> LookFade:
+        """Return a look for this chain, which may fade in from the `start` shades."""
+        return LookFade(self.mixers, setting, self._lowest_step, start, began, seconds)
+
+    def fill(self, pixels: Sequence[Levels]) -> Levels:
+        """Return the wire levels that show one pixel on all the LEDs of each mixer."""
+        pairs = zip(pixels, self._sections, strict=True)
+        mixed = [np.tile(pixel, len(positions)) for pixel, (_, positions) in pairs]
         return np.concatenate([*mixed, self._zero]).take(self._gather)
 
     def paint(self, rgb: Bytes) -> Levels:

@@ -1,0 +1,170 @@
+"""Renders a look on one chain, and fades from one look to the next.
+
+A look is worked out once for each set of colour rules on the chain, as a `Shade`.
+
+    Brightness   A fade moves evenly in perceived lightness, whatever the segment's gamma is. It
+                 starts from the LEDs' lowest step and not from zero, so it does not wait in the
+                 range that 8 bits cannot show.
+    Colour       Between two whites, the temperature moves evenly in mireds. A fade from or to
+                 black keeps the colour of its lit end.
+    The floor    A look and a master that are both above zero always light the brightest emitter.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from universes.terms import NEVER
+
+from ..config.looks import ColourLook, LevelsLook, Look, WhiteLook, as_level
+from ..leds.mixer import WIDTHS, Levels, Mixer
+
+# Perceived lightness is about the light raised to the power of one over this.
+EYE_GAMMA = 2.2
+FADE_STEP = 1 / 40
+# A long fade needs no more frames than this to show every step of every emitter.
+_MOST_FADE_FRAMES = 4000
+
+
+@dataclass(frozen=True)
+class LookSetting:
+    """A look whose level can be changed apart from its colour. One of the first three is set."""
+
+    kelvin: float | None = None
+    colour: tuple[int, ...] | None = None
+    levels: tuple[int, ...] | None = None
+    level: float = 1.0
+
+    @classmethod
+    def of(cls, look: Look) -> "LookSetting":
+        if isinstance(look, WhiteLook):
+            return cls(kelvin=look.kelvin, level=look.level)
+        if isinstance(look, ColourLook):
+            return cls(colour=look.colour, level=look.level)
+        return cls(levels=look.levels) if isinstance(look, LevelsLook) else cls(colour=look)
+
+    @property
+    def is_black(self) -> bool:
+        """Whether it is dark at every level."""
+        return self.kelvin is None and not any(self.colour or self.levels or ())
+
+    def as_look(self) -> Look:
+        """Return it as a patch would hold it. Raw `levels` lose their `level`."""
+        if self.kelvin is not None:
+            return WhiteLook.model_construct(kelvin=self.kelvin, level=self.level)
+        if self.levels is not None:
+            return LevelsLook.model_construct(levels=self.levels)
+        return ColourLook.model_construct(colour=self.colour or (0, 0, 0), level=self.level)
+
+
+BLACK = LookSetting(colour=(0, 0, 0))
+
+
+class Shade(NamedTuple):
+    """One pixel of a look, before the master."""
+
+    # Its emitters' levels, from 0 to 255.
+    pixel: Levels
+    # Its light, as a share of the same colour at full.
+    intensity: float
+    kelvin: float | None
+
+    @property
+    def at_full(self) -> Levels:
+        full: Levels = (self.pixel.astype(np.float64) / self.intensity).astype(np.float32)
+        return full
+
+
+@lru_cache(maxsize=1024)
+def shade_of(mixer: Mixer, setting: LookSetting) -> Shade:
+    # The level is rounded as a console would round it, but never down to zero.
+    level = max(1, as_level(setting.level)) if setting.level else 0
+    dimming = (level / 255) ** mixer.gamma
+    if setting.kelvin is not None:
+        kelvin = float(np.clip(setting.kelvin, *mixer.white_range))
+        return Shade(mixer.mix_white(setting.kelvin, level).ravel(), dimming, kelvin)
+    if setting.levels is not None:
+        pixel = mixer.mix(np.full((1, WIDTHS[mixer.input]), setting.levels, np.uint8))
+    else:
+        pixel = _plain_mixer(mixer.chip).mix(np.array([setting.colour], np.uint8))
+        pixel = pixel * np.float32(mixer.brightness)
+    pixel = pixel.ravel() * np.float32(dimming)
+    return Shade(pixel, float(pixel.max()) / 255, None)
+
+
+# A colour is shown with no gamma and no balance.
+_plain_mixer = lru_cache(maxsize=64)(Mixer)
+
+
+@lru_cache(maxsize=256)
+def _full_white(mixer: Mixer, kelvin: float) -> Levels:
+    return mixer.mix_white(kelvin, 255).ravel()
+
+
+def _between(mixer: Mixer, start: Shade, end: Shade, progress: float, floor: float) -> Shade:
+    """Return the shade part of the way through a fade. `floor` is the lowest level that lights."""
+    first, last = (start if start.intensity else end), (end if end.intensity else start)
+    if not first.intensity:
+        return end
+    kelvin = None
+    if first.kelvin and last.kelvin:
+        kelvin = 1 / ((1 - progress) / first.kelvin + progress / last.kelvin)
+        full = _full_white(mixer, round(kelvin, 1))
+    else:
+        full = first.at_full * np.float32(1 - progress) + last.at_full * np.float32(progress)
+    if not (peak := float(full.max())):
+        return end
+    lowest = min(floor / peak, max(start.intensity, end.intensity))
+    before, after = (max(each.intensity, lowest) ** (1 / EYE_GAMMA) for each in (start, end))
+    intensity = (before + (after - before) * progress) ** EYE_GAMMA
+    return Shade(full * np.float32(intensity), intensity, kelvin)
+
+
+def next_fade_frame(now: float, began: float, seconds: float) -> float:
+    """Return when a fade next needs a frame."""
+    return min(now + max(FADE_STEP, seconds / _MOST_FADE_FRAMES), began + seconds)
+
+
+class LookFade:
+    """A look on one chain. For its first `seconds`, it is on its way from the `start` shades."""
+
+    def __init__(
+        self,
+        mixers: Sequence[Mixer],
+        setting: LookSetting,
+        lowest_step: float,
+        start: Sequence[Shade] = (),
+        began: float = -NEVER,
+        seconds: float = 0.0,
+    ) -> None:
+        """`lowest_step` is the lowest level that the chain rounds up to a lit byte."""
+        self.mixers, self.setting, self._lowest_step = mixers, setting, lowest_step
+        self._start, self._end = start, [shade_of(mixer, setting) for mixer in mixers]
+        self._began, self._seconds = began, seconds if start else 0.0
+
+    def seconds_left(self, now: float) -> float:
+        return max(0.0, self._began + self._seconds - now)
+
+    def next_frame(self, now: float) -> float:
+        """Return when it next looks different, if the master does not move."""
+        return next_fade_frame(now, self._began, self._seconds) if self.seconds_left(now) else NEVER
+
+    def shades(self, now: float, master: float) -> list[Shade]:
+        if not self.seconds_left(now):
+            return self._end
+        progress = max(0.0, now - self._began) / self._seconds
+        floor = self._lowest_step / master if master else 0.0
+        rows = zip(self.mixers, self._start, self._end, strict=True)
+        return [_between(mixer, start, end, progress, floor) for mixer, start, end in rows]
+
+    def pixels(self, now: float, master: float) -> list[Levels]:
+        """Return one pixel for each mixer, dimmed by the master but not below the lowest step."""
+        pixels = []
+        for shade in self.shades(now, master):
+            peak = float(shade.pixel.max())
+            scale = max(master, self._lowest_step / peak) if peak and master else master
+            pixels.append(shade.pixel * np.float32(scale))
+        return pixels
