@@ -42,7 +42,7 @@ class Receiver:
         self.universes: Mapping[int, Universe] = table.universes
         self.configure = table.configure
         self.submit = table.submit
-        self.withdraw = table.withdraw
+        self.forget = table.forget
         self.blank = table.blank
         self.senders: Mapping[Source, Sender] = table.senders
 

@@ -18,8 +18,6 @@ class SourceKind(NamedTuple):
     title: str
     # Seconds of silence after which a source of this kind is lost.
     timeout: float
-    # A fallback source plays only while no other does, and leaves as soon as another starts.
-    is_fallback: bool = False
 
     @property
     def repeat(self) -> float:

@@ -115,15 +115,8 @@ class UniverseTable:
     def prepare_for_source(self, universe: Universe, now: float) -> None:
         """Prepare a universe for a new source.
 
-        A fallback source, such as a stored sequence, is removed. If the universe has been silent
-        long enough to count as lost, its old sources are removed too.
+        If the universe has been silent long enough to count as lost, its old sources are removed.
         """
-        for stream in [stream for stream in universe.streams if stream.kind.is_fallback]:
-            # A source on a universe that only the master dimmer reads does not stop playback.
-            if universe.number in self.layout.lost_after:
-                self.withdraw(stream.sender.source)
-            else:
-                self.remove(stream)
         if now - universe.last_heard >= self.layout.lost_after.get(universe.number, NEVER):
             for stream in [stream for stream in universe.streams if stream.packets]:
                 self.remove(stream)
@@ -235,10 +228,7 @@ class UniverseTable:
             if (universe := self.universes.get(number)) is None:
                 continue
             if (stream := self.find(source, number)) is None:
-                if not source.kind.is_fallback:
-                    self.prepare_for_source(universe, now)
-                elif not self._clear_for_fallback(universe):
-                    continue
+                self.prepare_for_source(universe, now)
                 if (stream := self.admit(source, universe, now)) is None:
                     continue
                 self.record_start(stream)
@@ -258,12 +248,13 @@ class UniverseTable:
             sender.submitted = signature if len(streams) == len(frame) else (), list(streams)
         self.commit(streams)
 
-    def withdraw(self, source: Source) -> None:
-        """Remove a source at once. Its levels stay until others replace them, or until `blank`."""
-        if sender := self.senders.get(source):
-            for stream in list(sender.streams.values()):
+    def forget(self, numbers: Collection[int], now: float) -> None:
+        """Remove every source of these universes, and blank them."""
+        for number in numbers:
+            for stream in list(self.universes[number].streams):
                 self.remove(stream)
-            self._prune_sender(sender)
+            self.universes[number].drop_timed_out()
+        self.blank(numbers, now)
 
     def blank(self, numbers: Collection[int], now: float) -> None:
         """Zero each of these universes that no source drives, and count it as lost."""
@@ -272,18 +263,6 @@ class UniverseTable:
                 self.endings += 1
                 universe.blank(now)
                 self._notify_readers(number)
-
-    def _clear_for_fallback(self, universe: Universe) -> bool:
-        """Remove a universe's sources for a fallback source, whose caller has judged them lost.
-
-        Return False, and remove nothing, if only the master dimmer reads it and it has a source.
-        """
-        if universe.streams and universe.number not in self.layout.lost_after:
-            return False
-        for stream in list(universe.streams):
-            self.remove(stream)
-        universe.drop_timed_out()
-        return True
 
     def commit(self, frame: dict[Stream, bytes]) -> None:
         """Merge a whole frame and notify the readers. All new levels come through here."""

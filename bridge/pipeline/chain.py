@@ -1,8 +1,4 @@
-"""Paints one chain from its sources, a look or an override, and limits its current."""
-
-from dataclasses import dataclass
-
-import numpy as np
+"""Turns what a chain's stack shows into frames, and limits their current."""
 
 from universes.receiver import Receiver
 from universes.terms import NEVER
@@ -11,29 +7,12 @@ from ..leds import quantise
 from ..leds.mixer import Bytes, Levels
 from ..patch.plan import ChainPlan
 from .frame import EMPTY_FRAME, CurrentRating, Frame
-from .loss import FADE_STEP, LIVE, LossTracker
-from .patterns import Override
+from .loss import LIVE
 from .renderer import Renderer
+from .stack import CONSOLE, PaintContext, Stack, StackInputs
 from .transfer import Transfer
 
 _MIN_DITHER_INTERVAL = 1 / 400
-
-
-@dataclass(slots=True)
-class PaintContext:
-    """The time and the settings that all chains share while they are painted."""
-
-    now: float
-    # Every packet that arrived before this time has been read. Silence after it may only mean that
-    # this process is behind.
-    read_until: float
-    # The console's master times the operator's level. It dims the sources' levels.
-    master: float
-    # The operator's level alone, which dims looks.
-    level: float
-    override: Override | None
-    # How many sources have left, as counted by the receiver.
-    endings: int
 
 
 class Chain:
@@ -45,18 +24,15 @@ class Chain:
         renderer: Renderer,
         transfer: Transfer,
         receiver: Receiver,
+        inputs: StackInputs,
         listening_since: float,
     ) -> None:
         self.plan, self.renderer, self.transfer = plan, renderer, transfer
         self.lane = transfer.plan.chains.index(plan)
         self.strip = transfer.strips[self.lane]
         self.universes = [receiver.universes[number] for number in plan.universes]
-        self.loss = LossTracker(plan, self.universes, listening_since)
-        # Until its first data, a chain shows its start look.
-        self.awaits_data = not self.loss.heard
-        # A running cross-fade: the levels it starts from, its start time and its length.
-        self._fade: tuple[Levels, float, float] | None = None
-        self._input_levels = receiver.levels
+        self.stack = Stack(plan, renderer, self.universes, inputs, listening_since)
+        self.loss = self.stack.loss
         self._width = len(plan.chip.order)
         self.size = plan.strand.size
         self.idle_ma = plan.idle_ma
@@ -66,10 +42,10 @@ class Chain:
         self._dither = quantise.Dither(plan.leds, self._width) if settings.dither else None
         self.supply = settings.supply
         self._tables = None if self._dither else renderer.tables
-        tables = self._tables
-        self._chain_levels = (
-            receiver.levels[tables.origin :][: tables.span] if tables else self._input_levels
-        )
+        # The part of each source's levels that the tables read.
+        origin, span = (self._tables.origin, self._tables.span) if self._tables else (0, 0)
+        self._console_levels = inputs.console_levels[origin:][:span]
+        self._sequence_levels = inputs.sequence_levels[origin:][:span]
         # The result of `prepare`: the levels and master it assumed, the wire bytes, and their sum.
         self._prepared: tuple[tuple[bytes, float], bytearray, int] | None = None
         self.wake_at = self._live_until = NEVER
@@ -81,11 +57,13 @@ class Chain:
         self._wire, self._byte_sum = bytearray(), 0
         self._undithered: Levels | None = None
         self.frame = EMPTY_FRAME
+        # What the LEDs show until this chain has its first frame.
+        self._inherited_wire = b""
 
-    def fade_in(self, now: float, seconds: float) -> None:
-        """Cross-fade from the current frame. `seconds=0` cancels a fade."""
-        start_levels = np.frombuffer(self.frame.wire, np.uint8).astype(np.float32)
-        self._fade = (start_levels, now, seconds) if seconds else None
+    def continue_from(self, old: "Chain") -> None:
+        """Carry on from the chain that had these LEDs in the previous patch."""
+        self.stack.continue_from(old.stack, old.frame.wire)
+        self._inherited_wire = old.frame.wire
 
     def is_due(self, now: float, endings: int) -> bool:
         """Return whether the chain must be painted again without new data.
@@ -94,7 +72,7 @@ class Chain:
         """
         if self.wake_at == self._live_until <= now:
             fraction, until = self.loss.live_fraction(now, now, endings)
-            if fraction is LIVE:
+            if fraction is LIVE and not self.loss.is_lost:
                 self.wake_at = self._live_until = until
         return self.wake_at <= now
 
@@ -107,27 +85,22 @@ class Chain:
 
     def paint(self, context: PaintContext) -> None:
         """Work out the next frame and stage it. If the chain has a supply, the supply stages it."""
-        override, byte_sum = context.override, None
-        if self.awaits_data:
-            self.awaits_data = not any(universe.winners for universe in self.universes)
-        if override is not None and override.chain in (None, self.plan.name):
-            levels, self.wake_at = override.draw(self.renderer, self._width, context.now)
+        stack, byte_sum = self.stack, None
+        layer = stack.update(context, self.frame.wire or self._inherited_wire)
+        prepared, self._prepared = self._prepared, None
+        self._live_until = stack.wake_at if layer is CONSOLE and stack.is_plain else NEVER
+        if not (stack.is_plain and self._tables):
+            levels = stack.levels(context)
+            self.wake_at = stack.wake_at
             wire = self._quantise(levels, context.now)
-        elif self.awaits_data and (start_look := self.renderer.start_look) is not None:
-            self.wake_at = NEVER
-            wire = self._quantise(_dimmed(start_look, context.level), context.now)
         else:
-            fraction, self.wake_at = self.loss.live_fraction(
-                context.now, context.read_until, context.endings
-            )
-            self._live_until = self.wake_at if fraction is LIVE else NEVER
-            prepared, self._prepared = self._prepared, None
-            if fraction is not LIVE or self._fade or not self._tables:
-                wire = self._quantise(self._blended_levels(fraction, context), context.now)
-            elif prepared and prepared[0] == (self._chain_levels.tobytes(), context.master):
+            self.wake_at = stack.wake_at
+            if layer is not CONSOLE:
+                wire = self._tables.render(self._sequence_levels, context.master)
+            elif prepared and prepared[0] == (self._console_levels.tobytes(), context.master):
                 _, wire, byte_sum = prepared
             else:
-                wire = self._tables.render(self._chain_levels, context.master)
+                wire = self._tables.render(self._console_levels, context.master)
         if self._limit_ma == NEVER and not self.supply:
             self.stage(Frame(bytes(wire), self._rating))
             return
@@ -169,32 +142,3 @@ class Chain:
                 self.wake_at, now + max(self.transfer.interval, _MIN_DITHER_INTERVAL)
             )
         return bytearray(wire.data)
-
-    def _blended_levels(self, fraction: Levels | float, context: PaintContext) -> Levels:
-        """Blend the live levels with the loss look by `fraction`, then apply any cross-fade."""
-        if fraction is LIVE:
-            levels = self._live_levels(context)
-        else:
-            levels = _dimmed(self.renderer.loss_look, context.level)
-            if isinstance(fraction, np.ndarray) or fraction:
-                levels = _blend(self._live_levels(context), levels, fraction)
-        if self._fade is not None:
-            start_levels, began, seconds = self._fade
-            if context.now < began + seconds:
-                self.wake_at = min(self.wake_at, context.now + FADE_STEP, began + seconds)
-                return _blend(levels, start_levels, (context.now - began) / seconds)
-            self._fade = None
-        return levels
-
-    def _live_levels(self, context: PaintContext) -> Levels:
-        return _dimmed(self.renderer.render(self._input_levels), context.master)
-
-
-def _dimmed(levels: Levels, level: float) -> Levels:
-    return levels if level == 1 else levels * np.float32(level)
-
-
-def _blend(first: Levels, second: Levels, first_fraction: Levels | float) -> Levels:
-    weight = np.asarray(first_fraction, np.float32)
-    blended: Levels = first * weight + second * (1 - weight)
-    return blended

@@ -9,8 +9,8 @@ from universes.terms import NEVER
 
 from ..leds.mixer import Levels
 from ..patch.plan import ChainPlan
+from .look import FADE_STEP
 
-FADE_STEP = 1 / 40
 LIVE = 1.0
 
 
@@ -21,6 +21,8 @@ class LossTracker:
         self._plan, self._universes, self._on_loss = plan, universes, plan.settings.on_loss
         self.listening_since = since
         self.shows_loss = False
+        # Whether no console is driving the chain, as of the last call to `live_fraction`.
+        self.is_lost = True
         self._recheck_at, self._live_until, self._endings = -NEVER, NEVER, 0
 
     @property
@@ -30,7 +32,7 @@ class LossTracker:
 
     def loss_at(self) -> float:
         """Return the time when the chain lost, or will lose, data on all of its universes."""
-        return max(self._silence_times(self._universes))
+        return max(self._silence_times(self._universes, self.listening_since))
 
     def live_fraction(
         self, now: float, read_until: float, endings: int
@@ -44,9 +46,20 @@ class LossTracker:
         if now < self._recheck_at and endings == self._endings:
             return LIVE, self._live_until
         fraction, changes_at = self._work_out(now, read_until)
-        self._recheck_at = now + (changes_at - now) / 8 if fraction is LIVE else -NEVER
+        timed_out, _ = self._silence_times(self._universes, -NEVER)
+        self.is_lost = timed_out <= read_until
+        self._recheck_at = -NEVER
+        if not self.is_lost:
+            changes_at = min(changes_at, timed_out)
+            if fraction is LIVE:
+                self._recheck_at = now + (changes_at - now) / 8
         self._endings, self._live_until = endings, changes_at
         return fraction, changes_at
+
+    def by_byte(self, fractions: Sequence[float]) -> Levels:
+        """Spread one fraction for each universe over the bytes of the LEDs that read it."""
+        of_leds: Levels = np.array(fractions, np.float32)[self._plan.universes_of_leds].min(axis=0)
+        return of_leds.repeat(len(self._plan.chip.order))
 
     def _work_out(self, now: float, read_until: float) -> tuple[Levels | float, float]:
         if self._on_loss.action == "hold":
@@ -62,13 +75,15 @@ class LossTracker:
         self.shows_loss = max(fractions) < 1
         if min(fractions) == 1:
             return LIVE, min(change_times)
-        of_leds = np.array(fractions, np.float32)[self._plan.universes_of_leds].min(axis=0)
-        return of_leds.repeat(len(self._plan.chip.order)), min(change_times)
+        return self.by_byte(fractions), min(change_times)
 
     def _fraction_of(
         self, universes: Sequence[Universe], now: float, read_until: float
     ) -> tuple[float, float]:
-        loss, (timed_out, ended) = self._on_loss, self._silence_times(universes)
+        loss, (timed_out, ended) = (
+            self._on_loss,
+            self._silence_times(universes, self.listening_since),
+        )
         if timed_out > read_until:
             return LIVE, timed_out
         lost_for = max(now - max(timed_out, ended), 1e-9)
@@ -76,7 +91,7 @@ class LossTracker:
             return 1 - lost_for / loss.fade_time, now + FADE_STEP
         return 0, NEVER
 
-    def _silence_times(self, universes: Sequence[Universe]) -> tuple[float, float]:
+    def _silence_times(self, universes: Sequence[Universe], since: float) -> tuple[float, float]:
         """Return when the last universe times out, and when the last source ended its stream."""
         heard = ended = unended_heard = -NEVER
         for universe in universes:
@@ -87,6 +102,6 @@ class LossTracker:
             else:
                 ended = max(ended, universe.ended_at)
         # A newly patched universe gets a whole timeout in which to be heard.
-        if heard < self.listening_since:
-            unended_heard = self.listening_since
+        if max(heard, ended) < since:
+            unended_heard = since
         return unended_heard + self._on_loss.timeout, ended

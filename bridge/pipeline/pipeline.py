@@ -4,7 +4,7 @@ Call `update` after packets arrive. Call `advance` at `deadline`, once every que
 read.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain as _chain
 
 from universes.receiver import Receiver
@@ -13,12 +13,15 @@ from universes.terms import NEVER
 from ..patch.load import idle_plan
 from ..patch.plan import ChainPlan, Plan
 from ..patch.reception import master_slot
-from .chain import Chain, PaintContext
+from .chain import Chain
 from .frame import EMPTY_FRAME
+from .look import LookSetting
 from .master import MasterDimmer
+from .overrides import Overrides
 from .patterns import Override
 from .player import Player
 from .renderer import Renderer
+from .stack import CONSOLE, PaintContext, StackInputs
 from .strip import Strips
 from .supply import Supply
 from .transfer import Transfer
@@ -37,14 +40,20 @@ class Pipeline:
         self.receiver = Receiver(self.plan.layout, self.plan.rules)
         self.strips = Strips()
         self.master = MasterDimmer()
-        # The operator's master level, which dims everything except an override.
+        # The bridge's own master, which dims everything except a test.
         self.level = 1.0
-        self.override: Override | None = None
+        self.overrides = Overrides()
+        # Each chain's look, by the chain's name. It outlasts patches.
+        self.looks: dict[str, LookSetting] = {}
+        # The chains on which a look has stopped the sequence.
+        self.off_sequence: set[str] = set()
         self.chains: list[Chain] = []
         self.supplies: list[Supply] = []
         # The chains that read each universe.
         self.readers: dict[int, list[Chain]] = {}
-        self.player = Player(self.receiver, self._fade_in)
+        self.player = Player(self.receiver, self.plan)
+        self._sequence_chains: list[Chain] = []
+        self._sequence_universes: frozenset[int] = frozenset()
         # Called with the universes that have a new frame, after the chains are painted.
         self.on_frame: Callable[[set[int], float], None] | None = None
         self._changes = self.receiver.watch()
@@ -58,39 +67,68 @@ class Pipeline:
         """Switch to a new patch and repaint every chain. Sources and their levels carry over."""
         self.plan = plan
         self.receiver.configure(plan.layout, plan.rules)
-        self.player.configure(plan.layout.lost_after)
+        self.player.configure(plan)
         self._changes.take()
         self._patched_at = {n: self._patched_at.get(n, now) for n in plan.layout.universes}
         self._build_chains(renderers, transfers)
         self._build_supplies()
         if (slot := master_slot(plan.patch)) != self.master.slot:
             self.master = MasterDimmer(slot)
-        self.master.read(self.receiver.universes)
-        if self.override and self.override.chain not in (None, *(c.name for c in plan.chains)):
-            self.override = None
-        self._wake_at = self.override.until if self.override else NEVER
+        self._read_master()
+        if self.overrides.test and not any(map(self.overrides.test_on, self._names())):
+            self.overrides.test = None
+        self._wake_at = NEVER
+        self._assign_overrides()
         self._paint(self.chains, now, self.supplies)
 
     @property
     def deadline(self) -> float:
         return min(self.receiver.deadline, self._wake_at, self.player.wake_at)
 
+    @property
+    def blackouts(self) -> list[Override]:
+        """The Blackouts that are in force."""
+        return self.overrides.blackouts_on(self._names())
+
+    @property
+    def override(self) -> Override | None:
+        """The test if there is one, or else the widest Blackout."""
+        return self.overrides.test or next(iter(self.blackouts), None)
+
+    def levels_of(self, universe: int) -> memoryview:
+        """Return a universe's levels: the sequence's, unless a console is driving it."""
+        from_console = self.receiver.universes[universe]
+        if universe in self.player.universes and not from_console.winners:
+            return self.player.levels_of(universe)
+        return from_console.levels
+
     def update(self, now: float) -> None:
-        """Paint the chains whose universes have a new frame.
+        """Paint the chains that have a new frame from a console or the sequence.
 
         If there are none, but a frame is held for its sync, render that frame early.
         """
-        if not self._changes.numbers:
+        player = self.player
+        if not (self._changes.numbers or player.has_new_frame):
             if self.receiver.is_holding and (predicted := self.receiver.predict_synced_levels()):
                 for chain in set(_flatten(map(self.readers.__getitem__, predicted[1]))):
                     chain.prepare(predicted[0], self.master.level * self.level)
             return
-        changed, readers = self._changes.take(), self.readers
-        self.player.yield_to_other_sources(now)
-        if self.master.universe in changed and self.master.read(self.receiver.universes):
-            self._paint(self.chains, now)
-        else:
-            self._paint(dict.fromkeys(_flatten(map(readers.__getitem__, changed))), now)
+        if player.universes and self._changes.numbers:
+            player.yield_to_console(now)
+        is_reassigned = player.has_new_universes
+        if is_reassigned:
+            self._assign_sequence(now)
+        changed = self._changes.take()
+        chains = dict.fromkeys(_flatten(map(self.readers.__getitem__, changed)))
+        if player.universes:
+            player.copy_from_consoles(changed - player.universes)
+        if player.has_new_frame:
+            player.has_new_frame = False
+            changed |= player.universes
+            # A chain that a console has taken gets no extra frames from the sequence under it.
+            chains.update((c, None) for c in self._sequence_chains if c.stack.layer is not CONSOLE)
+        master_moved = (is_reassigned or self.master.universe in changed) and self._read_master()
+        self._paint(self.chains if is_reassigned or master_moved else chains, now)
         if self.on_frame:
             self.on_frame(changed, now)
 
@@ -103,23 +141,42 @@ class Pipeline:
         self.update(now)
         if self._wake_at > now:
             return
-        if self.override and self.override.until <= now:
-            self.set_override(None, now)
+        if self.overrides.ends_at <= now:
+            self.overrides.expire(now)
+            self.follow_overrides(now)
         due = [supply for supply in self.supplies if supply.is_due(now)]
         endings = self.receiver.endings
         self._paint([chain for chain in self.chains if chain.is_due(now, endings)], now, due)
         wakes = [part.wake_at for group in (self.chains, self.supplies) for part in group]
-        self._wake_at = min([*wakes, self.override.until if self.override else NEVER])
+        self._wake_at = min([*wakes, self.overrides.ends_at])
 
     def set_override(self, override: Override | None, now: float) -> None:
-        self.override = override
+        """Start a test or a Blackout. `None` releases all of them."""
         if override:
-            self._wake_at = min(self._wake_at, override.until)
+            self.overrides.start(override)
+        else:
+            self.overrides = Overrides()
+        self.follow_overrides(now)
+
+    def follow_overrides(self, now: float) -> None:
+        """Repaint every chain after a change to `overrides`."""
+        self._assign_overrides()
         self._paint(self.chains, now)
 
     def set_level(self, level: float, now: float) -> None:
         self.level = level
         self._paint(self.chains, now)
+
+    def set_looks(self, looks: Mapping[str, LookSetting], seconds: float, now: float) -> None:
+        """Fade chains, by name, to new looks. Those in `off_sequence` leave the sequence."""
+        self.looks.update(looks)
+        chains = [chain for chain in self.chains if chain.plan.name in looks]
+        for chain in chains:
+            if chain.plan.name in self.off_sequence:
+                chain.stack.set_sequence([])
+            chain.stack.set_look(looks[chain.plan.name], seconds, now, chain.frame.wire)
+        self._sequence_chains = [chain for chain in self.chains if chain.stack.has_sequence]
+        self._paint(chains, now)
 
     def repaint(self, transfers: Collection[Transfer], now: float) -> None:
         """Repaint the chains of these transfers, and check every supply.
@@ -128,11 +185,42 @@ class Pipeline:
         """
         self._paint([c for c in self.chains if c.transfer in transfers], now, self.supplies)
 
-    def _fade_in(self, now: float, seconds: float) -> None:
+    def _names(self) -> set[str]:
+        return {chain.name for chain in self.plan.chains}
+
+    def _read_master(self) -> bool:
+        return self.master.read(self.receiver.universes, self.player.level_at(self.master.slot))
+
+    def _assign_overrides(self) -> None:
+        self._wake_at = min(self._wake_at, self.overrides.ends_at)
         for chain in self.chains:
-            chain.fade_in(now, 0 if self.override else seconds)
+            chain.stack.test = self.overrides.test_on(chain.plan.name)
+            chain.stack.blackout = self.overrides.is_blacked_out(chain.plan.name)
+
+    def _assign_sequence(self, now: float) -> None:
+        """Give the sequence to the chains that it has levels for, and take it from the others."""
+        player, before = self.player, self._sequence_chains
+        fade_in, player.fade_in, player.has_new_universes = player.fade_in, None, False
+        for chain in self.chains:
+            universes = () if chain.plan.name in self.off_sequence else chain.plan.universes
+            chain.stack.set_sequence([number in player.universes for number in universes])
+            if chain.stack.has_sequence and player.cue:
+                chain.stack.sequence_fade_time = player.cue.fade_time
+                if fade_in is not None:
+                    chain.stack.request_fade(fade_in)
+        self._sequence_chains = [chain for chain in self.chains if chain.stack.has_sequence]
+        self._lose_universes((chain for chain in before if not chain.stack.has_sequence), now)
+        self._sequence_universes = player.universes
+
+    def _lose_universes(self, chains: Iterable[Chain], now: float) -> None:
+        """Start `on_loss` on chains that the sequence has left, with no levels to hold."""
+        numbers = {number for chain in chains for number in chain.plan.universes}
+        numbers &= self._sequence_universes
+        unused = [n for n in numbers if not any(c.stack.has_console for c in self.readers[n])]
+        self.receiver.blank(unused, now)
 
     def _build_chains(self, renderers: Sequence[Renderer], transfers: Sequence[Transfer]) -> None:
+        inputs = StackInputs(self.receiver.levels, self.player.levels, self.plan.patch.fade_time)
         old_chains = {chain.strip: chain for chain in self.chains}
         transfer_of = {chain: transfer for transfer in transfers for chain in transfer.plan.chains}
         self.chains = []
@@ -142,13 +230,19 @@ class Pipeline:
             strip = transfer.strips[transfer.plan.chains.index(plan)]
             old = old_chains.pop(strip, None)
             since = self._listening_since(plan, old)
-            chain = Chain(plan, renderer, transfer, self.receiver, since)
+            chain = Chain(plan, renderer, transfer, self.receiver, inputs, since)
             self.chains.append(chain)
-            # A running chain that is moved to silent universes must not return to its start look.
-            chain.awaits_data &= old is None or old.awaits_data
+            if old:
+                chain.continue_from(old)
+            if not self.player.is_playing or plan.name in self.off_sequence:
+                chain.stack.set_sequence([])
+            look, stack = self.looks.get(plan.name), chain.stack
+            if look != (stack.look.setting if stack.look else None):
+                stack.look = renderer.look(look) if look else None
             strip.name = plan.name
             for number in plan.universes:
                 self.readers[number].append(chain)
+        self._sequence_chains = [chain for chain in self.chains if chain.stack.has_sequence]
         with self.strips.lock:
             for strip in old_chains:
                 strip.offered = EMPTY_FRAME
@@ -188,7 +282,7 @@ class Pipeline:
     ) -> None:
         """Paint the chains, let the supplies limit them, and commit the frames to the transfers."""
         master, endings = self.master.level * self.level, self.receiver.endings
-        context = PaintContext(now, self._read_until, master, self.level, self.override, endings)
+        context = PaintContext(now, self._read_until, master, self.level, endings)
         touched = list(chains)
         for chain in chains:
             chain.paint(context)

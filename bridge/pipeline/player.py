@@ -1,37 +1,38 @@
-"""Plays a sequence into the merge while no console is sending.
+"""Plays a sequence into levels of its own, which are the sequence layer of each stack.
 
 The player is in one of three states:
 
     idle      No sequence is cued.
     waiting   A sequence is cued, but a console is sending or the first frame has not been read.
-    playing   Each step submits the newest frame that is due. Late frames are skipped.
+    playing   Each step takes the newest frame that is due. Late frames are skipped.
 
 It changes state as follows:
 
     idle     -> waiting   A sequence is cued.
-    waiting  -> playing   Every patched universe has been silent for its chains' timeout. If a
-                          console was sending before, the chains fade in.
-    playing  -> waiting   Another source appears, so the receiver drops the sequence. A looping
-                          sequence will start again from its beginning.
-    playing  -> idle      The sequence ends, fails or is stopped; or another source appears and the
+    waiting  -> playing   Every chain has been silent for its own timeout. If a console was sending
+                          before, the chains fade in.
+    playing  -> waiting   A console appears. A looping sequence will start again from its beginning.
+    playing  -> idle      The sequence ends, fails or is stopped; or a console appears and the
                           sequence does not loop.
 
-Afterwards the sequence's universes are blanked, so that its last frame does not stay on the LEDs.
+With `takeover: chain` the player ignores consoles, and each chain's stack puts its own on top.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from universes.receiver import Receiver
-from universes.sources import Source, SourceKind
-from universes.terms import NEVER
+import numpy as np
 
-SEQUENCE = SourceKind("sequence", "Sequence", 3600, is_fallback=True)
+from universes.receiver import Receiver
+from universes.terms import NEVER, SLOTS
+
+from ..patch.plan import Plan
 
 _POLL_FOR_QUIET, _POLL_FOR_A_FRAME = 0.25, 0.002
-# This lets all of a console's first frame arrive, so that no chain blinks before it.
-_BLANK_AFTER = 0.1
+# The last frame stays this long, so that no chain blinks before all of a console's first frame has
+# arrived, or before the next sequence has been read.
+_STAY_FOR_CONSOLE, _STAY_FOR_SUCCESSOR = 0.1, 1.0
 # A manual cue waits only for a console's usual repeat interval, not for a chain's timeout.
 BRIEF_QUIET = 1.2
 
@@ -68,35 +69,35 @@ class Cue:
     # Opens a feed that starts at the given frame number.
     open: Callable[[int], Feed]
     loop: bool = True
+    # The fade when it follows a console, and when it does not.
     fade_time: float = 0.0
     manual: bool = False
+    start_fade_time: float = 0.0
 
 
 class Player:
-    """Plays the cued sequence as a source that gives way to every other."""
+    """Plays the cued sequence. The pipeline reads `levels` whenever `has_new_frame` is set."""
 
-    def __init__(self, receiver: Receiver, fade_in: Callable[[float, float], None]) -> None:
-        """`fade_in(now, seconds)` starts a cross-fade on every chain. `seconds=0` cancels it."""
-        self._receiver, self._fade_in = receiver, fade_in
+    def __init__(self, receiver: Receiver, plan: Plan) -> None:
+        self._receiver = receiver
         self.cue: Cue | None = None
         self.feed: Feed | None = None
         # The cue that failed, and why.
         self.failure: tuple[Cue, str] | None = None
-        self._source = Source(SEQUENCE, "")
+        self.number = self.skipped = 0
+        self.has_new_frame = False
+        # Set when the sequence starts or `universes` changes, until the pipeline has followed.
+        self.has_new_universes = False
+        # The cross-fade with which the chains take up a sequence that has just started.
+        self.fade_in: float | None = None
         self._began: float | None = None
-        self._levels: UniverseLevels = {}
         self._step = 0.05
         self._spared: tuple[int, ...] = ()
-        self._next_at = self._blank_at = NEVER
-        # The universes that still hold levels that the sequence no longer drives.
-        self._to_blank: set[int] = set()
-        self._lost_after: Mapping[int, float] = {}
+        self._next_at = self._clear_at = NEVER
         # True if a console had the LEDs before this cue, which then fades in.
         self._follows_console = False
         self._cued_at = 0.0
-        # The longest time between submissions, so that no chain counts the sequence as lost.
-        self._keep_alive = NEVER
-        self.number = self.skipped = 0
+        self.configure(plan)
 
     @property
     def is_playing(self) -> bool:
@@ -104,25 +105,51 @@ class Player:
 
     @property
     def wake_at(self) -> float:
-        return min(self._next_at, self._blank_at)
+        return min(self._next_at, self._clear_at)
+
+    @property
+    def rate(self) -> float:
+        return 1 / self._step
 
     def position(self) -> float:
         """Return the time in seconds from the start of the sequence."""
         frames = self.feed.frames if self.feed and self.is_playing else 0
         return self.number % frames * self._step if frames else 0.0
 
-    def configure(self, lost_after: Mapping[int, float]) -> None:
-        """Take a new patch's timeout for each universe. A playing sequence keeps its position."""
-        self._lost_after = lost_after
-        self._keep_alive = min(lost_after.values(), default=NEVER) / 2
+    def levels_of(self, universe: int) -> memoryview:
+        return self._memory[self._offsets[universe] :][:SLOTS]
+
+    def level_at(self, slot: int | None) -> float | None:
+        """Return a slot's level from 0 to 1, or None if the sequence does not drive that slot."""
+        if slot is None or slot // SLOTS not in self.universes or slot in self._spared:
+            return None
+        return self.levels_of(slot // SLOTS)[slot % SLOTS] / 255
+
+    def copy_from_consoles(self, universes: Iterable[int]) -> None:
+        """Take the consoles' levels, for the rest of a chain that the sequence covers in part."""
+        for number in universes:
+            self.levels_of(number)[:] = self._receiver.universes[number].levels
+
+    def configure(self, plan: Plan) -> None:
+        """Follow a new patch. A sequence keeps its place, but has no levels until its next step."""
+        # These are laid out as the receiver's levels are.
+        self.levels = np.zeros(plan.layout.dark + 1, np.uint8)
+        self._memory = self.levels.data
+        self._offsets = {number: row * SLOTS for row, number in enumerate(plan.layout.universes)}
+        # The universes that `levels` holds the sequence's frame for.
+        self.universes: frozenset[int] = frozenset()
+        # For each universe that chains read, the longest of their timeouts.
+        by_timeout = sorted(plan.chains, key=lambda chain: chain.settings.on_loss.timeout)
+        self._timeouts = {n: c.settings.on_loss.timeout for c in by_timeout for n in c.universes}
+        if plan.patch.takeover == "chain":
+            self._timeouts = {}
         if self.cue:
             self._reopen_feed(self.number + 1 if self.is_playing else 0)
 
     def play(self, cue: Cue | None, now: float) -> None:
         """Cue a sequence in place of the current one. `None` stops playback."""
-        if self.is_playing:
-            # If another sequence follows, delay the blanking so that the LEDs stay lit in between.
-            self._withdraw(now, 10 * _BLANK_AFTER if cue else 0)
+        if self.is_playing or not cue:
+            self._stop(now + (_STAY_FOR_SUCCESSOR if cue else 0))
         self.cue = cue
         self.failure = None
         self._follows_console = False
@@ -131,26 +158,21 @@ class Player:
         self._next_at = now if cue else NEVER
 
     def quiet_at(self, longest: float = NEVER) -> float:
-        """Return when every console will have been silent for its chains' timeout.
-
-        `longest` caps that timeout.
-        """
+        """Return when no console will keep the sequence waiting. `longest` caps each timeout."""
         quiet_at = -NEVER
-        for number, timeout in self._lost_after.items():
+        for number, timeout in self._timeouts.items():
             universe = self._receiver.universes[number]
-            heard = [stream.last_seen for stream in universe.streams if not stream.kind.is_fallback]
-            if universe.ended_at is None and number not in self._to_blank and not self.is_playing:
+            heard = [stream.last_seen for stream in universe.streams]
+            if universe.ended_at is None:
                 heard.append(universe.last_heard)
             quiet_at = max(quiet_at, max(heard, default=-NEVER) + min(timeout, longest))
         return quiet_at
 
-    def yield_to_other_sources(self, now: float) -> None:
-        """Stop playing if another source has taken over.
-
-        Call it before painting, so that a console's first frame is not faded.
-        """
-        if self._began is not None and self._source not in self._receiver.senders:
-            self._withdraw(now, _BLANK_AFTER)
+    def yield_to_console(self, now: float) -> None:
+        """Stop playing if a console has appeared on one of the sequence's universes."""
+        universes = self._receiver.universes
+        if self.is_playing and any(universes[n].streams for n in self._watched()):
+            self._stop(now + _STAY_FOR_CONSOLE)
             assert self.cue is not None
             self.cue = self.cue if self.cue.loop else None
             self._reopen_feed(0)
@@ -158,16 +180,19 @@ class Player:
             self._next_at = now if self.cue else NEVER
 
     def advance(self, now: float) -> None:
-        """Do any blanking or playback step that is due."""
-        self.yield_to_other_sources(now)
-        if self._blank_at <= now:
-            self._receiver.blank(self._to_blank, now)
-            self._to_blank, self._blank_at = set(), NEVER
+        """Do any playback step that is due, or take away a last frame that has stayed its time."""
+        self.yield_to_console(now)
         if self.cue and self.feed and self._next_at <= now:
             if self._began is None:
                 self._try_to_start(self.cue, self.feed, now)
             else:
                 self._play_step(self.cue, self.feed, self._began, now)
+        if self._clear_at <= now:
+            self.universes, self._clear_at = frozenset(), NEVER
+            self.has_new_frame = self.has_new_universes = True
+
+    def _watched(self) -> set[int]:
+        return self._timeouts.keys() & self.universes
 
     def _try_to_start(self, cue: Cue, feed: Feed, now: float) -> None:
         """Start playing if the consoles are silent and the first frame is ready."""
@@ -180,18 +205,18 @@ class Player:
             if failure and not feed.frames:
                 self._fail(cue, failure, now)
         elif first := feed.take(0):
-            self._source, self._began = Source(SEQUENCE, cue.name), now
-            self._fade_in(now, cue.fade_time if self._follows_console else 0)
+            self._began, self._clear_at, self.universes = now, NEVER, frozenset()
+            self.fade_in = cue.fade_time if self._follows_console else cue.start_fade_time
             self.number = self.skipped = 0
-            self._submit(feed, first[1], now)
-            self._next_at = now + min(self._step, self._keep_alive)
+            self._show(feed, first[1], now)
+            self._next_at = now + self._step
         elif failure:
             self._fail(cue, failure, now)
         else:
             self._next_at = now + _POLL_FOR_A_FRAME
 
     def _play_step(self, cue: Cue, feed: Feed, began: float, now: float) -> None:
-        """Submit the newest frame that is due, or stop if the sequence has ended or failed."""
+        """Show the newest frame that is due, or stop if the sequence has ended or failed."""
         due = int((now - began) / self._step + 1e-6)
         if not cue.loop and 1 < feed.frames <= due:
             self.play(None, now)
@@ -200,30 +225,28 @@ class Player:
         if taken:
             self.skipped += max(0, taken[0] - self.number - 1)
             self.number = taken[0]
-            self._submit(feed, taken[1], now)
+            self._show(feed, taken[1], now)
         elif failure and due > self.number:
             self._fail(cue, failure, now)
             return
-        else:
-            # The disk is slow or the step is long. Repeat the frame, so that no chain sees a loss.
-            self._receiver.submit(self._source, self._levels, 0, now, self._spared)
-        self._next_at = min(began + (due + 1) * self._step, now + self._keep_alive)
+        self._next_at = began + (due + 1) * self._step
 
-    def _submit(self, feed: Feed, levels: UniverseLevels, now: float) -> None:
-        if levels.keys() != self._levels.keys():
-            self._to_blank |= self._levels.keys()
-            self._receiver.withdraw(self._source)
-            self._blank_at = now
-        self._levels, self._step, self._spared = levels, feed.step, feed.spared
-        self._receiver.submit(self._source, levels, 0, now, self._spared)
+    def _show(self, feed: Feed, frame: UniverseLevels, now: float) -> None:
+        if not self.universes:
+            # A chain that the sequence covers only in part keeps its other pixels as they are.
+            self.levels[:] = self._receiver.levels
+            self.universes, self.has_new_universes = frozenset(frame), True
+            self._step, self._spared = feed.step, feed.spared
+            if self.fade_in is not None:
+                # Its consoles have been judged lost, and their last levels must not come back.
+                self._receiver.forget(self._watched(), now)
+        memory, offsets = self._memory, self._offsets
+        for number, levels in frame.items():
+            memory[offsets[number] : offsets[number] + SLOTS] = levels
+        self.has_new_frame = True
 
-    def _withdraw(self, now: float, blank_after: float) -> None:
-        """Take the sequence out of the merge, and schedule the blanking of its universes."""
-        self._receiver.withdraw(self._source)
-        self._to_blank |= self._levels.keys()
-        self._began, self._levels = None, {}
-        self._blank_at = now + blank_after
-        self._fade_in(now, 0)
+    def _stop(self, clear_at: float) -> None:
+        self._began, self.fade_in, self._clear_at = None, None, clear_at
 
     def _fail(self, cue: Cue, failure: str, now: float) -> None:
         self.play(None, now)

@@ -16,7 +16,7 @@ _MAX_STEPS_LATE = 2
 
 
 class Recorder:
-    """Gathers the patched universes' levels into frames, and passes each to `give`."""
+    """Gathers the patched universes' levels into frames, and passes each to `on_frame`."""
 
     def __init__(self, pipeline: Pipeline, step: float, now: float) -> None:
         self._pipeline = pipeline
@@ -77,10 +77,10 @@ class Recorder:
             self._next_number = number + 1
 
     def _copy_levels(self, numbers: Iterable[int]) -> None:
-        universes, master = self._pipeline.receiver.universes, self.recorded.master
+        pipeline, master = self._pipeline, self.recorded.master
         for number in numbers:
             if (at := self._offsets.get(number)) is not None:
-                self._frame[at : at + SLOTS] = universes[number].levels
+                self._frame[at : at + SLOTS] = pipeline.levels_of(number)
         # A master that nobody drives is at full, though its channel reads zero.
         if master is not None:
             at = self._offsets[master // SLOTS] + master % SLOTS

@@ -70,7 +70,8 @@ class RecordingSession:
         """Store the present levels as a sequence of one frame."""
         async with self._folder_lock.hold():
             universes = self._pipeline.receiver.universes.values()
-            if all(universe.last_heard == -NEVER for universe in universes):
+            is_unheard = all(universe.last_heard == -NEVER for universe in universes)
+            if is_unheard and not self._pipeline.player.universes:
                 raise UsageError(
                     "no levels have arrived, so there is no look to capture; send some"
                 )

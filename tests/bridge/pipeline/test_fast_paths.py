@@ -21,6 +21,7 @@ from universes.headers import HeaderCache
 from universes.receiver import Receiver
 from universes.sources import Sender
 from universes.table import UniverseTable
+from universes.terms import NEVER
 
 STRIDE, UNIVERSES, SYNC = 1500, range(1, 10), 99
 LOSS = {"action": "fade", "timeout": 0.3, "fade_time": 0.2}
@@ -103,7 +104,11 @@ def run(seed):
 
 
 def take_the_long_way(monkeypatch):
-    submit = UniverseTable.submit
+    submit, live_fraction = UniverseTable.submit, loss.LossTracker.live_fraction
+
+    def work_out_afresh(tracker, *arguments):
+        tracker._recheck_at = -NEVER
+        return live_fraction(tracker, *arguments)
 
     def submit_afresh(table, source, *arguments):
         table.senders.get(source, Sender(source)).submitted = (), []
@@ -115,9 +120,7 @@ def take_the_long_way(monkeypatch):
     monkeypatch.setattr(ddp, "decode_plain", lambda _: None)
     monkeypatch.setattr(renderer, "LookupTables", lambda *_: None)
     monkeypatch.setattr(quantise, "sum_bytes", sum)
-    monkeypatch.setattr(
-        loss.LossTracker, "live_fraction", lambda self, now, read, _: self._work_out(now, read)
-    )
+    monkeypatch.setattr(loss.LossTracker, "live_fraction", work_out_afresh)
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("EXAMPLES", 25))))

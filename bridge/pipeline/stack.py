@@ -1,0 +1,330 @@
+"""Decides what one chain shows. It has no I/O and no clock.
+
+The first of these layers that has something for the chain is the one that shows:
+
+    Layer      Lasts                                       Dimmed by
+    test       Its seconds, or until a Blackout            Nothing
+    blackout   Until it is released
+    console    Until the chain's `on_loss` timeout         Both masters
+    sequence   Until it ends, or is stopped on this chain  Both masters
+    look       Until it is changed                         The bridge's own master
+    on_start   Until the first data from a console         The bridge's own master
+    on_loss    Until another layer has something           The bridge's own master
+
+`on_loss` also covers the console's last levels, while it holds them or fades them out. The current
+limit comes after the stack, and applies to every layer.
+
+A test, Blackout and a console cut in at once. A step down the stack cross-fades from the frame that
+is on the LEDs. `_step_down_seconds` has the times.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from universes.merge import Universe
+from universes.terms import NEVER
+
+from ..leds.mixer import Bytes, Levels
+from ..patch.plan import ChainPlan
+from .look import BLACK, EYE_GAMMA, LookFade, LookSetting, next_fade_frame
+from .loss import LIVE, LossTracker
+from .patterns import Override
+from .renderer import Renderer
+
+DEFAULT_FADE_TIME = 2.0
+
+
+class Layer(StrEnum):
+    """The layers, from the top. The values appear in the status."""
+
+    TEST = "test"
+    BLACKOUT = "blackout"
+    CONSOLE = "console"
+    SEQUENCE = "sequence"
+    LOOK = "look"
+    ON_START = "on_start"
+    ON_LOSS = "on_loss"
+
+
+# Aliases, because every frame reads them and enum members are slow to look up.
+TEST, BLACKOUT, CONSOLE, SEQUENCE, LOOK, ON_START, ON_LOSS = _FROM_THE_TOP = tuple(Layer)
+_CUT_IN = (TEST, BLACKOUT, CONSOLE)
+
+
+@dataclass(slots=True)
+class PaintContext:
+    """The time and the settings that all chains share while they are painted."""
+
+    now: float
+    # Every packet that arrived before this time has been read. Silence after it may only mean that
+    # this process is behind.
+    read_until: float
+    # The console's master times the bridge's own.
+    master: float
+    # The bridge's own master alone.
+    level: float
+    # How many sources have left, as counted by the receiver.
+    endings: int
+
+
+class StackInputs(NamedTuple):
+    """What all the stacks of one patch read."""
+
+    console_levels: Bytes
+    sequence_levels: Bytes
+    # The patch's `fade_time`, or None if it has none.
+    fade_time: float | None
+
+
+class _KeptFrame(NamedTuple):
+    """A frame that was on the LEDs, which the masters must still be able to dim."""
+
+    wire: bytes
+    follows_both_masters: bool
+    # The level of its master or masters when it was shown.
+    master: float
+
+    def levels(self, context: PaintContext) -> Levels:
+        master = context.master if self.follows_both_masters else context.level
+        scale = min(1.0, master / self.master) if self.master else 0.0
+        return np.frombuffer(self.wire, np.uint8) * np.float32(scale)
+
+
+class _CrossFade(NamedTuple):
+    """A fade from a kept frame to whichever layer is on top."""
+
+    start: _KeptFrame
+    began: float
+    seconds: float
+
+
+class Stack:
+    """The layers of one chain. The pipeline sets what each has, and the chain calls `update`."""
+
+    def __init__(
+        self,
+        plan: ChainPlan,
+        renderer: Renderer,
+        universes: Sequence[Universe],
+        inputs: StackInputs,
+        listening_since: float,
+    ) -> None:
+        self._plan, self._renderer, self._universes = plan, renderer, universes
+        self._inputs = inputs
+        self.loss = LossTracker(plan, universes, listening_since)
+        self.test: Override | None = None
+        self.blackout = False
+        self.has_console = self.has_sequence = False
+        self.look: LookFade | None = None
+        self.layer, self.since = ON_LOSS, -NEVER
+        # When `update` must be called again, if nothing else changes.
+        self.wake_at = NEVER
+        # True while the frame is just the console's or the sequence's levels, through the masters.
+        self.is_plain = False
+        # The cue's fade time, for a return from the console to the sequence.
+        self.sequence_fade_time = 0.0
+        self._awaits_data = not self.loss.heard
+        self._live_fraction: Levels | float = LIVE
+        self._sequence_fraction: Levels | float = LIVE
+        # The sequence's universes, if it covers only some of the chain's.
+        self._covered_part: list[Universe] = []
+        self._fade: _CrossFade | None = None
+        self._requested_fade: float | None = None
+        # Shown in place of the sequence until it has been read again for a new patch.
+        self._held: _KeptFrame | None = None
+        self._last_context: PaintContext | None = None
+        # The levels of a look that is not fading, with the look and the master that they are for.
+        self._rendered: tuple[LookFade, float, Levels] | None = None
+
+    def continue_from(self, old: "Stack", wire: bytes) -> None:
+        """Carry on from the stack that these LEDs had in the previous patch, and from its frame."""
+        size = self._plan.strand.size
+        self.layer, self.since, self.has_console = old.layer, old.since, old.has_console
+        self._last_context, self.sequence_fade_time = old._last_context, old.sequence_fade_time
+        # A running chain that is moved to silent universes must not return to its start look.
+        self._awaits_data &= old._awaits_data
+        if fade := old._fade:
+            start = fade.start._replace(wire=_resized(fade.start.wire, size))
+            self._fade = fade._replace(start=start)
+        if old.layer is SEQUENCE:
+            self.has_sequence, self._held = True, old._held or old._keep(wire)
+            self._held = self._held._replace(wire=_resized(self._held.wire, size))
+        if old.look and old.look.mixers == self._renderer.mixers:
+            self.look = old.look
+
+    def set_sequence(self, covered: Sequence[bool]) -> None:
+        """Say which of the chain's universes the sequence has levels for."""
+        self.has_sequence, self._held = any(covered), None
+        self._sequence_fraction = LIVE
+        self._covered_part = [] if all(covered) else list(compress(self._universes, covered))
+        on_loss = self._plan.settings.on_loss
+        if on_loss.scope == "universe" and on_loss.action != "hold" and not all(covered):
+            self._sequence_fraction = self.loss.by_byte(covered)
+
+    def seconds_of_fade_left(self, now: float) -> float:
+        cross_fade = self._fade.began + self._fade.seconds - now if self._fade else 0.0
+        return max(0.0, cross_fade, self.look.seconds_left(now) if self.look else 0.0)
+
+    def request_fade(self, seconds: float) -> None:
+        """Cross-fade from the current frame at the next update. `seconds=0` cancels a fade."""
+        self._requested_fade = seconds
+
+    def set_look(self, setting: LookSetting, seconds: float, now: float, wire: bytes) -> None:
+        """Fade to a look, from wherever the chain has got to. `wire` is its current frame."""
+        renderer = self._renderer
+        if self._fade or self.layer is SEQUENCE or (self.layer is ON_LOSS and any(wire)):
+            # What shows is not a look, so the fade is from its frame.
+            self.look = renderer.look(setting)
+            if not self.has_sequence:
+                self.request_fade(seconds)
+            return
+        start = self.look or (self._awaits_data and renderer.start_look) or renderer.look(BLACK)
+        master = self._last_context.level if self._last_context else 1.0
+        self.look = renderer.look(setting, start.shades(now, master), now, seconds)
+
+    def update(self, context: PaintContext, wire: bytes) -> Layer:
+        """Find the top layer, and start any fade to it. `wire` is the chain's current frame."""
+        loss = self.loss
+        self._live_fraction, self.wake_at = loss.live_fraction(
+            context.now, context.read_until, context.endings
+        )
+        if loss.is_lost:
+            self.has_console = False
+        elif not self.has_console and any(universe.winners for universe in self._universes):
+            self.has_console, self._awaits_data = True, False
+        if self.test:
+            layer = TEST
+        elif self.blackout:
+            layer = BLACKOUT
+        elif self.has_console and not self._is_beside_sequence():
+            layer = CONSOLE
+        elif self.has_sequence:
+            layer = SEQUENCE
+        elif self.look:
+            layer = LOOK
+        else:
+            layer = ON_START if self._awaits_data and self._renderer.start_look else ON_LOSS
+        if layer is not self.layer or self._requested_fade is not None or not self._last_context:
+            self._change_to(layer, context.now, wire)
+        self._last_context = context
+        if layer is CONSOLE:
+            self.is_plain = self._live_fraction is LIVE
+        else:
+            is_whole = self._sequence_fraction is LIVE
+            self.is_plain = layer is SEQUENCE and is_whole and not (self._fade or self._held)
+        return layer
+
+    def levels(self, context: PaintContext) -> Levels:
+        """Return the wire's levels for the layer that `update` has just found."""
+        levels, now = self._layer_levels(context), context.now
+        if self._fade is None:
+            return levels
+        start, began, seconds = self._fade
+        if now >= began + seconds:
+            self._fade = None
+            return levels
+        self.wake_at = min(self.wake_at, next_fade_frame(now, began, seconds))
+        progress = (now - began) / seconds
+        if self.layer is LOOK:
+            return _blend_for_the_eye(levels, start.levels(context), progress)
+        return _blend(levels, start.levels(context), progress)
+
+    def _is_beside_sequence(self) -> bool:
+        """Return whether the console drives only universes that the sequence does not cover."""
+        return bool(self._covered_part) and not any(each.winners for each in self._covered_part)
+
+    def _change_to(self, layer: Layer, now: float, wire: bytes) -> None:
+        seconds, self._requested_fade = self._requested_fade, None
+        if layer in _CUT_IN or not self._last_context:
+            seconds = 0.0
+        elif seconds is None:
+            is_down = _FROM_THE_TOP.index(layer) > _FROM_THE_TOP.index(self.layer)
+            seconds = self._step_down_seconds(layer) if is_down else 0.0
+        self._fade = _CrossFade(self._keep(wire), now, seconds) if seconds else None
+        if layer is not self.layer or not self._last_context:
+            self.layer, self.since = layer, now
+
+    def _step_down_seconds(self, layer: Layer) -> float:
+        on_loss, patch_time = self._plan.settings.on_loss, self._inputs.fade_time
+        if self.layer is CONSOLE and layer is ON_LOSS:
+            # Its action has its own timing.
+            return 0.0
+        if self.layer is CONSOLE and layer is SEQUENCE:
+            return self.sequence_fade_time
+        if self.layer is CONSOLE and on_loss.action == "fade":
+            return on_loss.fade_time
+        if patch_time is not None:
+            return patch_time
+        # The other steps are cuts in a released patch, and must stay so unless it asks.
+        is_to_a_look = layer is LOOK or (layer is ON_START and self.layer is SEQUENCE)
+        return DEFAULT_FADE_TIME if is_to_a_look else 0.0
+
+    def _keep(self, wire: bytes) -> _KeptFrame:
+        """Note the current frame, with the masters that it was painted under."""
+        context, size = self._last_context, self._plan.strand.size
+        assert context is not None
+        is_held = self.layer is ON_LOSS and self._live_fraction is LIVE
+        both = is_held or self.layer in (CONSOLE, SEQUENCE)
+        return _KeptFrame(_resized(wire, size), both, context.master if both else context.level)
+
+    def _layer_levels(self, context: PaintContext) -> Levels:
+        layer, renderer = self.layer, self._renderer
+        if layer is TEST:
+            assert self.test is not None
+            levels, changes_at = self.test.draw(renderer, len(self._plan.chip.order), context.now)
+            self.wake_at = min(self.wake_at, changes_at)
+            return levels
+        if layer is BLACKOUT:
+            return np.zeros(self._plan.strand.size, np.float32)
+        if layer is SEQUENCE and self._held:
+            return self._held.levels(context)
+        if layer is SEQUENCE:
+            fraction = self._sequence_fraction
+            if fraction is not LIVE:
+                fraction = np.maximum(fraction, self._live_fraction)
+            return self._over_loss(self._inputs.sequence_levels, fraction, context)
+        if layer in (LOOK, ON_START):
+            look = self.look or renderer.start_look
+            assert look is not None
+            self.wake_at = min(self.wake_at, look.next_frame(context.now))
+            return self._look_levels(look, context)
+        return self._over_loss(self._inputs.console_levels, self._live_fraction, context)
+
+    def _over_loss(self, source: Bytes, fraction: Levels | float, context: PaintContext) -> Levels:
+        """Blend a source's levels, by `fraction`, with the loss look."""
+        if isinstance(fraction, np.ndarray) or fraction:
+            levels = self._renderer.render(source)
+            if context.master != 1:
+                levels = levels * np.float32(context.master)
+            if fraction is LIVE:
+                return levels
+            return _blend(levels, self._look_levels(self._renderer.loss_look, context), fraction)
+        return self._look_levels(self._renderer.loss_look, context)
+
+    def _look_levels(self, look: LookFade, context: PaintContext) -> Levels:
+        if self._rendered and self._rendered[:2] == (look, context.level):
+            return self._rendered[2]
+        levels = self._renderer.fill(look.pixels(context.now, context.level))
+        self._rendered = None if look.seconds_left(context.now) else (look, context.level, levels)
+        return levels
+
+
+def _resized(wire: bytes, size: int) -> bytes:
+    return wire[:size].ljust(size, b"\0")
+
+
+def _blend(first: Levels, second: Levels, first_fraction: Levels | float) -> Levels:
+    weight = np.asarray(first_fraction, np.float32)
+    blended: Levels = first * weight + second * (1 - weight)
+    return blended
+
+
+def _blend_for_the_eye(first: Levels, second: Levels, first_fraction: float) -> Levels:
+    """Blend evenly in perceived lightness."""
+    root = np.float32(1 / EYE_GAMMA)
+    return _blend(first**root, second**root, first_fraction) ** np.float32(EYE_GAMMA)
