@@ -27,7 +27,7 @@ class StateFolder:
         self.sequences = self.path / "sequences"
         self.lit = self.path / "lit"
         self.operator = self.path / "operator"
-        self._master = self.path / "master"
+        self.master_file = self.path / "master"
 
     def holds(self, file: str | Path) -> bool:
         """Tell whether a file is anywhere under the folder, once links are followed."""
@@ -42,7 +42,7 @@ class StateFolder:
             self.sequences,
             self.lit,
             self.operator,
-            self._master,
+            self.master_file,
         )
         is_reserved = path.name.startswith(".") or path.name in [own.name for own in reserved]
         return path.parent == _real(self.path) and not is_reserved
@@ -55,17 +55,21 @@ class StateFolder:
                 for path in list(self.path.glob(pattern)):
                     remove_unless_locked(path)
 
-    def master(self) -> float:
-        """Return the saved master level, or 1.0 if there is no valid one."""
-        with suppress(OSError, ValueError), self._master.open() as file:
-            if 0 <= (level := float(file.read(100))) <= 1:
-                return level
-        return 1.0
+    def master(self) -> float | None:
+        """Return the saved master level: 1.0 if none was saved, or None if the file is damaged."""
+        try:
+            with self.master_file.open() as file:
+                level = float(file.read(100))
+        except (FileNotFoundError, NotADirectoryError):
+            return 1.0
+        except (OSError, ValueError):
+            return None
+        return level if 0 <= level <= 1 else None
 
     def save_master(self, level: float) -> None:
         if level != self.master():
             self.path.mkdir(parents=True, exist_ok=True)
-            replace_file(self._master, f"{level!r}\n".encode(), scratch=".master.new")
+            replace_file(self.master_file, f"{level!r}\n".encode(), scratch=".master.new")
 
     def save_last_good(self, text: str) -> Fault | None:
         """Save a patch as the last good one. Return a fault if that fails."""

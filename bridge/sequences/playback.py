@@ -5,12 +5,14 @@ playback. If it fails, it is cued again after a change of patch, or once its fil
 """
 
 import asyncio
+import dataclasses
 import logging
 import time
 from collections.abc import AsyncIterable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from ..base.errors import UsageError, quoted
 from ..base.state import StateFolder, find_standalone
@@ -18,6 +20,7 @@ from ..config.schema import Standalone
 from ..outputs.virtual import recording_faults
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.player import BRIEF_QUIET, Cue
+from ..pipeline.zones import ScheduledSequence
 from .feed import FileFeed
 from .folder_lock import FolderLock
 from .library import Library, StorageFailure, file_name
@@ -30,6 +33,12 @@ RETRY = 10.0
 _OPEN_TIMEOUT = 10.0
 
 log = logging.getLogger(__name__)
+
+
+class ManualChange(Protocol):
+    """Is told that a sequence has been played or stopped by hand."""
+
+    def __call__(self, *, is_play: bool) -> None: ...
 
 
 @dataclass(eq=False)
@@ -66,7 +75,15 @@ class Playback:
         self._upload_check_lock = asyncio.Lock()
         self._master_lock = asyncio.Lock()
         self._retry_task: asyncio.Task[None] | None = None
-        pipeline.level = state.master() if state else 1.0
+        self._has_had_patch = False
+        # Called when someone plays or stops a sequence, or gives the patch a new standalone one.
+        self.on_manual_change: ManualChange = lambda *, is_play: None
+        self._master_fault: str | None = None
+        level = state.master() if state else 1.0
+        if state and level is None:
+            self._master_fault = f"{state.master_file} is damaged, so the master is at 0%. Set it."
+            log.error("%s", self._master_fault)
+        pipeline.level = level or 0.0
         if state:
             state.remove_scratch_files()
 
@@ -82,7 +99,8 @@ class Playback:
         if failure := self._player.failure or self._failure:
             cue, reason = failure
             faults.append(f"{quoted(cue.name)} cannot be played: {reason}.")
-        return faults + self.recording.faults() + recording_faults()
+        faults += self.recording.faults() + recording_faults()
+        return [*faults, self._master_fault] if self._master_fault else faults
 
     def status(self) -> SequencesStatus:
         return {
@@ -107,12 +125,18 @@ class Playback:
     def follow_patch(self) -> None:
         """Apply the patch's `standalone`. Call it after each change of patch."""
         if (wanted := self._pipeline.plan.patch.standalone) != self._standalone:
+            is_another_file = wanted and not (
+                self._standalone and self._standalone.play == wanted.play
+            )
             self._standalone = wanted
             self._stopped, self._failure = False, None
             if not (self._player.cue and self._player.cue.manual):
+                if is_another_file and self._has_had_patch:
+                    self.on_manual_change(is_play=True)
                 self._cue_standalone()
         elif self._failure and not self._player.cue and not self._stopped:
             self._cue_standalone()
+        self._has_had_patch = self._has_had_patch or bool(self._pipeline.plan.chains)
 
     def tick(self, now: float) -> None:
         """Note failures, and cue the standalone sequence if it is due. Call it once a second."""
@@ -157,11 +181,30 @@ class Playback:
             with suppress(ValueError):
                 self._pending_plays.remove(pending)
         self._stopped, self._failure = False, None
-        if name is None:
+        self.on_manual_change(is_play=True)
+        if not cue.manual:
             # The patch may have changed while the file was being tried.
             self._cue_standalone()
-        else:
-            self._cue(cue)
+            return
+        # If the standalone sequence came back after playing once, it would seem to loop.
+        self._stopped = not cue.loop and name is None
+        self._cue(cue)
+
+    def play_scheduled(self, sequence: ScheduledSequence | None) -> None:
+        """Play the schedule's sequence, or with None end it. A failure shows as a fault."""
+        self._pending_plays.clear()
+        self._stopped, self._failure = False, None
+        if sequence is None:
+            self._cue(None)
+        elif self._state is None:
+            log.error("%s cannot be played with no state folder", quoted(sequence.name))
+        elif sequence.loop or self._player.quiet_at(BRIEF_QUIET) <= time.monotonic():
+            cue = self._stored_cue(self.library.folder / sequence.name, sequence.loop, None)
+            self._cue(dataclasses.replace(cue, start_fade_time=sequence.fade_time))
+
+    async def check_playable(self, name: str) -> None:
+        """Raise UsageError unless a stored sequence can be played through the running patch."""
+        await _check_playable(await self._cue_for(name, True, None))
 
     def stop(self) -> None:
         """Stop playing, until the next play command, change of `standalone` or restart."""
@@ -182,6 +225,7 @@ class Playback:
                 raise StorageFailure(
                     error, "the master is set, but will not outlast a restart"
                 ) from None
+        self._master_fault = None
 
     async def delete(self, name: object) -> None:
         library, stored = self.library, file_name(name)
@@ -238,15 +282,25 @@ class Playback:
         if name is None:
             if standalone is None:
                 raise UsageError("the patch has no 'standalone'; name a sequence")
-            return self._standalone_cue(standalone)
+            if loop and first_channel is None:
+                return self._standalone_cue(standalone)
+            first_channel = first_channel or standalone.first_channel
+            cue = self._standalone_cue(
+                standalone.model_copy(update={"first_channel": first_channel})
+            )
+            return dataclasses.replace(cue, loop=loop, manual=True)
         path = await asyncio.to_thread(self.library.path_of, name)
+        return self._stored_cue(path, loop, first_channel)
+
+    def _stored_cue(self, path: Path, loop: bool, first_channel: int | None) -> Cue:
+        standalone = self._standalone
         first_channel = first_channel or (standalone.first_channel if standalone else None)
-        fade_time = (standalone or Standalone(play=name)).fade_time
+        fade_time = (standalone or Standalone(play=path.name)).fade_time
 
         def open_feed(first_frame: int) -> FileFeed:
             return FileFeed(lambda: path, self._pipeline.plan, first_channel, first_frame)
 
-        return Cue(name, open_feed, loop, fade_time, manual=True)
+        return Cue(path.name, open_feed, loop, fade_time, manual=True)
 
     def _cue(self, cue: Cue | None) -> None:
         if self._folder_lock.closed:
