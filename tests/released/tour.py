@@ -330,6 +330,8 @@ class Tour:
             seconds=[3600, 0.5, None, 0, -1, 3601, "1", True, float("inf")],
             pixel=[2, 2.0, 2.6, 0.4, 100_000, None, 0, -1, 100_001, "1", True],
         )
+        # One of those was a Blackout. That a test ended it was a fault, which is not recorded.
+        self._bridge.do("DELETE /api/override")
         for body in (
             {"pattern": "red", "chain": "strip", "seconds": 3600},
             {"pattern": "blackout"},

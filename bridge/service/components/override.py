@@ -1,5 +1,6 @@
 """The component for test patterns and Blackout."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable
@@ -8,11 +9,14 @@ from universes.terms import NEVER
 
 from ...base.errors import quoted, suggest
 from ...base.request_errors import BadRequest
+from ...base.state import StateFolder
+from ...pi.host import Host
 from ...pipeline.patterns import DEFAULT_LEVEL, Override
 from ...pipeline.pipeline import Pipeline
 from ..commands import Done, ReleaseOverride, SetOverride
 from ..component import Component, StatusPart, handles
-from ..events import ChangeEvent, OverrideChanged
+from ..events import BlackoutChanged, ChangeEvent, OverrideChanged
+from ..kept_file import DamagedFile, KeptFile, KeptModel
 from ..status import OverrideFields
 
 # A test that is forgotten must not hide the console for long. A blackout waits to be released.
@@ -21,28 +25,48 @@ TEST_SECONDS = 60.0
 log = logging.getLogger(__name__)
 
 
-class OverrideComponent(Component):
-    """Starts and ends what overrides the console."""
+class KeptBlackout(KeptModel):
+    """The format of `operator/blackout.json`. It counts only during the boot that it names."""
 
-    def __init__(self, pipeline: Pipeline, update_pipeline: Callable[[], None]) -> None:
+    boot_id: str
+    # Each is a chain's name or null for all, and its end on the monotonic clock or null for never.
+    blackouts: list[tuple[str | None, float | None]]
+
+
+class OverrideComponent(Component):
+    """Starts and ends tests and Blackouts, and keeps a Blackout across a restart of the service."""
+
+    def __init__(self, pipeline: Pipeline, host: Host, update_pipeline: Callable[[], None]) -> None:
         self._pipeline, self._update_pipeline = pipeline, update_pipeline
+        self._boot_id = host.read("/proc/sys/kernel/random/boot_id") or ""
+        path = StateFolder(host.state_dir).operator / "blackout.json" if host.state_dir else None
+        self._file = KeptFile(path, KeptBlackout, "the change to Blackout")
+        self._retrying: asyncio.Task[None] | None = None
+        self._restore(time.monotonic())
+
+    def tick(self, now: float) -> None:
+        if self._file.fault and (self._retrying is None or self._retrying.done()):
+            self._retrying = asyncio.create_task(self._file.retry())
 
     def state(self) -> Iterable[ChangeEvent]:
         if override := self._pipeline.override:
             yield OverrideChanged(override.pattern, override.chain)
         else:
             yield OverrideChanged(None, None)
+        yield BlackoutChanged(tuple(self._dark_chains()))
 
     def status(self, now: float) -> StatusPart:
-        fields: OverrideFields = {"override": None}
+        fields: OverrideFields = {"override": None, "blackout": None}
         if override := self._pipeline.override:
-            is_timed = override.until != NEVER
             fields["override"] = {
                 "pattern": override.pattern,
                 "chain": override.chain,
-                "seconds_left": max(0, round(override.until - now)) if is_timed else None,
+                "seconds_left": _seconds_left(override.until, now),
             }
-        return StatusPart(fields)
+        if blackouts := self._pipeline.blackouts:
+            seconds_left = _seconds_left(max(each.until for each in blackouts), now)
+            fields["blackout"] = {"chains": self._dark_chains(), "seconds_left": seconds_left}
+        return StatusPart(fields, [self._file.fault] if self._file.fault else [])
 
     @handles(SetOverride)
     async def _set(self, command: SetOverride) -> Done:
@@ -54,16 +78,46 @@ class OverrideComponent(Component):
         seconds = command.seconds or (NEVER if command.pattern == "blackout" else TEST_SECONDS)
         level, pixel = command.level or DEFAULT_LEVEL, round(command.pixel or 1)
         log.info("%s overrides the console on %s", command.pattern, command.chain or "all chains")
-        return self._apply(
-            Override(command.pattern, now, now + seconds, command.chain, level, pixel), now
-        )
+        override = Override(command.pattern, now, now + seconds, command.chain, level, pixel)
+        self._pipeline.overrides.start(override)
+        return await self._apply(now, changes_blackout=command.pattern == "blackout")
 
     @handles(ReleaseOverride)
     async def _release(self, command: ReleaseOverride) -> Done:
-        log.info("the override was released")
-        return self._apply(None, time.monotonic())
+        log.info("the %s was released", command.only or "override")
+        overrides = self._pipeline.overrides
+        if command.only != "blackout":
+            overrides.test = None
+        if command.only != "test":
+            overrides.blackouts.clear()
+        return await self._apply(time.monotonic(), changes_blackout=command.only != "test")
 
-    def _apply(self, override: Override | None, now: float) -> Done:
-        self._pipeline.set_override(override, now)
+    async def _apply(self, now: float, *, changes_blackout: bool) -> Done:
+        self._pipeline.follow_overrides(now)
         self._update_pipeline()
+        if changes_blackout:
+            blackouts = [
+                (each.chain, None if each.until == NEVER else each.until)
+                for each in self._pipeline.overrides.blackouts.values()
+            ]
+            kept = KeptBlackout(boot_id=self._boot_id, blackouts=blackouts)
+            await self._file.save(kept if blackouts else None)
         return {"ok": True}
+
+    def _restore(self, now: float) -> None:
+        try:
+            kept = self._file.load("Blackout is on, in case it was on before. Release it.")
+        except DamagedFile:
+            kept = KeptBlackout(boot_id=self._boot_id, blackouts=[(None, None)])
+        if kept and kept.boot_id == self._boot_id:
+            for chain, until in kept.blackouts:
+                self._pipeline.overrides.start(Override("blackout", now, until or NEVER, chain))
+            self._pipeline.overrides.expire(now)
+
+    def _dark_chains(self) -> list[str]:
+        names = (chain.name for chain in self._pipeline.plan.chains)
+        return list(filter(self._pipeline.overrides.is_blacked_out, names))
+
+
+def _seconds_left(until: float, now: float) -> int | None:
+    return None if until == NEVER else max(0, round(until - now))
