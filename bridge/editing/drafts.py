@@ -10,10 +10,11 @@ from typing import Any
 from ..base.errors import UsageError, UserError
 from ..base.state import StateFolder
 from ..config.editor import Editor
-from ..config.problems import PatchError
+from ..config.problems import PatchError, Problem
 from ..leds.chips import CHIPS
 from ..patch.load import PatchText, TooLarge
 from ..patch.plan import Plan
+from ..patch.schedule import missing_sequences
 from ..patch.sheet import sheet
 from ..pi.boards import Board
 from ..pi.hats import HATS, Hat
@@ -81,6 +82,7 @@ def check_draft(text: str, on_disk: str, host: Host, running: str = "") -> Draft
         if problems:
             # Its warnings would tell the client whether the forbidden files exist.
             plan = replace(plan, warnings=())
+        problems += _newly_missing_sequences(plan, old, state)
     except PatchError as error:
         problems = error.problems
     with suppress(PatchError):
@@ -96,6 +98,19 @@ def check_draft(text: str, on_disk: str, host: Host, running: str = "") -> Draft
         "boot": _boot(plan, host) if plan else None,
         "choices": _choices(plan or old, host),
     }
+
+
+def _newly_missing_sequences(
+    plan: Plan, old: Plan | None, state: StateFolder | None
+) -> list[Problem]:
+    """A sequence that the schedule already names may have been deleted, which stops no save."""
+    known = {entry.sequence for entry in old.patch.schedule} if old else set()
+    entries = [
+        entry.model_copy(update={"sequence": None}) if entry.sequence in known else entry
+        for entry in plan.patch.schedule
+    ]
+    only_new = replace(plan, patch=plan.patch.model_copy(update={"schedule": entries}))
+    return missing_sequences(only_new, state) if state else []
 
 
 def _boot(plan: Plan, host: Host) -> DraftBoot | None:

@@ -61,6 +61,10 @@ def _draft(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
     return check_draft(text, on_disk, host, running)
 
 
+def _edit(on_disk: str, parts: Parts, host: Host) -> Json:
+    return {"text": apply_edits(on_disk, json.loads(_text(parts)))}
+
+
 def _import(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
     request = _draft_request(parts)
     choices = {key: str(request.get(key) or "") for key in ("controller", "chip")}
@@ -82,6 +86,7 @@ def _xlights_outputs(on_disk: str, parts: Parts, host: Host) -> Json:
 _JOBS: dict[JobKind, Callable[[str, Parts, Host], Mapping[str, Any]]] = {
     JobKind.CHECK: _check,
     JobKind.DRAFT: _draft,
+    JobKind.EDIT: _edit,
     JobKind.IMPORT: _import,
     JobKind.XLIGHTS_UPLOAD: _xlights_upload,
     JobKind.XLIGHTS_OUTPUTS: _xlights_outputs,

@@ -25,6 +25,8 @@ class JobKind(StrEnum):
     CHECK = "check"
     # The running patch's text; then JSON with `text` and `edits`.
     DRAFT = "draft"
+    # A JSON list of edits to the file's text.
+    EDIT = "edit"
     # JSON with `text`, `controller` and `chip`; then xLights' files.
     IMPORT = "import"
     # The names of the documents, between spaces; then each document.

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation
 from typing_extensions import TypedDict
 
 from ..base.errors import quoted, suggest
+from ..base.values import Name, colour
 from ..config.schema import MAX_CHAIN_LEDS
 from ..editing.draft_types import Draft
 from ..editing.history import KeptVersion
@@ -25,7 +26,7 @@ from ..sequences.recording import MAX_SECONDS
 from ..sequences.status import SequenceListing, SequencesStatus
 from .command import Command, EncodedJson, ReadCommand
 from .preview import ChainPreview
-from .status import Status
+from .status import Status, ZoneStatus
 
 LONGEST_OVERRIDE = 3600.0
 
@@ -50,7 +51,11 @@ Pattern = Annotated[
     AfterValidator(_known_pattern),
     Field(description=f"one of: {', '.join(PATTERNS)}", json_schema_extra={"enum": [*PATTERNS]}),
 ]
-SequenceName = Annotated[str, BeforeValidator(file_name), Field(description="a sequence's name")]
+FadeSeconds = Annotated[float, _between(0, 3600)]
+ColourField = Annotated[
+    tuple[int, ...], BeforeValidator(colour, json_schema_input_type=str | list[int])
+]
+StoredName = Annotated[str, BeforeValidator(file_name), Field(description="a sequence's name")]
 
 
 class Done(TypedDict):
@@ -110,7 +115,45 @@ class SetOverride(Command[Done]):
 
 
 class ReleaseOverride(Command[Done]):
-    """End the test pattern or the blackout."""
+    """End the test and the Blackout, or `only` one of them."""
+
+    only: Annotated[Literal["test", "blackout"] | None, Field(description="test or blackout")] = (
+        None
+    )
+
+
+# Zones and looks
+
+
+class ZoneDone(Done):
+    """The zone has been changed, and this is its state."""
+
+    zone: ZoneStatus
+
+
+class ApplyLook(Command[Done]):
+    """Fade to one of the patch's looks. It stops any sequence on the look's zones."""
+
+    name: Annotated[str, Field(description="a look's name")]
+    fade_s: FadeSeconds = 0.0
+
+
+class SetZone(Command[ZoneDone]):
+    """Change a zone's level, white or colour. It stops any sequence on the zone."""
+
+    name: str
+    level: Annotated[float | None, _between(0, 1)] = None
+    kelvin: Annotated[float | None, _between(1000, 15000)] = None
+    colour: ColourField | None = None
+    fade_s: FadeSeconds = 0.0
+
+
+class SaveLook(Command[Done]):
+    """Save what the zones show now as a look in the patch."""
+
+    name: Annotated[Name, Field(description="a name for the look")]
+    zones: Annotated[list[str] | None, Field(description="a list of zones' names")] = None
+    replace: Annotated[bool, Field(description="true or false")] = False
 
 
 # The patch
@@ -198,13 +241,13 @@ class ListSequences(ReadCommand[SequenceListing]):
 class FindSequence(ReadCommand[Path]):
     """Download a stored sequence."""
 
-    name: SequenceName
+    name: StoredName
 
 
 class UploadSequence(Command[SequencesDone]):
     """Store an FSEQ file."""
 
-    name: SequenceName
+    name: StoredName
     content: SkipValidation[AsyncIterable[bytes]]
     # In bytes, or 0 if it is not known.
     size: int = 0
@@ -214,13 +257,13 @@ class UploadSequence(Command[SequencesDone]):
 class DeleteSequence(Command[SequencesDone]):
     """Delete a stored sequence."""
 
-    name: SequenceName
+    name: StoredName
 
 
 class PlaySequence(Command[SequencesDone]):
     """Play a sequence while no console is heard. With no name, play the standalone one."""
 
-    name: SequenceName | None = None
+    name: StoredName | None = None
     loop: Annotated[bool, Field(description="true or false")] = True
     first_channel: Annotated[float | None, _between(1, 2**31)] = None
 
@@ -229,10 +272,16 @@ class StopSequence(Command[SequencesDone]):
     """Stop playing, even the standalone sequence."""
 
 
+class SetStartupSequence(Command[SequencesDone]):
+    """Save a stored sequence as the patch's standalone one, or with a null name remove that."""
+
+    name: StoredName | None
+
+
 class StartRecording(Command[SequencesDone]):
     """Record the merged input as a sequence."""
 
-    name: SequenceName
+    name: StoredName
     seconds: Annotated[float | None, _between(0.1, MAX_SECONDS)] = None
     step_ms: Annotated[float | None, _between(10, 255)] = None
 
@@ -244,7 +293,7 @@ class FinishRecording(Command[SequencesDone]):
 class CaptureScene(Command[SequencesDone]):
     """Store the present levels as a sequence of one frame."""
 
-    name: SequenceName
+    name: StoredName
 
 
 class SetMaster(Command[SequencesDone]):

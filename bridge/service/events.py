@@ -1,10 +1,11 @@
 """Change events: how a way in learns what has happened, whoever caused it."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from ..editing.agreement import Origin, PatchFileStatus
+from ..pipeline.look import LookSetting
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,21 @@ class OverrideChanged(ChangeEvent):
 
     pattern: str | None
     chain: str | None
+
+
+@dataclass(frozen=True)
+class BlackoutChanged(ChangeEvent):
+    """The chains that are under a Blackout have changed. A test may be covering it."""
+
+    chains: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ZonesChanged(ChangeEvent):
+    """A chain's look has changed. Both tables are by chain name."""
+
+    settings: Mapping[str, LookSetting]
+    look_names: Mapping[str, str]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from universes.merge import Universe
 from ..base.errors import listed, quoted, spans
 from ..pipeline.chain import Chain
 from ..pipeline.pipeline import Pipeline
+from ..pipeline.stack import Layer
 
 # No working sender is silent for this long, however long the chain's `on_loss` timeout is.
 LONGEST_SILENCE = 5.0
@@ -76,9 +77,17 @@ class Trouble(NamedTuple):
 
 
 def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
-    """Return why a chain is not following, or None. The caller checks for output faults."""
-    if pipeline.override and pipeline.override.chain in (None, chain.plan.name):
+    """Return what is wrong with a chain's data, or None. The caller checks for output faults."""
+    layer = chain.stack.layer
+    if layer in (Layer.TEST, Layer.BLACKOUT):
         return Trouble(TroubleReason.OVERRIDE)
+    if layer in (Layer.LOOK, Layer.ON_START):
+        return None
+    if layer is Layer.SEQUENCE:
+        # There are no universes for a moment after a change of patch.
+        covered = pipeline.player.universes or chain.plan.universes
+        missing = tuple(number for number in chain.plan.universes if number not in covered)
+        return Trouble(TroubleReason.SILENT, missing) if missing else None
     timeout = min(chain.plan.settings.on_loss.timeout, LONGEST_SILENCE)
     silent = tuple(u.number for u in chain.universes if _is_silent(u, now - timeout))
     if len(silent) == len(chain.universes):

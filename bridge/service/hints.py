@@ -106,10 +106,8 @@ def pipeline_hints(
             yield trouble.text(names, data_is_arriving=bool(known_causes))
     if merged := [number for number, universe in universes.items() if len(universe.winners) > 1]:
         yield f"Several sources are being merged on universe {spans(merged)}."
-    if pipeline.master.level < 1:
-        yield f"The master dimmer is at {pipeline.master.level:.0%}."
-    if pipeline.level < 1:
-        yield f"The bridge's own master is at {pipeline.level:.0%}."
+    if pipeline.master.is_left_low(universes):
+        yield f"The master dimmer is at {pipeline.master.level:.0%}, where a lost console left it."
     if limited := [chain.plan.name for chain in pipeline.chains if chain.limited]:
         yield f"The current limit is dimming {listed(limited)}."
     yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent)

@@ -16,6 +16,7 @@ from ..base import systemd
 from ..base.request_errors import Stopping
 from ..base.state import StateFolder
 from ..editing.draft_worker import DraftWorker
+from ..editing.patch_editor import PatchEditor
 from ..editing.store import PatchStore, PreparedPatch
 from ..network.reader import InputReader
 from ..patch.load import PatchText
@@ -29,6 +30,7 @@ from .commands import GetStatus
 from .component import CommandHandler, Component, PatchChange
 from .components.inputs import InputsComponent
 from .components.lit import LitComponent
+from .components.looks import LooksComponent
 from .components.machine import MachineComponent
 from .components.outputs import OutputsComponent
 from .components.override import OverrideComponent
@@ -73,6 +75,7 @@ class Service:
         self.listener = self.reader.listener
         self.store = PatchStore(patch, state, self, worker.check)
         self.playback = Playback(self.pipeline, state, self.reader.update_pipeline)
+        editor = PatchEditor(self.store, worker)
         network_changes = NetworkChanges(self.pipeline, self.listener)
         self._inputs = InputsComponent(self.pipeline, self.reader, network_changes)
         self._outputs = OutputsComponent(
@@ -85,8 +88,10 @@ class Service:
             self._outputs,
             PatchComponent(self.store, worker, self.pipeline),
             LitComponent(state, self.outputs, self._plan_of),
-            OverrideComponent(self.pipeline, self.reader.update_pipeline),
-            SequencesComponent(self.playback, self.events),
+            OverrideComponent(self.pipeline, host, self.reader.update_pipeline),
+            SequencesComponent(self.playback, editor, self.events),
+            # After the sequences, so that a scheduled one replaces the standalone one.
+            LooksComponent(self.pipeline, self.playback, editor, host, self.reader.update_pipeline),
             XlightsComponent(self.store, worker, self.pipeline),
             MachineComponent(host, self.listener, self.store, worker, boot_request),
             self._inputs,

@@ -11,10 +11,11 @@ from ..config.problems import ProblemFields
 from ..config.schema import LossAction
 from ..editing.agreement import Origin, PatchFileStatus
 from ..editing.upload_queue import UploadReport
+from ..pipeline.stack import Layer
 from ..sequences.status import SequencesStatus
 from .health import TroubleReason
 
-ChainState = Literal["waiting", "live", "lost", "override", "fault"]
+ChainState = Literal["waiting", "live", "lost", "look", "override", "fault"]
 
 
 class ReloadCounts(TypedDict):
@@ -88,7 +89,10 @@ class TroubleStatus(TypedDict):
 
 
 class ChainStatus(TypedDict):
-    """One chain and its output. `unsafe` means that the output is kept closed on purpose."""
+    """One chain and its output. `unsafe` means that the output is kept closed on purpose.
+
+    `layer` is what it shows. That began at `layer_since`, in seconds since 1970.
+    """
 
     name: str
     chip: str
@@ -96,6 +100,9 @@ class ChainStatus(TypedDict):
     leds: int
     universes: list[int]
     state: ChainState
+    layer: Layer
+    layer_since: int
+    layer_age_s: float
     on_loss: LossAction
     fps: float
     top_fps: float
@@ -138,10 +145,56 @@ class OverrideStatus(TypedDict):
     seconds_left: int | None
 
 
+class BlackoutStatus(TypedDict):
+    """The chains that are under a Blackout, and the time until the last of them is released."""
+
+    chains: list[str]
+    seconds_left: int | None
+
+
 class OverrideFields(TypedDict):
-    """What overrides the console."""
+    """What overrides the console. `override` is the test if there is one, or else the Blackout."""
 
     override: OverrideStatus | None
+    blackout: BlackoutStatus | None
+
+
+class ZoneStatus(TypedDict):
+    """A zone's look, or the one that it is fading to. A field is null if its chains differ."""
+
+    name: str
+    chains: list[str]
+    look: str | None
+    level: float | None
+    kelvin: float | None
+    colour: str | None
+    kelvin_range: list[int]
+    fade_left_s: float
+
+
+class ScheduledChange(TypedDict):
+    """A change that the schedule will make. `at` is the local time, in ISO 8601."""
+
+    at: str
+    in_s: int
+    look: str | None
+    sequence: str | None
+
+
+class ScheduleStatus(TypedDict):
+    """The local time and the next changes. Neither is known until the clock has been set."""
+
+    clock_set: bool
+    time: str | None
+    next: list[ScheduledChange]
+
+
+class LookFields(TypedDict):
+    """The zones, the names of the patch's looks, and the schedule if it has one."""
+
+    zones: list[ZoneStatus]
+    looks: list[str]
+    schedule: ScheduleStatus | None
 
 
 class MachineStatus(TypedDict):
@@ -189,6 +242,7 @@ class Status(
     InputFields,
     OutputFields,
     OverrideFields,
+    LookFields,
     MachineFields,
     XlightsFields,
     SequencesStatus,

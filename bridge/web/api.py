@@ -13,6 +13,7 @@ from .inputs import (
     PathPart,
     QueryFlag,
     QueryList,
+    QueryWord,
     ShowForm,
     StreamedBody,
 )
@@ -83,7 +84,11 @@ ROUTES: list[Route] = [
     ),
     # Tests and Blackout.
     Route("POST", "/api/override", commands.SetOverride, _JSON, invalid_is_400=True),
-    Route("DELETE", "/api/override", commands.ReleaseOverride, (IgnoredBody(),)),
+    Route("DELETE", "/api/override", commands.ReleaseOverride, (IgnoredBody(), QueryWord("only"))),
+    # Zones and looks.
+    Route("POST", "/api/look", commands.ApplyLook, _JSON),
+    Route("POST", "/api/looks", commands.SaveLook, _JSON),
+    Route("PUT", "/api/zones/{name:[^/]+}", commands.SetZone, (JsonBody(in_path="name"), _NAME)),
     # The patch.
     Route("POST", "/api/reload", commands.ReloadPatch, (IgnoredBody(),)),
     Route("GET", "/api/patch", commands.ReadPatch, reply=PatchReply()),
@@ -131,6 +136,7 @@ ROUTES: list[Route] = [
     Route("DELETE", _SEQUENCE, commands.DeleteSequence, (_NAME,)),
     Route("POST", "/api/playback", commands.PlaySequence, _JSON),
     Route("DELETE", "/api/playback", commands.StopSequence),
+    Route("PUT", "/api/startup-sequence", commands.SetStartupSequence, _JSON),
     Route("POST", "/api/recording", commands.StartRecording, _JSON),
     Route("DELETE", "/api/recording", commands.FinishRecording),
     Route("POST", "/api/scene", commands.CaptureScene, _JSON),

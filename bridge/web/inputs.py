@@ -94,6 +94,20 @@ class QueryFlag(RequestInput):
 
 
 @dataclass(frozen=True)
+class QueryWord(RequestInput):
+    """A query parameter that may be left out, as the field of the same name."""
+
+    name: str
+
+    async def read(self, exchange: Exchange) -> Mapping[str, object]:
+        return {self.name: exchange.request.query.get(self.name)}
+
+    def describe(self, command: CommandType) -> Json:
+        assert command is not None
+        return _parameter("query", self.name, command.model_json_schema()["properties"][self.name])
+
+
+@dataclass(frozen=True)
 class QueryList(RequestInput):
     """A query parameter that may be repeated, or left out."""
 
@@ -124,8 +138,12 @@ class IfMatch(RequestInput):
         return _parameter("header", "If-Match", _TEXT, required=self.required)
 
 
+@dataclass(frozen=True)
 class JsonBody(RequestInput):
     """A small JSON object with the command's fields. An empty body is an empty object."""
+
+    # A field that comes from the path instead.
+    in_path: str | None = None
 
     async def read(self, exchange: Exchange) -> Mapping[str, object]:
         body = await whole_body(exchange.request, SMALL_BODY)
@@ -140,7 +158,9 @@ class JsonBody(RequestInput):
     def describe(self, command: CommandType) -> Json:
         assert command is not None
         schema = command.model_json_schema()
-        return _body("application/json", schema, required="required" in schema)
+        schema["properties"].pop(self.in_path, None)
+        schema["required"] = [key for key in schema.get("required", []) if key != self.in_path]
+        return _body("application/json", schema, required=bool(schema["required"]))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The component that listens for sACN, Art-Net and DDP."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from universes.merge import Universe
 from universes.sources import Stream
@@ -77,10 +77,12 @@ class InputsComponent(Component):
 
     @handles(GetLevels)
     async def _get_levels(self, command: GetLevels) -> MergedLevels:
-        universe = self._receiver.universes.get(command.number)
-        if universe is None:
+        if command.number not in self._receiver.universes:
             raise NotFound(f"Universe {command.number} is not patched.")
-        return {"universe": command.number, "levels": universe.levels.tolist()}
+        return {
+            "universe": command.number,
+            "levels": self._pipeline.levels_of(command.number).tolist(),
+        }
 
     def _inputs(self) -> dict[str, InputStatus]:
         diagnostics = self._receiver.diagnostics
@@ -107,9 +109,30 @@ class InputsComponent(Component):
     def _universe(self, universe: Universe, now: float) -> UniverseStatus:
         return {
             "universe": universe.number,
-            "sources": [self._source(stream, universe, now) for stream in universe.streams],
+            "sources": [
+                *(self._source(stream, universe, now) for stream in universe.streams),
+                *self._sequence_as_source(universe),
+            ],
             "drops": {reason.value: count for reason, count in universe.drops.items()},
         }
+
+    def _sequence_as_source(self, universe: Universe) -> Iterator[SourceStatus]:
+        player = self._pipeline.player
+        if player.cue and player.is_playing and universe.number in player.universes:
+            yield {
+                "name": "",
+                "address": player.cue.name,
+                "protocol": "sequence",
+                "cid": None,
+                "priority": 0,
+                "per_address_priority": False,
+                "rate": round(player.rate, 1),
+                "packets": player.number - player.skipped + 1,
+                "silent_s": 0.0,
+                "winning": not universe.winners,
+                "tolerated": {},
+                "sync": "free",
+            }
 
     def _source(self, stream: Stream, universe: Universe, now: float) -> SourceStatus:
         source, standing = stream.sender.source, universe.merge_status(stream)

@@ -1,5 +1,6 @@
 """The component that sends frames to the chains."""
 
+import time
 from collections.abc import Callable
 
 from ...base import systemd
@@ -7,6 +8,7 @@ from ...config.problems import Refused
 from ...pi.host import Host
 from ...pipeline.chain import Chain
 from ...pipeline.pipeline import Pipeline
+from ...pipeline.stack import Layer
 from ...scheduler.manager import OutputManager
 from ...scheduler.runtime import LoopRuntime
 from ..commands import GetHealth, Health, PreviewChains
@@ -63,7 +65,7 @@ class OutputsComponent(Component):
         chains = {chain: self._chain(chain, trouble, now) for chain, trouble in troubles.items()}
         fields: OutputFields = {
             "healthy": self._is_healthy(now),
-            "following": bool(troubles) and not any(troubles.values()),
+            "following": bool(chains) and all(chain["following"] for chain in chains.values()),
             "chains": list(chains.values()),
             "supplies": [
                 {
@@ -119,6 +121,9 @@ class OutputsComponent(Component):
             "leds": plan.leds,
             "universes": list(plan.universes),
             "state": "fault" if fault else self._state_of(chain, now),
+            "layer": chain.stack.layer,
+            "layer_since": round(time.time() - (now - chain.stack.since)),
+            "layer_age_s": round(now - chain.stack.since, 1),
             "on_loss": plan.settings.on_loss.action,
             "fps": round(transfer.fps, 1),
             "top_fps": round(1 / transfer.interval, 1),
@@ -131,15 +136,19 @@ class OutputsComponent(Component):
             "fault": str(fault) if fault else None,
             "unsafe": bool(fault and fault.unsafe),
             "failures": writer.failures,
-            "following": trouble is None,
+            "following": trouble is None and chain.stack.layer not in (Layer.LOOK, Layer.ON_START),
             "partial": bool(trouble and trouble.is_partial),
             "trouble": _trouble_status(trouble, plan.name) if trouble else None,
         }
 
     def _state_of(self, chain: Chain, now: float) -> ChainState:
-        override = self._pipeline.override
-        if override and override.chain in (None, chain.plan.name):
+        layer = chain.stack.layer
+        if layer in (Layer.TEST, Layer.BLACKOUT):
             return "override"
+        if layer in (Layer.LOOK, Layer.ON_START):
+            return "look"
+        if layer is Layer.SEQUENCE:
+            return "live"
         if not chain.loss.heard:
             return "waiting"
         return "lost" if chain.loss.loss_at() <= now else "live"

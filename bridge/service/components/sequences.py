@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Iterable
 from pathlib import Path
 
+from ...editing.patch_editor import PatchEditor
 from ...sequences.library import StorageFailure
 from ...sequences.playback import Playback
 from ...sequences.recording import DEFAULT_SECONDS
@@ -17,6 +18,7 @@ from ..commands import (
     PlaySequence,
     SequencesDone,
     SetMaster,
+    SetStartupSequence,
     StartRecording,
     StopSequence,
     UploadSequence,
@@ -35,8 +37,8 @@ from ..events import (
 class SequencesComponent(Component):
     """Passes commands to `Playback`, and keeps it in step with the patch."""
 
-    def __init__(self, playback: Playback, events: EventBus) -> None:
-        self._playback, self._events = playback, events
+    def __init__(self, playback: Playback, editor: PatchEditor, events: EventBus) -> None:
+        self._playback, self._editor, self._events = playback, editor, events
 
     def after_commit(self) -> None:
         self._playback.follow_patch()
@@ -92,6 +94,18 @@ class SequencesComponent(Component):
     @handles(StopSequence)
     async def _stop(self, command: StopSequence) -> SequencesDone:
         self._playback.stop()
+        self._playback.on_manual_change(is_play=False)
+        return self._done()
+
+    @handles(SetStartupSequence)
+    async def _set_startup(self, command: SetStartupSequence) -> SequencesDone:
+        if command.name is None:
+            await self._editor.set(("standalone",), None)
+            return self._done()
+        await self._playback.check_playable(command.name)
+        await self._editor.set(("standalone", "play"), command.name)
+        # It may have been the standalone one already, and stopped.
+        await self._playback.play(None, loop=True, first_channel=None)
         return self._done()
 
     @handles(StartRecording)

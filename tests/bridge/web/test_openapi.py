@@ -24,6 +24,7 @@ CREDENTIALS = {
     "token": f"Bearer {TOKEN}",
     "xlights": "Basic " + base64.b64encode(f"admin:{TOKEN}".encode()).decode(),
 }
+LOOKS = {"looks": {"red": {"roof": "red"}}, "schedule": [{"at": "noon", "look": "red"}]}
 PATH_PARTS = {"number": "1", "name": "look"}
 
 
@@ -99,8 +100,13 @@ async def test_the_server_has_the_described_routes_and_the_page_and_no_others(li
 
 async def test_every_route_answers_as_described(live, tmp_path):
     live.boot_request = tmp_path / "boot-request"
-    chains = chain(name="roof", supply="psu", on_start="red"), chain(universe=2, on_loss="fade")
-    await live.start(*chains, supplies={"psu": {"max_current_ma": 99}}, master={"universe": 3})
+    chains = (
+        chain(name="roof", supply="psu", on_start="red"),
+        chain(name="look", universe=2, on_loss="fade"),
+    )
+    await live.start(
+        *chains, supplies={"psu": {"max_current_ma": 99}}, master={"universe": 3}, **LOOKS
+    )
     ask, patch = await client_of(live), live.path.read_text()
     live.send("sacn", packets.sacn(1, [9] * 3))
     await eventually(lambda: live.bridge.receiver.universes[1].streams)
@@ -110,6 +116,11 @@ async def test_every_route_answers_as_described(live, tmp_path):
     await ask("PUT /api/sequences/{name}", data=sequence, params={"replace": ""})
     (live.state / "sequences/bad.fseq").write_text("not a sequence")
     await ask("POST /api/recording", json={"name": "take", "seconds": 600, "step_ms": 50})
+    await ask("POST /api/look", json={"name": "red", "fade_s": 1})
+    await ask("PUT /api/zones/{name}", json={"colour": [255, 0, 0], "level": 0.5})
+    await ask("POST /api/looks", json={"name": "saved", "zones": ["look"]})
+    await ask("PUT /api/startup-sequence", json={"name": "look"})
+    await ask("POST /api/override", json={"pattern": "blackout"})
     await ask("POST /api/playback", json={"name": "look", "loop": True})
     await ask("POST /api/override", json={"pattern": "mark", "chain": "roof", "pixel": 1})
     await ask("PUT /api/master", json={"level": 0.5})
@@ -133,7 +144,7 @@ async def test_every_route_answers_as_described(live, tmp_path):
     live.path.write_text(good)
     status = await ask("GET /api/status")
     filled = ("override", "playback", "recording", "xlights_upload", "reload_problems", "master")
-    assert all(status[key] for key in filled)
+    assert all(status[key] for key in (*filled, "blackout", "schedule"))
     for route, operation in ask.operations.items():
         if route.startswith("GET"):
             await ask(route)
