@@ -22,6 +22,8 @@ _COMMANDS = {
     "reload": "remote",
     "sequence": "sequences",
     "master": "sequences",
+    "look": "looks",
+    "zone": "looks",
     "link": "link",
     "doctor": "doctor.command",
     "verify": "verify",

@@ -34,13 +34,19 @@ INSTALLED_STATE_DIR = Path("/var/lib/pixelbridge")
     type=FILE,
     help=f"Look here for the schedule's sequences. Default: {INSTALLED_STATE_DIR}, if it exists.",
 )
+@click.option("--allow-missing", is_flag=True, help="Only warn of sequences that are not stored.")
 def check(
-    patch: Path, board: str | None, as_json: bool, as_csv: bool, state_dir: Path | None
+    patch: Path,
+    board: str | None,
+    as_json: bool,
+    as_csv: bool,
+    state_dir: Path | None,
+    allow_missing: bool,
 ) -> None:
     """Validate a patch and print its address sheet."""
     plan = load_plan(patch, BOARDS[board] if board else Host().board)
     facts = sheet(plan)
-    facts["warnings"] += _check_sequences(plan, state_dir)
+    facts["warnings"] += _check_sequences(plan, state_dir, allow_missing)
     if as_csv:
         click.echo(csv_text(facts).encode(), nl=False)
         return
@@ -75,7 +81,7 @@ def check(
     say(f"The patch is valid: {counts}, or {facts['ddp_channels']} DDP channels.")
 
 
-def _check_sequences(plan: Plan, state_dir: Path | None) -> list[str]:
+def _check_sequences(plan: Plan, state_dir: Path | None, allow_missing: bool) -> list[str]:
     """Raise PatchError for sequences that are not stored, or return warnings if that is unknown."""
     if state_dir is None and os.path.isdir(INSTALLED_STATE_DIR):
         state_dir = INSTALLED_STATE_DIR
@@ -84,7 +90,9 @@ def _check_sequences(plan: Plan, state_dir: Path | None) -> list[str]:
     elif _is_forbidden(StateFolder(state_dir).sequences):
         why = f"this user may not read {state_dir}; run the check with sudo"
     elif problems := missing_sequences(plan, StateFolder(state_dir)):
-        raise PatchError(plan.file, problems)
+        if not allow_missing:
+            raise PatchError(plan.file, problems)
+        return [f"line {each.line}: {each.message}" for each in problems]
     else:
         return []
     return [

@@ -7,11 +7,12 @@ from typing import Any
 
 import click
 
-from ..base.errors import UsageError, UserError
+from ..base.errors import UsageError, UserError, listed
 from ..control.client import SOCKET, ask
 from .api import Api
 from .common import FILE, say
 
+_LAYER_WORDS = {word: word for word in ("test", "blackout", "sequence", "on_start")}
 _PATCH_SOURCE_MESSAGES = {
     "last_good": "The patch file was bad when loaded, so the last one that worked is running.",
     "none": "The patch file was bad when loaded, so no patch is running.",
@@ -63,7 +64,7 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
     hours, minutes = divmod(int(state["uptime_s"]) // 60, 60)
     health = "outputs working" if state["healthy"] else "NOT HEALTHY"
     yield f"{state['name']}: pixelbridge {state['version']}, up {hours} h {minutes} min, {health}"
-    if state["healthy"] and not state.get("following", True):
+    if state["healthy"] and any(chain.get("trouble") for chain in state["chains"]):
         yield "Not every pixel is following a live source."
     if state["reload_error"]:
         yield _PATCH_SOURCE_MESSAGES.get(
@@ -78,6 +79,8 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
         limited = " (limited)" if chain["limited"] else ""
         name = f"{chain['name']:<{width}}"
         chain_state = "partial" if chain.get("partial") else chain["state"]
+        if chain_state in ("live", "look", "override"):
+            chain_state = _LAYER_WORDS.get(chain.get("layer"), chain_state)
         yield f"  {name}  {chain_state:<8} {figures}{limited}  {chain['output']}"
         if chain["fault"]:
             yield f"    {chain['fault']}"
@@ -101,7 +104,26 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
         yield f"Recording: {recording['name']}, {recording['seconds']:.0f} s"
     if override := state["override"]:
         yield f"Override: {override['pattern']} on {override['chain'] or 'all chains'}"
+    yield from _describe_looks(state)
     if not state["control"]:
         yield "Control from the page is off, because there is no token."
     yield from (f"hint: {hint}" for hint in state["hints"])
     yield from (f"warning: {warning}" for warning in state["warnings"])
+
+
+def _describe_looks(state: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines for a Blackout under a test, the masters, the looks and the schedule."""
+    if (blackout := state.get("blackout")) and state["override"]["pattern"] != "blackout":
+        yield f"Blackout, under the test: {listed(blackout['chains'])}"
+    for title, key in (("Master", "master_level"), ("Master dimmer", "master")):
+        if state.get(key) not in (None, 1):
+            yield f"{title}: {state[key]:.0%}"
+    for name in state.get("looks", []):
+        chains = [
+            z["name"] for z in state["zones"] if z["look"] == name and [z["name"]] == z["chains"]
+        ]
+        if chains:
+            yield f"Look: {name}, on {listed(chains)}"
+    for change in (state.get("schedule") or {}).get("next", [])[:3]:
+        when = change["at"][:16].replace("T", " ")
+        yield f"Next: {change['look'] or change['sequence']} at {when}"

@@ -14,7 +14,7 @@ from .api import Api
 from .common import FILE, say
 
 
-def _with_api_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_api_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add --url and --token-file to a command, and pass it the `Api` that they describe."""
 
     @click.option("--url", help="The bridge's page. Default: this machine's, on port 8080.")
@@ -38,7 +38,7 @@ def sequence() -> None:
 
 
 @sequence.command("list")
-@_with_api_options
+@with_api_options
 def list_(api: Api) -> None:
     """List the sequences."""
     listing = api.send("GET", "api/sequences")
@@ -53,7 +53,7 @@ def list_(api: Api) -> None:
 @sequence.command()
 @click.argument("file", type=FILE)
 @click.option("--force", is_flag=True, help="Replace a sequence of the same name.")
-@_with_api_options
+@with_api_options
 def upload(api: Api, file: Path, force: bool) -> None:
     """Add an FSEQ file."""
     try:
@@ -75,7 +75,7 @@ def upload(api: Api, file: Path, force: bool) -> None:
 
 @sequence.command()
 @click.argument("name")
-@_with_api_options
+@with_api_options
 def delete(api: Api, name: str) -> None:
     """Delete a sequence."""
     api.send("DELETE", _path(name))
@@ -90,7 +90,7 @@ def delete(api: Api, name: str) -> None:
     type=int,
     help="The channel in the file that feeds the first patched channel.",
 )
-@_with_api_options
+@with_api_options
 def play(api: Api, name: str | None, once: bool, first_channel: int | None) -> None:
     """Play a sequence while no console is sending. The default is the patch's standalone one."""
     request = {"name": name, "loop": not once, "first_channel": first_channel}
@@ -99,7 +99,7 @@ def play(api: Api, name: str | None, once: bool, first_channel: int | None) -> N
 
 
 @sequence.command()
-@_with_api_options
+@with_api_options
 def stop(api: Api) -> None:
     """Stop playback, including the standalone sequence."""
     api.send("DELETE", "api/playback")
@@ -107,8 +107,20 @@ def stop(api: Api) -> None:
 
 
 @sequence.command()
+@click.argument("name", required=False)
+@click.option("--none", is_flag=True, help="Play no sequence at start-up.")
+@with_api_options
+def startup(api: Api, name: str | None, none: bool) -> None:
+    """Make a stored sequence the one that plays from start-up. This saves the patch."""
+    if (name is None) != none:
+        raise UsageError("give a sequence's name, or --none")
+    api.send("PUT", "api/startup-sequence", {"name": name})
+    say("No sequence plays at start-up." if none else f"{name} plays from start-up.")
+
+
+@sequence.command()
 @click.argument("name")
-@_with_api_options
+@with_api_options
 def capture(api: Api, name: str) -> None:
     """Save the current look as a scene."""
     api.send("POST", "api/scene", {"name": name})
@@ -119,7 +131,7 @@ def capture(api: Api, name: str) -> None:
 @click.argument("name")
 @click.option("--seconds", type=float, help="End after this long. Default: 600.")
 @click.option("--step-ms", type=int, help="The time of a frame. Default: 25, or 20 for fast DMX.")
-@_with_api_options
+@with_api_options
 def record(api: Api, name: str, seconds: float | None, step_ms: int | None) -> None:
     """Start recording the merged input."""
     api.send("POST", "api/recording", {"name": name, "seconds": seconds, "step_ms": step_ms})
@@ -127,7 +139,7 @@ def record(api: Api, name: str, seconds: float | None, step_ms: int | None) -> N
 
 
 @sequence.command()
-@_with_api_options
+@with_api_options
 def finish(api: Api) -> None:
     """End the recording."""
     api.send("DELETE", "api/recording")
@@ -136,7 +148,7 @@ def finish(api: Api) -> None:
 
 @click.command()
 @click.argument("level", required=False)
-@_with_api_options
+@with_api_options
 def master(api: Api, level: str | None) -> None:
     """Print or set the running bridge's master level, as in 50%. It is kept after a restart."""
     if level is None:
