@@ -45,7 +45,7 @@ for (const key of document.querySelectorAll("[data-pattern]")) {
     level: Number($("#level").value),
   }));
 }
-$("#release").onclick = action(() => send("DELETE", "api/override"));
+$("#release").onclick = action(() => send("DELETE", `api/override?only=${$("#release").dataset.only}`));
 $("#reload").onclick = action(() => send("POST", "api/reload"), "The patch was reloaded.");
 $("#confirm").onclick = action(async () => {
   await send("POST", "api/patch/confirm");

@@ -83,6 +83,6 @@ export async function guide(c) {
     if (error !== CANCELLED) throw error;
   } finally {
     $("#guide").close();
-    await send("DELETE", "api/override");
+    await send("DELETE", "api/override?only=test");
   }
 }

@@ -8,6 +8,8 @@ const STATES = {
   override: ["Overridden", "warn"], fault: ["Output fault", "bad"],
   silent: ["Partly live", "warn"], short: ["Partly live", "warn"], frozen: ["Frozen", "warn"],
 };
+// What a chain with no trouble shows.
+const LAYERS = { sequence: "Sequence", look: "Look", on_start: "Start-up look" };
 const PATCH_SOURCES = {
   file: [null, "The new patch was refused, and the old one goes on."],
   last_good: [["Last good patch", "warn"], "The patch file was bad when loaded, so the last one that worked is running."],
@@ -18,6 +20,8 @@ const LEVELS_A_ROW = 12;
 
 const WORST_FIRST = ["fault", "override", "lost", "frozen", "silent", "short", "waiting"];
 const MOST_OPEN_AT_FIRST = 3;
+
+let noSourceIsFine = false;
 
 export const chainsInView = new Set();
 const watcher = new IntersectionObserver(entries => {
@@ -33,7 +37,9 @@ export function showStatus(status) {
   document.title = `${status.name} · pixelbridge`;
   put($("#name"), status.name);
   showVerdict(status);
-  showOverride(status.override);
+  showOverride(status.override, status.blackout);
+  showSchedule(status);
+  noSourceIsFine = status.chains.every(chain => !chain.trouble);
   showMachine(status.machine);
   showUpload(status.xlights_upload);
   $("#trial").hidden = status.confirm_within_s === null;
@@ -92,7 +98,8 @@ function showVerdict(status) {
   list($("#hints"), hints, ([text]) => text, () => make("li"), (li, [text, tone]) => put(li, text, tone));
   const worst = WORST_FIRST.find(reason => status.chains.some(chain => chain.trouble?.reason === reason));
   const [text, tone] = fallback && worst !== "fault" ? fallback : worst ? STATES[worst] 
-    : [status.playback?.state === "playing" ? "Playing a sequence" : "All chains live", "good"];
+    : [status.playback?.state === "playing" ? "Playing a sequence"
+      : status.following ? "All chains live" : "Showing a look", "good"];
   put($("#verdict"), text, `badge ${tone}`);
 }
 
@@ -104,7 +111,16 @@ export function showOffline(offline) {
   for (const badge of document.querySelectorAll(".chain .badge:last-child")) put(badge, "Unknown", "badge dim");
 }
 
-function showOverride(override) {
+function showSchedule({ schedule, zones, master }) {
+  const looks = [...new Set(zones.map(zone => zone.look).filter(Boolean))], next = schedule?.next[0];
+  const when = next && (next.at.slice(0, 10) === schedule.time.slice(0, 10) ? next.at.slice(11, 16) : next.at.slice(0, 16).replace("T", " "));
+  put($("#looks"), join(looks.length && `Look: ${looks.join(", ")}`, next && `Next: ${next.look ?? next.sequence} at ${when}`,
+    master !== null && master < 1 && `Master dimmer at ${Math.round(master * 100)}%`));
+}
+
+function showOverride(override, blackout) {
+  const isTest = override && override.pattern !== "blackout";
+  $("#release").dataset.only = isTest ? "test" : "blackout";
   $("#banner").hidden = !override;
   for (const button of document.querySelectorAll("[data-pattern]")) {
     button.setAttribute("aria-pressed", button.dataset.pattern === override?.pattern);
@@ -112,7 +128,9 @@ function showOverride(override) {
   if (!override) return;
   const what = { blackout: "Blackout", locate: "Locate", mark: "The length check" }[override.pattern] ?? `The ${override.pattern} test`;
   const left = override.seconds_left === null ? "until released" : `for ${override.seconds_left} s more`;
-  put($("#banner-text"), `${what} overrides the console on ${override.chain ?? "all chains"}, ${left}.`);
+  const where = override.chain === null ? "all chains" : isTest ? override.chain : blackout.chains.join(", ");
+  const under = isTest && blackout ? " Blackout stays on after it." : "";
+  put($("#banner-text"), `${what} overrides the console on ${where}, ${left}.${under}`);
 }
 
 function newChain(open) {
@@ -130,7 +148,7 @@ function newChain(open) {
 }
 
 function showChain(card, chain) {
-  const [state, tone] = STATES[chain.trouble?.reason ?? "live"];
+  const [state, tone] = chain.trouble ? STATES[chain.trouble.reason] : [LAYERS[chain.layer] ?? "Live", "good"];
   card.classList.toggle("failed", chain.state === "fault");
   put($("h3", card), chain.name);
   put($(".limit", card), chain.limited ? "Limiting" : "");
@@ -206,7 +224,7 @@ function showUniverses(row, group) {
       source.per_address_priority ? "per-address priority" : `priority ${source.priority}`,
       source.silent_s > 1.5 ? `silent for ${Math.round(source.silent_s)} s` : `${Math.round(source.rate)} Hz`,
       SYNC[source.sync], drops(source.tolerated) && `tolerated ${drops(source.tolerated)}`))));
-  if (!rows.length) rows.push(make("div", "warn", "No source"));
+  if (!rows.length) rows.push(noSourceIsFine ? make("div", "dim", "No console") : make("div", "warn", "No source"));
   if (dropped) rows.push(make("div", "dim warn", `Dropped: ${dropped}`));
   const place = $("summary > div", row);
   if (place.textContent !== rows.map(line => line.textContent).join("")) place.replaceChildren(...rows);
