@@ -103,6 +103,11 @@ class Universe:
         return [layer.stream for layer in self._winners]
 
     @property
+    def is_driven(self) -> bool:
+        """Whether it has any winner. This is quicker to ask than `winners`."""
+        return bool(self._winners)
+
+    @property
     def last_heard(self) -> float:
         """When any source, present or past, last sent levels."""
         heard = self._last_heard

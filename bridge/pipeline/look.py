@@ -13,7 +13,6 @@ A look is worked out once for each set of colour rules on the chain, as a `Shade
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -63,9 +62,11 @@ class LookSetting:
 BLACK = LookSetting(colour=(0, 0, 0))
 
 
-class Shade(NamedTuple):
-    """One pixel of a look, before the master."""
+@dataclass(frozen=True, eq=False)
+class Shade:
+    """One pixel of a look, before the master. Caches tell shades apart by identity."""
 
+    mixer: Mixer
     # Its emitters' levels, from 0 to 255.
     pixel: Levels
     # Its light, as a share of the same colour at full.
@@ -85,14 +86,14 @@ def shade_of(mixer: Mixer, setting: LookSetting) -> Shade:
     dimming = (level / 255) ** mixer.gamma
     if setting.kelvin is not None:
         kelvin = float(np.clip(setting.kelvin, *mixer.white_range))
-        return Shade(mixer.mix_white(setting.kelvin, level).ravel(), dimming, kelvin)
+        return Shade(mixer, mixer.mix_white(setting.kelvin, level).ravel(), dimming, kelvin)
     if setting.levels is not None:
         pixel = mixer.mix(np.full((1, WIDTHS[mixer.input]), setting.levels, np.uint8))
     else:
         pixel = _plain_mixer(mixer.chip).mix(np.array([setting.colour], np.uint8))
         pixel = pixel * np.float32(mixer.brightness)
     pixel = pixel.ravel() * np.float32(dimming)
-    return Shade(pixel, float(pixel.max()) / 255, None)
+    return Shade(mixer, pixel, float(pixel.max()) / 255, None)
 
 
 # A colour is shown with no gamma and no balance.
@@ -104,12 +105,14 @@ def _full_white(mixer: Mixer, kelvin: float) -> Levels:
     return mixer.mix_white(kelvin, 255).ravel()
 
 
-def _between(mixer: Mixer, start: Shade, end: Shade, progress: float, floor: float) -> Shade:
+# The chains of a zone usually ask for the same shade at the same time.
+@lru_cache(maxsize=64)
+def _between(start: Shade, end: Shade, progress: float, floor: float) -> Shade:
     """Return the shade part of the way through a fade. `floor` is the lowest level that lights."""
     first, last = (start if start.intensity else end), (end if end.intensity else start)
     if not first.intensity:
         return end
-    kelvin = None
+    mixer, kelvin = end.mixer, None
     if first.kelvin and last.kelvin:
         kelvin = 1 / ((1 - progress) / first.kelvin + progress / last.kelvin)
         full = _full_white(mixer, round(kelvin, 1))
@@ -120,7 +123,14 @@ def _between(mixer: Mixer, start: Shade, end: Shade, progress: float, floor: flo
     lowest = min(floor / peak, max(start.intensity, end.intensity))
     before, after = (max(each.intensity, lowest) ** (1 / EYE_GAMMA) for each in (start, end))
     intensity = (before + (after - before) * progress) ** EYE_GAMMA
-    return Shade(full * np.float32(intensity), intensity, kelvin)
+    return Shade(mixer, full * np.float32(intensity), intensity, kelvin)
+
+
+@lru_cache(maxsize=64)
+def _dimmed(shade: Shade, master: float, lowest_step: float) -> Levels:
+    peak = float(shade.pixel.max())
+    scale = max(master, lowest_step / peak) if peak and master else master
+    return shade.pixel * np.float32(scale)
 
 
 def next_fade_frame(now: float, began: float, seconds: float) -> float:
@@ -157,14 +167,9 @@ class LookFade:
             return self._end
         progress = max(0.0, now - self._began) / self._seconds
         floor = self._lowest_step / master if master else 0.0
-        rows = zip(self.mixers, self._start, self._end, strict=True)
-        return [_between(mixer, start, end, progress, floor) for mixer, start, end in rows]
+        pairs = zip(self._start, self._end, strict=True)
+        return [_between(start, end, progress, floor) for start, end in pairs]
 
     def pixels(self, now: float, master: float) -> list[Levels]:
         """Return one pixel for each mixer, dimmed by the master but not below the lowest step."""
-        pixels = []
-        for shade in self.shades(now, master):
-            peak = float(shade.pixel.max())
-            scale = max(master, self._lowest_step / peak) if peak and master else master
-            pixels.append(shade.pixel * np.float32(scale))
-        return pixels
+        return [_dimmed(shade, master, self._lowest_step) for shade in self.shades(now, master)]

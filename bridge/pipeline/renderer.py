@@ -47,6 +47,11 @@ class Renderer:
         self._rgb = Mixer(chip)
         self._rgb.prepare()
         self.tables: LookupTables | None = None
+        # For each byte of the wire, its place in a row of one pixel for each mixer.
+        emitters = np.arange(len(sections) * width).reshape(-1, width)
+        of_mixed = emitters.repeat([len(positions) for _, positions in self._sections], axis=0)
+        smallest_type = np.min_scalar_type(-emitters.size)
+        self._fill_index = np.append(of_mixed, -1).astype(smallest_type)[self._gather]
         if all(mixer.input == chip.kind for mixer in sections):
             places = [positions.ravel() for _, positions in self._sections]
             rows = [n * width + np.arange(len(place)) % width for n, place in enumerate(places)]
@@ -87,9 +92,7 @@ class Renderer:
 
     def fill(self, pixels: Sequence[Levels]) -> Levels:
         """Return the wire levels that show one pixel on all the LEDs of each mixer."""
-        pairs = zip(pixels, self._sections, strict=True)
-        mixed = [np.tile(pixel, len(positions)) for pixel, (_, positions) in pairs]
-        return np.concatenate([*mixed, self._zero]).take(self._gather)
+        return np.concatenate([*pixels, self._zero]).take(self._fill_index)
 
     def paint(self, rgb: Bytes) -> Levels:
         """Return the wire levels for one RGB colour per LED, at each segment's brightness."""

@@ -22,6 +22,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import compress
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ from universes.terms import NEVER
 
 from ..leds.mixer import Bytes, Levels
 from ..patch.plan import ChainPlan
-from .look import BLACK, EYE_GAMMA, LookFade, LookSetting, next_fade_frame
+from .look import BLACK, LookFade, LookSetting, next_fade_frame
 from .loss import LIVE, LossTracker
 from .patterns import Override
 from .renderer import Renderer
@@ -54,6 +55,7 @@ class Layer(StrEnum):
 # Aliases, because every frame reads them and enum members are slow to look up.
 TEST, BLACKOUT, CONSOLE, SEQUENCE, LOOK, ON_START, ON_LOSS = _FROM_THE_TOP = tuple(Layer)
 _CUT_IN = (TEST, BLACKOUT, CONSOLE)
+_is_driven = attrgetter("is_driven")
 
 
 @dataclass(slots=True)
@@ -189,14 +191,7 @@ class Stack:
 
     def update(self, context: PaintContext, wire: bytes) -> Layer:
         """Find the top layer, and start any fade to it. `wire` is the chain's current frame."""
-        loss = self.loss
-        self._live_fraction, self.wake_at = loss.live_fraction(
-            context.now, context.read_until, context.endings
-        )
-        if loss.is_lost:
-            self.has_console = False
-        elif not self.has_console and any(universe.winners for universe in self._universes):
-            self.has_console, self._awaits_data = True, False
+        self._follow_consoles(context)
         if self.test:
             layer = TEST
         elif self.blackout:
@@ -234,9 +229,23 @@ class Stack:
             return _blend_for_the_eye(levels, start.levels(context), progress)
         return _blend(levels, start.levels(context), progress)
 
+    def _follow_consoles(self, context: PaintContext) -> None:
+        """Set `has_console`, the weight of its levels, and when either may next change."""
+        has_data = self.has_console or any(map(_is_driven, self._universes))
+        if not has_data and self.look and not self.has_sequence:
+            # Under a look, no loss can show.
+            self.wake_at = NEVER
+            return
+        self._live_fraction, self.wake_at = self.loss.live_fraction(
+            context.now, context.read_until, context.endings
+        )
+        self.has_console = has_data and not self.loss.is_lost
+        if self.has_console:
+            self._awaits_data = False
+
     def _is_beside_sequence(self) -> bool:
         """Return whether the console drives only universes that the sequence does not cover."""
-        return bool(self._covered_part) and not any(each.winners for each in self._covered_part)
+        return bool(self._covered_part) and not any(map(_is_driven, self._covered_part))
 
     def _change_to(self, layer: Layer, now: float, wire: bytes) -> None:
         seconds, self._requested_fade = self._requested_fade, None
@@ -325,6 +334,7 @@ def _blend(first: Levels, second: Levels, first_fraction: Levels | float) -> Lev
 
 
 def _blend_for_the_eye(first: Levels, second: Levels, first_fraction: float) -> Levels:
-    """Blend evenly in perceived lightness."""
-    root = np.float32(1 / EYE_GAMMA)
-    return _blend(first**root, second**root, first_fraction) ** np.float32(EYE_GAMMA)
+    """Blend evenly in perceived lightness. A square root is close to it, and quick to work out."""
+    start = np.sqrt(second)
+    blended: Levels = np.square(start + (np.sqrt(first) - start) * np.float32(first_fraction))
+    return blended

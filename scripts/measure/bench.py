@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .costs import cost, dpi_cost, idle, protocols, scaling
 from .figures import missed, report
+from .looks import looks
 from .playback import playback
 from .rates import parallel, wire
 from .timing import latency, sync, sync_delay
@@ -31,7 +32,7 @@ BENCHMARKS: dict[str, Callable[[float], None]] = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(cost, dpi_cost, protocols, scaling, idle),
-        *(latency, sync_delay, sync, wire, parallel, playback),
+        *(latency, sync_delay, sync, wire, parallel, playback, looks),
     )
 }
 

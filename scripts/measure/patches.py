@@ -26,7 +26,11 @@ def virtual_chains(universes: int) -> Chains:
 def dpi_chains() -> Chains:
     return [
         chain(
-            output={"driver": "dpi", "gpio": 4 + n}, pixels=1024, universe=1 + 7 * n, **COSTLY_KEYS
+            name=f"port{n + 1}",
+            output={"driver": "dpi", "gpio": 4 + n},
+            pixels=1024,
+            universe=1 + 7 * n,
+            **COSTLY_KEYS,
         )
         for n in range(24)
     ]
