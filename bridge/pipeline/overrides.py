@@ -26,8 +26,9 @@ class Overrides:
         if override.pattern != "blackout":
             self.test = override
             return
-        self.blackouts.pop(override.chain, None)
-        self.blackouts[override.chain] = override
+        earlier = self.blackouts.pop(override.chain, override)
+        # Only a release ends a Blackout that has no time.
+        self.blackouts[override.chain] = earlier if earlier.until == NEVER else override
         # Only chains that have left the patch can make this many. They are the oldest.
         if len(self.blackouts) > 2 * MAX_CHAINS:
             del self.blackouts[next(name for name in self.blackouts if name is not None)]

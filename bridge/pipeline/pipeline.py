@@ -45,8 +45,11 @@ class Pipeline:
         self.overrides = Overrides()
         # Each chain's look, by the chain's name. It outlasts patches.
         self.looks: dict[str, LookSetting] = {}
-        # The chains on which a look has stopped the sequence.
+        # The chains on which a look has stopped the present sequence, and the standalone one.
         self.off_sequence: set[str] = set()
+        self.off_standalone: set[str] = set()
+        # The chains that start dark in the next patch, because a sequence is about to cover them.
+        self.awaiting_sequence: set[str] = set()
         self.chains: list[Chain] = []
         self.supplies: list[Supply] = []
         # The chains that read each universe.
@@ -71,6 +74,7 @@ class Pipeline:
         self._changes.take()
         self._patched_at = {n: self._patched_at.get(n, now) for n in plan.layout.universes}
         self._build_chains(renderers, transfers)
+        self._await_sequence(now)
         self._build_supplies()
         if (slot := master_slot(plan.patch)) != self.master.slot:
             self.master = MasterDimmer(slot)
@@ -94,6 +98,11 @@ class Pipeline:
     def override(self) -> Override | None:
         """The test if there is one, or else the widest Blackout."""
         return self.overrides.test or next(iter(self.blackouts), None)
+
+    def is_off_sequence(self, chain: str) -> bool:
+        """Return whether a look has stopped the cued sequence on a chain."""
+        is_standalone = self.player.cue and self.player.cue.is_standalone
+        return chain in (self.off_standalone if is_standalone else self.off_sequence)
 
     def levels_of(self, universe: int) -> memoryview:
         """Return a universe's levels: the sequence's, unless a console is driving it."""
@@ -168,11 +177,11 @@ class Pipeline:
         self._paint(self.chains, now)
 
     def set_looks(self, looks: Mapping[str, LookSetting], seconds: float, now: float) -> None:
-        """Fade chains, by name, to new looks. Those in `off_sequence` leave the sequence."""
+        """Fade chains, by name, to new looks. Those that are off the sequence leave it."""
         self.looks.update(looks)
         chains = [chain for chain in self.chains if chain.plan.name in looks]
         for chain in chains:
-            if chain.plan.name in self.off_sequence:
+            if self.is_off_sequence(chain.plan.name):
                 chain.stack.set_sequence([])
             chain.stack.set_look(looks[chain.plan.name], seconds, now, chain.frame.wire)
         self._sequence_chains = [chain for chain in self.chains if chain.stack.has_sequence]
@@ -202,7 +211,7 @@ class Pipeline:
         player, before = self.player, self._sequence_chains
         fade_in, player.fade_in, player.has_new_universes = player.fade_in, None, False
         for chain in self.chains:
-            universes = () if chain.plan.name in self.off_sequence else chain.plan.universes
+            universes = () if self.is_off_sequence(chain.plan.name) else chain.plan.universes
             chain.stack.set_sequence([number in player.universes for number in universes])
             if chain.stack.has_sequence and player.cue:
                 chain.stack.sequence_fade_time = player.cue.fade_time
@@ -211,6 +220,14 @@ class Pipeline:
         self._sequence_chains = [chain for chain in self.chains if chain.stack.has_sequence]
         self._lose_universes((chain for chain in before if not chain.stack.has_sequence), now)
         self._sequence_universes = player.universes
+
+    def _await_sequence(self, now: float) -> None:
+        if self.awaiting_sequence:
+            self.player.expect_a_cue(now)
+        for chain in self.chains:
+            if chain.plan.name in self.awaiting_sequence:
+                chain.stack.await_sequence()
+        self.awaiting_sequence = set()
 
     def _lose_universes(self, chains: Iterable[Chain], now: float) -> None:
         """Start `on_loss` on chains that the sequence has left, with no levels to hold."""
@@ -234,7 +251,7 @@ class Pipeline:
             self.chains.append(chain)
             if old:
                 chain.continue_from(old)
-            if not self.player.is_playing or plan.name in self.off_sequence:
+            if not self.player.is_playing or self.is_off_sequence(plan.name):
                 chain.stack.set_sequence([])
             look, stack = self.looks.get(plan.name), chain.stack
             if look != (stack.look.setting if stack.look else None):

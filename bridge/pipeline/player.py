@@ -73,6 +73,7 @@ class Cue:
     fade_time: float = 0.0
     manual: bool = False
     start_fade_time: float = 0.0
+    is_standalone: bool = False
 
 
 class Player:
@@ -156,6 +157,10 @@ class Player:
         self._cued_at = now
         self._reopen_feed(0)
         self._next_at = now if cue else NEVER
+
+    def expect_a_cue(self, now: float) -> None:
+        """Have the pipeline take the sequence layer away, unless a sequence starts soon."""
+        self._clear_at = now + _STAY_FOR_SUCCESSOR
 
     def quiet_at(self, longest: float = NEVER) -> float:
         """Return when no console will keep the sequence waiting. `longest` caps each timeout."""

@@ -158,6 +158,15 @@ class Stack:
             self._held = self._held._replace(wire=_resized(self._held.wire, size))
         if old.look and old.look.mixers == self._renderer.mixers:
             self.look = old.look
+        elif old.look and old.layer is LOOK and old._last_context and not old._fade:
+            painted_at = old._last_context.now
+            if seconds := old.look.seconds_left(painted_at):
+                self._fade = _CrossFade(self._keep(wire), painted_at, seconds)
+
+    def await_sequence(self) -> None:
+        """Show black, and not the look, until the next call of `set_sequence`."""
+        self.has_sequence = True
+        self._held = _KeptFrame(bytes(self._plan.strand.size), True, 1.0)
 
     def set_sequence(self, covered: Sequence[bool]) -> None:
         """Say which of the chain's universes the sequence has levels for."""
@@ -179,6 +188,10 @@ class Stack:
     def set_look(self, setting: LookSetting, seconds: float, now: float, wire: bytes) -> None:
         """Fade to a look, from wherever the chain has got to. `wire` is its current frame."""
         renderer = self._renderer
+        if self.layer in _CUT_IN:
+            # The old look is covered, and must not be the first thing to show when it is uncovered.
+            self.look = renderer.look(setting)
+            return
         if self._fade or self.layer is SEQUENCE or (self.layer is ON_LOSS and any(wire)):
             # What shows is not a look, so the fade is from its frame.
             self.look = renderer.look(setting)

@@ -2,42 +2,36 @@
 
 The schedule is followed by comparison, and not by timers. For each chain, `follow_schedule` finds
 the latest entry that is due. If that is not the entry that the chain last followed, it is applied.
-So a power cut or a step of the clock ends in the right state, and a change by hand holds until
-another entry is due.
+So a power cut or a step of the clock ends in the right state. A change by hand holds until an entry
+with a later time is due.
 
 A look and a sequence take turns in the same way. A new look takes its chains off the sequence, and
-a new sequence takes all the chains back.
+a new sequence takes all the chains back. The standalone sequence also starts by itself, so it gets
+them back only when someone asks for it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from dataclasses import replace
+from typing import Protocol
+
+from universes.terms import NEVER
 
 from ..base.errors import UsageError, quoted, suggest
 from ..base.request_errors import NotFound
-from ..config.schema import MAX_CHAINS
 from ..patch.plan import ChainPlan, Plan
+from ..patch.renames import renamed_chains
 from ..patch.schedule import Occurrence, Schedule
 from ..patch.zones import kelvin_range, why_not_possible
 from .look import BLACK, LookSetting
 from .pipeline import Pipeline
 from .stack import DEFAULT_FADE_TIME
+from .zone_state import ScheduledSequence, ZoneState
 
-# The looks of chains that have left the patch are kept, in case they come back, up to this many.
-MOST_KEPT = 2 * MAX_CHAINS
 # A sequence that plays once is not started later than this after its time.
 LATEST_START = 60.0
 # An entry that is noticed within this time gets its whole fade.
 _ON_TIME = 2.0
 _DEFAULT_KELVIN = 3000.0
-
-
-class ScheduledSequence(NamedTuple):
-    """A sequence that the schedule has asked for."""
-
-    name: str
-    loop: bool
-    fade_time: float
 
 
 class SequenceControl(Protocol):
@@ -49,34 +43,21 @@ class SequenceControl(Protocol):
     def stop(self) -> None: ...
 
 
-@dataclass
-class ZoneState:
-    """All that must outlast a power cut. Every table is by chain name."""
-
-    settings: dict[str, LookSetting] = field(default_factory=dict)
-    # The named look that a chain has, until it is changed by hand.
-    look_names: dict[str, str] = field(default_factory=dict)
-    off_sequence: set[str] = field(default_factory=set)
-    # The entry that each chain last followed, and that the sequence did.
-    entries: dict[str, str] = field(default_factory=dict)
-    sequence_entry: str | None = None
-    # The scheduled sequence, while it is the one that is cued.
-    sequence: ScheduledSequence | None = None
-
-
 class Zones:
     """Carries out requests for looks, and follows the schedule."""
 
     def __init__(self, pipeline: Pipeline, sequences: SequenceControl, state: ZoneState) -> None:
         self._pipeline, self._sequences, self.state = pipeline, sequences, state
         pipeline.looks, pipeline.off_sequence = state.settings, state.off_sequence
+        pipeline.off_standalone = state.off_standalone
         self._plan = pipeline.plan
         self.schedule = Schedule(self._plan.patch)
         self._due: list[Occurrence] | None = None
         self._sequence_has_changed = state.sequence is not None
-        # When each chain was changed by hand while the time of day was not known.
-        self._changed_with_no_clock: dict[str, float] = {}
-        self._knows_the_time = False
+        # Changes by hand, on the monotonic clock, until their time of day is known.
+        self._undated_changes: dict[str | None, float] = {}
+        # When each chain of this patch was last given a look by hand, on the monotonic clock.
+        self._look_set_at: dict[str, float] = {}
 
     def configure(self, plan: Plan, time_of_day: float | None, now: float) -> None:
         """Work out the looks for a patch's first frame. Call it just before the pipeline changes.
@@ -84,8 +65,15 @@ class Zones:
         `time_of_day` is in seconds since 1970, or None if the clock is not set. Call
         `sync_sequence` once the patch is running.
         """
+        state, is_first_patch = self.state, not self._plan.chains
+        for new, old in renamed_chains(self._plan, plan).items():
+            state.rename(old, new)
         self._plan, self.schedule, self._due = plan, Schedule(plan.patch), None
-        state = self.state
+        present = {chain.name for chain in plan.chains}
+        self._look_set_at = {n: at for n, at in self._look_set_at.items() if n in present}
+        self._undated_changes = {
+            name: at for name, at in self._undated_changes.items() if name in {None, *present}
+        }
         for chain in plan.chains:
             name = chain.name
             if (look := plan.looks.get(state.look_names.get(name, ""), {}).get(name)) is not None:
@@ -94,16 +82,19 @@ class Zones:
                 state.look_names.pop(name, None)
             setting = state.settings.get(name)
             if setting and setting.levels and why_not_possible(setting.as_look(), chain):
-                del state.settings[name]
-        self._forget_old_chains()
+                state.settings[name] = replace(_plain_white(chain), level=0.0)
+        state.forget_old_chains(present)
         for settings, _ in self._newly_due(time_of_day, now):
             state.settings.update(settings)
+        if is_first_patch and (state.sequence or plan.patch.standalone):
+            off = state.off_sequence if state.sequence else state.off_standalone
+            self._pipeline.awaiting_sequence = state.settings.keys() - off
 
     def darken(self, chains: Iterable[ChainPlan]) -> None:
         """Give chains a dark look, because what they had is not known. Call `configure` next."""
         for chain in chains:
             self.state.settings[chain.name] = self._with_a_colour(BLACK, chain)
-            self.state.off_sequence.add(chain.name)
+            self.state.stop_sequence_on([chain.name])
 
     def follow_schedule(self, time_of_day: float | None, now: float) -> None:
         """Apply the entries that have become due. Call it about once a second."""
@@ -121,15 +112,22 @@ class Zones:
             self._sequences.play_scheduled(state.sequence)
             if state.sequence and not state.sequence.loop:
                 state.sequence = None
-        if self._pipeline.player.cue and all(chain.name in state.off_sequence for chain in chains):
+        pipeline = self._pipeline
+        if pipeline.player.cue and all(pipeline.is_off_sequence(chain.name) for chain in chains):
             state.sequence = None
             self._sequences.stop()
 
-    def note_manual_playback(self, *, is_play: bool) -> None:
-        """Note that someone has played or stopped a sequence, which holds until the next entry."""
-        self.state.sequence = None
-        if is_play:
-            self.state.off_sequence.clear()
+    def note_stop(self, now: float) -> None:
+        """Note that someone has stopped playback, which holds until the next entry."""
+        self.state.sequence, self._undated_changes[None] = None, now
+
+    def note_play(self, asked_at: float, *, is_standalone: bool) -> None:
+        """Note that someone has played a sequence. It takes the chains that had a look by then."""
+        self.note_stop(asked_at)
+        later = {name for name, at in self._look_set_at.items() if at > asked_at}
+        self.state.off_sequence &= later
+        if is_standalone:
+            self.state.off_standalone &= later
 
     def apply_look(self, name: str, seconds: float, now: float) -> None:
         looks = self._plan.looks
@@ -187,9 +185,9 @@ class Zones:
         return settings
 
     def _set_by_hand(self, settings: dict[str, LookSetting], seconds: float, now: float) -> None:
-        if not self._knows_the_time:
-            self._changed_with_no_clock.update(dict.fromkeys(settings, now))
-        self.state.off_sequence.update(settings)
+        for name in settings:
+            self._undated_changes[name] = self._look_set_at[name] = now
+        self.state.stop_sequence_on(settings)
         self._pipeline.set_looks(settings, seconds, now)
         self.sync_sequence()
 
@@ -197,32 +195,39 @@ class Zones:
         self, time_of_day: float | None, now: float
     ) -> list[tuple[dict[str, LookSetting], float]]:
         """Take up the entries that have become due. Return their settings, each with its fade."""
-        self._knows_the_time = time_of_day is not None
         if time_of_day is None or not self._plan.chains:
             return []
-        due, changed_at = self.schedule.latest(time_of_day), self._changed_with_no_clock
-        self._changed_with_no_clock = {}
-        if due == self._due:
+        self._date_changes_by_hand(time_of_day, now)
+        if (due := self.schedule.latest(time_of_day)) == self._due:
             return []
         self._due, state, changes = due, self.state, []
         sequence = next((each for each in reversed(due) if each.entry.sequence), None)
         is_new_sequence = self._take_sequence(sequence, time_of_day)
         for occurrence, chains in self._latest_looks(due):
-            is_over_sequence = sequence is None or due.index(occurrence) > due.index(sequence)
             new = [name for name in chains if state.entries.get(name) != _key(occurrence)]
             state.entries.update(dict.fromkeys(new, _key(occurrence)))
-            late = time_of_day - occurrence.at
-            # A change by hand that came after the entry's time still holds.
-            new = [name for name in new if name not in changed_at or now - changed_at[name] > late]
-            if is_over_sequence:
-                state.off_sequence.update(chains if is_new_sequence else new)
+            new = [name for name in new if not self._is_held_against(name, occurrence)]
+            is_over_sequence = sequence is None or due.index(occurrence) > due.index(sequence)
+            if is_over_sequence and not self._is_held_against(None, occurrence):
+                state.stop_sequence_on(chains if is_new_sequence else new)
             if new and occurrence.entry.look:
+                late = time_of_day - occurrence.at
                 seconds = self._fade_time(occurrence) - (late if late > _ON_TIME else 0)
                 changes.append((self._take_look(occurrence.entry.look, new), max(0.0, seconds)))
-        if sequence and is_new_sequence:
-            late = time_of_day - sequence.at
-            state.off_sequence.update(name for name, at in changed_at.items() if now - at <= late)
         return changes
+
+    def _date_changes_by_hand(self, time_of_day: float, now: float) -> None:
+        """Give each change by hand its time of day. None may lie in the future."""
+        by_hand_at = self.state.by_hand_at
+        while self._undated_changes:
+            name, at = self._undated_changes.popitem()
+            by_hand_at[name] = time_of_day - (now - at)
+        for name, at in by_hand_at.items():
+            by_hand_at[name] = min(at, time_of_day)
+
+    def _is_held_against(self, chain: str | None, occurrence: Occurrence) -> bool:
+        """Return whether a chain, or with None playback, was changed by hand after an entry."""
+        return self.state.by_hand_at.get(chain, -NEVER) >= occurrence.at
 
     def _latest_looks(self, due: Sequence[Occurrence]) -> list[tuple[Occurrence, list[str]]]:
         """Pair each due look with the chains that no later one has taken."""
@@ -241,13 +246,15 @@ class Zones:
         if key == state.sequence_entry:
             return False
         state.sequence_entry, wanted = key, None
-        if occurrence and occurrence.entry.sequence:
+        if occurrence and occurrence.entry.sequence and not self._is_held_against(None, occurrence):
             entry = occurrence.entry
             if entry.loop or time_of_day - occurrence.at <= LATEST_START:
                 wanted = ScheduledSequence(
                     occurrence.entry.sequence, entry.loop, self._fade_time(occurrence)
                 )
-                state.off_sequence.clear()
+                state.off_sequence &= {
+                    name for name in state.off_sequence if self._is_held_against(name, occurrence)
+                }
         self._sequence_has_changed |= bool(wanted or state.sequence)
         state.sequence = wanted
         return wanted is not None
@@ -255,16 +262,6 @@ class Zones:
     def _fade_time(self, occurrence: Occurrence) -> float:
         times = (occurrence.entry.fade_time, self._plan.patch.fade_time)
         return next((seconds for seconds in times if seconds is not None), DEFAULT_FADE_TIME)
-
-    def _forget_old_chains(self) -> None:
-        state, present = self.state, {chain.name for chain in self._plan.chains}
-        names = list(dict.fromkeys([*state.settings, *state.entries, *state.off_sequence]))
-        for name in [name for name in names if name not in present][
-            : max(0, len(names) - MOST_KEPT)
-        ]:
-            for table in (state.settings, state.look_names, state.entries):
-                table.pop(name, None)
-            state.off_sequence.discard(name)
 
 
 def _key(occurrence: Occurrence) -> str:

@@ -1,7 +1,8 @@
 """The operator's commands for sequences: play, stop, upload, delete and set the master.
 
-The patch's `standalone` sequence is cued whenever nothing else is, unless the operator has stopped
-playback. If it fails, it is cued again after a change of patch, or once its file has changed.
+The default sequence is the schedule's looping one if there is one, and otherwise the patch's
+`standalone`. It is cued whenever nothing else is, unless the operator has stopped playback. If it
+fails, it is cued again after a change of patch, or once its file has changed.
 """
 
 import asyncio
@@ -20,7 +21,7 @@ from ..config.schema import Standalone
 from ..outputs.virtual import recording_faults
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.player import BRIEF_QUIET, Cue
-from ..pipeline.zones import ScheduledSequence
+from ..pipeline.zone_state import ScheduledSequence
 from .feed import FileFeed
 from .folder_lock import FolderLock
 from .library import Library, StorageFailure, file_name
@@ -28,17 +29,17 @@ from .recording import RecordingSession
 from .status import PlaybackStatus, SequencesStatus
 from .upload import scratch_file
 
-# Seconds between looks at a failed standalone file, which may have been fixed or mounted since.
+# Seconds between looks at a failed default file, which may have been fixed or mounted since.
 RETRY = 10.0
 _OPEN_TIMEOUT = 10.0
 
 log = logging.getLogger(__name__)
 
 
-class ManualChange(Protocol):
-    """Is told that a sequence has been played or stopped by hand."""
+class PlayListener(Protocol):
+    """Is told that a sequence has been played by hand, and when the command came."""
 
-    def __call__(self, *, is_play: bool) -> None: ...
+    def __call__(self, asked_at: float, *, is_standalone: bool) -> None: ...
 
 
 @dataclass(eq=False)
@@ -65,19 +66,20 @@ class Playback:
         # Oldest first. A later command cancels a play by removing it from here.
         self._pending_plays: list[_PendingPlay] = []
         self._standalone: Standalone | None = None
+        self._scheduled: ScheduledSequence | None = None
         self._stopped = False
         # The last cue that failed, and why.
         self._failure: tuple[Cue, str] | None = None
         self._retry_at = 0.0
-        # The version of the standalone file that was last opened.
-        self._standalone_version: object = None
+        # The version of the file that was last opened.
+        self._opened_version: object = None
         # Checking a compressed file takes tens of megabytes, so uploads are checked one at a time.
         self._upload_check_lock = asyncio.Lock()
         self._master_lock = asyncio.Lock()
         self._retry_task: asyncio.Task[None] | None = None
-        self._has_had_patch = False
-        # Called when someone plays or stops a sequence, or gives the patch a new standalone one.
-        self.on_manual_change: ManualChange = lambda *, is_play: None
+        # Called when someone plays or stops a sequence.
+        self.on_play: PlayListener = lambda asked_at, *, is_standalone: None
+        self.on_stop: Callable[[float], None] = lambda now: None
         self._master_fault: str | None = None
         level = state.master() if state else 1.0
         if state and level is None:
@@ -125,21 +127,15 @@ class Playback:
     def follow_patch(self) -> None:
         """Apply the patch's `standalone`. Call it after each change of patch."""
         if (wanted := self._pipeline.plan.patch.standalone) != self._standalone:
-            is_another_file = wanted and not (
-                self._standalone and self._standalone.play == wanted.play
-            )
             self._standalone = wanted
             self._stopped, self._failure = False, None
             if not (self._player.cue and self._player.cue.manual):
-                if is_another_file and self._has_had_patch:
-                    self.on_manual_change(is_play=True)
-                self._cue_standalone()
+                self._cue_default()
         elif self._failure and not self._player.cue and not self._stopped:
-            self._cue_standalone()
-        self._has_had_patch = self._has_had_patch or bool(self._pipeline.plan.chains)
+            self._cue_default()
 
     def tick(self, now: float) -> None:
-        """Note failures, and cue the standalone sequence if it is due. Call it once a second."""
+        """Note failures, and cue the default sequence if it is due. Call it once a second."""
         self.recording.tick(now)
         player = self._player
         if player.failure:
@@ -149,13 +145,13 @@ class Playback:
             self._retry_at = now + RETRY
         elif player.is_playing and self._failure and self._failure[0].name == self._cued_name:
             self._failure = None
-        if player.cue or self._stopped or not self._standalone:
+        if player.cue or self._stopped or not (self._scheduled or self._standalone):
             return
-        if not self._failure or self._failure[0].manual:
-            self._cue_standalone()
+        if not self._failure or (self._failure[0].manual and not self._scheduled):
+            self._cue_default()
         elif now >= self._retry_at and (self._retry_task is None or self._retry_task.done()):
             self._retry_at = now + RETRY
-            self._retry_task = asyncio.create_task(self._retry_if_changed(self._standalone))
+            self._retry_task = asyncio.create_task(self._retry_if_changed())
 
     async def play(self, name: object, *, loop: bool, first_channel: int | None) -> None:
         """Play a stored sequence, or the standalone one if `name` is None.
@@ -164,7 +160,10 @@ class Playback:
         delete of that file which comes meanwhile is the later command, and so it wins.
         """
         self._folder_lock.check_open()
-        pending = _PendingPlay(None if name is None else file_name(name))
+        asked_at, pending = (
+            time.monotonic(),
+            _PendingPlay(None if name is None else file_name(name)),
+        )
         self._pending_plays.append(pending)
         try:
             cue = await self._cue_for(pending.name, loop, first_channel)
@@ -180,11 +179,11 @@ class Playback:
         finally:
             with suppress(ValueError):
                 self._pending_plays.remove(pending)
-        self._stopped, self._failure = False, None
-        self.on_manual_change(is_play=True)
-        if not cue.manual:
+        self._stopped, self._failure, self._scheduled = False, None, None
+        self.on_play(asked_at, is_standalone=cue.is_standalone)
+        if cue.is_standalone:
             # The patch may have changed while the file was being tried.
-            self._cue_standalone()
+            self._cue_default()
             return
         # If the standalone sequence came back after playing once, it would seem to loop.
         self._stopped = not cue.loop and name is None
@@ -193,14 +192,14 @@ class Playback:
     def play_scheduled(self, sequence: ScheduledSequence | None) -> None:
         """Play the schedule's sequence, or with None end it. A failure shows as a fault."""
         self._pending_plays.clear()
-        self._stopped, self._failure = False, None
+        self._stopped, self._failure, self._scheduled = False, None, None
         if sequence is None:
             self._cue(None)
         elif self._state is None:
             log.error("%s cannot be played with no state folder", quoted(sequence.name))
         elif sequence.loop or self._player.quiet_at(BRIEF_QUIET) <= time.monotonic():
-            cue = self._stored_cue(self.library.folder / sequence.name, sequence.loop, None)
-            self._cue(dataclasses.replace(cue, start_fade_time=sequence.fade_time))
+            self._scheduled = sequence if sequence.loop else None
+            self._cue(self._scheduled_cue(sequence))
 
     async def check_playable(self, name: str) -> None:
         """Raise UsageError unless a stored sequence can be played through the running patch."""
@@ -209,7 +208,7 @@ class Playback:
     def stop(self) -> None:
         """Stop playing, until the next play command, change of `standalone` or restart."""
         self._pending_plays.clear()
-        self._stopped, self._failure = True, None
+        self._stopped, self._failure, self._scheduled = True, None, None
         self._cue(None)
 
     async def set_master(self, level: float) -> None:
@@ -288,7 +287,7 @@ class Playback:
             cue = self._standalone_cue(
                 standalone.model_copy(update={"first_channel": first_channel})
             )
-            return dataclasses.replace(cue, loop=loop, manual=True)
+            return dataclasses.replace(cue, loop=loop, manual=True, is_standalone=False)
         path = await asyncio.to_thread(self.library.path_of, name)
         return self._stored_cue(path, loop, first_channel)
 
@@ -298,9 +297,14 @@ class Playback:
         fade_time = (standalone or Standalone(play=path.name)).fade_time
 
         def open_feed(first_frame: int) -> FileFeed:
-            return FileFeed(lambda: path, self._pipeline.plan, first_channel, first_frame)
+            plan = self._pipeline.plan
+            return FileFeed(lambda: self._note_version(path), plan, first_channel, first_frame)
 
         return Cue(path.name, open_feed, loop, fade_time, manual=True)
+
+    def _scheduled_cue(self, sequence: ScheduledSequence) -> Cue:
+        cue = self._stored_cue(self.library.folder / sequence.name, sequence.loop, None)
+        return dataclasses.replace(cue, start_fade_time=sequence.fade_time)
 
     def _cue(self, cue: Cue | None) -> None:
         if self._folder_lock.closed:
@@ -308,33 +312,46 @@ class Playback:
         self._player.play(cue, time.monotonic())
         self._update_pipeline()
 
-    def _cue_standalone(self) -> None:
-        """Cue the standalone sequence, or clear the cue if the patch has none."""
-        if self._standalone or self._player.cue:
+    def _cue_default(self) -> None:
+        """Cue the default sequence, or clear the cue if there is none."""
+        if self._scheduled:
+            self._cue(self._scheduled_cue(self._scheduled))
+        elif self._standalone or self._player.cue:
             self._cue(self._standalone_cue(self._standalone) if self._standalone else None)
 
     def _standalone_cue(self, standalone: Standalone) -> Cue:
         def find() -> Path:
-            path = self._find(standalone.play)
-            self._standalone_version = _file_version(path)
-            return path
+            return self._note_version(self._find(standalone.play))
 
         def open_feed(first_frame: int) -> FileFeed:
             return FileFeed(find, self._pipeline.plan, standalone.first_channel, first_frame)
 
-        return Cue(Path(standalone.play).name, open_feed, fade_time=standalone.fade_time)
+        name = Path(standalone.play).name
+        return Cue(name, open_feed, fade_time=standalone.fade_time, is_standalone=True)
 
     def _find(self, file: str) -> Path:
         return find_standalone(file, self._pipeline.plan.file, self._state)
 
-    async def _retry_if_changed(self, standalone: Standalone) -> None:
-        """Cue the standalone sequence again if its file has changed.
+    def _note_version(self, path: Path) -> Path:
+        """Note the version of a file that is being opened. It waits for the disk."""
+        self._opened_version = _file_version(path)
+        return path
+
+    async def _retry_if_changed(self) -> None:
+        """Cue the default sequence again if its file has changed.
 
         A file that breaks half way would make the LEDs flash at every retry.
         """
-        version = await asyncio.to_thread(lambda: _file_version(self._find(standalone.play)))
-        if version != self._standalone_version and not (self._player.cue or self._stopped):
-            self._cue_standalone()
+        scheduled, standalone = self._scheduled, self._standalone
+
+        def present_version() -> object:
+            if scheduled:
+                return _file_version(self.library.folder / scheduled.name)
+            return standalone and _file_version(self._find(standalone.play))
+
+        version = await asyncio.to_thread(present_version)
+        if version != self._opened_version and not (self._player.cue or self._stopped):
+            self._cue_default()
 
 
 def _file_version(path: Path) -> object:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from ..base.state import stored_name
 from ..pipeline.look import LookSetting
-from ..pipeline.zones import ScheduledSequence, ZoneState
+from ..pipeline.zone_state import ScheduledSequence, ZoneState
 from .kept_file import KeptModel
 
 _Byte = Annotated[int, Field(ge=0, le=255)]
@@ -33,6 +33,8 @@ class KeptZones(KeptModel):
     settings: dict[str, KeptLook]
     look_names: dict[str, str] = Field(default_factory=dict)
     off_sequence: list[str] = Field(default_factory=list)
+    off_standalone: list[str] = Field(default_factory=list)
+    by_hand_at: list[tuple[str | None, float]] = Field(default_factory=list)
     entries: dict[str, str] = Field(default_factory=dict)
     sequence_entry: str | None = None
     sequence: str | None = None
@@ -43,6 +45,8 @@ class KeptZones(KeptModel):
             settings={name: KeptLook(**vars(each)) for name, each in state.settings.items()},
             look_names=state.look_names,
             off_sequence=sorted(state.off_sequence),
+            off_standalone=sorted(state.off_standalone),
+            by_hand_at=list(state.by_hand_at.items()),
             entries=state.entries,
             sequence_entry=state.sequence_entry,
             sequence=state.sequence.name if state.sequence and state.sequence.loop else None,
@@ -51,10 +55,12 @@ class KeptZones(KeptModel):
     def state(self) -> ZoneState:
         name = stored_name(self.sequence) if self.sequence else None
         return ZoneState(
-            {chain: LookSetting(**dict(each)) for chain, each in self.settings.items()},
-            self.look_names,
-            set(self.off_sequence),
-            self.entries,
-            self.sequence_entry,
-            ScheduledSequence(name, loop=True, fade_time=0.0) if name else None,
+            settings={chain: LookSetting(**dict(each)) for chain, each in self.settings.items()},
+            look_names=self.look_names,
+            off_sequence=set(self.off_sequence),
+            off_standalone={*self.off_standalone, *self.off_sequence},
+            by_hand_at=dict(self.by_hand_at),
+            entries=self.entries,
+            sequence_entry=self.sequence_entry,
+            sequence=ScheduledSequence(name, loop=True, fade_time=0.0) if name else None,
         )

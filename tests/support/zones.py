@@ -6,7 +6,8 @@ from functools import partial
 
 from bridge.pipeline.patterns import Override
 from bridge.pipeline.player import Cue, Feed
-from bridge.pipeline.zones import Zones, ZoneState
+from bridge.pipeline.zone_state import ZoneState
+from bridge.pipeline.zones import Zones
 from tests.support.stage import Stage
 from universes.terms import NEVER
 
@@ -107,7 +108,7 @@ class Lights:
         self._settle()
 
     def play(self, pixel=(0, 0, 200), **options):
-        self.zones.note_manual_playback(is_play=True)
+        self.zones.note_play(self.stage.now, is_standalone=False)
         self._cue(Cue("by hand", self._opener(pixel), **options))
         self._settle()
 
@@ -118,6 +119,10 @@ class Lights:
 
     def stop(self):
         self._cue(None)
+
+    def stop_by_hand(self):
+        self.stop()
+        self.zones.note_stop(self.stage.now)
 
     def layers(self):
         return [chain.stack.layer for chain in self.pipeline.chains]

@@ -15,7 +15,8 @@ from ...patch.plan import Plan
 from ...patch.schedule import missing_sequences
 from ...pi.host import Host
 from ...pipeline.pipeline import Pipeline
-from ...pipeline.zones import Zones, ZoneState
+from ...pipeline.zone_state import ZoneState
+from ...pipeline.zones import Zones
 from ...sequences.playback import Playback
 from ..commands import ApplyLook, Done, SaveLook, SetZone, ZoneDone
 from ..component import Component, PatchChange, StatusPart, handles
@@ -62,7 +63,7 @@ class LooksComponent(Component):
         self._state = kept.state() if kept else ZoneState()
         self._written = deepcopy(self._state)
         self._zones = Zones(pipeline, playback, self._state)
-        playback.on_manual_change = self._zones.note_manual_playback
+        playback.on_play, playback.on_stop = self._zones.note_play, self._zones.note_stop
         self._next_plan: Plan | None = None
         self._write_timer: asyncio.TimerHandle | None = None
         self._write_by = NEVER

@@ -4,17 +4,19 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from universes.terms import NEVER
 
 from ...base.errors import quoted, suggest
 from ...base.request_errors import BadRequest
 from ...base.state import StateFolder
+from ...patch.renames import renamed_chains
 from ...pi.host import Host
 from ...pipeline.patterns import DEFAULT_LEVEL, Override
 from ...pipeline.pipeline import Pipeline
 from ..commands import Done, ReleaseOverride, SetOverride
-from ..component import Component, StatusPart, handles
+from ..component import Component, PatchChange, StatusPart, handles
 from ..events import BlackoutChanged, ChangeEvent, OverrideChanged
 from ..kept_file import DamagedFile, KeptFile, KeptModel
 from ..status import OverrideFields
@@ -42,7 +44,20 @@ class OverrideComponent(Component):
         path = StateFolder(host.state_dir).operator / "blackout.json" if host.state_dir else None
         self._file = KeptFile(path, KeptBlackout, "the change to Blackout")
         self._retrying: asyncio.Task[None] | None = None
+        self._renamed: dict[str, str] = {}
         self._restore(time.monotonic())
+
+    async def prepare(self, change: PatchChange) -> None:
+        self._renamed = renamed_chains(self._pipeline.plan, change.plan)
+
+    async def commit(self) -> None:
+        """Give a renamed chain the Blackout that it had under its old name."""
+        overrides = self._pipeline.overrides
+        dark = {new: old for new, old in self._renamed.items() if old in overrides.blackouts}
+        for new, old in dark.items():
+            overrides.start(replace(overrides.blackouts[old], chain=new))
+        if dark:
+            await self._keep_blackouts()
 
     def tick(self, now: float) -> None:
         if self._file.fault and (self._retrying is None or self._retrying.done()):
@@ -96,13 +111,16 @@ class OverrideComponent(Component):
         self._pipeline.follow_overrides(now)
         self._update_pipeline()
         if changes_blackout:
-            blackouts = [
-                (each.chain, None if each.until == NEVER else each.until)
-                for each in self._pipeline.overrides.blackouts.values()
-            ]
-            kept = KeptBlackout(boot_id=self._boot_id, blackouts=blackouts)
-            await self._file.save(kept if blackouts else None)
+            await self._keep_blackouts()
         return {"ok": True}
+
+    async def _keep_blackouts(self) -> None:
+        blackouts = [
+            (each.chain, None if each.until == NEVER else each.until)
+            for each in self._pipeline.overrides.blackouts.values()
+        ]
+        kept = KeptBlackout(boot_id=self._boot_id, blackouts=blackouts)
+        await self._file.save(kept if blackouts else None)
 
     def _restore(self, now: float) -> None:
         try:

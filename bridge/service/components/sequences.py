@@ -1,6 +1,7 @@
 """The component for sequences, recordings and the bridge's own master."""
 
 import asyncio
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -94,7 +95,7 @@ class SequencesComponent(Component):
     @handles(StopSequence)
     async def _stop(self, command: StopSequence) -> SequencesDone:
         self._playback.stop()
-        self._playback.on_manual_change(is_play=False)
+        self._playback.on_stop(time.monotonic())
         return self._done()
 
     @handles(SetStartupSequence)

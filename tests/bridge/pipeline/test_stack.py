@@ -209,3 +209,36 @@ def test_a_console_shows_beside_a_sequence_that_covers_only_part_of_the_chain(ta
     lights.play()
     lights.stage.stream(0.3, lambda: [lights.stage.sacn(n, [5] * 510) for n in (1, 2)])
     assert ends() == ((5, 5, 5),) * 2
+
+
+@pytest.mark.parametrize("cover", ["blackout", "red", "console"])
+def test_a_look_that_is_set_while_covered_never_shows_the_one_before(cover):
+    lights = two()
+    lights.zone("a", colour=WHITE)
+    lights.stage.sacn(1, BLACK) if cover == "console" else lights.override(cover)
+    lights.zone("a", 600, level=0)
+    began = lights.stage.now
+    lights.override(None)
+    lights.wait(10)
+    assert lights.layers()[0] == "look"
+    assert not any(levels(lights, began, slot=1))
+
+
+def test_a_timed_blackout_does_not_end_one_that_waits_to_be_released():
+    lights = two(on_start="white")
+    lights.override("blackout")
+    lights.override("blackout", seconds=1)
+    lights.wait(5)
+    assert lights.pixels() == [BLACK, BLACK]
+
+
+def test_a_fade_goes_on_through_an_edit_of_the_chains_colour_rules():
+    lights = two()
+    lights.zone("a", 100, colour=WHITE)
+    lights.wait(20)
+    before = lights.pixels()[0][0]
+    lights.reload(two(brightness=0.8).pipeline.plan)
+    lights.wait(1)
+    assert before <= lights.pixels()[0][0] <= before + 3
+    lights.wait(80)
+    assert lights.pixels()[0] == (204,) * 3

@@ -73,7 +73,7 @@ class WhatShows(RuleBasedStateMachine):
         self.heard, self.ever_heard = dict.fromkeys(NAMES, -NEVER), set()
         self.changed_at = self.now
         # What was done by hand since the start, to which a clock that is set late gives way.
-        self.set_by_hand = set()
+        self.set_by_hand, self.has_played_or_stopped = set(), False
         self.lights.stage.watch = self.judge_the_leds
 
     def changed(self):
@@ -140,12 +140,12 @@ class WhatShows(RuleBasedStateMachine):
 
     @rule(is_play=st.booleans())
     def play_or_stop(self, is_play):
+        self.has_played_or_stopped = True
         if is_play:
             self.lights.play(fade_time=1)
             self.sequence, self.off_sequence = "by hand", set()
         else:
-            self.lights.stop()
-            self.lights.zones.note_manual_playback(is_play=False)
+            self.lights.stop_by_hand()
             self.sequence = None
         self.changed()
 
@@ -158,7 +158,10 @@ class WhatShows(RuleBasedStateMachine):
         self.lights.epoch = utc("2026-03-01 00:30") + self.hour * HOUR - self.now
         for hour in range(self.hour - 23 if before is None else before + 1, self.hour + 1):
             kind, chains = SCHEDULE.get(hour % 24, (None, ""))
-            if kind == "look":
+            if before is None and self.has_played_or_stopped:
+                kept = set()
+                self.has_look.update(chains if kind == "look" else "")
+            elif kind == "look":
                 self.give_a_look(chains)
             elif kind == "sequence":
                 self.sequence, self.off_sequence = "scheduled", set()

@@ -1,8 +1,10 @@
 """Following the schedule, through power cuts, steps of the clock and changes by hand."""
 
-from bridge.pipeline import zones
+import pytest
+
+from bridge.pipeline import zone_state
 from tests.support.patches import chain, plan
-from tests.support.zones import Lights, utc
+from tests.support.zones import Lights, SolidFeed, utc
 
 OFF, RED, GREEN, BLUE, WHITE = (0, 0, 0), (255, 0, 0), (0, 255, 0), (0, 0, 200), (255,) * 3
 LOOKS = {"day": {"a": "red", "b": "red"}, "dinner": {"a": "green"}, "closed": {"all": "off"}}
@@ -108,8 +110,7 @@ def test_a_scheduled_sequence_plays_until_later_looks_have_taken_every_chain():
 
 def test_a_sequence_that_is_stopped_or_taken_out_of_the_schedule_does_not_come_back():
     stopped, removed = (at("19:30", [*DAILY, SHOW]) for _ in range(2))
-    stopped.stop()
-    stopped.zones.note_manual_playback(is_play=False)
+    stopped.stop_by_hand()
     removed.reload(venue())
     for lights in (stopped.restart(), removed):
         lights.wait(1)
@@ -127,18 +128,89 @@ def test_a_sequence_that_plays_once_is_neither_started_late_nor_repeated():
 
 
 def test_a_chain_that_leaves_the_patch_keeps_its_look_within_a_bound(monkeypatch):
-    monkeypatch.setattr(zones, "MOST_KEPT", 2)
+    monkeypatch.setattr(zone_state, "MOST_KEPT", 2)
     lights = Lights(plan(chain(name="0", chip="ws2811")))
     for number in range(5):
-        lights.reload(plan(chain(name=str(number), chip="ws2811")))
+        lights.reload(plan(chain(name=str(number), chip="ws2811", universe=number + 1)))
         lights.zone(str(number), colour=RED)
     assert list(lights.pipeline.looks) == ["2", "3", "4"]
-    lights.reload(plan(chain(name="3", chip="ws2811")))
+    lights.reload(plan(chain(name="3", chip="ws2811", universe=4)))
     assert lights.pixels() == [RED]
 
 
-def test_raw_levels_that_no_longer_fit_the_chain_are_dropped():
+def test_raw_levels_that_no_longer_fit_the_chain_leave_it_dark():
     lights = Lights(plan(chain(name="a"), looks={"raw": {"a": {"levels": [1, 2, 3]}}}))
     lights.look("raw")
-    lights.reload(plan(chain(name="a", input="dimmer")))
-    assert lights.layers() == ["on_loss"]
+    lights.reload(plan(chain(name="a", input="dimmer", on_start="white")))
+    lights.wait(3)
+    assert (lights.layers(), lights.pixels()) == (["look"], [OFF])
+
+
+@pytest.mark.parametrize("is_running", [True, False])
+@pytest.mark.parametrize("edited", [{"at": "17:45", "look": "day"}, SHOW | {"at": "17:45"}])
+def test_an_edit_of_the_past_does_not_undo_a_change_by_hand(edited, is_running):
+    lights = at("18:00")
+    lights.look("closed")
+    lights.wait(1)
+    change = lights.reload if is_running else lights.restart
+    lights = change(venue([*DAILY, edited])) or lights
+    lights.wait(3)
+    assert lights.pixels() == [OFF, OFF]
+
+
+def test_a_new_entry_that_is_later_than_a_change_by_hand_replaces_it():
+    lights = at("18:00")
+    lights.zone("all", colour=WHITE)
+    lights.wait(1)
+    lights.set_clock("2026-03-02 20:00")
+    lights.reload(venue([*DAILY, {"at": "19:30", "look": "dinner"}]))
+    assert lights.pixels() == [GREEN, WHITE]
+
+
+def test_an_edit_of_the_past_does_not_undo_a_play_or_a_stop():
+    played, stopped = at("19:30"), at("19:30", [*DAILY, SHOW])
+    played.play(WHITE)
+    stopped.stop_by_hand()
+    played.reload(venue([*DAILY, {"at": "19:10", "look": "day"}]))
+    stopped.reload(venue([*DAILY, SHOW | {"at": "19:10"}]))
+    for lights in (played, stopped):
+        lights.wait(3)
+    assert (played.pixels(), stopped.pixels()) == ([WHITE, WHITE], [GREEN, RED])
+
+
+def test_a_change_by_hand_on_a_clock_that_was_far_ahead_holds_only_until_the_next_entry():
+    lights = Lights(venue(), utc("2031-01-01 12:00"))
+    lights.zone("all", colour=WHITE)
+    lights.wait(1)
+    lights.set_clock("2026-03-02 12:00")
+    assert lights.pixels() == [WHITE, WHITE]
+    lights.set_clock("2026-03-02 23:00")
+    assert lights.pixels() == [OFF, OFF]
+
+
+def test_a_restart_does_not_flash_the_look_under_a_sequence():
+    lights = at("19:30", [*DAILY, SHOW])
+    began = lights.stage.now
+    lights = lights.restart()
+    lights.wait(3)
+    assert {tuple(wire) for _, wire in lights.stage.frames(0, began)} - {OFF} == {BLUE}
+
+
+def test_the_look_comes_back_after_a_restart_if_the_sequence_never_starts(monkeypatch):
+    lights = at("19:30", [*DAILY, SHOW])
+    monkeypatch.setattr(SolidFeed, "take", lambda *_: None)
+    lights = lights.restart()
+    lights.wait(3)
+    assert lights.pixels() == [GREEN, RED]
+
+
+@pytest.mark.parametrize("output", ["virtual", {"driver": "spi", "device": "/dev/spidev0.0"}])
+def test_a_renamed_chain_keeps_its_look(output):
+    def named(name):
+        return plan(chain(name=name, order="RGB", output=output, on_start="white"))
+
+    lights = Lights(named("a"))
+    for name, colour in (("b", RED), ("a", GREEN)):
+        lights.zone(lights.pipeline.plan.chains[0].name, colour=colour)
+        lights.reload(named(name))
+        assert lights.pixels() == [colour]

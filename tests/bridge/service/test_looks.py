@@ -8,6 +8,7 @@ from functools import partial
 
 import pytest
 
+from bridge.sequences import playback
 from bridge.service import kept_file, wall_clock
 from bridge.service.components import looks
 from tests.support import fseq, packets
@@ -266,3 +267,73 @@ async def test_a_full_disk_does_not_stop_a_change_and_it_is_written_later(
     await eventually(lambda: not live.faults())
     await restart(live)
     assert not any(live.frame())
+
+
+def store(live, name, level, frames=4):
+    return fseq.write(live.state / f"sequences/{name}.fseq", [bytes([level] * 6)] * frames)
+
+
+async def test_a_renamed_chain_stays_blacked_out_even_after_a_restart(live):
+    await live.start(chain(name="a", on_start="white"))
+    await ask(live, "POST override", pattern="blackout", chain="a")
+    renamed = chain(name="b", on_start="white")
+    assert (await live.save(renamed))[0] == 200
+    assert not any(live.frame())
+    await restart(live, renamed, name="x")
+    assert not any(live.frame())
+
+
+@pytest.mark.parametrize("between", ["a sequence played once", "another standalone"])
+async def test_the_standalone_sequence_does_not_take_back_a_closed_zone(live, between):
+    store(live, "loop", 200)
+    store(live, "other", 9)
+    top = TOP | {"standalone": {"play": "loop.fseq"}, "fade_time": 0}
+    await live.start(*CHAINS, **top)
+    await ask(live, "PUT zones/shop front", level=0)
+    if between == "another standalone":
+        await live.save(*CHAINS, **top | {"standalone": {"play": "other.fseq"}})
+        await live.save(*CHAINS, **top)
+    else:
+        await ask(live, "POST playback", name="other", loop=False)
+        await eventually(lambda: live.frame(1) == bytes([9] * 3))
+    player = live.bridge.pipeline.player
+    await eventually(lambda: player.is_playing and player.cue.name == "loop.fseq")
+    await live.status()
+    assert (any(live.frame(0)), any(live.frame(1))) == (True, False)
+    await ask(live, "POST playback")
+    await eventually(lambda: live.frame(1) == bytes([200] * 3))
+
+
+async def test_a_missing_scheduled_sequence_plays_when_it_arrives_and_nothing_else_does(
+    live, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(wall_clock, "is_clock_set", lambda host: True)
+    song = store(live, "song", 9).rename(tmp_path / "song.fseq")
+    store(live, "loop", 7)
+    schedule = [{"at": f"{(time.gmtime().tm_hour + 22) % 24:02}:00", "sequence": "song"}]
+    top = {"schedule": schedule, "timezone": "UTC", "standalone": {"play": "loop.fseq"}}
+    await live.start(*CHAINS, **top, fade_time=0)
+    await eventually(lambda: "'song.fseq' cannot be played" in str(live.faults()))
+    live.bridge.playback.tick(time.monotonic())
+    assert (await live.status())["playback"] is None
+    await live.request("PUT", "api/sequences/song", TOKEN, data=song.read_bytes())
+    await eventually(lambda: live.frame(1) == bytes([9] * 3) and not live.faults())
+
+
+async def test_a_look_wins_over_an_earlier_play_whose_file_is_still_being_tried(live, monkeypatch):
+    is_trying, may_finish = asyncio.Event(), asyncio.Event()
+
+    async def slow_disk(cue):
+        is_trying.set()
+        await may_finish.wait()
+
+    monkeypatch.setattr(playback, "_check_playable", slow_disk)
+    store(live, "song", 200)
+    await live.start(*CHAINS, **TOP)
+    playing = asyncio.create_task(ask(live, "POST playback", name="song"))
+    await is_trying.wait()
+    await ask(live, "PUT zones/shop front", colour="red", level=1)
+    may_finish.set()
+    await playing
+    await eventually(lambda: any(live.frame(0)))
+    assert live.frame(1) == RED
