@@ -89,7 +89,10 @@ class Chain:
         layer = stack.update(context, self.frame.wire or self._inherited_wire)
         prepared, self._prepared = self._prepared, None
         self._live_until = stack.wake_at if layer is CONSOLE and stack.is_plain else NEVER
-        if not (stack.is_plain and self._tables):
+        if not (stack.is_plain or self._dither) and (pixels := stack.look_pixels(context)):
+            self.wake_at = stack.wake_at
+            wire = self.renderer.fill_rounded(pixels)
+        elif not (stack.is_plain and self._tables):
             levels = stack.levels(context)
             self.wake_at = stack.wake_at
             wire = self._quantise(levels, context.now)

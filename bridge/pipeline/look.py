@@ -23,7 +23,8 @@ from ..leds.mixer import WIDTHS, Levels, Mixer
 
 # Perceived lightness is about the light raised to the power of one over this.
 EYE_GAMMA = 2.2
-FADE_STEP = 1 / 40
+# This gives over 30 frames a second, with room for a timer that is late.
+FADE_STEP = 0.0295
 # A long fade needs no more frames than this to show every step of every emitter.
 _MOST_FADE_FRAMES = 4000
 

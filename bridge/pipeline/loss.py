@@ -9,9 +9,9 @@ from universes.terms import NEVER
 
 from ..leds.mixer import Levels
 from ..patch.plan import ChainPlan
-from .look import FADE_STEP
 
 LIVE = 1.0
+_FADE_STEP = 1 / 40
 
 
 class LossTracker:
@@ -88,7 +88,7 @@ class LossTracker:
             return LIVE, timed_out
         lost_for = max(now - max(timed_out, ended), 1e-9)
         if loss.action == "fade" and lost_for < loss.fade_time:
-            return 1 - lost_for / loss.fade_time, now + FADE_STEP
+            return 1 - lost_for / loss.fade_time, now + _FADE_STEP
         return 0, NEVER
 
     def _silence_times(self, universes: Sequence[Universe], since: float) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from universes.settings import Layout
 from universes.terms import NEVER
 
 from ..leds.mixer import Bytes, Levels, Mixer, emitter_colours
+from ..leds.quantise import nearest
 from ..patch.plan import ChainPlan, Plan, SegmentPlan, mixer_of
 from .look import BLACK, LookFade, LookSetting, Shade
 from .tables import LookupTables
@@ -93,6 +94,10 @@ class Renderer:
     def fill(self, pixels: Sequence[Levels]) -> Levels:
         """Return the wire levels that show one pixel on all the LEDs of each mixer."""
         return np.concatenate([*pixels, self._zero]).take(self._fill_index)
+
+    def fill_rounded(self, pixels: Sequence[Levels]) -> bytearray:
+        """Return what `fill` does, as bytes. It is quicker than rounding every LED's levels."""
+        return bytearray(nearest(np.concatenate([*pixels, self._zero])).take(self._fill_index).data)
 
     def paint(self, rgb: Bytes) -> Levels:
         """Return the wire levels for one RGB colour per LED, at each segment's brightness."""

@@ -227,6 +227,15 @@ class Stack:
             self.is_plain = layer is SEQUENCE and is_whole and not (self._fade or self._held)
         return layer
 
+    def look_pixels(self, context: PaintContext) -> list[Levels] | None:
+        """Return one pixel for each mixer, if the chain shows nothing but a look."""
+        if self._fade or self.layer not in (LOOK, ON_START):
+            return None
+        look = self.look or self._renderer.start_look
+        assert look is not None
+        self.wake_at = min(self.wake_at, look.next_frame(context.now))
+        return look.pixels(context.now, context.level)
+
     def levels(self, context: PaintContext) -> Levels:
         """Return the wire's levels for the layer that `update` has just found."""
         levels, now = self._layer_levels(context), context.now
