@@ -38,15 +38,26 @@ _SYNONYMS = {
 }
 
 
+# These apply only in a section that has the key.
+_LOCAL_SYNONYMS = {
+    **dict.fromkeys(("brightness", "dimmer", "intensity"), "level"),
+    **dict.fromkeys(("time", "start", "when", "from"), "at"),
+    **dict.fromkeys(("scene", "preset"), "look"),
+}
+_END_KEYS = ("until", "to", "end", "off_at")
+
+
 def key_advice(key: str, here: Collection[str], elsewhere: Mapping[str, str]) -> str:
     """Return the fix for an unknown key.
 
     `here` holds the keys of its section, and `elsewhere` says where each other key goes.
     """
     plain = re.sub("[-. ]", "_", re.sub("(?<=[a-z])(?=[A-Z])", "_", key[:60]).lower())
-    for meant in (plain, _SYNONYMS.get(plain, "")):
+    for meant in (plain, _SYNONYMS.get(plain, ""), _LOCAL_SYNONYMS.get(plain, "")):
         if meant in here:
             return f"did you mean '{meant}'?"
+    if plain in _END_KEYS and "at" in here:
+        return "an entry lasts until the next one, so add another entry for that time"
     for meant in (plain, _SYNONYMS.get(plain, "")):
         if meant in elsewhere:
             return f"'{meant}' goes {elsewhere[meant]}"

@@ -1,5 +1,6 @@
 """The schema of a look, which is what a chain shows when no source drives it."""
 
+import re
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator, Discriminator, Tag
@@ -75,6 +76,11 @@ def _form(value: object) -> str:
 def _check_one_form(value: object) -> object:
     if isinstance(value, dict) and "kelvin" in value and {"colour", "color"} & value.keys():
         raise ValueError("has both a colour and a kelvin; give only one of them")
+    if isinstance(value, str) and re.fullmatch(r"on|true|[\d.]+ ?[k%]", value.strip().lower()):
+        raise ValueError(
+            f"{quoted(value)} is not a whole look; write one as {{kelvin: 2700, level: 30%}} or "
+            "{colour: white, level: 30%}"
+        )
     return value
 
 

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, ip_address, ip_network
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from universes import artnet, ddp, e131
 
@@ -282,6 +282,13 @@ class ZoneSettings(Section):
     """Chains that are lit together."""
 
     chains: Annotated[tuple[Name, ...], Field(min_length=1), one_or_more(Name)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_its_key(cls, value: object) -> object:
+        if isinstance(value, list | str):
+            raise ValueError("needs the key 'chains', as in {chains: [dining, bar]}")
+        return value
 
 
 class Location(Section):

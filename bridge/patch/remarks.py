@@ -65,6 +65,12 @@ def _schedule_remarks(patch: Patch) -> Iterator[Remark]:
     for index, entry in enumerate(patch.schedule):
         if entry.look and "loop" in entry.model_fields_set:
             yield ("schedule", index, "loop"), f"{_NO_EFFECT} on a look; it is for a sequence"
+    if patch.standalone and any(entry.look for entry in patch.schedule):
+        yield (
+            ("standalone",),
+            "stops on a chain at the schedule's first look, and does not start again by itself; "
+            "to play it every day, give it an entry in the schedule",
+        )
     if patch.location and patch.timezone:
         # Any recent moment will do, since daylight saving is small beside the limit.
         offset = LocalTime(patch.timezone).offset(1_767_225_600)

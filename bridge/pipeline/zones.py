@@ -10,7 +10,7 @@ a new sequence takes all the chains back. The standalone sequence also starts by
 them back only when someone asks for it.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -18,6 +18,7 @@ from universes.terms import NEVER
 
 from ..base.errors import UsageError, quoted, suggest
 from ..base.request_errors import NotFound
+from ..config.schema import ScheduleEntry
 from ..patch.plan import ChainPlan, Plan
 from ..patch.renames import renamed_chains
 from ..patch.schedule import Occurrence, Schedule
@@ -58,6 +59,8 @@ class Zones:
         self._undated_changes: dict[str | None, float] = {}
         # When each chain of this patch was last given a look by hand, on the monotonic clock.
         self._look_set_at: dict[str, float] = {}
+        # Called with each entry that takes effect.
+        self.on_entry: Callable[[ScheduleEntry], None] = lambda entry: None
 
     def configure(self, plan: Plan, time_of_day: float | None, now: float) -> None:
         """Work out the looks for a patch's first frame. Call it just before the pipeline changes.
@@ -211,6 +214,7 @@ class Zones:
             if is_over_sequence and not self._is_held_against(None, occurrence):
                 state.stop_sequence_on(chains if is_new_sequence else new)
             if new and occurrence.entry.look:
+                self.on_entry(occurrence.entry)
                 late = time_of_day - occurrence.at
                 seconds = self._fade_time(occurrence) - (late if late > _ON_TIME else 0)
                 changes.append((self._take_look(occurrence.entry.look, new), max(0.0, seconds)))
@@ -252,6 +256,7 @@ class Zones:
                 wanted = ScheduledSequence(
                     occurrence.entry.sequence, entry.loop, self._fade_time(occurrence)
                 )
+                self.on_entry(entry)
                 state.off_sequence &= {
                     name for name in state.off_sequence if self._is_held_against(name, occurrence)
                 }

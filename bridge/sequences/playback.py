@@ -8,6 +8,7 @@ fails, it is cued again after a change of patch, or once its file has changed.
 import asyncio
 import dataclasses
 import logging
+import os
 import time
 from collections.abc import AsyncIterable, Callable
 from contextlib import suppress
@@ -204,6 +205,12 @@ class Playback:
     async def check_playable(self, name: str) -> None:
         """Raise UsageError unless a stored sequence can be played through the running patch."""
         await _check_playable(await self._cue_for(name, True, None))
+
+    async def play_key(self, name: str) -> str:
+        """Return a `standalone.play` that means a stored sequence, and no file beside the patch."""
+        beside_patch = Path(self._pipeline.plan.file).parent / name
+        is_ambiguous = await asyncio.to_thread(os.path.exists, beside_patch)
+        return f"{self.library.folder.name}/{file_name(name)}" if is_ambiguous else name
 
     def stop(self) -> None:
         """Stop playing, until the next play command, change of `standalone` or restart."""

@@ -73,7 +73,7 @@ class RecordingSession:
             is_unheard = all(universe.last_heard == -NEVER for universe in universes)
             if is_unheard and not self._pipeline.player.universes:
                 raise UsageError(
-                    "no levels have arrived, so there is no look to capture; send some"
+                    "no levels have arrived, so there is no scene to capture; send some"
                 )
             writer = await self._create_file(path, Recorder(self._pipeline, 1, 0), SCENE_STEP_MS)
             writer.end(1)

@@ -50,9 +50,7 @@ class Trouble(NamedTuple):
         size = f"Set 'universe_size: {self.size}', if that is what it sends a universe"
         return {
             TroubleReason.FAULT: f"The output of {names} is failing.",
-            TroubleReason.OVERRIDE: (
-                f"A test or a blackout overrides the console on {names}. Release it."
-            ),
+            TroubleReason.OVERRIDE: (f"A test or a blackout is showing on {names}. Release it."),
             TroubleReason.WAITING: (
                 f"{no_data} arriving for {names}. Send sACN, Art-Net or DDP to this address, for "
                 f"universe {where}."

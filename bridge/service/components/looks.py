@@ -10,6 +10,7 @@ from universes.terms import NEVER
 
 from ...base.errors import UsageError, printable, quoted
 from ...base.state import StateFolder
+from ...config.schema import ScheduleEntry
 from ...editing.patch_editor import PatchEditor
 from ...patch.plan import Plan
 from ...patch.schedule import missing_sequences
@@ -64,6 +65,7 @@ class LooksComponent(Component):
         self._written = deepcopy(self._state)
         self._zones = Zones(pipeline, playback, self._state)
         playback.on_play, playback.on_stop = self._zones.note_play, self._zones.note_stop
+        self._zones.on_entry = _log_entry
         self._next_plan: Plan | None = None
         self._write_timer: asyncio.TimerHandle | None = None
         self._write_by = NEVER
@@ -146,7 +148,8 @@ class LooksComponent(Component):
     async def _save_look(self, command: SaveLook) -> Done:
         if command.name in self._pipeline.plan.looks and not command.replace:
             raise UsageError(
-                f"the look {quoted(command.name)} exists; replace it, or use another name"
+                f"the look {quoted(command.name)} exists; use another name, or replace it with "
+                "--force, or 'replace' in the API"
             )
         look = look_from_zones(self._pipeline, self._zones, command.zones)
         await self._editor.set(("looks", command.name), look)
@@ -183,3 +186,8 @@ class LooksComponent(Component):
         """Start some work in the background, unless it is still running from before."""
         if name not in self._tasks or self._tasks[name].done():
             self._tasks[name] = asyncio.create_task(work())
+
+
+def _log_entry(entry: ScheduleEntry) -> None:
+    kind, name = ("look", entry.look) if entry.look else ("sequence", entry.sequence)
+    log.info("the schedule starts the %s %s", kind, printable(quoted(name)))

@@ -104,7 +104,7 @@ class SequencesComponent(Component):
             await self._editor.set(("standalone",), None)
             return self._done()
         await self._playback.check_playable(command.name)
-        await self._editor.set(("standalone", "play"), command.name)
+        await self._editor.set(("standalone", "play"), await self._playback.play_key(command.name))
         # It may have been the standalone one already, and stopped.
         await self._playback.play(None, loop=True, first_channel=None)
         return self._done()

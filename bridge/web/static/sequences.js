@@ -55,7 +55,7 @@ const named = path => async () => {
 $("#library").ontoggle = action(() => $("#library").open && showLibrary());
 $("#stop").onclick = action(() => send("DELETE", "api/playback"));
 $("#finish").onclick = action(() => send("DELETE", "api/recording"));
-$("#capture").onclick = thenList(named("api/scene"), "The look is captured.");
+$("#capture").onclick = thenList(named("api/scene"), "The scene is captured.");
 $("#record").onclick = thenList(named("api/recording"), "It records for ten minutes at most.");
 $("#sequence-file").onchange = thenList(async ({ target }) => {
   const [file] = target.files;

@@ -112,7 +112,8 @@ export function showOffline(offline) {
 }
 
 function showSchedule({ schedule, zones, master }) {
-  const looks = [...new Set(zones.map(zone => zone.look).filter(Boolean))], next = schedule?.next[0];
+  const inForce = zones.filter(zone => zone.chains.length === 1).map(zone => zone.look ?? (zone.level !== null && "set by hand"));
+  const looks = zones.some(zone => zone.look) ? [...new Set(inForce.filter(Boolean))] : [], next = schedule?.next[0];
   const when = next && (next.at.slice(0, 10) === schedule.time.slice(0, 10) ? next.at.slice(11, 16) : next.at.slice(0, 16).replace("T", " "));
   put($("#looks"), join(looks.length && `Look: ${looks.join(", ")}`, next && `Next: ${next.look ?? next.sequence} at ${when}`,
     master !== null && master < 1 && `Master dimmer at ${Math.round(master * 100)}%`));
@@ -129,8 +130,8 @@ function showOverride(override, blackout) {
   const what = { blackout: "Blackout", locate: "Locate", mark: "The length check" }[override.pattern] ?? `The ${override.pattern} test`;
   const left = override.seconds_left === null ? "until released" : `for ${override.seconds_left} s more`;
   const where = override.chain === null ? "all chains" : isTest ? override.chain : blackout.chains.join(", ");
-  const under = isTest && blackout ? " Blackout stays on after it." : "";
-  put($("#banner-text"), `${what} overrides the console on ${where}, ${left}.${under}`);
+  const under = isTest && blackout ? " Blackout is still on under it." : "";
+  put($("#banner-text"), `${what} is showing on ${where}, ${left}.${under}`);
 }
 
 function newChain(open) {
@@ -148,7 +149,8 @@ function newChain(open) {
 }
 
 function showChain(card, chain) {
-  const [state, tone] = chain.trouble ? STATES[chain.trouble.reason] : [LAYERS[chain.layer] ?? "Live", "good"];
+  const [state, tone] = chain.trouble?.reason === "override" ? [chain.layer === "test" ? "Test" : "Blackout", "warn"]
+    : chain.trouble ? STATES[chain.trouble.reason] : [LAYERS[chain.layer] ?? "Live", "good"];
   card.classList.toggle("failed", chain.state === "fault");
   put($("h3", card), chain.name);
   put($(".limit", card), chain.limited ? "Limiting" : "");

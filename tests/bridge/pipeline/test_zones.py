@@ -3,6 +3,7 @@
 import pytest
 
 from bridge.pipeline import zone_state
+from bridge.service.kept_zones import KeptZones
 from tests.support.patches import chain, plan
 from tests.support.zones import Lights, SolidFeed, utc
 
@@ -214,3 +215,42 @@ def test_a_renamed_chain_keeps_its_look(output):
         lights.zone(lights.pipeline.plan.chains[0].name, colour=colour)
         lights.reload(named(name))
         assert lights.pixels() == [colour]
+
+
+def test_a_chain_that_keeps_its_name_does_not_pass_its_look_to_a_new_one_on_its_channels():
+    lights = Lights(plan(chain(name="a", chip="ws2811")))
+    lights.zone("a", colour=RED)
+    lights.reload(plan(chain(name="a", chip="ws2811"), chain(name="b", chip="ws2811")))
+    assert lights.pixels() == [RED, OFF]
+
+
+def test_a_renamed_chain_stays_off_the_sequence():
+    def named(name):
+        return plan(chain(name=name, chip="ws2811"), chain(name="x", chip="ws2811", universe=2))
+
+    lights = Lights(named("a"))
+    lights.play()
+    lights.zone("a", colour=RED)
+    lights.reload(named("b"))
+    lights.wait(3)
+    assert lights.pixels() == [RED, BLUE]
+
+
+def test_a_chain_that_is_off_the_standalone_sequence_has_its_look_in_the_first_frame():
+    lights = Lights(venue([], standalone={"play": "a.fseq"}))
+    lights.zone("a", colour=RED)
+    lights.play()
+    assert lights.restart().pixels()[0] == RED
+
+
+def test_the_whole_state_comes_back_from_its_file():
+    lights = at("19:30", [*DAILY, SHOW])
+    lights.zone("a", kelvin=2700)
+    lights.wait(1)
+    state = lights.zones.state
+    assert all(vars(state).values()) and state.off_sequence != state.off_standalone
+    assert KeptZones.model_validate_json(KeptZones.of(state).model_dump_json()).state() == state
+
+
+def test_a_standalone_sequence_beside_scheduled_looks_gets_a_warning():
+    assert "give it an entry" in str(venue(standalone={"play": "a.fseq"}).warnings)

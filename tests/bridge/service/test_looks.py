@@ -135,6 +135,7 @@ async def test_the_commands_set_save_and_recall_a_look(live):
 
 async def test_a_sequence_is_made_the_start_up_one_and_a_look_holds_it_off(live):
     fseq.write(live.state / "sequences/song.fseq", [bytes([7] * 6)] * 4)
+    live.path.with_name("song").write_text("a file of the same name")
     await live.start(*CHAINS, **TOP)
     await ask(live, "POST look", name="closed")
     assert (await command(live, "sequence", "startup", "song")).exit_code == 0
@@ -305,8 +306,9 @@ async def test_the_standalone_sequence_does_not_take_back_a_closed_zone(live, be
 
 
 async def test_a_missing_scheduled_sequence_plays_when_it_arrives_and_nothing_else_does(
-    live, monkeypatch, tmp_path
+    live, monkeypatch, tmp_path, caplog
 ):
+    caplog.set_level("INFO")
     monkeypatch.setattr(wall_clock, "is_clock_set", lambda host: True)
     song = store(live, "song", 9).rename(tmp_path / "song.fseq")
     store(live, "loop", 7)
@@ -318,6 +320,9 @@ async def test_a_missing_scheduled_sequence_plays_when_it_arrives_and_nothing_el
     assert (await live.status())["playback"] is None
     await live.request("PUT", "api/sequences/song", TOKEN, data=song.read_bytes())
     await eventually(lambda: live.frame(1) == bytes([9] * 3) and not live.faults())
+    assert caplog.text.count("the schedule starts the sequence 'song.fseq'") == 1
+    await ask(live, "POST playback")
+    await eventually(lambda: live.frame(1) == bytes([7] * 3))
 
 
 async def test_a_look_wins_over_an_earlier_play_whose_file_is_still_being_tried(live, monkeypatch):

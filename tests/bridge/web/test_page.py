@@ -69,7 +69,7 @@ async def test_a_control_works_only_with_the_token(live, page):
     await page.get_by_role("button", name="Green").click()
     await page.fill("#token", TOKEN)
     await page.keyboard.press("Enter")
-    await expect(page.locator("#banner")).to_contain_text("green test overrides the console")
+    await expect(page.locator("#banner")).to_contain_text("green test is showing")
     await shows(page, "0,255,0 0,255,0")
     await page.click("#release")
     await expect(page.locator("#banner")).to_be_hidden()
