@@ -41,7 +41,7 @@ _DAY_FIRST = re.compile(rf"{_DAY_OF_MONTH}\.? ?(?:of )?(?P<month>[a-z]+)\.?", re
 _MONTH_DASH_DAY = re.compile(r"(?P<month>\d\d)-(?P<day>\d\d)", re.ASCII)
 _RANGE_MARK = re.compile(r"\.\.|-| (?:to|until|through) ")
 _TIME_FIX = "give one such as 17:30, 5:30 pm, noon, sunrise or sunset-30m"
-_DATE_FIX = "name the month and the day of each date, as in 'Dec 25' or 'Dec 1 - Dec 31'"
+_DATE_FIX = "name the month and the day of each date, as in 'Dec 25' or 'Dec 1 - Jan 6'"
 
 
 class TimeOfDay(NamedTuple):

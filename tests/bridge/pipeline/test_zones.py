@@ -244,7 +244,8 @@ def test_a_chain_that_is_off_the_standalone_sequence_has_its_look_in_the_first_f
 
 
 def test_the_whole_state_comes_back_from_its_file():
-    lights = at("19:30", [*DAILY, SHOW])
+    lights = at("18:00", [*DAILY, SHOW])
+    lights.set_clock("2026-03-02 19:30")
     lights.zone("a", kelvin=2700)
     lights.wait(1)
     state = lights.zones.state
