@@ -30,6 +30,7 @@ _COMMANDS = {
     "init": "machine",
     "boot-config": "machine",
     "release-pins": "pins",
+    "save-clock": "clock",
     "import": "importing",
     "chips": "reference",
     "hats": "reference",

@@ -27,7 +27,8 @@ def core_clock_faults(host: Host) -> Iterator[Fault]:
     if (clock := host.core_clock) is None:
         yield Fault(
             f"the firmware cannot be asked through {MAILBOX} whether the core clock is pinned",
-            "run scripts/install, which gives the service that access, or use sudo",
+            "use sudo; for the service, run 'sudo systemctl restart pixelbridge-clock', "
+            "then reload the patch",
             unsafe=True,
         )
     elif clock.pinned_hz is None:

@@ -1,6 +1,7 @@
 """Reads the core clock's range from the firmware's mailbox.
 
-The firmware knows the settings in force, while config.txt may have changed since boot.
+The firmware knows the settings in force, while config.txt may have changed since boot. Only root
+may ask it: /dev/vcio_gencmd, which other users can open, refuses the requests for clock rates.
 """
 
 import fcntl
@@ -11,6 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 MAILBOX = "/dev/vcio"
+# Where pixelbridge-clock.service saves the answer at each boot, for users other than root.
+SAVED_CLOCK = "/run/pixelbridge-clock/core"
 # _IOWR(100, 0, char *)
 _PROPERTY = 0xC0006400 | struct.calcsize("P") << 16
 _MAX_RATE, _MIN_RATE, _COMMAND = 0x30004, 0x30007, 0x30080
@@ -27,6 +30,15 @@ class CoreClock(NamedTuple):
     def pinned_hz(self) -> int | None:
         """The clock's fixed rate, or None if the rate can vary."""
         return self.max_hz if self.min_hz == self.max_hz else None
+
+    def to_text(self) -> str:
+        return f"{self.min_hz} {self.max_hz}\n"
+
+
+def parse_core_clock(text: str) -> CoreClock | None:
+    """Return the range that `CoreClock.to_text` wrote, or None if the text is anything else."""
+    match = re.fullmatch(r"([1-9][0-9]{7,9}) ([1-9][0-9]{7,9})", text.strip())
+    return CoreClock(int(match[1]), int(match[2])) if match else None
 
 
 def ask_core_clock(mailbox: Path) -> CoreClock | None:

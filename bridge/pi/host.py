@@ -8,7 +8,7 @@ from pathlib import Path
 
 from . import bootfiles
 from .boards import BOARDS, Board
-from .firmware import MAILBOX, CoreClock, ask_core_clock
+from .firmware import MAILBOX, SAVED_CLOCK, CoreClock, ask_core_clock, parse_core_clock
 from .tree import Node, Tree
 
 # The processor field of a new-style revision code.
@@ -137,14 +137,19 @@ class Host:
         return bootfiles.active_lines(text, self.filters)
 
     @property
+    def spi_uses_core_clock(self) -> bool:
+        return bool(self._family and self._family.core_freq_min)
+
+    @property
     def core_clock(self) -> CoreClock | None:
         """The core clock's range in force, which only a reboot changes.
 
         It is None if SPI does not depend on the core clock, or if the range is not known. A
         stand-in file tree has no firmware to ask, so there the range comes from config.txt.
         """
-        if self._core_clock is None and self._family and self._family.core_freq_min:
-            self._core_clock = ask_core_clock(self.path(MAILBOX))
+        if self._core_clock is None and self.spi_uses_core_clock:
+            asked = ask_core_clock(self.path(MAILBOX))
+            self._core_clock = asked or parse_core_clock(self.read(SAVED_CLOCK) or "")
             if self._core_clock is None and self.root != Path("/"):
                 return self.configured_core_clock
         return self._core_clock

@@ -15,6 +15,7 @@ from tests.support.standin import CMDLINE, CONFIG
 
 UNIT = "etc/systemd/system/pixelbridge.service"
 AS_ROOT = f"{UNIT}.d/ws281x.conf"
+RULES = "etc/udev/rules.d/60-pixelbridge.rules"
 
 
 def run(*command, **options):
@@ -55,11 +56,20 @@ def test_install_repeat_upgrade_and_uninstall(standin, checkout, tmp_path):
         assert result.returncode == status, result.stderr
         return result.stdout + result.stderr
 
+    # An earlier release opened the firmware's mailbox to a group.
+    mailbox = root / "dev/vcio"
+    pi.put(RULES, 'KERNEL=="vcio", GROUP="video", MODE="0660"\n')
+    mailbox.chmod(0o660)
+
     before = tree(root)
     assert "would run" in install("--dry-run", "--apply-boot")
-    assert tree(root) == before
+    assert (tree(root), mailbox.stat().st_mode & 0o777) == (before, 0o660)
 
     output = install()
+    assert ("vcio" in (root / RULES).read_text(), mailbox.stat().st_mode & 0o777) == (False, 0o600)
+    assert (root / UNIT).with_name("pixelbridge-clock.service").exists()
+    # Access that the system or its owner gives is not the installer's to take away.
+    mailbox.chmod(0o660)
     secret = token.read_text().strip()
     assert (len(secret), token.stat().st_mode & 0o777) == (24, 0o600)
     assert f".local/#token={secret}\n" in output
@@ -80,6 +90,7 @@ def test_install_repeat_upgrade_and_uninstall(standin, checkout, tmp_path):
     assert (root / f"{CONFIG}.bak").read_text() == "dtparam=audio=on\n"
     assert "snd_bcm2835" in (root / CMDLINE).read_text()
     assert "need no change" in install("--apply-boot")
+    assert mailbox.stat().st_mode & 0o777 == 0o660
     assert "User=root" in (root / AS_ROOT).read_text()
     verify_unit(root, tmp_path / "as-root")
 

@@ -39,7 +39,7 @@ static int starts(const char *text, const char *prefix) { return !strncmp(text, 
 static const char *redirect(const char *path, char *buffer) {
     static const char *const prefixes[] = {"/dev/", "/proc/cpuinfo", "/proc/device-tree/",
         "/proc/sys/kernel/osrelease", "/boot/", "/sys/module/spidev/", "/sys/class/dma",
-        "/sys/class/drm"};
+        "/sys/class/drm", "/run/pixelbridge-clock/"};
     if (!strcmp(path, "/dev/null") || !strcmp(path, "/dev/urandom") || starts(path, "/dev/shm/"))
         return path;
     for (size_t i = 0; i < sizeof prefixes / sizeof *prefixes; i++)

@@ -17,6 +17,7 @@ MODELS = {
     "pi5": ("Raspberry Pi 5 Model B Rev 1.0", "d04170", ""),
 }
 BUFSIZ = "sys/module/spidev/parameters/bufsiz"
+SAVED_CLOCK = "run/pixelbridge-clock/core"
 CONFIG, CMDLINE = "boot/firmware/config.txt", "boot/firmware/cmdline.txt"
 
 
