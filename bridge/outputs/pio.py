@@ -28,6 +28,7 @@ MAX_CHAINS = 4
 RESET_GAP = 0.001
 LAST_KERNEL_WITHOUT_PASS_THROUGH = (6, 12, 55)
 _ADD_GPIO_FIX = "add 'gpio:' to its output"
+_RENAME_FIX = "set 'device' to /dev/ledsN"
 
 
 class PioSettings(OutputSettings):
@@ -69,35 +70,58 @@ class PioOutput(Output):
         self.reset_gap = max(self.reset_gap, RESET_GAP)
         self._words = np.zeros((self._leds, 4), np.uint8)
 
-    def _overlay_line(self, host: Host) -> str | None:
-        """Return the config.txt line for this chain, or None if its pin is not known.
+    def _overlay_pin(self, host: Host) -> str | None:
+        """Return the pin for this chain's overlay, or None if it is not known.
 
         The pin is never guessed, because two chains on the same pin would become one device.
         """
+        if self._gpio is not None:
+            return str(self._gpio)
         known = configured_setup(host, self._device) or running_setup(host, self._device)
-        gpio = (known and known.gpio) if self._gpio is None else self._gpio
-        if gpio is None:
-            return None
+        return known.gpio if known and known.gpio else None
+
+    def _overlay_line(self, gpio: str) -> str:
         rgbw = ",rgbw" if self._bytes_per_led == 4 else ""
         name = os.path.basename(self._device)
         parameters = f"gpio={gpio},num_leds={self._leds}{rgbw},brightness=0,dev_name={name}"
         return f"dtoverlay=ws2812-pio,{parameters}"
 
+    def _name_problem(self, gpio: str) -> str | None:
+        """Return why the device's name cannot go in the overlay's line, or None if it can."""
+        name = os.path.basename(self._device)
+        if not re.fullmatch(r"[\w.-]+", name, re.ASCII) or name in (".", ".."):
+            cause = "it must end in a name made of A to Z, a to z, 0 to 9, '_', '-' and '.'"
+        elif (excess := len(self._overlay_line(gpio)) - bootfiles.MAX_LINE) > 0:
+            cause = f"its name can have at most {len(name) - excess} characters"
+        else:
+            return None
+        return f"{quoted(self._device)} cannot go in config.txt: {cause}"
+
+    def warnings(self) -> Iterator[str]:
+        # These are not hazards, because the user may have made the device in another way.
+        if problem := self._name_problem("NN" if self._gpio is None else str(self._gpio)):
+            yield f"{problem}; {_RENAME_FIX}"
+        elif os.path.dirname(os.path.normpath(self._device)) != "/dev":
+            yield f"boot-config cannot create {quoted(self._device)}; {_RENAME_FIX}"
+
     def _setup_fix(self, host: Host) -> str:
         configured = configured_setup(host, self._device)
         if configured and not any(self._differences(configured)):
             return "reboot, since config.txt is already right"
-        line = self._overlay_line(host)
-        return host.config_fix(line) if line else _ADD_GPIO_FIX
+        if (gpio := self._overlay_pin(host)) is None:
+            return _ADD_GPIO_FIX
+        if self._name_problem(gpio):
+            return f"{_RENAME_FIX}, since this name cannot go in config.txt"
+        return host.config_fix(self._overlay_line(gpio))
 
     def boot_needs(self, host: Host) -> bootfiles.BootNeeds:
-        if (line := self._overlay_line(host)) is None:
+        if (gpio := self._overlay_pin(host)) is None:
             raise UsageError(
                 f"the patch does not say which pin {self._device} is on; {_ADD_GPIO_FIX}"
             )
-        if not re.fullmatch(r"[\w.-]+", os.path.basename(self._device), re.ASCII):
-            raise UsageError(f"{quoted(self._device)} cannot go in config.txt; use /dev/ledsN")
-        return bootfiles.BootNeeds((line,))
+        if problem := self._name_problem(gpio):
+            raise UsageError(f"{problem}; {_RENAME_FIX}")
+        return bootfiles.BootNeeds((self._overlay_line(gpio),))
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
         running = running_setup(host, self._device)

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
-from ..base.errors import Fault, FaultError
+from ..base.errors import Fault, FaultError, quoted
 from ..base.values import File, word
 from ..pi.boards import BOARDS, Board
 from ..pi.bootfiles import BootNeeds
@@ -21,12 +21,14 @@ from .spi_buses import (
     BUFSIZ_SETTING,
     bus_claims,
     enable_line,
+    overlay_creates,
     second_select_pin,
     why_missing,
 )
 from .spi_coding import MAX_TRANSFER, Coding, Encoder, best_coding
 
 DEFAULT_BUFSIZ = 4096
+_RENAME_FIX = "set 'device' as in /dev/spidev0.0"
 _WR_MODE, _WR_BITS_PER_WORD, _WR_MAX_SPEED_HZ = 0x40016B01, 0x40016B03, 0x40046B04
 
 
@@ -127,6 +129,9 @@ class SpiOutput(Output):
         return {f"GPIO {pin}"} if pin else set()
 
     def warnings(self) -> Iterator[str]:
+        # This is not a hazard, because the user may have made the device in another way.
+        if not overlay_creates(self._device):
+            yield f"boot-config cannot create {quoted(self._device)}; {_RENAME_FIX}"
         if self._lacks_dma:
             yield (
                 f"a Pi 4's SPI{self._bus} has no DMA, so it is slower, and a late interrupt shows "
@@ -139,8 +144,8 @@ class SpiOutput(Output):
         return BootNeeds((line,), cmdline, core_clock_lines(self.board))
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
-        bad_name = [Fault(f"{self._device} does not exist", "set 'device' as in /dev/spidev0.0")]
-        is_spidev = self._bus is not None and self._device.startswith("/dev/")
+        bad_name = [Fault(f"{self._device} does not exist", _RENAME_FIX)]
+        is_spidev = overlay_creates(self._device)
         missing = why_missing(host, self._bus or 0, self._select) if is_spidev else bad_name
         access_fix = "run 'sudo usermod -aG spi $USER' and log in again"
         yield from device_faults(host, self._device, missing, access_fix)

@@ -1,5 +1,6 @@
 """The pins and overlay that each SPI bus needs, and the reasons why its device may be missing."""
 
+import os
 from collections.abc import Iterator
 
 from ..base.errors import Fault
@@ -41,6 +42,16 @@ def enable_line(bus: int, board: Board | None, select: int = 0) -> str:
     """
     on_rp1 = board and board.name == "pi5" and bus > 1
     return f"dtoverlay=spi{bus}-{min(select, 1) + 1}cs{'-pi5' if on_rp1 else ''}"
+
+
+def overlay_creates(device: str) -> bool:
+    """Return whether a line from `enable_line` creates this device on some board."""
+    return os.path.normpath(device) in (
+        f"/dev/spidev{bus}.{select}"
+        for board in BOARDS.values()
+        for bus, _ in board.spi_buses
+        for select in (0, 1)
+    )
 
 
 def why_missing(host: Host, bus: int, select: int = 0) -> Iterator[Fault]:

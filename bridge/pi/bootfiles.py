@@ -8,6 +8,8 @@ from itertools import chain
 BEGIN, END = "# pixelbridge begin", "# pixelbridge end"
 
 SPI0_ALONE = "dtoverlay=spi0-1cs"
+# The firmware ignores the rest of a longer line in config.txt.
+MAX_LINE = 98
 TRUE = ("", "on", "true", "yes", "1")
 
 # A pattern for each model's name, and the config.txt filters that apply to that model. The
@@ -69,7 +71,7 @@ def active_lines(config: str, filters: Collection[str]) -> list[str]:
     lines: list[str] = []
     matched_by_kind: dict[str, bool] = {}
     for raw in config.splitlines():
-        line = raw.partition("#")[0].strip()
+        line = raw[:MAX_LINE].partition("#")[0].strip()
         if not line.startswith("["):
             if line and all(matched_by_kind.values()):
                 lines.append(line)
