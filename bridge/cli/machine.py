@@ -12,6 +12,7 @@ from ..pi.hats import Hat
 from ..pi.host import Host
 from ..setup.boot import boot_changes
 from ..setup.starter import limit_advice, starter_limit_ma, starter_patch
+from ..verify.needs import sampler_boot_needs
 from .common import BOARD, FILE, hat_option, patch_argument, root_option, say
 
 
@@ -51,11 +52,14 @@ def init(
 @click.command("boot-config")
 @patch_argument
 @click.option("--apply", is_flag=True, help="Make the changes, after backing up each file.")
+@click.option("--verify", is_flag=True, help="Also add what `pixelbridge verify` needs.")
 @root_option
-def boot_config(patch: Path, apply: bool, root: Path) -> None:
+def boot_config(patch: Path, apply: bool, verify: bool, root: Path) -> None:
     """Show the boot-file changes that a patch needs."""
     host = Host(root)
-    changes = boot_changes(load_plan(patch, host.board), host)
+    plan = load_plan(patch, host.board)
+    extra = [sampler_boot_needs(plan, host)] if verify else []
+    changes = boot_changes(plan, host, *extra)
     for reason in changes.left_out:
         say(f"Left out, {reason}")
     for line in (*changes.diff(), *changes.costs):
@@ -68,4 +72,5 @@ def boot_config(patch: Path, apply: bool, root: Path) -> None:
             write_file(path, new, overwrite=True)
         say("Reboot to use the changes.")
     else:
-        say(f"Nothing was changed. To do it: sudo pixelbridge boot-config --apply {patch}")
+        options = "--apply --verify" if verify else "--apply"
+        say(f"Nothing was changed. To do it: sudo pixelbridge boot-config {options} {patch}")

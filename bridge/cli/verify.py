@@ -1,21 +1,24 @@
 """`pixelbridge verify`."""
 
+import shlex
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import click
 
-from ..base.errors import UserError, quoted
+from ..base.errors import FaultError, UserError, quoted
 from ..base.files import INSTALLED_PATCH, write_file
 from ..patch.load import load_plan
 from ..patch.plan import Plan
 from ..pi.host import Host
 from ..scheduler.locks import PinLocks
+from ..setup.boot import boot_changes
 from ..verify.jumper import describe_jumper
 from ..verify.measure import Checkpoint, measure
+from ..verify.needs import sampler_boot_needs
 from ..verify.report import report_lines, report_path
 from ..verify.subject import ChainUnderTest, choose_chain, pins_to_lock, setup_faults, wired_chains
 from .common import FILE, say
@@ -37,15 +40,21 @@ def verify(
     It says which two header pins to join. The default patch is the installed one.
     """
     host = Host()
-    plan = load_plan(patch or Path(INSTALLED_PATCH), host.board)
+    patch = patch or Path(INSTALLED_PATCH)
+    plan = load_plan(patch, host.board)
     subject = choose_chain(plan, chain, host.board)
     report = report_path(report, force)
     locks = PinLocks()
     try:
-        locks.hold(pins_to_lock(plan))
         faults = setup_faults(subject, host)
-        if fatal := [str(fault) for fault in faults if fault.fatal]:
-            raise UserError("\n".join(fatal))
+        fatal = [str(fault) for fault in faults if fault.fatal]
+        advice = _boot_advice(plan, host, patch) if fatal else []
+        try:
+            locks.hold(pins_to_lock(plan))
+        except FaultError as error:
+            fatal.insert(0, str(error))
+        if fatal:
+            raise UserError("\n".join(fatal + advice))
         _print_instructions(plan, subject)
         if not yes and sys.stdin and sys.stdin.isatty():
             click.prompt("Press Enter to start", "", show_default=False, prompt_suffix=". ")
@@ -61,6 +70,15 @@ def verify(
     say(f"The report is in {report}. Take the jumper off before you plug the LEDs back in.")
     if result.faults:
         sys.exit(1)
+
+
+def _boot_advice(plan: Plan, host: Host, patch: Path) -> list[str]:
+    """Return a line with the command that makes every boot change, if any change is needed."""
+    with suppress(UserError):
+        if boot_changes(plan, host, sampler_boot_needs(plan, host)).files:
+            command = f"sudo pixelbridge boot-config --apply --verify {shlex.quote(str(patch))}"
+            return [f"To add all the boot settings at once, run this and then reboot: {command}"]
+    return []
 
 
 def _print_instructions(plan: Plan, subject: ChainUnderTest) -> None:

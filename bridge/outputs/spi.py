@@ -7,6 +7,7 @@ import re
 import struct
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from ..base.errors import Fault, FaultError, quoted
@@ -19,6 +20,8 @@ from .base import Output, OutputSettings, Strand, UnsuitableOutput, device_fault
 from .spi_buses import (
     BUFSIZ_FILE,
     BUFSIZ_SETTING,
+    DEFAULT_BUFSIZ,
+    buffer_faults,
     bus_claims,
     enable_line,
     overlay_creates,
@@ -27,7 +30,6 @@ from .spi_buses import (
 )
 from .spi_coding import MAX_TRANSFER, Coding, Encoder, best_coding
 
-DEFAULT_BUFSIZ = 4096
 _RENAME_FIX = "set 'device' as in /dev/spidev0.0"
 _WR_MODE, _WR_BITS_PER_WORD, _WR_MAX_SPEED_HZ = 0x40016B01, 0x40016B03, 0x40046B04
 
@@ -149,13 +151,9 @@ class SpiOutput(Output):
         missing = why_missing(host, self._bus or 0, self._select) if is_spidev else bad_name
         access_fix = "run 'sudo usermod -aG spi $USER' and log in again"
         yield from device_faults(host, self._device, missing, access_fix)
-        bufsiz = host.read_number(BUFSIZ_FILE)
-        if bufsiz is not None and bufsiz < self.transfer_size:
-            yield Fault(
-                f"spidev's buffer is {bufsiz} bytes, and a frame needs {self.transfer_size}",
-                host.cmdline_fix(BUFSIZ_SETTING),
-                unsafe=bufsiz >= self._released_size,
-            )
+        for fault in buffer_faults(host, self._device, self.transfer_size, "a frame"):
+            fitted_before = (host.read_number(BUFSIZ_FILE) or 0) >= self._released_size
+            yield replace(fault, unsafe=fitted_before)
         yield from core_clock_faults(host)
         if host.board is None:
             yield Fault(

@@ -10,6 +10,7 @@ from ..pi.host import Host
 from ..pi.pins import pin_conflicts
 
 BUFSIZ_FILE, BUFSIZ_SETTING = "/sys/module/spidev/parameters/bufsiz", "spidev.bufsiz=65536"
+DEFAULT_BUFSIZ = 4096
 # The chip-select pin that each bus uses for spidevN.1.
 _SECOND_SELECT_PINS = {
     "pi4": {0: 7, 3: 24, 4: 25, 5: 26, 6: 27},
@@ -52,6 +53,22 @@ def overlay_creates(device: str) -> bool:
         for bus, _ in board.spi_buses
         for select in (0, 1)
     )
+
+
+def buffer_faults(host: Host, device: str, size: int, purpose: str) -> Iterator[Fault]:
+    """Yield a fault if spidev's buffer is smaller than `size`, or will be once spidev is loaded."""
+    cmdline = host.read(f"{host.boot_folder}/cmdline.txt") or ""
+    configured = bootfiles.cmdline_number(cmdline.split(), "spidev.bufsiz") or DEFAULT_BUFSIZ
+    bufsiz = host.read_number(BUFSIZ_FILE)
+    # spidev is not loaded while every bus is off. Waiting for it would cost another reboot.
+    if bufsiz is None and not os.access(host.path(device), os.F_OK):
+        bufsiz = configured
+    if bufsiz is not None and bufsiz < size:
+        fix = host.cmdline_fix(BUFSIZ_SETTING)
+        yield Fault(
+            f"spidev's buffer is {bufsiz} bytes, and {purpose} needs {size}",
+            "reboot, since cmdline.txt makes it large enough" if configured >= size else fix,
+        )
 
 
 def why_missing(host: Host, bus: int, select: int = 0) -> Iterator[Fault]:

@@ -117,13 +117,14 @@ def updated_config(config: str, needs: BootNeeds, model_filter: str) -> str:
     Other lines are kept, but conflicting overlays are commented out.
     """
     lines = without_managed_block(config)
-    if lines == config.splitlines() and not needs.config:
+    needs_block = bool(needs.config or needs.clocks)
+    if lines == config.splitlines() and not needs_block:
         return config
     # A repeated setting overrides the first, but a repeated overlay would claim its pins twice.
     loaded = [re.escape(name) for name in map(_overlay_name, needs.config) if name]
     unwanted = [*loaded, *needs.unwanted_overlays]
     lines = [f"#{line}" if _matches(_overlay_name(line), unwanted) else line for line in lines]
-    if needs.config:
+    if needs_block:
         # The empty dtoverlay stops an earlier overlay from taking the dtparam lines as its own.
         ordered = sorted(needs.config, key=lambda line: line.startswith("dtoverlay"))
         clocks = [f"[{model_filter}]", *needs.clocks, "[all]"] if needs.clocks else []
@@ -148,17 +149,21 @@ def _overlay_name(line: str) -> str | None:
     return value.partition(",")[0] if key == "dtoverlay" else None
 
 
+def cmdline_number(words: list[str], key: str) -> int | None:
+    """Return a key's last value in the words of cmdline.txt, or None if it is not a number."""
+    value = setting(words, key) or ""
+    return int(value) if re.fullmatch("[0-9]{1,20}", value) else None
+
+
 def updated_cmdline(cmdline: str, needs: BootNeeds) -> str:
     """Return cmdline.txt with the needed words added and the unwanted words removed."""
     words = [word for word in cmdline.split() if not _matches(word, needs.unwanted_words)]
     for needed in needs.cmdline:
         key, _, value = needed.partition("=")
         if value.isdigit():
-            values = [word.partition("=")[2] for word in words if word.partition("=")[0] == key]
-            current = int(values[-1]) if values and values[-1].isdigit() else -1
-            wanted = int(value)
+            current, wanted = cmdline_number(words, key), int(value)
             # A size may be larger than needed, but 0 means off and must match exactly.
-            if current == wanted or current > wanted > 0:
+            if current is not None and (current == wanted or current > wanted > 0):
                 continue
             words = [word for word in words if word.partition("=")[0] != key]
         if needed not in words:

@@ -33,17 +33,19 @@ class BootChanges:
             )
 
 
-def boot_changes(plan: Plan, host: Host) -> BootChanges:
+def boot_changes(plan: Plan, host: Host, *extra: bootfiles.BootNeeds) -> BootChanges:
+    """Return the changes that meet the needs of the patch's outputs, and any extra needs."""
     outputs = [transfer.output for transfer in plan.transfers]
     left_out = [f"{output.title}: {hazard}" for output in outputs for hazard in output.hazards]
     changes = BootChanges(left_out=left_out)
-    needs = bootfiles.combine(output.boot_needs(host) for output in outputs if not output.hazards)
+    own = [output.boot_needs(host) for output in outputs if not output.hazards]
+    needs = bootfiles.combine([*own, *extra])
     # If the files are not on a Pi, use the board that the patch names.
     patch_filters = bootfiles.model_filters(plan.board.title if plan.board else "")
     filters = host.filters if host.board else patch_filters
     update_config = partial(bootfiles.updated_config, model_filter=filters[0] if filters else "all")
     for name, update, needed in (
-        ("config.txt", update_config, needs.config),
+        ("config.txt", update_config, needs.config or needs.clocks),
         ("cmdline.txt", bootfiles.updated_cmdline, needs.cmdline),
     ):
         path = host.path(f"{host.boot_folder}/{name}")

@@ -1,19 +1,17 @@
 """Chooses the chain to test, and checks every reason to refuse before anything is sent."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..base.errors import Fault, FaultError, UsageError, quoted, suggest
-from ..outputs.base import Output, device_faults
+from ..outputs.base import Output
 from ..outputs.spi import SpiOutput
-from ..outputs.spi_buses import BUFSIZ_FILE, bus_claims, why_missing
+from ..outputs.spi_buses import bus_claims
 from ..patch.plan import ChainPlan, Plan, TransferPlan
 from ..pi.boards import Board
-from ..pi.clock import core_clock_faults
 from ..pi.host import Host
 from .jumper import SAMPLING_BUS, data_pin
+from .needs import refuse_shared_pins, sampler_faults
 from .pattern import known_frame
-from .sampler import BUFSIZ, DEVICE
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ def choose_chain(plan: Plan, name: str | None, board: Board | None) -> ChainUnde
             f"{name} is on the sampling bus, where only the spi driver's bytes can be read back. "
             "Fix: set its output to {driver: spi}, which uses the same pin"
         )
-    _refuse_shared_pins(wired, board)
+    refuse_shared_pins(plan, board)
     gpio = data_pin(chain.settings.output, board)
     if gpio is None:
         raise UsageError(
@@ -92,20 +90,6 @@ def choose_chain(plan: Plan, name: str | None, board: Board | None) -> ChainUnde
     return ChainUnderTest(chain, transfer, board, gpio, known_frame(plan, chain))
 
 
-def _refuse_shared_pins(chains: list[ChainPlan], board: Board) -> None:
-    """Refuse if any chain that is not on SPI0 uses one of SPI0's pins.
-
-    Every chain counts, because LEDs on the bus's clock pin would take its 25 MHz for data.
-    """
-    for chain in chains:
-        shared = chain.settings.output.claims(board) & bus_claims(0, board)
-        if shared and chain.data_line != SAMPLING_BUS:
-            raise UsageError(
-                f"{quoted(chain.name)} uses {min(shared)}, which the sampling bus, SPI0, needs. "
-                "Fix: unplug that chain, and verify a copy of the patch that has it on another pin"
-            )
-
-
 def setup_faults(subject: ChainUnderTest, host: Host) -> list[Fault]:
     """Return the faults of the output and of the sampler. A fault of both is listed once."""
     output_faults = subject.output.faults(host)
@@ -113,21 +97,5 @@ def setup_faults(subject: ChainUnderTest, host: Host) -> list[Fault]:
         text for fault in output_faults if fault.fatal for text in (fault.problem, fault.fix)
     }
     return output_faults + [
-        fault for fault in _sampler_faults(host) if not {fault.problem, fault.fix} & reported
+        fault for fault in sampler_faults(host) if not {fault.problem, fault.fix} & reported
     ]
-
-
-def _sampler_faults(host: Host) -> Iterator[Fault]:
-    yield from device_faults(
-        host,
-        DEVICE,
-        why_missing(host, 0),
-        "run verify with sudo",
-    )
-    bufsiz = host.read_number(BUFSIZ_FILE)
-    if bufsiz is not None and bufsiz < BUFSIZ:
-        yield Fault(
-            f"spidev's buffer is {bufsiz} bytes, and a capture needs {BUFSIZ}",
-            host.cmdline_fix(f"spidev.bufsiz={BUFSIZ}"),
-        )
-    yield from core_clock_faults(host)

@@ -26,8 +26,8 @@ from tests.support.jumper import (
 )
 from tests.support.needs import ROOT, missing
 from tests.support.patches import chain, patch_text
-from tests.support.process import COMMAND
-from tests.support.standin import BUFSIZ, CONFIG, StandIn
+from tests.support.process import COMMAND, cli
+from tests.support.standin import BUFSIZ, CMDLINE, CONFIG, StandIn
 
 CHIP = "sk6812-mini-e"
 SPI, PIO = {"driver": "spi"}, {"driver": "pio", "gpio": 18}
@@ -292,6 +292,32 @@ def test_everything_that_the_sampler_lacks_is_named_at_once(pio_bench):
     text = bench.refuses(1)
     assert "/dev/spidev0.0 does not exist. Fix: put 'dt" in text
     assert "add 'spidev.bufsiz=65536'" in text
+
+
+def test_a_new_pi_with_a_dpi_patch_is_told_every_need_and_one_command(bench):
+    bench = bench("pi4", chain(output={"driver": "dpi", "gpio": 5}))
+    pi = bench.pi
+    for name in (BUFSIZ, "dev/spidev0.0"):
+        (pi.root / name).unlink()
+    pi.put(CONFIG)
+    pi.run_core(200, 500)
+    pi.give_pins("onewire@9", [9])
+    text = bench.refuses(1)
+    for need in ("pixelbridge-dpi", "spi0-1cs", "bufsiz=65536", "core_freq_min=500", "1-Wire"):
+        assert need in text
+    assert "sudo pixelbridge boot-config --apply --verify patch.yaml" in text.splitlines()[-1]
+    cli("boot-config", "--apply", "--verify", "--root", pi.root, bench.folder / "patch.yaml")
+    assert not re.search("boot-config --apply --verify|put '|add '", bench.refuses(1))
+
+
+def test_a_running_bridge_does_not_hide_the_other_needs(pio_bench, launch, shim, standin):
+    launch.bridge(chain(output=SPI), env=standin("pi5").env(shim)).ready()
+    bench = pio_bench()
+    bench.pi.put(BUFSIZ, "4096\n")
+    bench.pi.put(CMDLINE, "spidev.bufsiz=65536\n")
+    text = bench.refuses(1)
+    assert "sudo systemctl stop pixelbridge" in text
+    assert "a capture needs 65536. Fix: reboot, since" in text
 
 
 def test_an_unpinned_core_clock_is_refused_for_any_driver(bench):
