@@ -130,6 +130,24 @@ class Assembler(Generic[P]):
         if arrived & self._expected == self._expected:
             self.close()
 
+    def can_add_together(self, bits: int, now: float) -> bool:
+        """Return whether `add` would put these parts in one frame, and close none before."""
+        if bits & self._expected != bits:
+            return False
+        if self._arrived:
+            return not self._arrived & bits and now - self._last_arrival <= _PAUSE
+        return not self._timed_out
+
+    def add_together(self, first: P, parts: dict[P, bytes], bits: int, now: float) -> None:
+        """Do what `add` would for each of the parts, if `can_add_together`."""
+        if not self._arrived:
+            self._open(first, now)
+        self._frame |= parts
+        self._last_arrival = now
+        self._arrived = arrived = self._arrived | bits
+        if arrived & self._expected == self._expected:
+            self.close()
+
     def time_out(self) -> None:
         """Commit an unfinished frame, and remember its parts in case the rest arrive late."""
         arrived = self._arrived if self._arrived & self._expected else 0

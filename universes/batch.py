@@ -1,6 +1,5 @@
 """Packets as a socket hands them over: several from one sender, side by side in one buffer."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 # Room for any sACN or Art-Net packet that is read.
@@ -12,7 +11,7 @@ class Batch(NamedTuple):
 
     buffer: memoryview
     stride: int
-    lengths: Sequence[int]
+    lengths: list[int]
     address: str
     port: int
 
@@ -20,7 +19,7 @@ class Batch(NamedTuple):
     def of(cls, packet: bytes, address: str) -> "Batch":
         """Make a batch of one packet."""
         padded = packet.ljust(LEAST_STRIDE, b"\0")
-        return cls(memoryview(padded), len(padded), (len(packet),), address, 0)
+        return cls(memoryview(padded), len(padded), [len(packet)], address, 0)
 
     def packet(self, index: int) -> bytes:
         start = index * self.stride

@@ -6,22 +6,25 @@ sources behind one pulled cable time out one after another, and the last of them
 
 One sender heard from two addresses is two sources. `routes` decides which of them is left out.
 
-Most frames change nothing but levels, and skip the full merge. The merge's other inputs are changed
-only through this file, so only this file decides when that shortcut is safe.
+Most frames change nothing but levels. The universe is then steady: it keeps the mask of the slots
+that each source wins, and skips the full merge. The merge's other inputs are changed only through
+this file, so only this file decides when that shortcut is safe.
 """
 
 from collections import Counter
-from collections.abc import KeysView, Mapping
+from collections.abc import KeysView
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .kernels import merge_winners
 from .routes import NetworkRoute
-from .sources import SourceKind, Stream
+from .sources import SourceKind, SteadyMerge, Stream
 from .terms import NEVER, SLOTS, Drop
 
 UNDRIVEN = -1
+_EVERY_SLOT = b"\xff" * SLOTS
 
 
 class MergeSettings(NamedTuple):
@@ -48,8 +51,6 @@ class _Layer:
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
         self.settings = MergeSettings(0)
-        # One byte for each slot that the packet had, which may be none. None is no packet yet.
-        self.levels: bytes | None = None
         self.slot_priorities: NDArray[np.int16] | None = None
         self.priorities_until = NEVER
         # A new source stays out of the merge until then, to let its per-address priorities come.
@@ -57,6 +58,11 @@ class _Layer:
         # In an LTP merge, the slots that this stream changed last.
         self.ltp_slots: NDArray[np.bool_] | None = None
         self.route = NetworkRoute(stream)
+
+    @property
+    def levels(self) -> bytes | None:
+        """One byte for each slot that the packet had, which may be none. None is no packet yet."""
+        return self.stream.merged
 
     @property
     def has_one_priority(self) -> bool:
@@ -88,10 +94,8 @@ class Universe:
         # Sources that have timed out, but are still in the merge.
         self._timed_out: list[_Layer] = []
         self._winners: list[_Layer] = []
-        # True while the winners drive every slot, and nothing but their levels can change.
-        self._steady = False
-        # While steady, the winner if there is only one.
-        self._sole_winner: _Layer | None = None
+        # The winners' slots, while nothing but their levels can change.
+        self._steady: SteadyMerge | None = None
         self._last_heard = -NEVER
 
     @property
@@ -158,13 +162,20 @@ class Universe:
     def longest_packet(self) -> int:
         return max((len(layer.levels or b"") for layer in self._winners), default=0)
 
+    def move_to(self, memory: memoryview) -> None:
+        """Keep `levels` in other memory from now on."""
+        memory[:] = self.levels
+        self.levels = memory
+        self._end_steady_merge()
+
     def join(self, stream: Stream, waits_until: float = NEVER) -> None:
         """Add a stream, which stays out of the merge until `waits_until`.
 
         A source that has only just timed out carries on from where it was, with no wait.
         """
         for other in self._layers.values():
-            if other.levels is not None and other.stream.sequence >= 0 and len(self._layers) == 1:
+            keeps_no_frames = len(self._layers) == 1 or other.stream.merge
+            if other.levels is not None and other.stream.sequence >= 0 and keeps_no_frames:
                 other.route.frames.clear()
                 other.route.record(other.levels)
         layer = self._layers[stream] = _Layer(stream)
@@ -172,7 +183,7 @@ class Universe:
         if old := self._timed_out_layer(stream):
             layer.slot_priorities = old.slot_priorities
             layer.priorities_until, layer.waits_until = old.priorities_until, NEVER
-        self._steady = False
+        self._end_steady_merge()
         self.ended_at = None
 
     def leave(
@@ -184,8 +195,8 @@ class Universe:
         and the caller must then call `merge_again`.
         """
         self._last_heard = self.last_heard
+        self._end_steady_merge()
         layer = self._layers.pop(stream)
-        self._steady = False
         yields = any(other.route in layer.route.yields_to for other in self._layers.values())
         stays = timed_out and layer.levels is not None and layer.waits_until == NEVER and not yields
         for other in self._layers.values():
@@ -205,7 +216,8 @@ class Universe:
             self.ended_at = now
 
     def drop_timed_out(self) -> None:
-        self._timed_out, self._steady = [], False
+        self._timed_out = []
+        self._end_steady_merge()
 
     def _timed_out_layer(self, stream: Stream) -> _Layer | None:
         """Return the timed-out layer of the same source, if it is still in the merge."""
@@ -219,18 +231,24 @@ class Universe:
         """Change a stream's merge settings, with effect from its next frame."""
         layer = self._layers[stream]
         if settings != layer.settings:
-            layer.settings, self._steady = settings, False
+            layer.settings = settings
+            self._end_steady_merge()
             if not settings.latest_wins:
                 layer.ltp_slots = None
 
     def set_slot_priorities(
         self, stream: Stream, priorities: NDArray[np.int16], until: float
-    ) -> None:
-        """Store a stream's per-address priorities, which also ends its wait to join the merge."""
+    ) -> bool:
+        """Store a stream's per-address priorities, which also ends its wait to join the merge.
+
+        Return False if they cannot have changed the result.
+        """
         layer = self._layers[stream]
-        layer.slot_priorities, layer.priorities_until = priorities, until
-        layer.waits_until = NEVER
-        self._steady = False
+        old, layer.slot_priorities = layer.slot_priorities, priorities
+        layer.priorities_until, layer.waits_until = until, NEVER
+        if old is None or not np.array_equal(old, priorities):
+            self._end_steady_merge()
+        return not self._steady
 
     def expire_timers(self, stream: Stream, now: float) -> bool:
         """End a stream's waits and per-address priorities if due. Return True if any ended."""
@@ -240,13 +258,13 @@ class Universe:
         expired = layer.priorities_until <= stream.last_seen
         cleared = layer.route.suspected_until <= now
         if waited:
-            layer.waits_until, self._steady = NEVER, False
+            layer.waits_until = NEVER
         if expired:
             layer.priorities_until, layer.slot_priorities = NEVER, None
-            self._steady = False
         if cleared:
             layer.route.end_suspicion()
-            self._steady = False
+        if waited or expired or cleared:
+            self._end_steady_merge()
         return waited or expired or cleared
 
     def next_timer(self, stream: Stream, now: float) -> float:
@@ -254,38 +272,24 @@ class Universe:
         layer = self._layers[stream]
         return min(layer.waits_until, layer.route.suspected_until, max(layer.priorities_until, now))
 
-    @staticmethod
-    def take_frame(universes: Mapping[int, "Universe"], frame: Mapping[Stream, bytes]) -> list[int]:
-        """Merge the streams' new levels, and return the universes whose result they affect."""
-        changed = []
-        for stream, levels in frame.items():
-            universe = universes[number := stream.number]
-            if universe._steady and (sole := universe._sole_winner) and sole.stream is stream:
-                sole.levels = levels
-                universe.levels[:] = levels.ljust(SLOTS, b"\0")
-            elif not universe._merge_levels(stream, levels):
-                continue
-            changed.append(number)
-        return changed
-
-    def _merge_levels(self, stream: Stream, levels: bytes) -> bool:
+    def merge_levels(self, stream: Stream, levels: bytes) -> bool:
         """Merge one stream's new levels. Return False if it lost and the winners are unchanged."""
         layer = self._layers[stream]
         if stream.sequence >= 0 and len(self._layers) > 1:
             self._compare_routes(layer, levels)
         if self._steady:
-            layer.levels = levels
+            stream.merged = levels
             wins = layer in self._winners
             if wins:
-                self._merge_highest()
+                merge_winners(self._steady)
             return wins
         # Only levels bring a source back: its priorities alone may go on for ever.
         if self._timed_out and (old := self._timed_out_layer(stream)):
             self._timed_out.remove(old)
-            layer.levels = old.levels
+            stream.merged = old.levels
         if layer.settings.latest_wins:
             self._claim_changed_slots(layer, levels)
-        layer.levels = levels
+        stream.merged = levels
         before = self._winners
         return self._merge() and (layer in self._winners or before != self._winners)
 
@@ -314,7 +318,7 @@ class Universe:
             elif yielded:
                 route.unlink(other.route)
             if yielded or other.route in route.yields_to or route in other.route.yields_to:
-                self._steady = False
+                self._end_steady_merge()
 
     def _claim_changed_slots(self, layer: _Layer, levels: bytes) -> None:
         """Give a layer the slots that it has just changed, since latest takes precedence (LTP)."""
@@ -330,19 +334,33 @@ class Universe:
 
     def _merge(self) -> bool:
         """Run the full merge. Return False if no source has levels."""
-        self._steady = False
+        self._end_steady_merge()
         layers = self._eligible_layers()
         if not layers:
             return False
-        if all(layer.has_one_priority for layer in layers):
-            top = max(layer.settings.priority for layer in layers)
-            self._winners = [layer for layer in layers if layer.settings.priority == top]
-            self._steady = len(layers) == len(self._layers) and not self._timed_out
-            self._sole_winner = self._winners[0] if len(self._winners) == 1 else None
-            self._merge_highest()
-        else:
-            self._merge_slots(layers)
+        won = _slots_won(layers)
+        self._winners = list(won)
+        merge = SteadyMerge(self.levels, tuple((layer.stream, won[layer]) for layer in won))
+        merge_winners(merge)
+        has_ltp = any(layer.ltp_slots is not None for layer in layers)
+        if len(layers) == len(self._layers) and not (self._timed_out or has_ltp):
+            self._begin_steady_merge(merge)
         return True
+
+    def _begin_steady_merge(self, merge: SteadyMerge) -> None:
+        """Let streams skip `merge_levels`, unless their frames must be compared as routes."""
+        self._steady = merge
+        senders = Counter(_sender_of(stream) for stream in self._layers)
+        for stream, layer in self._layers.items():
+            is_sole_winner = self._winners == [layer] and layer.has_one_priority
+            if senders[_sender_of(stream)] == 1 or is_sole_winner:
+                stream.merge = merge if layer in self._winners else merge._replace(winners=())
+
+    def _end_steady_merge(self) -> None:
+        if self._steady:
+            self._steady = None
+            for stream in self._layers:
+                stream.merge = None
 
     def _drop_outlived(self) -> None:
         """Remove timed-out sources that all others have outlived.
@@ -376,20 +394,20 @@ class Universe:
             claiming[0].ltp_slots = None
         return ready
 
-    def _merge_highest(self) -> None:
-        first, *remaining = self._winners
-        levels = _array(first.levels)
-        for layer in remaining:
-            levels = np.maximum(levels, _array(layer.levels))
-        self.levels[:] = levels.data
 
-    def _merge_slots(self, layers: list[_Layer]) -> None:
-        """Merge slot by slot, for layers whose priorities differ between slots."""
-        priorities = np.array([layer.priorities() for layer in layers])
-        wins = priorities == np.maximum(priorities.max(axis=0), 0)
-        levels = np.array([_array(layer.levels) for layer in layers])
-        self.levels[:] = (levels * wins).max(axis=0).data
-        self._winners = [layer for layer, won in zip(layers, wins.any(axis=1), strict=True) if won]
+def _slots_won(layers: list[_Layer]) -> dict[_Layer, bytes]:
+    """Return each layer that wins any slot, with 255 for each slot that it wins."""
+    if all(layer.has_one_priority for layer in layers):
+        top = max(layer.settings.priority for layer in layers)
+        return {layer: _EVERY_SLOT for layer in layers if layer.settings.priority == top}
+    priorities = np.array([layer.priorities() for layer in layers])
+    masks = (priorities == np.maximum(priorities.max(axis=0), 0)) * np.uint8(255)
+    return {layer: mask.tobytes() for layer, mask in zip(layers, masks, strict=True) if mask.any()}
+
+
+def _sender_of(stream: Stream) -> tuple[SourceKind, bytes]:
+    """Return what two routes from one sender have in common."""
+    return stream.kind, stream.sender.source.cid
 
 
 def _array(levels: bytes | None) -> NDArray[np.uint8]:

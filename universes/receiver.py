@@ -4,7 +4,6 @@ Give it packets with `receive`, or whole frames with `submit`, and call `advance
 After any of them, each reader from `watch` names the universes with a new frame in `levels`.
 """
 
-from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -15,11 +14,12 @@ from .batch import Batch
 from .inputs.artnet import ArtnetInput
 from .inputs.ddp import DdpInput
 from .inputs.sacn import SacnInput
+from .kernels import PYTHON_KERNELS, ReceiveKernels
 from .merge import Universe
 from .settings import Layout, Rules
 from .sources import DDP, Sender, Source, Stream
 from .table import ChangedUniverses, UniverseTable
-from .terms import SLOTS, Protocol, Quirk
+from .terms import Protocol, Quirk
 
 Request = artnet.ArtPoll | artnet.ArtAddress | ddp.Query
 
@@ -27,8 +27,10 @@ Request = artnet.ArtPoll | artnet.ArtAddress | ddp.Query
 class Receiver:
     """Turns sACN, Art-Net and DDP packets into merged levels for the patched universes."""
 
-    def __init__(self, layout: Layout, rules: Rules) -> None:
-        self._table = table = UniverseTable(layout, rules)
+    def __init__(
+        self, layout: Layout, rules: Rules, kernels: ReceiveKernels = PYTHON_KERNELS
+    ) -> None:
+        self._table = table = UniverseTable(layout, rules, kernels)
         self.sacn = SacnInput(table)
         self.artnet = ArtnetInput(table)
         self._ddp = DdpInput(table)
@@ -37,7 +39,6 @@ class Receiver:
             Protocol.ARTNET: self.artnet.receive,
             Protocol.DDP: self._ddp.receive,
         }
-        self._predicted: Mapping[Stream, bytes] = {}
         self.diagnostics = table.diagnostics
         self.universes: Mapping[int, Universe] = table.universes
         self.configure = table.configure
@@ -75,26 +76,6 @@ class Receiver:
         for sync_buffer in self._table.filling_sync_buffers:
             deadline = min(deadline, sync_buffer.idle_at)
         return deadline
-
-    def predict_synced_levels(self) -> tuple[NDArray[np.uint8], list[int]] | None:
-        """Predict `levels` after the next sync, and list the universes that will change.
-
-        Each prediction is returned once, when a held frame seems whole. It ignores other sources.
-        """
-        table = self._table
-        full = [
-            sync_buffer
-            for sync_buffer in table.filling_sync_buffers
-            if sync_buffer.is_full and sync_buffer.held is not self._predicted
-        ]
-        if not (full and isinstance(next(iter(full[0].held)), Stream)):
-            return None
-        self._predicted = full[0].held
-        levels = bytearray(table.levels.data)
-        for stream, held in self._predicted.items():
-            at = bisect_left(table.layout.universes, stream.number) * SLOTS
-            levels[at : at + SLOTS] = held.ljust(SLOTS, b"\0")
-        return np.frombuffer(levels, np.uint8), [stream.number for stream in self._predicted]
 
     def watch(self) -> ChangedUniverses:
         """Return a new reader's record of which universes have changed."""

@@ -62,6 +62,14 @@ class Sender:
             assembler.close()
 
 
+class SteadyMerge(NamedTuple):
+    """What a stream's new levels do to a universe, while its winners stay the same."""
+
+    levels: memoryview
+    # Each winner, with 255 for each slot that it wins. It is empty for a stream that wins none.
+    winners: tuple[tuple["Stream", bytes], ...]
+
+
 class Stream(FramePart):
     """One sender's packets for one universe. The merge decides what effect its levels have."""
 
@@ -70,6 +78,8 @@ class Stream(FramePart):
         "assembler",
         "counts_through_zero",
         "first_seen",
+        "merge",
+        "merged",
         "name",
         "number",
         "packets",
@@ -100,6 +110,10 @@ class Stream(FramePart):
         self.counts_through_zero = False
         self.sync_address = 0
         self.sync_buffer: SyncBuffer[Stream] | None = None
+        # The universe sets these two. `merged` is its last whole frame, with one byte for each slot
+        # that the packet had. While `merge` is set, new levels need no full merge.
+        self.merged: bytes | None = None
+        self.merge: SteadyMerge | None = None
         self.packets = 0
         self.rate = 0.0
         self._rate_sample = (now, 1)

@@ -57,10 +57,11 @@ class SyncBuffer(Generic[P]):
             return False
         return True
 
-    @property
-    def is_full(self) -> bool:
-        """Whether it holds as many parts as the last sync released."""
-        return len(self.held) >= len(self._last_parts) > 0
+    def hold_together(self, parts: dict[P, bytes], now: float) -> None:
+        """Do what `hold` would for each of the parts, while `holding`."""
+        self._filling.add(self)
+        self.held |= parts
+        self.idle_at = now + IDLE_TIMEOUT
 
     def detect_early_sync(self, now: float, threshold: int) -> None:
         """Decide whether the sender syncs early, which takes `threshold` quick syncs.

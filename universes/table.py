@@ -12,6 +12,7 @@ import numpy as np
 
 from .assembly import Assembler
 from .diagnostics import Diagnostics, Event, UnpatchedTraffic
+from .kernels import ReceiveKernels
 from .merge import MergeSettings, Universe
 from .sequence import Arrival
 from .settings import Layout, Rules
@@ -53,7 +54,8 @@ class ChangedUniverses:
 class UniverseTable:
     """The state that every protocol's input shares: universes, senders and timers."""
 
-    def __init__(self, layout: Layout, rules: Rules) -> None:
+    def __init__(self, layout: Layout, rules: Rules, kernels: ReceiveKernels) -> None:
+        self.kernels, self._merge_frame = kernels, kernels.merge_frame
         self.diagnostics = Diagnostics()
         self.universes: dict[int, Universe] = {}
         self.senders: dict[Source, Sender] = {}
@@ -85,9 +87,7 @@ class UniverseTable:
         self.levels = np.frombuffer(memory, np.uint8)
         for index, number in enumerate(layout.universes):
             universe = self.universes.setdefault(number, Universe(number))
-            view = memory[index * SLOTS : (index + 1) * SLOTS]
-            view[:] = universe.levels
-            universe.levels = view
+            universe.move_to(memory[index * SLOTS : (index + 1) * SLOTS])
         self._groups = {number: group for group in layout.groups for number in group}
         self.diagnostics.patch_changed()
         for sender in self.senders.values():
@@ -266,9 +266,12 @@ class UniverseTable:
 
     def commit(self, frame: dict[Stream, bytes]) -> None:
         """Merge a whole frame and notify the readers. All new levels come through here."""
-        changed = Universe.take_frame(self.universes, frame)
+        changed: set[int] = set()
+        for stream in self._merge_frame(frame, changed):
+            if self.universes[stream.number].merge_levels(stream, frame[stream]):
+                changed.add(stream.number)
         for reader in self._readers:
-            reader.numbers.update(changed)
+            reader.numbers |= changed
 
     def merge_again(self, universe: Universe) -> None:
         if universe.merge_again():

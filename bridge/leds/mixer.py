@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import kernels
+from ..kernels.twins import Array
 from . import planck, white
 from .chips import Chip
 
@@ -18,6 +20,8 @@ Bytes = NDArray[np.uint8]
 
 # The number of channels per pixel, for each kind of input.
 WIDTHS = {"rgb": 3, "rgbw": 4, "rgb16": 6, "wwa": 3, "cct": 2, "dimmer": 1}
+_NO_GAIN = np.ones(4, np.float32)
+_FIRST_CURVE, _TWO_CURVES = (np.arange(count, dtype=np.uint32).tobytes() for count in (1, 2))
 
 
 @dataclass(frozen=True)
@@ -51,54 +55,77 @@ class Mixer:
             return replace(self, input="dimmer", kelvin=kelvin).mix(np.array([[level]], np.uint8))
         step = np.abs(1 / white.temperatures(*self._kelvin_range) - 1 / kelvin).argmin()
         light: Levels = self._whites[step : step + 1] * self._curve[level]
-        return light if self._gain is None else light * self._gain
+        return light * self._gain
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether each emitter's level depends on only one channel."""
+        return self.input in (self.chip.kind, "dimmer")
+
+    @cached_property
+    def curves(self) -> bytes:
+        """Each emitter's light at each of its channel's 256 levels, if the mixer `has_curves`."""
+        light = self._curve[:, None]
+        if self.input == "dimmer":
+            light = self._fixed_white * light
+        return (light * self._gain).T.tobytes()
 
     def mix(self, channels: NDArray[np.uint8]) -> Levels:
         """Convert one row of channels per pixel into one row of emitter levels per pixel."""
+        light = self.mix_from(channels.tobytes(), np.arange(channels.size, dtype=np.uint32))
+        return np.frombuffer(light, np.float32).reshape(len(channels), -1)
+
+    def mix_from(self, levels: Array, positions: Array) -> bytes:
+        """Do as `mix` does, for the channels at these positions. It returns float32 as bytes."""
+        if self.input == "cct":
+            pairs = kernels.look_up(levels, positions, _TWO_CURVES, self._curve_and_ramp)
+            return kernels.mix_whites(pairs, self._whites, self._gain)
         if self.input == "rgb16":
-            level = channels.view(">u2").astype(np.float32) / np.float32(65535)
-            light = self._from_rgb(level ** np.float32(self.gamma) * np.float32(255))
-        elif self.input == "cct":
-            light = self._whites.take(channels[:, 1], axis=0) * self._curve.take(channels[:, :1])
-        elif self.input == "dimmer":
-            light = self._fixed_white * self._curve.take(channels)
-        else:
-            light = self._convert(self._curve.take(channels))
-        return light if self._gain is None else light * self._gain
+            words = np.frombuffer(levels, np.uint8).take(np.frombuffer(positions, np.uint32))
+            level = words.view(">u2").astype(np.float32) / np.float32(65535)
+            return self._from_rgb(level ** np.float32(self.gamma) * np.float32(255), self._gain)
+        channels = kernels.look_up(levels, positions, _FIRST_CURVE, self._curve)
+        if self.input == "rgb":
+            return self._from_rgb(channels, self._gain)
+        light = np.frombuffer(channels, np.float32).reshape(-1, WIDTHS[self.input])
+        if self.input == "dimmer":
+            return (self._fixed_white * light * self._gain).tobytes()
+        if self.input == self.chip.kind:
+            return (light * self._gain).tobytes()
+        rgb = light[:, :3] + light[:, 3:] if self.input == "rgbw" else light @ self._wwa_as_rgb
+        return self._from_rgb(_scale_to_full(rgb), self._gain)
 
     def prepare(self) -> None:
         """Build the tables now, so that the first frame does not wait for them."""
         self.mix(np.zeros((1, WIDTHS[self.input]), np.uint8))
 
-    def _convert(self, light: Levels) -> Levels:
-        """Convert levels from the input's set of emitters to the chip's."""
-        if self.input == self.chip.kind:
-            return light
-        if self.input == "rgbw":
-            light = _scale_to_full(light[:, :3] + light[:, 3:])
-        elif self.input == "wwa":
-            light = _scale_to_full(light @ self._wwa_as_rgb)
-        return self._from_rgb(light)
-
-    def _from_rgb(self, rgb: Levels) -> Levels:
+    def _from_rgb(self, light: Array, gain: Levels) -> bytes:
+        """Convert RGB light to the chip's emitters."""
         if self.chip.kind == "rgbw":
-            return _extract_white(rgb)
+            return kernels.extract_white(light, gain)
+        rgb = np.frombuffer(light, np.float32).reshape(-1, 3)
         if self.chip.kind == "rgb":
-            return rgb
-        total = np.maximum(rgb.sum(axis=1, keepdims=True), 1e-9)
-        shares = np.rint(rgb[:, :2] / total * white.GRID).astype(np.intp)
-        steps = self._nearest_steps[shares[:, 0], shares[:, 1]]
-        light: Levels = self._whites.take(steps, axis=0) * rgb.max(axis=1, keepdims=True)
-        return light
+            return (rgb * gain).tobytes()
+        red, green, blue = rgb.T
+        total = np.maximum(red + green + blue, 1e-9)
+        shares = (np.rint(part / total * white.GRID).astype(np.intp) for part in (red, green))
+        steps = self._nearest_steps[tuple(shares)]
+        pairs = np.column_stack([np.maximum(np.maximum(red, green), blue), steps])
+        return kernels.mix_whites(pairs, self._whites, gain)
 
     @cached_property
     def _curve(self) -> Levels:
         return (255 * (np.arange(256) / 255) ** self.gamma).astype(np.float32)
 
     @cached_property
-    def _gain(self) -> Levels | None:
+    def _curve_and_ramp(self) -> bytes:
+        return self._curve.tobytes() + np.arange(256, dtype=np.float32).tobytes()
+
+    @cached_property
+    def _gain(self) -> Levels:
+        """The factor for each emitter."""
         gain = self.brightness * np.array(self.balance or (1.0,), np.float32)
-        return None if (gain == 1).all() else gain.astype(np.float32)
+        return gain * _NO_GAIN[: len(self.chip.order)]
 
     @cached_property
     def _kelvin_range(self) -> tuple[float, float]:
@@ -116,8 +143,7 @@ class Mixer:
     def _fixed_white(self) -> Levels:
         if self.kelvin:
             return self._white_table((self.kelvin, self.kelvin), steps=1)
-        plain = np.ones((1, 3), np.float32)
-        return _extract_white(plain) if self.chip.kind == "rgbw" else plain
+        return np.array([(0, 0, 0, 1) if self.chip.kind == "rgbw" else (1, 1, 1)], np.float32)
 
     @cached_property
     def _wwa_as_rgb(self) -> Levels:
@@ -131,7 +157,8 @@ class Mixer:
         if self.constant:
             luminance = rgb @ planck.RGB_TO_XYZ[:, 1]
             rgb = rgb * (luminance.min() / luminance)[:, None]
-        return self._from_rgb(rgb.astype(np.float32))
+        light = self._from_rgb(rgb.astype(np.float32, "C"), _NO_GAIN[: len(self.chip.order)])
+        return np.frombuffer(light, np.float32).reshape(steps, -1)
 
 
 def emitter_colours(chip: Chip, kind: str) -> Levels:
@@ -139,12 +166,6 @@ def emitter_colours(chip: Chip, kind: str) -> Levels:
     if kind == "wwa":
         return planck.xyz_to_rgb(white.emitter_xyz(chip.whites)).astype(np.float32)
     return np.array([*np.eye(3), (1, 1, 1)], np.float32)[: len(kind)]
-
-
-def _extract_white(rgb: Levels) -> Levels:
-    """Convert RGB to RGBW, by moving the part that all three share to the white emitter."""
-    common = rgb.min(axis=1, keepdims=True)
-    return np.hstack([rgb - common, common])
 
 
 def _scale_to_full(rgb: Levels) -> Levels:

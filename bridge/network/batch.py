@@ -86,8 +86,9 @@ class BatchReader:
         if count <= 0:
             return []
         names, stride = self._names[: count * self._name_size], self._stride
+        lengths = self._lengths[:count].tolist()
         return [
-            Batch(self._data[a * stride : b * stride], stride, self._lengths[a:b], address, port)
+            Batch(self._data[a * stride : b * stride], stride, lengths[a:b], address, port)
             for a, b, address, port in _runs(names, self._family, self._by_port)
         ]
 

@@ -28,7 +28,8 @@ from ..pi.host import Host
 from ..pi.pinctrl import DPI_CLAIM, DPI_PINS
 from . import dpi_setup
 from .base import Output, OutputSettings, Strand, UnsuitableOutput, Waveform, device_faults
-from .dpi_coding import Lane, Picture, best_highs, best_raster
+from .dpi_coding import best_highs, best_raster
+from .dpi_picture import Lane, Picture
 
 # In seconds. A Pi 5's display driver times out if a scan takes 100 ms.
 LONGEST_SCAN = 0.09
@@ -199,7 +200,7 @@ class DpiOutput(Output):
     def write(self, frames: Sequence[bytes]) -> float:
         buffer = self._buffers.pop(0)
         self._buffers.append(buffer)
-        buffer.fill(self._picture.draw(frames))
+        self._picture.draw(frames, buffer.memory, buffer.pitch)
         # A Pi 5 that is not scanning reports the flip at once, with its last scan's time.
         earliest = max(self._scanned_at + self.period / 2, time.monotonic() - self.period / 4)
         if self._stand_in:

@@ -13,19 +13,13 @@ the frame within the same scan.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ..leds.chips import Chip
 from ..pi.drm import BLANK_CLOCKS, BLANK_LINES, Mode
 from .base import Waveform
 
-LANES = 24
 # The longest screen line that a Pi 3 supports, in pixels.
 _MAX_WIDTH = 2048
 # Short chains would otherwise scan too fast for a flip to be timed.
@@ -136,87 +130,3 @@ def best_raster(chips: frozenset[Chip], clocks_hz: tuple[float, ...]) -> Raster 
                 )
                 ranked.append((score, raster))
     return max(ranked, key=lambda entry: entry[0])[1] if ranked else None
-
-
-@dataclass(frozen=True)
-class Lane:
-    """One chain's place in the picture."""
-
-    # The bit of a screen pixel that drives the chain's pin.
-    bit: int
-    # The bytes in the chain's frame.
-    size: int
-    # How many clocks a zero and a one are high.
-    highs: tuple[int, int]
-
-
-class Picture:
-    """The screen image that carries one frame for every lane.
-
-    The H and L clocks are drawn once, and only the D clocks change from frame to frame. A chain's
-    pin stays low after the end of its data.
-    """
-
-    def __init__(self, raster: Raster, mode: Mode, lanes: Sequence[Lane]) -> None:
-        self._lanes = lanes
-        size = max(lane.size for lane in lanes)
-        clocks = np.zeros((mode.height * raster.line_bits, raster.bit_clocks), np.uint32)
-        self._image = clocks.reshape(mode.height, -1)[:, : mode.width]
-        # One row for each wire bit, and one column for each of its clocks.
-        self._bits = clocks[raster.line_bits :][: size * 8]
-        # For each clock of a bit, a mask of the pins that carry data.
-        data_pins = [0] * raster.bit_clocks
-        for lane in lanes:
-            zero, one = lane.highs
-            self._bits[: lane.size * 8, 1 : 1 + zero] |= 1 << lane.bit
-            for clock in range(1 + zero, 1 + one):
-                data_pins[clock] |= 1 << lane.bit
-        # A run is a series of clocks with the same data pins and the same high pins. `draw`
-        # calculates each run once, and writes its clocks two at a time.
-        all_pins = sum(1 << lane.bit for lane in lanes)
-        self._runs = []
-        for (data_mask, high_mask), run in groupby(
-            range(raster.bit_clocks), lambda clock: (data_pins[clock], int(self._bits[0, clock]))
-        ):
-            first, *rest = run
-            if data_mask:
-                only_data = data_mask == all_pins and not high_mask
-                fixed = None if only_data else self._bits[:, first].copy()
-                columns = self._columns(first, 1 + len(rest))
-                self._runs.append((np.uint32(data_mask), fixed, columns))
-        # For each group of eight lanes, their bytes side by side.
-        self._bytes = np.zeros((LANES // 8, size, 8), np.uint8)
-        self._words = np.zeros((size * 8, 4), np.uint8)
-
-    def draw(self, frames: Sequence[bytes]) -> NDArray[np.uint32]:
-        """Draw one frame for each lane. The returned image is valid until the next call."""
-        for lane, frame in zip(self._lanes, frames, strict=True):
-            self._bytes[lane.bit // 8, : lane.size, lane.bit % 8] = np.frombuffer(frame, np.uint8)
-        for group, planes in enumerate(_transpose(self._bytes.view("<u8"))):
-            self._words[:, group] = planes.view(np.uint8).ravel()
-        data = self._words.view("<u4").ravel()
-        for pins, fixed, columns in self._runs:
-            words = data if fixed is None else data & pins | fixed
-            pairs = words * np.uint64(1 << 32 | 1)
-            for column in columns:
-                column[:] = pairs if column.itemsize == 8 else words
-        return self._image
-
-    def _columns(self, first: int, count: int) -> list[NDArray[np.unsignedinteger]]:
-        """Return views that cover `count` clocks of every bit, two clocks wide if possible."""
-        if count == 1:
-            return [self._bits[:, first]]
-        starts = {*range(first, first + count - 1, 2), first + count - 2}
-        return [self._bits[:, at : at + 2].view(np.uint64)[:, 0] for at in sorted(starts)]
-
-
-def _transpose(squares: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Transpose 8 by 8 bit matrices, each held in one 64-bit word.
-
-    The input has one byte from each of eight lanes. Each output byte has one bit from every lane,
-    and the most significant bits come first.
-    """
-    for shift, mask in ((7, 0x00AA00AA00AA00AA), (14, 0x0000CCCC0000CCCC), (28, 0xF0F0F0F0)):
-        swapped = (squares ^ squares >> shift) & mask
-        squares = np.bitwise_xor(squares, swapped * np.uint64(1 << shift | 1))
-    return squares.byteswap()

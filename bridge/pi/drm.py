@@ -10,9 +10,6 @@ from array import array
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 DPI_CONNECTOR = 17
 # Clocks and lines that show no pixel. vc4 signals a flip from the vertical front porch.
 BLANK_CLOCKS, BLANK_LINES = 1, 3
@@ -67,13 +64,6 @@ class Buffer(NamedTuple):
     fb_id: int
     memory: mmap.mmap
     pitch: int
-
-    def fill(self, image: NDArray[np.uint32]) -> None:
-        """Copy in an image, which has one XRGB8888 word for each pixel.
-
-        It is copied in one pass, because this memory is slow to read or to write out of order.
-        """
-        np.ndarray(image.shape, np.uint32, self.memory, strides=(self.pitch, 4))[:] = image
 
 
 class Card:

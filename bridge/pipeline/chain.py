@@ -3,8 +3,9 @@
 from universes.receiver import Receiver
 from universes.terms import NEVER
 
+from .. import kernels
+from ..kernels.twins import Array
 from ..leds import quantise
-from ..leds.mixer import Bytes, Levels
 from ..patch.plan import ChainPlan
 from .frame import EMPTY_FRAME, CurrentRating, Frame
 from .loss import LIVE
@@ -41,21 +42,17 @@ class Chain:
         settings = plan.settings
         self._dither = quantise.Dither(plan.leds, self._width) if settings.dither else None
         self.supply = settings.supply
-        self._tables = None if self._dither else renderer.tables
-        # The part of each source's levels that the tables read.
-        origin, span = (self._tables.origin, self._tables.span) if self._tables else (0, 0)
-        self._console_levels = inputs.console_levels[origin:][:span]
-        self._sequence_levels = inputs.sequence_levels[origin:][:span]
-        # The result of `prepare`: the levels and master it assumed, the wire bytes, and their sum.
-        self._prepared: tuple[tuple[bytes, float], bytearray, int] | None = None
+        self._console_levels = inputs.console_levels[renderer.span].data
+        self._sequence_levels = inputs.sequence_levels[renderer.span].data
         self.wake_at = self._live_until = NEVER
         self.limited = False
         # These two currents are above idle.
         self._limit_ma = (settings.max_current_ma or NEVER) - self.idle_ma
         self.wanted_ma = 0.0
         # The painted frame before current limiting, and the sum of its bytes.
-        self._wire, self._byte_sum = bytearray(), 0
-        self._undithered: Levels | None = None
+        self._wire, self._byte_sum = b"", 0
+        # The same with no dither, which is used when the limit is reached.
+        self._undithered = b"", 0
         self.frame = EMPTY_FRAME
         # What the LEDs show until this chain has its first frame.
         self._inherited_wire = b""
@@ -76,39 +73,23 @@ class Chain:
                 self.wake_at = self._live_until = until
         return self.wake_at <= now
 
-    def prepare(self, levels: Bytes, master: float) -> None:
-        """Render a predicted frame early. `paint` uses it only if the prediction was right."""
-        if tables := self._tables:
-            chain_levels = levels[tables.origin :][: tables.span]
-            wire = tables.render(chain_levels, master)
-            self._prepared = (chain_levels.tobytes(), master), wire, quantise.sum_bytes(wire)
-
     def paint(self, context: PaintContext) -> None:
         """Work out the next frame and stage it. If the chain has a supply, the supply stages it."""
-        stack, byte_sum = self.stack, None
+        stack = self.stack
         layer = stack.update(context, self.frame.wire or self._inherited_wire)
-        prepared, self._prepared = self._prepared, None
-        self._live_until = stack.wake_at if layer is CONSOLE and stack.is_plain else NEVER
-        if not (stack.is_plain or self._dither) and (pixels := stack.look_pixels(context)):
-            self.wake_at = stack.wake_at
-            wire = self.renderer.fill_rounded(pixels)
-        elif not (stack.is_plain and self._tables):
-            levels = stack.levels(context)
-            self.wake_at = stack.wake_at
-            wire = self._quantise(levels, context.now)
+        light: Array
+        self._live_until = NEVER
+        if not stack.is_plain:
+            light, master = stack.levels(context), 1.0
+        elif layer is CONSOLE:
+            light, master = self.renderer.render(self._console_levels), context.master
+            self._live_until = stack.wake_at
         else:
-            self.wake_at = stack.wake_at
-            if layer is not CONSOLE:
-                wire = self._tables.render(self._sequence_levels, context.master)
-            elif prepared and prepared[0] == (self._console_levels.tobytes(), context.master):
-                _, wire, byte_sum = prepared
-            else:
-                wire = self._tables.render(self._console_levels, context.master)
-        if self._limit_ma == NEVER and not self.supply:
-            self.stage(Frame(bytes(wire), self._rating))
-            return
-        self._wire = wire
-        self._byte_sum = quantise.sum_bytes(wire) if byte_sum is None else byte_sum
+            light, master = self.renderer.render(self._sequence_levels), context.master
+        self.wake_at = stack.wake_at
+        self._wire, self._byte_sum = self._undithered = kernels.round_levels(light, master)
+        if self._dither:
+            self._apply_dither(self._dither, light, master, context.now)
         self.wanted_ma = self._byte_sum * self._rating.step_ma
         if self._limit_ma < NEVER:
             with self.transfer.lock:
@@ -122,26 +103,24 @@ class Chain:
         rating, wire, byte_sum = self._rating, self._wire, self._byte_sum
         self.limited = byte_sum * rating.step_ma > allowed_ma
         if not self.limited:
-            return Frame(bytes(wire), rating, byte_sum)
-        if self._undithered is not None:
-            wire = bytearray(quantise.nearest(self._undithered).data)
-            if (byte_sum := quantise.sum_bytes(wire)) * rating.step_ma <= allowed_ma:
-                return Frame(bytes(wire), rating, byte_sum)
-        fitted, max_sum = quantise.fit(wire, byte_sum, self._width, allowed_ma / rating.step_ma)
-        return Frame(fitted, rating, max_sum)
+            return Frame(wire, rating, byte_sum)
+        if self._dither:
+            wire, byte_sum = self._undithered
+            if byte_sum * rating.step_ma <= allowed_ma:
+                return Frame(wire, rating, byte_sum)
+        wire, byte_sum = quantise.fit(wire, byte_sum, self._width, allowed_ma / rating.step_ma)
+        return Frame(wire, rating, byte_sum)
 
     def stage(self, frame: Frame) -> None:
         """Give a frame to the transfer, to be sent after its next commit."""
         self.frame = frame
         self.transfer.stage(self.lane, frame)
 
-    def _quantise(self, levels: Levels, now: float) -> bytearray:
-        """Round levels to bytes. While dithering changes them, also schedule another frame."""
-        if self._dither is None:
-            return bytearray(quantise.nearest(levels).data)
-        wire, self._undithered = self._dither.round(levels), levels
-        if self._dither.moving:
-            self.wake_at = min(
-                self.wake_at, now + max(self.transfer.interval, _MIN_DITHER_INTERVAL)
-            )
-        return bytearray(wire.data)
+    def _apply_dither(
+        self, dither: quantise.Dither, light: Array, master: float, now: float
+    ) -> None:
+        """Dither the painted frame. While that changes it, also schedule another frame."""
+        self._wire, self._byte_sum = dither.round(light, master)
+        if dither.moving:
+            interval = max(self.transfer.interval, _MIN_DITHER_INTERVAL)
+            self.wake_at = min(self.wake_at, now + interval)

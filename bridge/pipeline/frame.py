@@ -1,11 +1,10 @@
 """Holds one chain's wire bytes, and estimates the current that they draw."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..leds.quantise import sum_bytes
+from ..kernels import sum_bytes
 from ..patch.plan import ChainPlan
 
 
@@ -33,31 +32,19 @@ class CurrentRating(NamedTuple):
 class Frame:
     """The wire bytes for one chain, with their current rating."""
 
-    def __init__(self, wire: bytes, rating: CurrentRating, byte_sum: float | None = None) -> None:
-        """`byte_sum` is an upper bound on the sum of the bytes, if one is known."""
-        self.wire, self.rating = wire, rating
-        if byte_sum is not None:
-            self.lit_ma = lit_ma = byte_sum * rating.step_ma
-            self.ma = lit_ma + len(wire) * rating.idle_ma
+    __slots__ = ("lit_ma", "ma", "rating", "wire")
 
-    @cached_property
-    def lit_ma(self) -> float:
-        """The current above idle. It is calculated on first use."""
-        return sum_bytes(self.wire) * self.rating.step_ma
-
-    @cached_property
-    def ma(self) -> float:
-        """The total current, including idle."""
-        return self.lit_ma + len(self.wire) * self.rating.idle_ma
+    def __init__(self, wire: bytes, rating: CurrentRating, byte_sum: int | None = None) -> None:
+        """`byte_sum` is the sum of the bytes, if it is known."""
+        self.wire = wire
+        self.rating = rating
+        # The current above idle, and the total.
+        self.lit_ma = (sum_bytes(wire) if byte_sum is None else byte_sum) * rating.step_ma
+        self.ma = self.lit_ma + len(wire) * rating.idle_ma
 
     def ma_past(self, size: int) -> float:
         """Return the current of the LEDs beyond the first `size` bytes."""
         return Frame(self.wire[size:], self.rating).ma if size else self.ma
-
-    @property
-    def exact_ma(self) -> float:
-        """The exact total current. To save time, a limited frame's `ma` is only a bound."""
-        return Frame(self.wire, self.rating).ma
 
     def on_top_of(self, old: "Frame") -> "Frame":
         """Return what the LEDs show when this frame follows `old`.

@@ -128,10 +128,10 @@ def _between(start: Shade, end: Shade, progress: float, floor: float) -> Shade:
 
 
 @lru_cache(maxsize=64)
-def _dimmed(shade: Shade, master: float, lowest_step: float) -> Levels:
+def _dimmed(shade: Shade, master: float, lowest_step: float) -> bytes:
     peak = float(shade.pixel.max())
     scale = max(master, lowest_step / peak) if peak and master else master
-    return shade.pixel * np.float32(scale)
+    return (shade.pixel * np.float32(scale)).tobytes()
 
 
 def next_fade_frame(now: float, began: float, seconds: float) -> float:
@@ -171,6 +171,6 @@ class LookFade:
         pairs = zip(self._start, self._end, strict=True)
         return [_between(start, end, progress, floor) for start, end in pairs]
 
-    def pixels(self, now: float, master: float) -> list[Levels]:
+    def pixels(self, now: float, master: float) -> list[bytes]:
         """Return one pixel for each mixer, dimmed by the master but not below the lowest step."""
         return [_dimmed(shade, master, self._lowest_step) for shade in self.shades(now, master)]

@@ -10,6 +10,7 @@ from itertools import chain as _chain
 from universes.receiver import Receiver
 from universes.terms import NEVER
 
+from .. import kernels
 from ..patch.load import idle_plan
 from ..patch.plan import ChainPlan, Plan
 from ..patch.reception import master_slot
@@ -37,7 +38,7 @@ class Pipeline:
 
     def __init__(self) -> None:
         self.plan = idle_plan()
-        self.receiver = Receiver(self.plan.layout, self.plan.rules)
+        self.receiver = Receiver(self.plan.layout, self.plan.rules, kernels.RECEIVE)
         self.strips = Strips()
         self.master = MasterDimmer()
         # The bridge's own master, which dims everything except a test.
@@ -112,15 +113,9 @@ class Pipeline:
         return from_console.levels
 
     def update(self, now: float) -> None:
-        """Paint the chains that have a new frame from a console or the sequence.
-
-        If there are none, but a frame is held for its sync, render that frame early.
-        """
+        """Paint the chains that have a new frame from a console or the sequence."""
         player = self.player
         if not (self._changes.numbers or player.has_new_frame):
-            if self.receiver.is_holding and (predicted := self.receiver.predict_synced_levels()):
-                for chain in set(_flatten(map(self.readers.__getitem__, predicted[1]))):
-                    chain.prepare(predicted[0], self.master.level * self.level)
             return
         if player.universes and self._changes.numbers:
             player.yield_to_console(now)

@@ -1,4 +1,4 @@
-"""Compiles a chain into index arrays, so that a frame takes a few whole-array operations."""
+"""Compiles a chain into index arrays, so that a frame takes a few calls to the kernels."""
 
 from collections.abc import Sequence
 
@@ -8,60 +8,74 @@ from numpy.typing import NDArray
 from universes.settings import Layout
 from universes.terms import NEVER
 
+from .. import kernels
+from ..kernels.twins import Array
 from ..leds.mixer import Bytes, Levels, Mixer, emitter_colours
-from ..leds.quantise import nearest
 from ..patch.plan import ChainPlan, Plan, SegmentPlan, mixer_of
 from .look import BLACK, LookFade, LookSetting, Shade
-from .tables import LookupTables
+
+_DARK_CURVE = bytes(256 * 4)
 
 
 class Renderer:
-    """Turns input levels, looks and test colours into one chain's levels, in wire order."""
+    """Turns input levels, looks and test colours into one chain's light, in wire order.
 
-    def __init__(self, chain: ChainPlan, layout: Layout) -> None:
+    Light is float32 from 0 to 255, and is not yet rounded.
+    """
+
+    def __init__(self, chain: ChainPlan, layout: Layout, shared: dict[bytes, bytes]) -> None:
+        """Chains that are laid out alike use one copy of each array, from `shared`."""
+
+        def share(array: bytes) -> bytes:
+            return shared.setdefault(array, array)
+
+        def index(values: NDArray[np.intp]) -> bytes:
+            return share(values.astype(np.uint32).tobytes())
+
         self._chip = chip = chain.chip
         width = len(chip.order)
         # Segments with the same colour rules are mixed together.
         sections: dict[Mixer, list[SegmentPlan]] = {}
         for segment in chain.segments:
             sections.setdefault(mixer_of(chain, segment), []).append(segment)
-        self._sections: list[tuple[Mixer, NDArray[np.intp]]] = []
-        # Skipped LEDs read the zero that follows the mixed levels.
-        gather = np.full((chain.leds, width), -1, np.intp)
+        positions = {
+            mixer: layout.positions(np.concatenate([segment.slots for segment in segments]))
+            for mixer, segments in sections.items()
+        }
+        origin = min(int(each.min()) for each in positions.values())
+        # The part of the input levels that the chain reads, and that `render` takes.
+        self.span = slice(origin, max(int(each.max()) for each in positions.values()) + 1)
+        # For each wire byte: its place among the mixed pixels, and among the mixers' emitters. A
+        # skipped LED's places are past the end, and so are dark.
+        mixed_size = width * sum(map(len, positions.values()))
+        gather = np.full((chain.leds, width), mixed_size, np.intp)
+        emitters = np.full((chain.leds, width), width * len(sections), np.intp)
         self._emitter_in_slot = np.tile(np.arange(width, dtype=np.uint8), (chain.leds, 1))
         self._brightness = np.zeros((chain.leds, 1), np.float32)
         self.lit = np.zeros(chain.leds, np.bool_)
         mixed = 0
-        for mixer, segments in sections.items():
+        for number, (mixer, segments) in enumerate(sections.items()):
             for segment in segments:
                 order = np.array([chip.emitters.index(letter) for letter in segment.order])
                 gather[segment.leds] = mixed + segment.sources[:, None] * width + order
+                emitters[segment.leds] = number * width + order
                 self._emitter_in_slot[segment.leds] = order
                 self._brightness[segment.leds] = segment.settings.brightness
                 self.lit[segment.leds] = True
                 mixed += len(segment.slots) * width
-            slots = np.concatenate([segment.slots for segment in segments])
-            self._sections.append((mixer, layout.positions(slots)))
             mixer.prepare()
-        self._gather = gather.ravel()
-        self._zero = np.zeros(1, np.float32)
+        self._emitters = index(emitters)
+        self._sections: list[tuple[Mixer, bytes]] = []
+        if all(mixer.has_curves for mixer in sections):
+            # Each wire byte is one channel's level, looked up in its emitter's curve.
+            channels = [np.broadcast_to(each, (len(each), width)) for each in positions.values()]
+            self._index = index(np.append(np.concatenate(channels) - origin, 0)[gather])
+            self._curves = share(b"".join([*(mixer.curves for mixer in sections), _DARK_CURVE]))
+        else:
+            self._sections = [(mixer, index(each - origin)) for mixer, each in positions.items()]
+            self._index = index(gather)
         self._rgb = Mixer(chip)
         self._rgb.prepare()
-        self.tables: LookupTables | None = None
-        # For each byte of the wire, its place in a row of one pixel for each mixer.
-        emitters = np.arange(len(sections) * width).reshape(-1, width)
-        of_mixed = emitters.repeat([len(positions) for _, positions in self._sections], axis=0)
-        smallest_type = np.min_scalar_type(-emitters.size)
-        self._fill_index = np.append(of_mixed, -1).astype(smallest_type)[self._gather]
-        if all(mixer.input == chip.kind for mixer in sections):
-            places = [positions.ravel() for _, positions in self._sections]
-            rows = [n * width + np.arange(len(place)) % width for n, place in enumerate(places)]
-            # Every table maps zero to zero, so a skipped LED can use any of them.
-            self.tables = LookupTables(
-                list(sections),
-                np.concatenate([*places, [layout.dark]])[self._gather],
-                np.concatenate([*rows, [0]])[self._gather],
-            )
         self.mixers = list(sections)
         # Rounding lights a byte from a half. Dithering would make that flicker, so it needs a one.
         self._lowest_step = 1.0 if chain.settings.dither else 0.501
@@ -70,16 +84,12 @@ class Renderer:
         self.loss_look = self.look(LookSetting.of(loss_colour) if loss_colour else BLACK)
         self.start_look = None if start is None else self.look(LookSetting.of(start))
 
-    def share_indexes(self, shared: dict[bytes, NDArray[np.intp]]) -> None:
-        """Replace each index array with an equal one from `shared`, or add it there."""
-        self._gather = shared.setdefault(self._gather.tobytes(), self._gather)
-        if self.tables:
-            self.tables.index = shared.setdefault(self.tables.index.tobytes(), self.tables.index)
-
-    def render(self, levels: Bytes) -> Levels:
-        """Return the wire levels for these input levels, not yet rounded."""
-        mixed = [mixer.mix(levels.take(positions)).ravel() for mixer, positions in self._sections]
-        return np.concatenate([*mixed, self._zero]).take(self._gather)
+    def render(self, levels: Array) -> bytes:
+        """Return the light for the input levels of the chain's `span`."""
+        if not self._sections:
+            return kernels.look_up(levels, self._index, self._emitters, self._curves)
+        mixed = [mixer.mix_from(levels, positions) for mixer, positions in self._sections]
+        return kernels.gather(b"".join(mixed), self._index)
 
     def look(
         self,
@@ -91,13 +101,9 @@ class Renderer:
         """Return a look for this chain, which may fade in from the `start` shades."""
         return LookFade(self.mixers, setting, self._lowest_step, start, began, seconds)
 
-    def fill(self, pixels: Sequence[Levels]) -> Levels:
-        """Return the wire levels that show one pixel on all the LEDs of each mixer."""
-        return np.concatenate([*pixels, self._zero]).take(self._fill_index)
-
-    def fill_rounded(self, pixels: Sequence[Levels]) -> bytearray:
-        """Return what `fill` does, as bytes. It is quicker than rounding every LED's levels."""
-        return bytearray(nearest(np.concatenate([*pixels, self._zero])).take(self._fill_index).data)
+    def fill(self, pixels: Sequence[bytes]) -> bytes:
+        """Return the light that shows one pixel on all the LEDs of each mixer."""
+        return kernels.gather(b"".join(pixels), self._emitters)
 
     def paint(self, rgb: Bytes) -> Levels:
         """Return the wire levels for one RGB colour per LED, at each segment's brightness."""
@@ -120,11 +126,6 @@ class Renderer:
 
 
 def compile_renderers(plan: Plan) -> list[Renderer]:
-    renderers = []
-    # An index is eight times the size of its frame. Sharing equal ones saves CPU cache.
-    shared: dict[bytes, NDArray[np.intp]] = {}
-    # Each shares before the next is built, so that the spare indexes never pile up.
-    for chain in plan.chains:
-        renderers.append(renderer := Renderer(chain, plan.layout))
-        renderer.share_indexes(shared)
-    return renderers
+    # An index is four times the size of its frame. Sharing equal ones saves CPU cache.
+    shared: dict[bytes, bytes] = {}
+    return [Renderer(chain, plan.layout, shared) for chain in plan.chains]

@@ -227,15 +227,6 @@ class Stack:
             self.is_plain = layer is SEQUENCE and is_whole and not (self._fade or self._held)
         return layer
 
-    def look_pixels(self, context: PaintContext) -> list[Levels] | None:
-        """Return one pixel for each mixer, if the chain shows nothing but a look."""
-        if self._fade or self.layer not in (LOOK, ON_START):
-            return None
-        look = self.look or self._renderer.start_look
-        assert look is not None
-        self.wake_at = min(self.wake_at, look.next_frame(context.now))
-        return look.pixels(context.now, context.level)
-
     def levels(self, context: PaintContext) -> Levels:
         """Return the wire's levels for the layer that `update` has just found."""
         levels, now = self._layer_levels(context), context.now
@@ -329,7 +320,7 @@ class Stack:
     def _over_loss(self, source: Bytes, fraction: Levels | float, context: PaintContext) -> Levels:
         """Blend a source's levels, by `fraction`, with the loss look."""
         if isinstance(fraction, np.ndarray) or fraction:
-            levels = self._renderer.render(source)
+            levels = np.frombuffer(self._renderer.render(source[self._renderer.span]), np.float32)
             if context.master != 1:
                 levels = levels * np.float32(context.master)
             if fraction is LIVE:
@@ -340,7 +331,8 @@ class Stack:
     def _look_levels(self, look: LookFade, context: PaintContext) -> Levels:
         if self._rendered and self._rendered[:2] == (look, context.level):
             return self._rendered[2]
-        levels = self._renderer.fill(look.pixels(context.now, context.level))
+        light = self._renderer.fill(look.pixels(context.now, context.level))
+        levels = np.frombuffer(light, np.float32)
         self._rendered = None if look.seconds_left(context.now) else (look, context.level, levels)
         return levels
 

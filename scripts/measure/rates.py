@@ -55,13 +55,14 @@ def parallel(seconds: float) -> None:
     for board in ("pi3", "pi4"):
         output = plan(*chains, board=board, supplies=supply_for(chains)).transfers[0].output
         picture, frames = output.new_picture(), [os.urandom(3072) for _ in chains]
-        screen = picture.draw(frames).copy()
+        pitch = 4 * output.mode.width
+        screen = bytearray(pitch * output.mode.height)
         durations = []
         for _ in range(200):
             # Between frames the caches go cold, as they do in use.
             time.sleep(0.005)
             began = time.thread_time()
-            screen[:] = picture.draw(frames)
+            picture.draw(frames, screen, pitch)
             durations.append(time.thread_time() - began)
         report(f"{board}'s picture: {np.median(durations) * 1000:.2f} ms to encode and copy")
     with Lab() as lab:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from bridge import kernels
 from tests.support import packets
 from universes.batch import Batch
 from universes.receiver import Receiver
@@ -64,7 +65,7 @@ class Net(Clocked):
     def __init__(self, universes=(1,), **rules):
         super().__init__()
         self.universes = tuple(universes)
-        self.receiver = Receiver(Layout((self.universes,)), Rules(**rules))
+        self.receiver = Receiver(Layout((self.universes,)), Rules(**rules), kernels.RECEIVE)
         self._changes = self.receiver.watch()
         self.frames = []
 

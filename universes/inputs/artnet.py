@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Sequence
-from functools import lru_cache
 
 from .. import artnet
 from ..batch import Batch
@@ -11,16 +10,13 @@ from ..merge import MergeSettings, Universe
 from ..sequence import artnet_order
 from ..sources import ARTNET, Source, Stream
 from ..table import TableObserver, UniverseTable
-from ..terms import SLOTS, Drop, Protocol, Quirk, Rejected
+from ..terms import Drop, Protocol, Quirk, Rejected
 
 SYNC_TIMEOUT = 4.0
 MAX_MERGED = 2
-
-
-@lru_cache
-def _packet_struct(stride: int) -> struct.Struct:
-    """Return a struct that splits an ArtDmx packet around its sequence number and its slots."""
-    return struct.Struct(f"12sB5s512s{stride - artnet.SLOTS_AT - SLOTS}x")
+_SEQUENCE_AT = 12
+# This splits an ArtDmx packet's header around its sequence number.
+_HEADER = struct.Struct("12sB5s")
 
 
 class ArtnetInput(TableObserver):
@@ -28,7 +24,7 @@ class ArtnetInput(TableObserver):
 
     def __init__(self, table: UniverseTable) -> None:
         self._table = table
-        self.headers = HeaderCache(table, Protocol.ARTNET)
+        self.headers = HeaderCache(table, Protocol.ARTNET, _SEQUENCE_AT, artnet.SLOTS_AT)
         # Universes whose merge was cancelled: None until the next source sends, then that one.
         self._exclusive: dict[int, Stream | None] = {}
         table.observe(self)
@@ -40,18 +36,36 @@ class ArtnetInput(TableObserver):
 
     def receive(self, batch: Batch, now: float) -> Sequence[artnet.ArtPoll | artnet.ArtAddress]:
         """Apply packets, and return those that call for a reply."""
-        table, headers, requests = self._table, self.headers, []
-        fields = _packet_struct(batch.stride).iter_unpack(batch.buffer)
-        for index, length in enumerate(batch.lengths):
-            before, sequence, after, slots = next(fields)
-            stream, end = headers.known.get(header := (batch.address, before, after), (None, 0))
-            if stream is not None and length >= end:
-                self._deliver(stream, sequence, slots[: end - artnet.SLOTS_AT], now)
-            elif length >= artnet.SLOTS_AT and (traffic := headers.ignored.get(header)):
-                table.diagnostics.count_unpatched(traffic, now)
+        requests: list[artnet.ArtPoll | artnet.ArtAddress] = []
+        index, count = 0, len(batch.lengths)
+        while index < count and (index := self.headers.deliver_known(batch, index, now)) < count:
+            index = self._receive_singly(batch, index, now, requests)
+        return requests
+
+    def _receive_singly(
+        self,
+        batch: Batch,
+        start: int,
+        now: float,
+        requests: list[artnet.ArtPoll | artnet.ArtAddress],
+    ) -> int:
+        """Apply packets until one is from a sender that counts by one. Return the next index."""
+        buffer, stride, lengths, address, _ = batch
+        headers = self.headers
+        for index in range(start, len(lengths)):
+            before, sequence, after = _HEADER.unpack_from(buffer, at := index * stride)
+            header = address, before + after
+            entry = address in headers.known and headers.known[address].get(header[1])
+            if entry and lengths[index] >= entry[1]:
+                stream, end = entry
+                self._deliver(stream, sequence, bytes(buffer[at + artnet.SLOTS_AT : at + end]), now)
+                if stream.step == 1:
+                    return index + 1
+            elif lengths[index] >= artnet.SLOTS_AT and (traffic := headers.ignored.get(header)):
+                self._table.diagnostics.count_unpatched(traffic, now)
             elif request := self._decode(batch.packet(index), header, now):
                 requests.append(request)
-        return requests
+        return len(lengths)
 
     def _decode(
         self, packet: bytes, header: Header, now: float

@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Never
 
 import numpy as np
@@ -22,13 +21,9 @@ from ..terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 SYNC_TIMEOUT = 2.5
 PRIORITIES_TIMEOUT = 2.5
 MAX_SYNC_GROUPS = 64
-_FULL_PACKET = e131.SLOTS_AT + SLOTS
-
-
-@lru_cache
-def _packet_struct(stride: int) -> struct.Struct:
-    """Return a struct that splits a data packet around its sequence number and its slots."""
-    return struct.Struct(f"111sB14s512s{stride - e131.SLOTS_AT - SLOTS}x")
+_SEQUENCE_AT = 111
+# This splits a data packet's header around its sequence number.
+_HEADER = struct.Struct("111sB14s")
 
 
 class SacnInput:
@@ -36,32 +31,36 @@ class SacnInput:
 
     def __init__(self, table: UniverseTable) -> None:
         self._table = table
-        self.headers = HeaderCache(table, Protocol.SACN)
+        self.headers = HeaderCache(table, Protocol.SACN, _SEQUENCE_AT, e131.SLOTS_AT)
         self.sync_addresses_changed = False
         self._join_delay = JoinDelay()
         table.observe(self._join_delay)
 
     def receive(self, batch: Batch, now: float) -> Sequence[Never]:
         """Apply packets. One with a cached header and the next sequence number is not decoded."""
-        table, address = self._table, batch.address
-        known, ignored = self.headers.known.get, self.headers.ignored.get
-        packets = zip(
-            _packet_struct(batch.stride).iter_unpack(batch.buffer), batch.lengths, strict=False
-        )
-        for index, ((before, sequence, after, slots), length) in enumerate(packets):
-            if entry := known(header := (address, before, after)):
+        index, count = 0, len(batch.lengths)
+        while index < count and (index := self.headers.deliver_known(batch, index, now)) < count:
+            index = self._receive_singly(batch, index, now)
+        return ()
+
+    def _receive_singly(self, batch: Batch, start: int, now: float) -> int:
+        """Apply packets until one is from a sender that counts by one. Return the next index."""
+        buffer, stride, lengths, address, _ = batch
+        headers = self.headers
+        for index in range(start, len(lengths)):
+            before, sequence, after = _HEADER.unpack_from(buffer, at := index * stride)
+            header = address, before + after
+            if address in headers.known and (entry := headers.known[address].get(header[1])):
                 stream, end = entry
-                if (sequence - stream.sequence) & 255 == 1 == stream.step and length >= end:
+                if (sequence - stream.sequence) & 255 == 1 == stream.step and lengths[index] >= end:
                     stream.sequence = sequence
-                    stream.deliver(
-                        slots if end == _FULL_PACKET else slots[: end - e131.SLOTS_AT], now
-                    )
-                    continue
-            elif length >= e131.SLOTS_AT and (traffic := ignored(header)):
-                table.diagnostics.count_unpatched(traffic, now)
+                    stream.deliver(bytes(buffer[at + e131.SLOTS_AT : at + end]), now)
+                    return index + 1
+            elif lengths[index] >= e131.SLOTS_AT and (traffic := headers.ignored.get(header)):
+                self._table.diagnostics.count_unpatched(traffic, now)
                 continue
             self._decode(batch.packet(index), header, now)
-        return ()
+        return len(lengths)
 
     def sync_addresses(self) -> set[int]:
         """Return the sync addresses that live data names, whose multicast groups must be joined."""
@@ -98,7 +97,10 @@ class SacnInput:
         elif stream := self._apply_data(message, source, universe, now):
             for quirk in message.quirks:
                 table.diagnostics.tolerate(Protocol.SACN, quirk, stream)
-            if not (message.draft or message.quirks):
+            if message.draft or message.quirks:
+                # It may have changed the priority, which the cached header would not change back.
+                self.headers.forget(stream)
+            else:
                 self.headers.remember(stream, header, e131.SLOTS_AT + len(message.slots))
 
     def _apply_data(
@@ -163,9 +165,9 @@ class SacnInput:
         priorities = np.frombuffer(slots.ljust(SLOTS, b"\0"), np.uint8).astype(np.int16)
         priorities = np.where(priorities == 0, UNDRIVEN, priorities.clip(max=e131.MAX_PRIORITY))
         self._join_delay.heard_priorities(stream.sender.source)
-        universe.set_slot_priorities(stream, priorities, now + PRIORITIES_TIMEOUT)
         self._table.sweep_by(now + PRIORITIES_TIMEOUT)
-        self._table.merge_again(universe)
+        if universe.set_slot_priorities(stream, priorities, now + PRIORITIES_TIMEOUT):
+            self._table.merge_again(universe)
 
     def _choose_sync_buffer(self, stream: Stream, data: e131.Data) -> None:
         rules = self._table.rules

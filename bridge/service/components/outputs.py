@@ -129,7 +129,7 @@ class OutputsComponent(Component):
             "top_fps": round(1 / transfer.interval, 1),
             "frames": transfer.frames,
             "frames_replaced": transfer.replaced[chain.lane],
-            "current_ma": round(chain.frame.exact_ma),
+            "current_ma": round(chain.frame.ma),
             "max_current_ma": plan.settings.max_current_ma,
             "supply": plan.settings.supply,
             "limited": chain.limited,

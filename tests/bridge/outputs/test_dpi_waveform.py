@@ -5,6 +5,7 @@ import random
 import re
 import subprocess
 
+import numpy as np
 import pytest
 
 from bridge.config.problems import PatchError
@@ -30,9 +31,12 @@ def on_pins(kinds, lengths, **top):
 def drawn(patch):
     [output] = [transfer.output for transfer in patch.transfers]
     frames = [random.Random(n).randbytes(strand.size) for n, strand in enumerate(output.strands)]
-    picture = output.new_picture()
-    picture.draw([b"\xff" * len(frame) for frame in frames])
-    return frames, scanned(picture.draw(frames), output.mode.packed())
+    picture, (_, width, height) = output.new_picture(), output.mode[:3]
+    screen = bytearray(4 * width * height)
+    for each in ([b"\xff" * len(frame) for frame in frames], frames):
+        picture.draw(each, screen, 4 * width)
+    pixels = np.frombuffer(screen, np.uint32).reshape(height, width)
+    return frames, scanned(pixels, output.mode.packed())
 
 
 @pytest.mark.parametrize("chips", [DATASHEET, list(WINDOWS)], ids=["datasheet", "all"])

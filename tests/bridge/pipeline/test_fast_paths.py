@@ -4,13 +4,15 @@ import asyncio
 import os
 import random
 
-import numpy as np
 import pytest
 
+from bridge import kernels
+from bridge.kernels import twins
 from bridge.leds import quantise
+from bridge.leds.mixer import Mixer
 from bridge.network import reader
 from bridge.network.bursts import READ_PAUSE, Bursts
-from bridge.pipeline import loss, renderer
+from bridge.pipeline import loss
 from tests.support import packets
 from tests.support.live import eventually
 from tests.support.patches import chain, plan
@@ -18,7 +20,7 @@ from tests.support.stage import Stage
 from universes import ddp
 from universes.batch import Batch
 from universes.headers import HeaderCache
-from universes.receiver import Receiver
+from universes.merge import Universe
 from universes.sources import Sender
 from universes.table import UniverseTable
 from universes.terms import NEVER
@@ -116,10 +118,11 @@ def take_the_long_way(monkeypatch):
 
     monkeypatch.setattr(UniverseTable, "submit", submit_afresh)
     monkeypatch.setattr(HeaderCache, "remember", lambda *_: None)
-    monkeypatch.setattr(Receiver, "predict_synced_levels", lambda _: None)
     monkeypatch.setattr(ddp, "decode_plain", lambda _: None)
-    monkeypatch.setattr(renderer, "LookupTables", lambda *_: None)
-    monkeypatch.setattr(quantise, "sum_bytes", sum)
+    monkeypatch.setattr(Universe, "_begin_steady_merge", lambda *_: None)
+    monkeypatch.setattr(Mixer, "has_curves", False)
+    for name in ("look_up", "gather", "round_levels", "scale_bytes"):
+        monkeypatch.setattr(kernels, name, getattr(twins, name))
     monkeypatch.setattr(loss.LossTracker, "live_fraction", work_out_afresh)
 
 
@@ -133,33 +136,14 @@ def test_the_short_cuts_change_no_byte_with_loss_reordering_sync_and_second_sour
     assert min(map(len, fast[0])) > 30
 
 
-def test_a_held_frame_is_coloured_before_its_sync_comes(monkeypatch):
-    stage = Stage(plan(chain(pixels=340, gamma=2.2)))
-    for level in range(250, 256):
-        stage.wait(0.03)
-        for universe in (1, 2):
-            stage.sacn(universe, [level] * 510, sync=SYNC)
-        if level == 255:
-            monkeypatch.setattr(renderer.LookupTables, "render", None)
-        stage.sync(SYNC)
-    assert stage.shown() == bytes([255]) * 1020
-
-
-@pytest.mark.parametrize("size", [0, 1, 257, 2040, 4368, 4369, 300_000])
-def test_a_frames_sum_is_exact(size):
-    rng = random.Random(size)
-    for wire in (rng.randbytes(size), *(bytes([level]) * size for level in range(0, 256, 5))):
-        assert quantise.sum_bytes(wire) == np.frombuffer(wire, np.uint8).sum()
-
-
 def test_a_fitted_frame_is_within_its_bound_and_its_budget():
     rng = random.Random(0)
     for _ in range(2000):
         top = rng.choice([3, 40, 255])
         wire = bytes(rng.choices([0, top, rng.randint(0, top)], k=3 * rng.randint(1, 300)))
         if steps := sum(wire) * rng.choice([rng.random(), 0.5, 1 - 1e-12]):
-            fitted, most = quantise.fit(wire, sum(wire), 3, steps)
-            assert 0.95 * steps - 3.1 <= sum(fitted) <= most <= steps
+            fitted, total = quantise.fit(wire, sum(wire), 3, steps)
+            assert 0.95 * steps - 3.1 <= sum(fitted) == total <= steps
 
 
 def wake_ups(spread, *, awaits_sync=False, count=96):

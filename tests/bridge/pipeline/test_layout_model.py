@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bridge.leds.quantise import nearest
+from bridge import kernels
 from bridge.pipeline.renderer import compile_renderers
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
@@ -95,12 +95,9 @@ def test_random_layouts_match_the_model(layout):
     levels = np.frombuffer(b"".join(universes.values()) + b"\0", np.uint8)
     [renderer] = compile_renderers(compiled)
     expected = np.array(model(emitters, segments, lambda u, channel: universes[u][channel - 1]))
+    wire, _ = kernels.round_levels(renderer.render(levels[renderer.span]), 1)
     # Within half a step of exact means that the only rounding was the last one.
-    assert np.abs(nearest(renderer.render(levels)) - expected).max() <= 0.501
-    if tables := renderer.tables:
-        assert (
-            tables.render(levels[tables.origin :], 1) == nearest(renderer.render(levels)).tobytes()
-        )
+    assert np.abs(np.frombuffer(wire, np.uint8) - expected).max() <= 0.501
 
 
 def test_levels_pass_through_exactly_even_on_the_limited_path():
