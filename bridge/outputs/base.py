@@ -27,6 +27,10 @@ class UnsuitableOutput(Exception):
         self.fault = Fault(problem, fix)
 
 
+class NothingSent(OSError):
+    """A write failed before any of its data could leave, so the LEDs still show the old frame."""
+
+
 # The settings classes have no docstrings, because `pixelbridge schema` would publish them.
 class OutputSettings(Section):
     driver: str
@@ -233,7 +237,8 @@ class Output(ABC):
     def write(self, frames: Sequence[bytes]) -> float:
         """Send one frame to each strand.
 
-        Returns the latest monotonic time at which the transfer can have started.
+        Returns the latest monotonic time at which the transfer can have started. Raises
+        `NothingSent` if it is certain that no data left. Any other error leaves that unknown.
         """
 
     @abstractmethod

@@ -27,7 +27,15 @@ from ..pi.drm import DPI_CONNECTOR, Buffer, Card
 from ..pi.host import Host
 from ..pi.pinctrl import DPI_CLAIM, DPI_PINS
 from . import dpi_setup
-from .base import Output, OutputSettings, Strand, UnsuitableOutput, Waveform, device_faults
+from .base import (
+    NothingSent,
+    Output,
+    OutputSettings,
+    Strand,
+    UnsuitableOutput,
+    Waveform,
+    device_faults,
+)
 from .dpi_coding import best_highs, best_raster
 from .dpi_picture import Lane, Picture
 
@@ -198,19 +206,27 @@ class DpiOutput(Output):
             )
 
     def write(self, frames: Sequence[bytes]) -> float:
-        buffer = self._buffers.pop(0)
-        self._buffers.append(buffer)
+        buffer = self._buffers[0]
         self._picture.draw(frames, buffer.memory, buffer.pitch)
         # A Pi 5 that is not scanning reports the flip at once, with its last scan's time.
         earliest = max(self._scanned_at + self.period / 2, time.monotonic() - self.period / 4)
         if self._stand_in:
             self._scanned_at = self._wait_for_next_scan()
-            self._card.flip(buffer)
+            self._flip_to_next_buffer()
         else:
-            self._scanned_at = self._card.flip(buffer)
+            self._scanned_at = self._flip_to_next_buffer()
             if self._scanned_at < earliest:
                 raise FaultError("the display flips without scanning", "see what 'sudo dmesg' says")
         return self._scanned_at
+
+    def _flip_to_next_buffer(self) -> float:
+        try:
+            self._card.request_flip(self._buffers[0])
+        except OSError as error:
+            raise NothingSent(error.errno, error.strerror) from error
+        # A refused buffer stays first in line. Otherwise the one on screen would get its turn.
+        self._buffers.append(self._buffers.pop(0))
+        return self._card.wait_for_flip()
 
     def _wait_for_next_scan(self) -> float:
         """Sleep until a real display would start a scan. An emulated display flips at once."""

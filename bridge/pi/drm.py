@@ -139,7 +139,15 @@ class Card:
 
         Returns the monotonic time of its first scan.
         """
+        self.request_flip(buffer)
+        return self.wait_for_flip()
+
+    def request_flip(self, buffer: Buffer) -> None:
+        """Ask for a buffer to be shown from the next scan. If this raises, nothing has changed."""
         self._ioctl(_PAGE_FLIP, self._crtc, buffer.fb_id, _WITH_EVENT, 0, 0)
+
+    def wait_for_flip(self) -> float:
+        """Wait until the requested buffer is on screen, and return the time of its first scan."""
         poller = select.poll()
         poller.register(self._fd, select.POLLIN)
         if not poller.poll(_FLIP_TIMEOUT * 1000):

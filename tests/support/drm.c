@@ -2,8 +2,8 @@
  * kernel's own structures, paces flips by the mode, and appends what is scanned to CARD.log.
  *
  * While CARD.taken exists another program is master, CARD.stuck makes flips fail, CARD.eager
- * reports them at once, and CARD.quiet leaves pictures out of the log. CARD.percent scales the
- * scan's time. */
+ * reports them at once, CARD.mute never reports them, and CARD.quiet leaves pictures out of the log.
+ * CARD.percent scales the scan's time. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
@@ -11,6 +11,7 @@
 #include <libdrm/drm.h>
 #include <libdrm/drm_mode.h>
 #include <math.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -122,6 +123,13 @@ ssize_t read(int fd, void *data, size_t length) {
     card.front = card.pending, card.shown = card.coming, card.pending = 0;
     memcpy(data, &event, sizeof event);
     return sizeof event;
+}
+
+int poll(struct pollfd *fds, nfds_t count, int timeout) {
+    static __typeof__(&poll) real;
+    if (!real) real = REAL(poll);
+    int silent = count == 1 && card.fd >= 0 && fds->fd == card.fd && number(".mute");
+    return real(fds, silent ? 0 : count, timeout);
 }
 
 static void list(uint64_t place, uint32_t *count, uint32_t first, uint32_t many) {

@@ -2,6 +2,7 @@
 
 import random
 import signal
+import sys
 
 import pytest
 import yaml
@@ -15,6 +16,27 @@ from tests.support.shows import HOUSE, house_wire
 
 CHIP = "sk6812-mini-e"
 LEVELS = random.Random(0).randbytes(10240)
+# Writes a frame, then some more while the display has a trouble, and then one more.
+TROUBLED_WRITES = """
+import errno, os, pathlib, sys
+from bridge.patch.load import plan_from_text
+from bridge.pi.host import Host
+
+host, trouble = Host(), pathlib.Path(os.environ["STANDIN_ROOT"], f"dev/dri/card1.{sys.argv[2]}")
+output = plan_from_text(sys.argv[1], host.board).transfers[0].output
+output.open(host)
+output.write([bytes([1]) * 60])
+trouble.touch()
+for _ in range(int(sys.argv[3])):
+    try:
+        output.write([bytes([2]) * 60])
+    except OSError as error:
+        print(type(error).__name__, errno.errorcode[error.errno], error.strerror)
+trouble.unlink()
+if sys.argv[2] == "stuck":
+    output.write([bytes([3]) * 60])
+output.close()
+"""
 
 
 @pytest.fixture
@@ -112,6 +134,24 @@ def test_a_display_that_stops_scanning_is_a_fault_and_is_reopened(launch, displa
     bridge.send("Art-Net", packets.artdmx(1, b"\x09" * 60))
     shows(screen, 5, b"\x09" * 60)
     wait_for(lambda: bridge.status()["healthy"])
+
+
+@pytest.mark.parametrize(
+    ("trouble", "tries", "expected", "shown"),
+    [
+        ("stuck", 3, "NothingSent EBUSY Device or resource busy", [1, 3]),
+        ("mute", 1, "TimeoutError ETIMEDOUT the display has stopped scanning", [1, 2]),
+    ],
+)
+def test_only_a_refused_flip_says_that_nothing_was_sent(
+    launch, display, trouble, tries, expected, shown
+):
+    screen = display()
+    arguments = (patch_text(dpi(5)), trouble, tries)
+    writes = launch(sys.executable, "-c", TROUBLED_WRITES, *arguments, env=screen.env)
+    assert (writes.wait(), writes.log.splitlines()) == (0, [expected] * tries)
+    assert [each.latched(5, CHIP, "pi4")[0] for each in screen.pictures] == shown
+    assert TORN not in [each.kind for each in screen.log]
 
 
 def test_after_a_crash_the_stop_step_or_the_next_start_returns_the_pins(launch, display):
