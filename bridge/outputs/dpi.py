@@ -17,7 +17,7 @@ from contextlib import ExitStack, suppress
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from ..base.errors import Fault, FaultError
+from ..base.errors import Fault, FaultError, listed
 from ..base.values import GPIO, File, whole_number, word
 from ..leds.chips import Chip
 from ..pi import pinctrl
@@ -39,7 +39,7 @@ from .base import (
 from .dpi_coding import best_highs, best_raster
 from .dpi_picture import Lane, Picture
 
-# In seconds. A Pi 5's display driver times out if a scan takes 100 ms.
+# In seconds, on every board. `Board.dpi_stoppable_scan` may be shorter, but that only warns.
 LONGEST_SCAN = 0.09
 RATE_TOLERANCE = 0.01
 # The scan rate is measured for at least this long, and over at least this many scans.
@@ -93,12 +93,13 @@ class DpiOutput(Output):
                 "all dpi chains share one display", "give them the same 'stand_in'"
             )
         chips = frozenset(strand.chip for strand in strands)
-        clocks = (board or BOARDS["pi4"]).dpi_clocks_hz
+        self._timed_for = board or BOARDS["pi4"]
+        clocks = self._timed_for.dpi_clocks_hz
         if (raster := best_raster(chips, clocks)) is None:
             raise _no_clock_error(chips, clocks)
         self._raster = raster
         self._chip_reset_gap = self.reset_gap
-        self.mode = raster.mode(self.size, self._chip_reset_gap)
+        self.mode = raster.mode(self.size, self._chip_reset_gap, self._timed_for.dpi_blank_clocks)
         if self.mode.period > LONGEST_SCAN:
             longest = max(strands, key=lambda strand: strand.size)
             max_leds = self.max_frame_size(LONGEST_SCAN) // len(longest.chip.order)
@@ -149,6 +150,17 @@ class DpiOutput(Output):
     def warnings(self) -> Iterator[str]:
         if self._stand_in:
             yield f"the picture goes to the stand-in display {self._stand_in}, and no pin is driven"
+        elif self.mode.period > (limit := self._timed_for.dpi_stoppable_scan):
+            size = max(0, self.max_frame_size(limit))
+            cuts = [
+                f"on {strand.settings.place} to {size // len(strand.chip.order)} LEDs"
+                for strand in self.strands
+                if strand.size > size
+            ]
+            yield (
+                f"a scan takes over {limit * 1000:.0f} ms, so a {self._timed_for.title}'s display "
+                f"may not start again after a reload or a restart; shorten the chain {listed(cuts)}"
+            )
 
     def boot_needs(self, host: Host) -> BootNeeds:
         return BootNeeds() if self._stand_in else dpi_setup.boot_needs(host, self._pins)
@@ -178,7 +190,11 @@ class DpiOutput(Output):
         self._buffers = [card.new_buffer(self.mode) for _ in range(_BUFFER_COUNT)]
         self._picture = self.new_picture()
         card.set_mode(self.mode, low)
-        self._scanned_at = card.flip(low)
+        try:
+            self._scanned_at = card.flip(low)
+        except TimeoutError:
+            fix = "try again, or reboot; 'pixelbridge check' says if a chain is too long"
+            raise FaultError("the display does not start scanning", fix) from None
         if not self._stand_in:
             self._check_rate(low)
             self._cleanup.callback(pinctrl.hold_low, host, self._pins)

@@ -6,10 +6,12 @@ to its own chip. With H high, D the data and L low, one bit of two chains may re
     sk6812-mini-e   L H H H D D D D L L L L
     ws2811          L H H H D D D D D D L L
 
-Each screen line has one blanking clock. It is the last L of the line's last bit, so all bits have
-the same length. The pixels on both sides of it are low, so it does not matter what the pins do
-during blanking. The first line is all low. So are enough lines at the end for the LEDs to latch
-the frame within the same scan.
+Before the Pi 5, each screen line has one blanking clock. It is the last L of the line's last bit,
+so all bits have the same length. The pixels on both sides of it are low, so it does not matter what
+the pins do during blanking. A Pi 5 adds no such clock, so there every clock is drawn.
+
+The first line is all low. So are enough lines at the end for the LEDs to latch the frame within the
+same scan.
 """
 
 import math
@@ -17,7 +19,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ..leds.chips import Chip
-from ..pi.drm import BLANK_CLOCKS, BLANK_LINES, Mode
+from ..pi.drm import BLANK_LINES, Mode
 from .base import Waveform
 
 # The longest screen line that a Pi 3 supports, in pixels.
@@ -55,11 +57,11 @@ class Raster:
     def waveform(self, highs: tuple[int, int]) -> Waveform:
         return Waveform(*(clocks * self.clock_us for clocks in (*highs, self.bit_clocks)))
 
-    def mode(self, size: int, reset: float) -> Mode:
+    def mode(self, size: int, reset: float, blank_clocks: int) -> Mode:
         """Return the display mode that holds `size` bytes and a reset gap of `reset` seconds."""
         lines = math.ceil(size * 8 / self.line_bits) + self._low_lines(reset)
-        width = self.line_bits * self.bit_clocks - BLANK_CLOCKS
-        return Mode(self.clock_hz, width, max(lines, _MIN_LINES))
+        width = self.line_bits * self.bit_clocks - blank_clocks
+        return Mode(self.clock_hz, width, max(lines, _MIN_LINES), blank_clocks)
 
     def max_frame_size(self, period: float, reset: float) -> int:
         """Return the size of the longest frame that one scan of `period` seconds can hold."""

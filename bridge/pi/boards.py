@@ -1,5 +1,6 @@
 """The families of Raspberry Pi, with the facts about each that the output drivers need."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -31,6 +32,23 @@ class Board:
     @property
     def has_pio(self) -> bool:
         return self.name == "pi5"
+
+    @property
+    def dpi_blank_clocks(self) -> int:
+        """The clocks that a one-clock sync pulse with no porches adds to a screen line.
+
+        RP1 sends the pulse during the back porch, so with no back porch it takes no time.
+        """
+        return 0 if self.name == "pi5" else 1
+
+    @property
+    def dpi_stoppable_scan(self) -> float:
+        """The longest scan that the display driver is sure to stop cleanly, in seconds.
+
+        RP1's driver waits 100 ms for two scans: the current one and a queued one. If they take
+        longer, it leaves the port busy, and does not arm it at the next start. vc4 stops at once.
+        """
+        return 0.05 if self.name == "pi5" else math.inf
 
 
 _PI4_BUSES = ((0, 10), (3, 2), (4, 6), (5, 14), (6, 20))

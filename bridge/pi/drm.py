@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 DPI_CONNECTOR = 17
-# Clocks and lines that show no pixel. vc4 signals a flip from the vertical front porch.
-BLANK_CLOCKS, BLANK_LINES = 1, 3
+# Lines that show no pixel. vc4 signals a flip from the vertical front porch.
+BLANK_LINES = 3
+# Each line ends with a sync pulse, and has no porches.
+_SYNC_CLOCKS = 1
 
 _AUTH_MAGIC = 0x40046411
 # Each request is an ioctl number and the `struct` layout of its argument.
@@ -40,11 +42,13 @@ class Mode(NamedTuple):
     clock_hz: float
     width: int
     height: int
+    # The clocks that the hardware adds to each line for its sync pulse.
+    blank_clocks: int
 
     @property
     def period(self) -> float:
         """The seconds that one scan takes, blanking included."""
-        return (self.width + BLANK_CLOCKS) * (self.height + BLANK_LINES) / self.clock_hz
+        return (self.width + self.blank_clocks) * (self.height + BLANK_LINES) / self.clock_hz
 
     def packed(self) -> bytes:
         """Return the mode as a `struct drm_mode_modeinfo`."""
@@ -52,7 +56,7 @@ class Mode(NamedTuple):
         return _MODE.pack(
             # Rounded down, or the kernel's divisor would fall just short of a whole number.
             int(self.clock_hz // 1000),
-            *(width, width, width + BLANK_CLOCKS, width + BLANK_CLOCKS, 0),
+            *(width, width, width + _SYNC_CLOCKS, width + _SYNC_CLOCKS, 0),
             *(height, height + 1, height + 2, height + BLANK_LINES, 0),
             *(round(1 / self.period), 0, _USER_MODE, b"pixelbridge"),
         )

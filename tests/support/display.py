@@ -75,8 +75,11 @@ class Scanned(NamedTuple):
         return latch(np.packbits(self.pin(gpio, guess)).tobytes(), self.step_ns(board), chip)
 
 
-def scanned(pixels, packed_mode):
-    clock, width, _, _, line_clocks, _, height, _, _, lines = struct.unpack_from("I9H", packed_mode)
+def scanned(pixels, packed_mode, board):
+    """What the board's driver makes of a mode, by the same rule as drm.c's `line_clocks`."""
+    clock, width, sync_start, sync_end, total = struct.unpack_from("I4H", packed_mode)
+    height, _, _, lines = struct.unpack_from("4H", packed_mode, 14)
+    line_clocks = sync_start if board == "pi5" and total == sync_end else total
     assert pixels.shape == (height, width)
     return Scanned(0, FLIP, clock, width, line_clocks, height, lines, pixels)
 
@@ -91,6 +94,7 @@ class Display:
             pi.put(name)
         for name in ("card0", "card1", "card1-DPI-1", "card1-HDMI-A-1"):
             pi.put(f"sys/class/drm/{name}/device/uevent")
+        self.set("board", pi.board.removeprefix("pi"))
         pi.put("usr/bin/pinctrl", _PINCTRL)
         (pi.root / "usr/bin/pinctrl").chmod(0o755)
         self.env = pi.env(libraries) | {"PATH": f"{pi.root}/usr/bin:{os.environ['PATH']}"}

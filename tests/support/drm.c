@@ -3,7 +3,10 @@
  *
  * While CARD.taken exists another program is master, CARD.stuck makes flips fail, CARD.eager
  * reports them at once, CARD.mute never reports them, and CARD.quiet leaves pictures out of the log.
- * CARD.percent scales the scan's time. */
+ * CARD.percent scales the scan's time.
+ *
+ * CARD.board holds 3, 4 or 5. It chooses whose rules apply: vc4's (vc4_crtc.c), or on a Pi 5 RP1's
+ * (rp1_dpi.c, rp1_dpi_hw.c). They were read from that source, and not measured. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
@@ -27,7 +30,7 @@ enum { HDMI = 31, DPI = 32, HDMI_CRTC = 41, DPI_CRTC = 42, MOST = 8 };
 enum { MODESET, FLIP, CLOSE, TORN };
 
 static struct card {
-    int fd, probed, buffers;
+    int fd, probed, buffers, unarmed;
     uint32_t pitch[MOST], front, pending;
     struct drm_mode_modeinfo mode;
     double began, period, due;
@@ -56,6 +59,33 @@ static double now(void) {
     return t.tv_sec + t.tv_nsec / 1e9;
 }
 
+static int is_rp1(void) { return number(".board") == 5; }
+
+/* vc4 runs the porches and the sync one after another. On RP1 the sync is a part of the back porch,
+ * which is left out unless the mode has clocks after the sync. */
+static uint32_t line_clocks(const struct drm_mode_modeinfo *m) {
+    return is_rp1() && m->htotal == m->hsync_end ? m->hsync_start : m->htotal;
+}
+
+static int is_valid(const struct drm_mode_modeinfo *m) {
+    int longest = is_rp1() ? 4096 : number(".board") == 4 ? 7680 : 2048;
+    if (m->hdisplay > longest || m->vdisplay > longest || m->hsync_start < m->hdisplay
+        || m->hsync_end < m->hsync_start || m->htotal < m->hsync_end || m->vtotal < m->vsync_end)
+        return 0;
+    /* vc4 signals a flip from the vertical front porch. Both are held to having one. */
+    return m->vsync_start > m->vdisplay && (!is_rp1() || (m->clock >= 1000 && m->clock <= 200000));
+}
+
+/* RP1's driver gives two scans 100 ms to end, and then stops the clock. A port that it left busy is
+ * not armed at the next start, but can drain then. This takes the worst case, two whole scans. It
+ * settles the outcome at the start, since a killed process stops the port too. */
+static void start_rp1(void) {
+    card.unarmed = number(".busy");
+    FILE *busy = beside(".busy", "w");
+    fprintf(busy, "%d", !card.unarmed && 2 * card.period > 0.1);
+    fclose(busy);
+}
+
 static size_t size(void) { return 4 * card.mode.hdisplay * card.mode.vdisplay; }
 
 static uint8_t *scan(uint32_t fb) {
@@ -72,7 +102,8 @@ static uint8_t *scan(uint32_t fb) {
 static void record(uint32_t kind, double at, const uint8_t *picture) {
     int lit = picture && (picture[0] || memcmp(picture, picture + 1, size() - 1));
     struct drm_mode_modeinfo *m = &card.mode;
-    uint32_t words[] = {kind, m->clock, m->hdisplay, m->htotal, m->vdisplay, m->vtotal, lit * size()};
+    uint32_t words[] = {kind, m->clock, m->hdisplay, line_clocks(m), m->vdisplay, m->vtotal,
+        lit * size()};
     FILE *log = beside(".log", "a");
     fwrite(&at, sizeof at, 1, log);
     fwrite(words, sizeof words, 1, log);
@@ -128,7 +159,7 @@ ssize_t read(int fd, void *data, size_t length) {
 int poll(struct pollfd *fds, nfds_t count, int timeout) {
     static __typeof__(&poll) real;
     if (!real) real = REAL(poll);
-    int silent = count == 1 && card.fd >= 0 && fds->fd == card.fd && number(".mute");
+    int silent = count == 1 && card.fd >= 0 && fds->fd == card.fd && (card.unarmed || number(".mute"));
     return real(fds, silent ? 0 : count, timeout);
 }
 
@@ -187,11 +218,11 @@ int ioctl(int fd, unsigned long request, ...) {
         struct drm_mode_crtc *it = argument;
         struct drm_mode_modeinfo *m = &it->mode;
         if (it->crtc_id != DPI_CRTC || *(uint32_t *)(uintptr_t)it->set_connectors_ptr != DPI
-            || !it->mode_valid || m->hdisplay > 2048 || m->vsync_start <= m->vdisplay
-            || m->hsync_start < m->hdisplay || m->htotal < m->hsync_end || m->vtotal < m->vsync_end)
+            || !it->mode_valid || !is_valid(m))
             return fail(EINVAL);
         card.mode = *m, card.began = now(), card.front = it->fb_id;
-        card.period = m->htotal * m->vtotal / (m->clock * 1e3) * (number(".percent") ?: 100) / 100;
+        card.period = line_clocks(m) * m->vtotal / (m->clock * 1e3) * (number(".percent") ?: 100) / 100;
+        if (is_rp1()) start_rp1();
         record(MODESET, card.began, card.shown = scan(it->fb_id));
         return 0;
     }

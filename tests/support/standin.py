@@ -31,7 +31,7 @@ class StandIn:
     """A board that is set up well, until a test spoils it."""
 
     def __init__(self, root, board):
-        self.root = root
+        self.root, self.board = root, board
         model, revision, clock = MODELS[board]
         self.put("proc/device-tree/model", model + "\0")
         self.put("proc/cpuinfo", f"Revision\t: {revision}\n")

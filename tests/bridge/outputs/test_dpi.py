@@ -137,6 +137,24 @@ def test_a_display_that_stops_scanning_is_a_fault_and_is_reopened(launch, displa
 
 
 @pytest.mark.parametrize(
+    ("board", "pixels", "restarts"),
+    [("pi5", 1636, True), ("pi5", 1637, False), ("pi4", 2000, True)],
+)
+def test_a_display_starts_again_unless_the_patch_was_warned_of(
+    launch, display, board, pixels, restarts
+):
+    screen = display(board)
+    first = launch.bridge(dpi(5, pixels=pixels), env=screen.env).ready()
+    assert first.stop() == 0
+    second = launch.bridge(dpi(5, pixels=pixels), env=screen.env)
+    wait_for(lambda: "ready:" in second.log or second.popen.poll() is not None)
+    assert ("ready:" in second.log) == restarts
+    assert ("may not start again" not in first.log) == restarts
+    assert restarts or "does not start scanning. Fix: try again" in second.log
+    assert screen.routed == ({5} if restarts else set())
+
+
+@pytest.mark.parametrize(
     ("trouble", "tries", "expected", "shown"),
     [
         ("stuck", 3, "NothingSent EBUSY Device or resource busy", [1, 3]),

@@ -36,7 +36,7 @@ def drawn(patch):
     for each in ([b"\xff" * len(frame) for frame in frames], frames):
         picture.draw(each, screen, 4 * width)
     pixels = np.frombuffer(screen, np.uint32).reshape(height, width)
-    return frames, scanned(pixels, output.mode.packed())
+    return frames, scanned(pixels, output.mode.packed(), patch.board.name)
 
 
 @pytest.mark.parametrize("chips", [DATASHEET, list(WINDOWS)], ids=["datasheet", "all"])
@@ -64,6 +64,30 @@ def test_each_chip_keeps_its_windows_at_30_fps_for_1024_pixels_and_40_for_750(bo
     assert screen.latched(gpio, chip, board) == frame
     assert not (screen.pixels & ~(screen.pixels.dtype.type(1) << gpio - 4)).any()
     assert not screen.pixels[0].any()
+
+
+@pytest.mark.parametrize("chip", WINDOWS)
+@pytest.mark.parametrize("board", BOARDS)
+def test_every_bit_and_the_scan_take_exactly_the_planned_time(board, chip):
+    patch = on_pins([chip], [100], board=board)
+    output, screen = patch.transfers[0].output, drawn(patch)[1]
+    rises = np.flatnonzero(np.diff(screen.pin(patch.chains[0].settings.output.gpio)) == 1)
+    [clocks] = set(np.diff(rises))
+    assert clocks * screen.step_ns(board) == pytest.approx(output.waveform.bit * 1000)
+    assert screen.period == pytest.approx(output.period, rel=2e-4)
+
+
+@pytest.mark.parametrize(("chip", "most"), [("sk6812-mini-e", 1636), ("sk6812-rgbw", 1227)])
+def test_a_scan_that_a_pi_5_may_fail_to_stop_loads_with_a_warning(chip, most):
+    def warnings(pixels, board="pi5"):
+        patch = on_pins([chip], [10, pixels], board=board)
+        assert not patch.transfers[0].output.hazards
+        return [text for text in patch.warnings if "may not start again" in text]
+
+    [warning] = warnings(most + 1)
+    assert f"on GPIO 22 to {most} LEDs" in warning
+    assert "GPIO 8" not in warning
+    assert not warnings(most) + warnings(most + 1, "pi4") + warnings(most + 1, "pi3")
 
 
 @pytest.mark.parametrize(

@@ -381,17 +381,18 @@ def test_control_characters_stay_text(spi_bench):
     assert text.count(r"\x1b[2J\nResult: FAIL") == 2
 
 
-def test_a_dpi_chain_is_measured_against_its_own_chip(bench, drm):
+@pytest.mark.parametrize("board", ["pi3", "pi5"])
+def test_a_dpi_chain_is_measured_against_its_own_chip(bench, drm, board):
     chains = [
         chain(name=chip, chip=chip, pixels=pixels, output={"driver": "dpi", "gpio": pin})
         for chip, pixels, pin in ((CHIP, 300, 5), ("ws2811", 100, 6))
     ]
-    made = bench("pi5", *chains)
+    made = bench(board, *chains)
     screen = Display(made.pi, f"{drm.split()[0]} {made.env['LD_PRELOAD']}")
     made.env |= screen.env
-    made.miso.wire = dpi_wire(screen, 6, "pi5")
+    made.miso.wire = dpi_wire(screen, 6, board)
     text = made.run(0, "--chain", "ws2811")
     assert "header pin 31 (GPIO 6)" in text
     assert (measured(text, "T0H"), measured(text, "T1H")) == pytest.approx((312, 938), abs=10)
-    assert screen.pictures[-1].latched(6, "ws2811", "pi5") == bytes(300)
+    assert screen.pictures[-1].latched(6, "ws2811", board) == bytes(300)
     assert not screen.routed
