@@ -4,6 +4,7 @@ import click
 
 from ..base.errors import FaultError
 from ..pi import pinctrl
+from ..pi.hats import enable_pins_in_use
 from ..pi.host import Host
 from ..scheduler.locks import PinLocks
 
@@ -20,6 +21,8 @@ def release_pins() -> None:
     except FaultError:
         click.echo("A pixelbridge is driving the pins, so they were left alone.")
         return
-    if pins := pinctrl.routed_to_dpi(host):
+    routed = pinctrl.routed_to_dpi(host)
+    enables = enable_pins_in_use(pinctrl.set_up_at_boot(host), routed)
+    if pins := sorted({*routed, *enables.intersection(pinctrl.held_high(host))}):
         pinctrl.hold_low(host, pins)
         click.echo(f"GPIO {', '.join(map(str, pins))} are low again.")

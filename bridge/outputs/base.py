@@ -191,7 +191,7 @@ class Output(ABC):
         self.hazards.append(Fault(problem, fix, unsafe=True))
 
     def non_fatal_claims(self) -> set[str]:
-        """Return the claims that the first release did not make.
+        """Return the claims that an earlier release did not make.
 
         A conflict over one of these keeps the output from opening, but the patch still loads.
         """

@@ -3,9 +3,11 @@
 The port scans its buffer continuously. To keep unwanted data off the pins, the driver works in
 this order:
 
-    open    Show an all-low buffer and measure the scan rate. Only then route the pins to the port.
+    open    Show an all-low buffer and measure the scan rate. Only then route the pins to the port,
+            and switch on the HAT's ports.
     write   Fill a buffer that is off screen, and flip to it between two scans.
-    close   Show the all-low buffer again, then make the pins low outputs.
+    close   Show the all-low buffer again, then make the pins low outputs. dpi_enable.py says which
+            of the HAT's ports are switched off.
 
 The all-low buffer has no pulses, so the LEDs keep their frame while a reload changes the mode.
 """
@@ -15,7 +17,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from ..base.errors import Fault, FaultError, listed
 from ..base.values import GPIO, File, whole_number, word
@@ -37,6 +39,7 @@ from .base import (
     device_faults,
 )
 from .dpi_coding import best_highs, best_raster
+from .dpi_enable import EnablePins
 from .dpi_picture import Lane, Picture
 
 # In seconds, on every board. `Board.dpi_stoppable_scan` may be shorter, but that only warns.
@@ -55,6 +58,19 @@ class DpiSettings(OutputSettings):
     gpio: Annotated[int, whole_number(DPI_PINS[0], DPI_PINS[-1], GPIO)] | None = None
     port: Annotated[int, whole_number(1, len(DPI_PINS))] | None = None
     stand_in: File | None = None
+    # It comes from the HAT, so it is not a key of the patch.
+    _enable_gpio: int | None = None
+
+    @property
+    def enable_gpio(self) -> int | None:
+        """The pin that switches this chain's port on, if its HAT has one."""
+        return self._enable_gpio
+
+    def on_pins(self, gpio: int, enable_gpio: int | None) -> Self:
+        """Return a copy with its data pin and its port's enable pin filled in."""
+        copy = self.model_copy(update={"gpio": gpio})
+        copy._enable_gpio = enable_gpio
+        return copy
 
     @property
     def place(self) -> str:
@@ -92,6 +108,7 @@ class DpiOutput(Output):
             raise UnsuitableOutput(
                 "all dpi chains share one display", "give them the same 'stand_in'"
             )
+        self._enable = EnablePins([] if self._stand_in else [s.enable_gpio for s in settings])
         chips = frozenset(strand.chip for strand in strands)
         self._timed_for = board or BOARDS["pi4"]
         clocks = self._timed_for.dpi_clocks_hz
@@ -137,8 +154,18 @@ class DpiOutput(Output):
     def title_of(self, lane: int) -> str:
         return f"dpi GPIO {self._pins[lane]}{' (stand-in)' if self._stand_in else ''}"
 
+    def unopened_copy(self) -> Self:
+        copy = super().unopened_copy()
+        if not self.hazards:
+            copy._enable.reserve()
+        return copy
+
+    def non_fatal_claims(self) -> set[str]:
+        return {f"GPIO {pin}" for pin in self._enable.pins}
+
     def claims(self) -> set[str]:
-        return {DPI_CLAIM}
+        # An output that will never open must not hold up the chain that has its enable pin.
+        return {DPI_CLAIM} if self.hazards else {DPI_CLAIM, *self.non_fatal_claims()}
 
     def notes(self) -> Iterator[str]:
         ms = self.period * 1000
@@ -146,6 +173,11 @@ class DpiOutput(Output):
             f"dpi scans every {ms:.1f} ms, and a frame waits for the next scan. So it starts up to "
             f"{ms:.0f} ms later than on spi or pio, and Pis in sync may be a frame apart"
         )
+        if pins := self._enable.pins:
+            yield (
+                f"the HAT's ports are switched on with GPIO {listed(list(map(str, pins)))}. "
+                "Their fuses are not monitored"
+            )
 
     def warnings(self) -> Iterator[str]:
         if self._stand_in:
@@ -163,7 +195,11 @@ class DpiOutput(Output):
             )
 
     def boot_needs(self, host: Host) -> BootNeeds:
-        return BootNeeds() if self._stand_in else dpi_setup.boot_needs(host, self._pins)
+        return BootNeeds() if self._stand_in else dpi_setup.boot_needs(host, self._all_pins)
+
+    @property
+    def _all_pins(self) -> list[int]:
+        return [*self._pins, *self._enable.pins]
 
     def diagnose(self, host: Host) -> Iterator[Fault]:
         if card := self._stand_in:
@@ -171,7 +207,7 @@ class DpiOutput(Output):
             yield from device_faults(host, card, missing, pinctrl.ACCESS_FIX)
             yield from dpi_setup.console_faults(host, card)
         else:
-            yield from dpi_setup.port_faults(host, self._pins)
+            yield from dpi_setup.port_faults(host, self._all_pins)
 
     def open(self, host: Host) -> None:
         self.refuse_fatal_faults(host)
@@ -199,6 +235,8 @@ class DpiOutput(Output):
             self._check_rate(low)
             self._cleanup.callback(pinctrl.hold_low, host, self._pins)
             pinctrl.route_to_dpi(host, self._pins)
+            self._cleanup.callback(self._enable.switch_off_unused, host)
+            self._enable.switch_on(host)
         self._cleanup.callback(self._show_low, low)
 
     def _check_rate(self, low: Buffer) -> None:
@@ -224,6 +262,7 @@ class DpiOutput(Output):
     def write(self, frames: Sequence[bytes]) -> float:
         buffer = self._buffers[0]
         self._picture.draw(frames, buffer.memory, buffer.pitch)
+        self._enable.begin_write(frames)
         # A Pi 5 that is not scanning reports the flip at once, with its last scan's time.
         earliest = max(self._scanned_at + self.period / 2, time.monotonic() - self.period / 4)
         if self._stand_in:
@@ -233,6 +272,7 @@ class DpiOutput(Output):
             self._scanned_at = self._flip_to_next_buffer()
             if self._scanned_at < earliest:
                 raise FaultError("the display flips without scanning", "see what 'sudo dmesg' says")
+        self._enable.end_write()
         return self._scanned_at
 
     def _flip_to_next_buffer(self) -> float:

@@ -99,12 +99,12 @@ def boot_needs(host: Host, pins: Collection[int]) -> bootfiles.BootNeeds:
     def turn_off(what: str, parameter: str) -> None:
         if bootfiles.dtparam(user_config, parameter):
             config.append(f"dtparam={parameter}=off")
-            costs.append(f"{what} is turned off, since chains are on its pins.")
+            costs.append(f"{what} is turned off, since the dpi driver needs its pins.")
 
     if used & {14, 15}:
         config.append("enable_uart=0")
         unwanted_words.append(_SERIAL_CONSOLES)
-        costs.append("There is no serial console, since chains are on its pins.")
+        costs.append("There is no serial console, since the dpi driver needs its pins.")
         turn_off("The serial port", "uart0")
     if used & {8, 9, 10, 11}:
         unwanted_overlays.append("spi0-[012]cs")
@@ -116,7 +116,7 @@ def boot_needs(host: Host, pins: Collection[int]) -> bootfiles.BootNeeds:
     for name in ("w1-gpio", "w1-gpio-pullup"):
         if any(pin in used for pin in _one_wire_pins(user_config, name)):
             unwanted_overlays.append(name)
-            costs.append("1-Wire is turned off, since a chain is on its pin.")
+            costs.append("1-Wire is turned off, since the dpi driver needs its pin.")
     return bootfiles.BootNeeds(
         config=tuple(config),
         cmdline=(NO_CONSOLE,),

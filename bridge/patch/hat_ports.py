@@ -1,4 +1,4 @@
-"""Finds each dpi chain's pin, from its HAT's port where it names one."""
+"""Finds each dpi chain's pin, from its HAT's port where it names one, and its enable pin."""
 
 from ..config.problems import ProblemCode, Report, YamlMapping
 from ..config.schema import ChainSettings
@@ -13,13 +13,16 @@ def with_pins(
     """Return the chains with `gpio` set on each dpi output, less those whose pin is not known."""
     # An unknown HAT has been reported already, so its ports are not reported too.
     hat_is_unknown = hat is None and isinstance(report.root, YamlMapping) and "hat" in report.root
+    known_hat = HATS.get(hat or "")
+    enable_pins = known_hat.enable_by_data_pin if known_hat else {}
     placed = {}
     for index, chain in chains.items():
         if not isinstance(output := chain.output, DpiSettings):
             placed[index] = chain
         elif not (hat_is_unknown and output.port):
             try:
-                output = output.model_copy(update={"gpio": _pin(output, HATS.get(hat or ""))})
+                pin = _pin(output, known_hat)
+                output = output.on_pins(pin, enable_pins.get(pin))
                 placed[index] = chain.model_copy(update={"output": output})
             except BadKey as error:
                 report.error(("chains", index, "output", error.key), error.code, str(error))

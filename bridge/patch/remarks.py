@@ -9,6 +9,7 @@ from ..config.looks import WhiteLook
 from ..config.problems import KeyPath, Report, locate
 from ..config.schema import Patch, SegmentKeys
 from ..leds.chips import Chip
+from ..outputs.dpi import DpiSettings
 from ..outputs.pio import PioSettings
 from ..outputs.spi import SpiSettings
 from ..outputs.ws281x import Ws281xSettings
@@ -45,7 +46,8 @@ def remark_on(
 def _patch_remarks(
     patch: Patch, chains: list[ChainPlan], chips: dict[str, Chip]
 ) -> Iterator[Remark]:
-    if patch.hat and not any(getattr(chain.settings.output, "port", None) for chain in chains):
+    outputs = [c.settings.output for c in chains if isinstance(c.settings.output, DpiSettings)]
+    if patch.hat and not any(output.port or output.enable_gpio for output in outputs):
         yield ("hat",), f"{_NO_EFFECT}, since no output is as in {{driver: dpi, port: 1}}"
     if (sacn := patch.inputs.sacn) and not sacn.sync:
         for key in sorted({"sync_universe", "on_sync_loss"} & sacn.model_fields_set):

@@ -42,7 +42,7 @@ def plan_transfers(
                 ProblemCode.OVER_LIMIT,
                 f"at most {output.max_per_board} chains can use {driver}; move this one",
             )
-        _claim(output.claims(), sharing[0], owners, report)
+        _claim(output.claims() - output.non_fatal_claims(), sharing[0], owners, report)
         transfers.append(TransferPlan(output, tuple(sharing)))
     _bar_clashing_outputs(transfers, owners)
     for transfer in transfers:
@@ -53,14 +53,17 @@ def plan_transfers(
 def _bar_clashing_outputs(transfers: list[TransferPlan], owners: dict[str, ChainPlan]) -> None:
     """Keep outputs that clash from opening. The earlier chain in the patch wins.
 
-    The first release accepted these clashes, so they cannot be errors.
+    Earlier releases accepted these clashes, so they cannot be errors.
     """
     channels = buses = 0
     for transfer in transfers:
         output = transfer.output
         for claim in sorted(output.non_fatal_claims() & owners.keys()):
+            owner = quoted(owners[claim].name)
+            fix = f"move {owner} to another pin, since this is the enable pin of a HAT's port"
             output.add_hazard(
-                f"it needs {claim}, as {quoted(owners[claim].name)} does", "use spidevN.0"
+                f"it needs {claim}, as {owner} does",
+                "use spidevN.0" if isinstance(output, SpiOutput) else fix,
             )
         if output.board and output.board.has_pio and not output.hazards:
             is_bus = isinstance(output, SpiOutput)

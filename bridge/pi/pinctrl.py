@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from collections import Counter
 from collections.abc import Collection
 
 from ..base.errors import FaultError
@@ -34,10 +35,35 @@ def hold_low(host: Host, pins: Collection[int]) -> None:
         _run(host, "set", ",".join(map(str, pins)), "op", "dl")
 
 
+def hold_high(host: Host, pins: Collection[int]) -> None:
+    """Make the pins plain outputs that drive high."""
+    if pins:
+        _run(host, "set", ",".join(map(str, pins)), "op", "dh")
+
+
 def routed_to_dpi(host: Host) -> list[int]:
     """Return the pins that are routed to the display port."""
+    return _pins_listed_as(host, f"{_dpi_function(host)} ")
+
+
+def held_high(host: Host) -> list[int]:
+    """Return the display port's pins that are plain outputs, and are high."""
+    return _pins_listed_as(host, r"op .*\| hi ")
+
+
+def set_up_at_boot(host: Host) -> set[int]:
+    """Return the pins that pixelbridge's own lines in config.txt hold low from boot."""
+    pins: set[int] = set()
+    for line in Counter(host.config) - Counter(host.user_config):
+        if setting := re.fullmatch(r"gpio=([0-9,-]+)=op,dl", line):
+            for first, last in re.findall(r"(\d+)(?:-(\d+))?", setting[1]):
+                pins.update(pin for pin in DPI_PINS if int(first) <= pin <= int(last or first))
+    return pins
+
+
+def _pins_listed_as(host: Host, state: str) -> list[int]:
     listing = _run(host, "get", f"{DPI_PINS[0]}-{DPI_PINS[-1]}")
-    return [int(pin) for pin in re.findall(rf"^ *(\d+): {_dpi_function(host)} ", listing, re.M)]
+    return [int(pin) for pin in re.findall(rf"^ *(\d+): {state}", listing, re.M)]
 
 
 def _dpi_function(host: Host) -> str:

@@ -24,9 +24,10 @@ cd "$(dirname "$0")/../.." || exit
 [ ! -e pins/broken ] || { echo "Must be root (or group 'gpio' on RPiOS)"; exit 255; }
 if [ "$1" = get ]; then
   for pin in $(seq 4 27); do
-    state="ip   "
+    state="ip   " level=lo
     [ ! -e "pins/$pin" ] || read -r state <"pins/$pin"
-    printf '%2d: %-5s pd | lo // GPIO%d\\n' "$pin" "$state" "$pin"
+    [ "$state" != "op dh" ] || level=hi
+    printf '%2d: %-5s pd | %s // GPIO%d\\n' "$pin" "$state" "$level" "$pin"
   done
   exit
 fi
@@ -130,8 +131,15 @@ class Display:
 
     @property
     def routed(self):
+        return self._pins_in("a")
+
+    @property
+    def high(self):
+        return self._pins_in("op dh")
+
+    def _pins_in(self, state):
         states = (file for file in (self.pi.root / "pins").iterdir() if file.name.isdecimal())
-        return {int(file.name) for file in states if file.read_text().startswith("a")}
+        return {int(file.name) for file in states if file.read_text().startswith(state)}
 
 
 def build_drm(folder):
