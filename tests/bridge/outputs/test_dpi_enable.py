@@ -143,6 +143,7 @@ def test_a_chain_on_an_enable_pin_loads_but_keeps_dpi_from_opening(other):
         assert barred.title.startswith("dpi")
         assert any("will not open: it needs GPIO 13" in text for text in patch.warnings)
         assert "enable pin" in barred.hazards[0].fix
+        assert "GPIO 13" not in barred.claims()
     patch = plan(dpi(port=2), other, hat="k2-pi0", board="pi4")
     assert not any(each.output.hazards for each in patch.transfers)
     assert "GPIO 26" in patch.transfers[0].claims
