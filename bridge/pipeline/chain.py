@@ -62,15 +62,15 @@ class Chain:
         self.stack.continue_from(old.stack, old.frame.wire)
         self._inherited_wire = old.frame.wire
 
-    def is_due(self, now: float, endings: int) -> bool:
+    def is_due(self, now: float) -> bool:
         """Return whether the chain must be painted again without new data.
 
         A wake-up that was set for a loss of data is postponed if data has arrived since.
         """
         if self.wake_at == self._live_until <= now:
-            fraction, until = self.loss.live_fraction(now, now, endings)
+            fraction, until = self.loss.live_fraction(now, now)
             if fraction is LIVE and not self.loss.is_lost:
-                self.wake_at = self._live_until = until
+                self.wake_at = self._live_until = self.stack.wake_at = until
         return self.wake_at <= now
 
     def paint(self, context: PaintContext) -> None:

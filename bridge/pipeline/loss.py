@@ -23,7 +23,6 @@ class LossTracker:
         self.shows_loss = False
         # Whether no console is driving the chain, as of the last call to `live_fraction`.
         self.is_lost = True
-        self._recheck_at, self._live_until, self._endings = -NEVER, NEVER, 0
 
     @property
     def heard(self) -> bool:
@@ -34,27 +33,16 @@ class LossTracker:
         """Return the time when the chain lost, or will lose, data on all of its universes."""
         return max(self._silence_times(self._universes, self.listening_since))
 
-    def live_fraction(
-        self, now: float, read_until: float, endings: int
-    ) -> tuple[Levels | float, float]:
+    def live_fraction(self, now: float, read_until: float) -> tuple[Levels | float, float]:
         """Return the weight of the live levels against the loss look, and when to ask again.
 
         The weight is `LIVE` while data arrives, and falls to 0 after a loss. It is either one
         number for the whole chain, or an array with one for each byte.
         """
-        # Only a source that leaves can bring a loss nearer, so a live result is reused for a while.
-        if now < self._recheck_at and endings == self._endings:
-            return LIVE, self._live_until
         fraction, changes_at = self._work_out(now, read_until)
         timed_out, _ = self._silence_times(self._universes, -NEVER)
         self.is_lost = timed_out <= read_until
-        self._recheck_at = -NEVER
-        if not self.is_lost:
-            changes_at = min(changes_at, timed_out)
-            if fraction is LIVE:
-                self._recheck_at = now + (changes_at - now) / 8
-        self._endings, self._live_until = endings, changes_at
-        return fraction, changes_at
+        return fraction, changes_at if self.is_lost else min(changes_at, timed_out)
 
     def by_byte(self, fractions: Sequence[float]) -> Levels:
         """Spread one fraction for each universe over the bytes of the LEDs that read it."""

@@ -149,8 +149,7 @@ class Pipeline:
             self.overrides.expire(now)
             self.follow_overrides(now)
         due = [supply for supply in self.supplies if supply.is_due(now)]
-        endings = self.receiver.endings
-        self._paint([chain for chain in self.chains if chain.is_due(now, endings)], now, due)
+        self._paint([chain for chain in self.chains if chain.is_due(now)], now, due)
         wakes = [part.wake_at for group in (self.chains, self.supplies) for part in group]
         self._wake_at = min([*wakes, self.overrides.ends_at])
 
@@ -198,8 +197,9 @@ class Pipeline:
     def _assign_overrides(self) -> None:
         self._wake_at = min(self._wake_at, self.overrides.ends_at)
         for chain in self.chains:
-            chain.stack.test = self.overrides.test_on(chain.plan.name)
-            chain.stack.blackout = self.overrides.is_blacked_out(chain.plan.name)
+            name = chain.plan.name
+            blackout = self.overrides.is_blacked_out(name)
+            chain.stack.set_overrides(self.overrides.test_on(name), blackout=blackout)
 
     def _assign_sequence(self, now: float) -> None:
         """Give the sequence to the chains that it has levels for, and take it from the others."""

@@ -119,8 +119,8 @@ class Stack:
         self._plan, self._renderer, self._universes = plan, renderer, universes
         self._inputs = inputs
         self.loss = LossTracker(plan, universes, listening_since)
-        self.test: Override | None = None
-        self.blackout = False
+        self._test: Override | None = None
+        self._blackout = False
         self.has_console = self.has_sequence = False
         self.look: LookFade | None = None
         self.layer, self.since = ON_LOSS, -NEVER
@@ -128,6 +128,8 @@ class Stack:
         self.wake_at = NEVER
         # True while the frame is just the console's or the sequence's levels, through the masters.
         self.is_plain = False
+        # A live console is known to stay on top until this time, unless a source leaves.
+        self._live_until = -NEVER
         # The cue's fade time, for a return from the console to the sequence.
         self.sequence_fade_time = 0.0
         self._awaits_data = not self.loss.heard
@@ -168,8 +170,12 @@ class Stack:
         self.has_sequence = True
         self._held = _KeptFrame(bytes(self._plan.strand.size), True, 1.0)
 
+    def set_overrides(self, test: Override | None, *, blackout: bool) -> None:
+        self._test, self._blackout, self._live_until = test, blackout, -NEVER
+
     def set_sequence(self, covered: Sequence[bool]) -> None:
         """Say which of the chain's universes the sequence has levels for."""
+        self._live_until = -NEVER
         self.has_sequence, self._held = any(covered), None
         self._sequence_fraction = LIVE
         self._covered_part = [] if all(covered) else list(compress(self._universes, covered))
@@ -183,7 +189,7 @@ class Stack:
 
     def request_fade(self, seconds: float) -> None:
         """Cross-fade from the current frame at the next update. `seconds=0` cancels a fade."""
-        self._requested_fade = seconds
+        self._requested_fade, self._live_until = seconds, -NEVER
 
     def set_look(self, setting: LookSetting, seconds: float, now: float, wire: bytes) -> None:
         """Fade to a look, from wherever the chain has got to. `wire` is its current frame."""
@@ -204,10 +210,14 @@ class Stack:
 
     def update(self, context: PaintContext, wire: bytes) -> Layer:
         """Find the top layer, and start any fade to it. `wire` is the chain's current frame."""
+        last = self._last_context
+        if context.now < self._live_until and last and context.endings == last.endings:
+            self._last_context = context
+            return CONSOLE
         self._follow_consoles(context)
-        if self.test:
+        if self._test:
             layer = TEST
-        elif self.blackout:
+        elif self._blackout:
             layer = BLACKOUT
         elif self.has_console and not self._is_beside_sequence():
             layer = CONSOLE
@@ -219,9 +229,12 @@ class Stack:
             layer = ON_START if self._awaits_data and self._renderer.start_look else ON_LOSS
         if layer is not self.layer or self._requested_fade is not None or not self._last_context:
             self._change_to(layer, context.now, wire)
-        self._last_context = context
+        self._last_context, self._live_until = context, -NEVER
         if layer is CONSOLE:
             self.is_plain = self._live_fraction is LIVE
+            if self.is_plain and not self._covered_part:
+                # Looking again half way to the timeout moves `wake_at` on before it is reached.
+                self._live_until = (context.now + self.wake_at) / 2
         else:
             is_whole = self._sequence_fraction is LIVE
             self.is_plain = layer is SEQUENCE and is_whole and not (self._fade or self._held)
@@ -249,9 +262,7 @@ class Stack:
             # Under a look, no loss can show.
             self.wake_at = NEVER
             return
-        self._live_fraction, self.wake_at = self.loss.live_fraction(
-            context.now, context.read_until, context.endings
-        )
+        self._live_fraction, self.wake_at = self.loss.live_fraction(context.now, context.read_until)
         self.has_console = has_data and not self.loss.is_lost
         if self.has_console:
             self._awaits_data = False
@@ -297,8 +308,8 @@ class Stack:
     def _layer_levels(self, context: PaintContext) -> Levels:
         layer, renderer = self.layer, self._renderer
         if layer is TEST:
-            assert self.test is not None
-            levels, changes_at = self.test.draw(renderer, len(self._plan.chip.order), context.now)
+            assert self._test is not None
+            levels, changes_at = self._test.draw(renderer, len(self._plan.chip.order), context.now)
             self.wake_at = min(self.wake_at, changes_at)
             return levels
         if layer is BLACKOUT:

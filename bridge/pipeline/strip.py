@@ -83,12 +83,22 @@ class Strip:
         """Record that a write has returned. It is clean if it succeeded and overlapped no other."""
         self._in_flight.remove(frame)
         if succeeded and writes_at_start == self._writes:
-            self._previous = old = self.showing
-            self.showing = frame.on_top_of(old) if len(old.wire) > len(frame.wire) else frame
-            self.is_uncertain = self.showing is not frame or bool(self._in_flight)
-            self.is_assumed_lit = False
-        else:
-            self.showing, self.is_uncertain = frame.max_with(self.showing), True
+            self.record_clean_write(frame, free_at)
+            return
+        self.showing, self.is_uncertain = frame.max_with(self.showing), True
+        self._writes += 1
+        self.free_at, self.blanked_at = max(self.free_at, free_at), min(self.blanked_at, free_at)
+
+    def cancel(self, frame: Frame) -> None:
+        """Record that a write was refused before any of it was sent."""
+        self._in_flight.remove(frame)
+
+    def record_clean_write(self, frame: Frame, free_at: float) -> None:
+        """Record a write that succeeded, and during which no other ended."""
+        self._previous = old = self.showing
+        self.showing = frame.on_top_of(old) if len(old.wire) > len(frame.wire) else frame
+        self.is_uncertain = self.showing is not frame or bool(self._in_flight)
+        self.is_assumed_lit = False
         self._writes += 1
         if free_at > self.free_at:
             self.free_at = free_at

@@ -7,6 +7,7 @@ from universes.terms import NEVER
 
 from ..outputs.base import Output
 from ..pi.host import Host
+from ..pipeline.transfer import REFRESH_INTERVAL
 from .writer import Call, Writer
 
 
@@ -52,6 +53,10 @@ class LoopRunner:
     def wake(self) -> None:
         """Make every call that is due, then schedule the next wake-up."""
         writer, now = self._writer, self._runner_timer.now()
+        is_written = writer.write_at_once(self._device, now)
+        if is_written and self._wake_at <= now + REFRESH_INTERVAL:
+            # Nothing more is due until the refresh, and the timer is already set for before that.
+            return
         while isinstance(step := writer.next_call(self._generation, now), Call):
             writer.finish(step, step.make(self._device, self._host), now)
         if step is not None and step < self._wake_at:

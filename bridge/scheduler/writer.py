@@ -4,8 +4,8 @@ Two parties drive a `Writer`. The output manager gives it a `Goal`, which says w
 should end up doing. A runner asks `next_call` what to do to the device, makes that call, and
 reports the result to `finish`.
 
-The state says what the device is doing. Only `next_call`, `finish` and `check` change it, and only
-by these transitions:
+The state says what the device is doing. Only the runner's calls and `check` change it, and only by
+these transitions:
 
     CLOSED  -- open ----> OPENING   The goal needs the device, and any retry delay has passed.
     CLOSED  -- end -----> ENDED     The goal is QUIT, or it is DARKEN with nothing left lit and no
@@ -191,6 +191,28 @@ class Writer:
             if dark or goal is Goal.SUSPEND or (goal is Goal.READY and self._tried):
                 return NEVER
             return self._begin("open", now) if now >= self._retry_at else self._retry_at
+
+    def write_at_once(self, device: Output, now: float) -> bool:
+        """Write a due frame to a device that never blocks. Return False if `next_call` is needed.
+
+        No other thread can see such a write in flight, so it goes from IDLE to IDLE in one step.
+        """
+        transfer = self.transfer
+        with self._lock:
+            if self.state != IDLE or self.goal is not _SEND or self.fault or now < transfer.due:
+                return False
+            frames = transfer.take()
+            try:
+                started = device.write(list(map(_WIRE, frames)))
+            except Exception as error:
+                failed = self._begin("write", now, frames), error
+            else:
+                for strip, frame in zip(transfer.strips, frames):  # noqa: B905
+                    strip.record_clean_write(frame, started + transfer.period)
+                transfer.record_sent(started)
+                return True
+        self.finish(*failed, now)
+        return False
 
     def finish(self, call: Call, outcome: float | Exception, now: float) -> None:
         """Record the outcome of a call, as returned by `Call.make`."""

@@ -11,6 +11,7 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
+from .baseline import BASELINE
 from .costs import cost, dpi_cost, idle, protocols, scaling
 from .figures import missed, report
 from .looks import looks
@@ -35,6 +36,7 @@ BENCHMARKS: dict[str, Callable[[float], None]] = {
         *(latency, sync_delay, sync, wire, parallel, playback, looks),
     )
 }
+_COMPARISONS = {each.__name__: each for each in (cost, dpi_cost, latency, sync_delay)}
 
 
 @click.command()
@@ -46,8 +48,14 @@ BENCHMARKS: dict[str, Callable[[float], None]] = {
     show_default=True,
     help="How long each load runs.",
 )
-@click.option("--against", metavar="COMMIT", help="In `cost`, measure this commit's bridge too.")
-def main(names: tuple[str, ...], seconds: int, against: str | None) -> None:
+@click.option(
+    "--against",
+    metavar="COMMIT",
+    default=BASELINE,
+    show_default=True,
+    help="The commit that CPU and delay are compared with.",
+)
+def main(names: tuple[str, ...], seconds: int, against: str) -> None:
     """Run the named benchmarks, or all of them. Exits 1 if a target is missed."""
     if os.geteuid():
         raise click.ClickException("making network namespaces needs root; run this with sudo")
@@ -58,8 +66,8 @@ def main(names: tuple[str, ...], seconds: int, against: str | None) -> None:
     for name in names or BENCHMARKS:
         print(BENCHMARKS[name].__doc__, flush=True)
         before = processor_ticks()
-        if name == "cost":
-            cost(seconds, against)
+        if name in _COMPARISONS:
+            _COMPARISONS[name](seconds, against)
         else:
             BENCHMARKS[name](seconds)
         spent = processor_ticks() - before

@@ -1,24 +1,25 @@
 """Benchmarks of CPU and memory."""
 
-import math
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 
-from .baseline import start_from_commit
+from .baseline import BASELINE, start_from_commit
 from .figures import report
 from .lab import Lab, Receiver
-from .patches import DPI_UNIVERSES, Start, on_dpi, start_threaded, start_virtual
+from .patches import DPI_UNIVERSES, Start, dpi_chains, on_dpi, start_threaded, start_virtual
 from .rivals import start_olad, start_sacn
 from .sender import Load
 from .timing import open_pages
 
-TURN_SECONDS = 4
+TURNS = 3
 SETTLING_SECONDS = 1
-# The most that the cost may be, as a multiple of another commit's.
+# The most that the cost may be, as a multiple of any other commit's.
 _MAX_SLOWDOWN = 1.05
 
 
@@ -41,75 +42,86 @@ def take_turn(lab: Lab, receiver: Receiver, load: Load) -> tuple[float, int, int
     return cpu / elapsed, receiver.received() - before, sent
 
 
-def costs_of(load: Load, *starts: Start) -> list[tuple[float, float]]:
-    """Return each receiver's microseconds of CPU per packet, and its share of packets lost.
+def turns_of(load: Load, *starts: Start) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return each receiver's milliseconds of CPU a frame in each turn, and its share of lost packets.
 
     The receivers take turns at the load, so that a slow period of the machine affects all alike.
     The first must be the bridge.
     """
-    turn = replace(load, seconds=TURN_SECONDS)
-    turns = math.ceil(2 * load.seconds / TURN_SECONDS)
+    turn = replace(load, seconds=SETTLING_SECONDS + load.seconds / 2)
     with ExitStack() as stack:
         labs = [stack.enter_context(Lab()) for _ in starts]
         pairs = [(lab, start(lab, load.universes)) for start, lab in zip(starts, labs, strict=True)]
         # The bridge goes last, so that its chains are still live when its status is read.
-        rounds = [[take_turn(*pair, turn) for pair in pairs[::-1]] for _ in range(turns)]
-        totals = np.sum(rounds, axis=0)[::-1]
+        rounds = [[take_turn(*pair, turn) for pair in pairs[::-1]][::-1] for _ in range(TURNS)]
         chains = labs[0].status()["chains"]
-    if min(chain["frames"] for chain in chains) < 0.9 * load.fps * TURN_SECONDS * turns:
+    shares, received, sent = np.transpose(rounds)
+    if any(c["frames"] < 0.9 * min(load.fps, c["top_fps"]) * turn.seconds * TURNS for c in chains):
         report("a chain showed under 90% of its frames", met=False)
     if not any(chain["limited"] for chain in chains):
         report("the supply was not limiting", met=False)
-    if not totals[:, 1].all():
+    if not received.all():
         raise click.ClickException("a receiver received nothing")
-    return [
-        (share * TURN_SECONDS / received * 1e6, 1 - received / sent)
-        for share, received, sent in totals
-    ]
+    return shares / load.fps * 1000, 1 - received.sum(axis=1) / sent.sum(axis=1)
 
 
-def cost(seconds: float, against: str | None = None) -> None:
-    """CPU a packet, beside olad"""
-    for name, load, start, max_ratio in (
-        ("16 universes", Load(16, 40, seconds), start_virtual, 2.0),
-        ("16 on threads", Load(16, 40, seconds), start_threaded, 2.0),
-        ("96 universes", Load(96, 40, seconds), start_virtual, 1.0),
-        ("96 over 5 ms", Load(96, 40, seconds, spread=0.005), start_virtual, 1.0),
-        ("512 universes", Load(512, 44, seconds), start_virtual, 0.7),
+def costs_of(load: Load, *starts: Start) -> list[tuple[float, float]]:
+    """Return each receiver's microseconds of CPU per packet, and its share of packets lost."""
+    ms, lost = turns_of(load, *starts)
+    us = np.median(ms, axis=1) * 1000 / load.packets_a_frame / (1 - lost)
+    return list(zip(us.tolist(), lost.tolist(), strict=True))
+
+
+def _compare(name: str, load: Load, start: Start, against: str, max_share: float | None) -> None:
+    """Report the bridge's CPU as a share of another commit's. The targets are for the baseline."""
+    (now, before), (lost, _) = turns_of(load, start, start_from_commit(against, start))
+    share, ms = float(np.median(now / before)), float(np.median(now))
+    limit = max_share if against == BASELINE and max_share else _MAX_SLOWDOWN
+    figures = f"{ms:.2f} ms a frame, {ms * 1000 / load.packets_a_frame:.1f} us a packet"
+    report(
+        f"{name}: {share:.2f} of {against}'s {np.median(before):.2f} ms (at most {limit:.2f}); "
+        f"{figures}, {lost:.1%} lost",
+        share <= limit and not lost,
+    )
+
+
+def cost(seconds: float, against: str = BASELINE) -> None:
+    """CPU for virtual chains of 680 pixels, beside an earlier commit"""
+    for name, load, start, max_share in (
+        ("16 universes", Load(16, 40, seconds), start_virtual, 0.80),
+        ("16 on threads", Load(16, 40, seconds), start_threaded, None),
+        ("96 universes", Load(96, 40, seconds), start_virtual, 0.62),
+        ("96 over 5 ms", Load(96, 40, seconds, spread=0.005), start_virtual, None),
+        ("512 universes", Load(512, 44, seconds), start_virtual, 0.55),
     ):
-        baseline = [start_from_commit(against, start)] if against else []
-        (us, lost), (olad, olad_lost), *others = costs_of(load, start, start_olad, *baseline)
-        figures = f"{us:.1f} us ({lost:.1%} lost), olad {olad:.1f} us ({olad_lost:.1%} lost)"
-        report(f"{name}: {figures}: {us / olad:.2f} x olad", lost == 0 and us <= max_ratio * olad)
-        for before, _ in others:
-            report(
-                f"{name}: {us / before:.2f} x {against}, which took {before:.1f} us",
-                us <= _MAX_SLOWDOWN * before,
-            )
+        _compare(name, load, start, against, max_share)
 
 
-def dpi_cost(seconds: float) -> None:
-    """CPU a frame for 24 dpi chains of 1024 pixels at 30 fps, encoding included"""
+def dpi_cost(seconds: float, against: str = BASELINE) -> None:
+    """CPU for 24 dpi chains of 1024 pixels at 30 fps, encoding included, beside an earlier commit"""
 
-    def start(lab: Lab, universes: int) -> Receiver:
-        return on_dpi(lab)[0]
+    def start_with(**keys: Any) -> Start:
+        return lambda lab, universes: on_dpi(lab, dpi_chains(**keys))[0]
 
-    (us, lost), (olad, _) = costs_of(Load(DPI_UNIVERSES, 30, seconds), start, start_olad)
-    by_ddp = Load(DPI_UNIVERSES, 30, seconds, "ddp", channels=24 * 3072)
-    [(ddp_us, ddp_lost)] = costs_of(by_ddp, start)
-    for name, ms, lost_share in (
-        ("sACN", us * DPI_UNIVERSES / 1000, lost),
-        ("DDP", ddp_us * math.ceil(24 * 3072 / 1440) / 1000, ddp_lost),
+    sacn = Load(DPI_UNIVERSES, 30, seconds)
+    for name, load, start, max_share in (
+        ("sACN", sacn, start_with(), 0.55),
+        ("DDP", replace(sacn, protocol="ddp", channels=24 * 3072), start_with(), 0.55),
+        ("RGBW from RGB", sacn, start_with(chip="sk6812-rgbw", input="rgb"), 0.45),
+        ("WWA by cct", sacn, start_with(chip="skc6812-wwa", input="cct", universe_size=294), None),
+        ("dither", sacn, start_with(dither=True), 0.45),
+        ("two consoles", replace(sacn, sources=2), start_with(), 0.45),
+        ("per-address priority", replace(sacn, sources=2, per_address=True), start_with(), 0.45),
     ):
-        ratio = ms * 1000 / (olad * DPI_UNIVERSES)
-        report(
-            f"by {name}: {ms:.2f} ms, {ratio:.2f} x olad's to receive it as sACN",
-            ms <= 2 and not lost_share,
-        )
+        _compare(name, load, start, against, max_share)
 
 
 def protocols(seconds: float) -> None:
-    """CPU for merging, Art-Net and DDP, and the sacn package's"""
+    """CPU for merging, Art-Net and DDP, and that of olad and the sacn package"""
+    for load in (Load(16, 40, seconds), Load(96, 40, seconds), Load(512, 44, seconds)):
+        (us, _), (olad, lost) = costs_of(load, start_virtual, start_olad)
+        figures = f"{us:.1f} us a packet, and olad {olad:.1f} ({lost:.1%} lost)"
+        report(f"{load.universes} universes, sACN: {figures}")
     package = costs_of(Load(16, 40, seconds), start_virtual, start_sacn)[1][0]
     report(f"16 universes, received by the sacn package: {package:.1f} us a packet")
     for universes, fps in ((16, 40), (512, 44)):

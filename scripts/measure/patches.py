@@ -23,14 +23,14 @@ def virtual_chains(universes: int) -> Chains:
     ]
 
 
-def dpi_chains() -> Chains:
+def dpi_chains(**keys: Any) -> Chains:
     return [
         chain(
             name=f"port{n + 1}",
             output={"driver": "dpi", "gpio": 4 + n},
             pixels=1024,
             universe=1 + 7 * n,
-            **COSTLY_KEYS,
+            **COSTLY_KEYS | keys,
         )
         for n in range(24)
     ]
@@ -60,7 +60,7 @@ def start_threaded(lab: Lab, universes: int) -> Receiver:
     return start(lab, chains)
 
 
-def on_dpi(lab: Lab, **options: Any) -> tuple[Receiver, Any]:
+def on_dpi(lab: Lab, chains: Chains | None = None, **options: Any) -> tuple[Receiver, Any]:
     """Start the bridge with 24 dpi chains.
 
     Return it and the simulated display, which paces flips as a Pi 4 would.
@@ -68,7 +68,7 @@ def on_dpi(lab: Lab, **options: Any) -> tuple[Receiver, Any]:
     libraries = f"{build_drm(lab.folder)} {build_shim(lab.folder)}"
     display = Display(StandIn(lab.folder / "pi", "pi4"), libraries)
     display.set("quiet")
-    return start(lab, dpi_chains(), env=display.env, **options), display
+    return start(lab, chains or dpi_chains(), env=display.env, **options), display
 
 
 # Starts a receiver for a number of universes.

@@ -29,6 +29,8 @@ class Load:
     seconds: float
     protocol: str = "sacn"
     sources: int = 1
+    # Each sACN source wins every other pixel, by priorities that it repeats once a second.
+    per_address: bool = False
     # Art-Net universes broadcast before each frame, which no chain reads.
     unpatched: int = 0
     multicast_with_sync: bool = False
@@ -38,6 +40,10 @@ class Load:
     spread: float = 0.0
     # The channels in a DDP frame. 0 means 510 for each universe.
     channels: int = 0
+
+    @property
+    def packets_a_frame(self) -> int:
+        return len(_frame_packets(self, 0))
 
 
 def _picture(universes: int, picture_number: int) -> list[bytes]:
@@ -94,25 +100,44 @@ def _frame_packets(
     return [(bytearray(packet), offset, destination) for packet, offset, destination in outgoing]
 
 
+def _priority_packets(load: Load) -> list[bytearray]:
+    """Return a per-address priority packet for each of a frame's packets, in the same order."""
+    pixels = np.arange(512) // 3
+    return [
+        bytearray(packets.sacn(n, priorities.tobytes(), cid=f"desk {source}", code=0xDD))
+        for source in range(load.sources)
+        for priorities in [np.where(pixels % load.sources == source, 120, 80).astype(np.uint8)]
+        for n in range(1, load.universes + 1)
+    ]
+
+
 def main() -> None:
     load = Load(**json.loads(sys.argv[1]))
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("10.77.0.1"))
     frames = [_frame_packets(load, picture_number) for picture_number in range(PICTURES)]
+    priorities = _priority_packets(load) if load.per_address else []
     print("sending", flush=True)
-    times = []
+    times, priority_rounds = [], 0
     gap = load.spread / len(frames[0])
     began = time.monotonic()
     for number in range(round(load.fps * load.seconds)):
         frame = frames[number % PICTURES]
+        if priorities and number % round(load.fps) == 0:
+            for packet in priorities:
+                packet[_SACN_SEQUENCE] = (number + priority_rounds) & 255
+                sock.sendto(packet, frame[0][2])
+            priority_rounds += 1
         *rest, last = frame
         for index, (packet, sequence_at, _) in enumerate(frame):
             if sequence_at == _DDP_SEQUENCE:
                 packet[sequence_at] = (number * len(frame) + index) % 15 + 1
             elif sequence_at:
                 packet[sequence_at] = (
-                    number % 255 + 1 if sequence_at == _ARTNET_SEQUENCE else number & 255
+                    number % 255 + 1
+                    if sequence_at == _ARTNET_SEQUENCE
+                    else (number + priority_rounds) & 255
                 )
         time.sleep(max(0, began + number / load.fps - time.monotonic()))
         due = time.monotonic()
@@ -125,7 +150,8 @@ def main() -> None:
             time.sleep(load.before_sync)
         times.append(time.monotonic())
         sock.sendto(last[0], last[2])
-    print(json.dumps({"times": times, "packets": len(times) * len(frames[0])}))
+    count = len(times) * len(frames[0]) + priority_rounds * len(priorities)
+    print(json.dumps({"times": times, "packets": count}))
 
 
 if __name__ == "__main__":

@@ -9,9 +9,10 @@ from tests.support.namespaces import Node
 from tests.support.patches import chain
 from tests.support.process import Process
 
+from .baseline import BASELINE, start_from_commit
 from .figures import percentiles, report
-from .lab import Lab
-from .patches import COSTLY_KEYS, start, supply_for, virtual_chains
+from .lab import Lab, Receiver
+from .patches import COSTLY_KEYS, Start, start, supply_for, virtual_chains
 from .sender import Load, mark_of
 
 
@@ -50,11 +51,16 @@ def floor_delays(load: Load) -> list[float]:
     return [1000 * (read - sent) for sent, read in zip(times, arrivals, strict=True)]
 
 
-def _report_delays(load: Load, pages: int, max_median: float, name: str) -> None:
+def _start_recorded(lab: Lab, universes: int) -> Receiver:
+    chains = virtual_chains(universes)
+    chains[-1]["output"] = record(lab.folder / "tape")
+    return start(lab, chains)
+
+
+def _delays(load: Load, pages: int, start_bridge: Start) -> list[float | None]:
+    """Return each frame's delay in milliseconds, or None for one that was not shown."""
     with Lab() as lab:
-        record_file, chains = lab.folder / "tape", virtual_chains(load.universes)
-        chains[-1]["output"] = record(record_file)
-        receiver = start(lab, chains)
+        receiver = start_bridge(lab, load.universes)
         browser = open_pages(lab, pages) if pages else None
         times = lab.send(load)["times"]
         receiver.process.stop()
@@ -62,26 +68,36 @@ def _report_delays(load: Load, pages: int, max_median: float, name: str) -> None
             browser.stop()
         # In the first second, the supply is still sharing out its current.
         times = times[round(load.fps) :]
-        pairs = zip(times, write_starts(times, record_file), strict=True)
-        delays = [1000 * (write - sent) for sent, write in pairs if write]
-    figures, median, p99 = percentiles(delays)
-    shown = f"{len(delays)} of {len(times)} frames shown"
-    report(f"{name}: {figures} ({shown})", median <= max_median and p99 <= 2)
+        pairs = zip(times, write_starts(times, lab.folder / "tape"), strict=True)
+        return [write and 1000 * (write - sent) for sent, write in pairs]
 
 
-def latency(seconds: float) -> None:
+def _report_delays(load: Load, pages: int, against: str, name: str) -> None:
+    """Report the delay beside another commit's. The two take two turns each."""
+    starts = (_start_recorded, start_from_commit(against, _start_recorded))
+    turns = [[_delays(load, pages, each) for each in starts] for _ in range(2)]
+    now, before = ([*first, *second] for first, second in zip(*turns, strict=True))
+    figures, median, p99 = percentiles(shown := list(filter(None, now)))
+    old_figures, old_median, old_p99 = percentiles(list(filter(None, before)))
+    report(
+        f"{name}: {figures} ({len(shown)} of {len(now)} frames shown); {against}: {old_figures}",
+        median <= old_median and p99 <= old_p99,
+    )
+
+
+def latency(seconds: float, against: str = BASELINE) -> None:
     """Last packet of a frame to the start of its write, with the page open"""
-    _report_delays(Load(16, 40, 2 * seconds), 1, 0.5, "16 universes")
-    _report_delays(Load(96, 40, 2 * seconds), 1, 0.5, "96 universes")
-    _report_delays(Load(96, 40, 2 * seconds, spread=0.005), 1, 1, "96 over 5 ms")
+    _report_delays(Load(16, 40, seconds), 1, against, "16 universes")
+    _report_delays(Load(96, 40, seconds), 1, against, "96 universes")
+    _report_delays(Load(96, 40, seconds, spread=0.005), 1, against, "96 over 5 ms")
     report(f"a bare recv loop: {percentiles(floor_delays(Load(16, 40, seconds)))[0]}")
 
 
-def sync_delay(seconds: float) -> None:
+def sync_delay(seconds: float, against: str = BASELINE) -> None:
     """Sync packet to the start of the write, at 16 universes"""
     for pause, name in ((0.002, "2 ms after the data"), (0, "straight after the data")):
-        load = Load(16, 40, 2 * seconds, multicast_with_sync=True, before_sync=pause)
-        _report_delays(load, 0, 0.2, name)
+        load = Load(16, 40, seconds, multicast_with_sync=True, before_sync=pause)
+        _report_delays(load, 0, against, name)
 
 
 def sync(seconds: float) -> None:

@@ -12,7 +12,8 @@ from bridge.leds import quantise
 from bridge.leds.mixer import Mixer
 from bridge.network import reader
 from bridge.network.bursts import READ_PAUSE, Bursts
-from bridge.pipeline import loss
+from bridge.pipeline.stack import Stack
+from bridge.scheduler.writer import Writer
 from tests.support import packets
 from tests.support.live import eventually
 from tests.support.patches import chain, plan
@@ -106,11 +107,11 @@ def run(seed):
 
 
 def take_the_long_way(monkeypatch):
-    submit, live_fraction = UniverseTable.submit, loss.LossTracker.live_fraction
+    submit, update = UniverseTable.submit, Stack.update
 
-    def work_out_afresh(tracker, *arguments):
-        tracker._recheck_at = -NEVER
-        return live_fraction(tracker, *arguments)
+    def update_afresh(stack, *arguments):
+        stack._live_until = -NEVER
+        return update(stack, *arguments)
 
     def submit_afresh(table, source, *arguments):
         table.senders.get(source, Sender(source)).submitted = (), []
@@ -123,7 +124,8 @@ def take_the_long_way(monkeypatch):
     monkeypatch.setattr(Mixer, "has_curves", False)
     for name in ("look_up", "gather", "round_levels", "scale_bytes"):
         monkeypatch.setattr(kernels, name, getattr(twins, name))
-    monkeypatch.setattr(loss.LossTracker, "live_fraction", work_out_afresh)
+    monkeypatch.setattr(Stack, "update", update_afresh)
+    monkeypatch.setattr(Writer, "write_at_once", lambda *_: False)
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("EXAMPLES", 25))))
