@@ -34,7 +34,8 @@ LONGEST_WAIT = 0.030
 # A part that is absent from this many frames running is idle, and is not waited for.
 IDLE_AFTER = 4
 
-_PAUSE = 0.001
+# Packets that are closer than this are always of one burst.
+PAUSE = 0.001
 _SPREAD_DECAY = 0.995
 # A wait as long as the frame period would pair the end of one frame with the start of the next.
 _SHARE_OF_PERIOD = 0.8
@@ -118,7 +119,7 @@ class Assembler(Generic[P]):
         elif self._arrived & part.bit:
             self.close()
             self._open(part, now)
-        elif (gap := now - self._last_arrival) > _PAUSE:
+        elif (gap := now - self._last_arrival) > PAUSE:
             if self._begins_next(part, self._frame, gap):
                 self.close()
                 self._open(part, now)
@@ -127,24 +128,6 @@ class Assembler(Generic[P]):
         self._frame[part] = data
         self._last_arrival = now
         self._arrived = arrived = self._arrived | part.bit
-        if arrived & self._expected == self._expected:
-            self.close()
-
-    def can_add_together(self, bits: int, now: float) -> bool:
-        """Return whether `add` would put these parts in one frame, and close none before."""
-        if bits & self._expected != bits:
-            return False
-        if self._arrived:
-            return not self._arrived & bits and now - self._last_arrival <= _PAUSE
-        return not self._timed_out
-
-    def add_together(self, first: P, parts: dict[P, bytes], bits: int, now: float) -> None:
-        """Do what `add` would for each of the parts, if `can_add_together`."""
-        if not self._arrived:
-            self._open(first, now)
-        self._frame |= parts
-        self._last_arrival = now
-        self._arrived = arrived = self._arrived | bits
         if arrived & self._expected == self._expected:
             self.close()
 

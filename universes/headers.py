@@ -2,7 +2,7 @@
 
 from .batch import Batch
 from .diagnostics import MAX_UNPATCHED, UnpatchedTraffic
-from .kernels import KnownHeaders
+from .records import COPY, HEADERS
 from .sources import Stream
 from .table import TableObserver, UniverseTable
 from .terms import Protocol
@@ -22,9 +22,11 @@ class HeaderCache(TableObserver):
     ) -> None:
         self._table, self._protocol = table, protocol
         self._sequence_at, self._slots_at = sequence_at, slots_at
-        self._match_packets, self._note_packets, _ = table.kernels
-        # By the sender's address.
-        self.known: dict[str, KnownHeaders] = {}
+        self._match_packets, self._store_levels, _ = table.kernels
+        # For each sender's address, the row of each header's stream.
+        self._rows: dict[str, dict[bytes, int]] = {}
+        # Each header's stream, and where its slots end in the packet.
+        self.known: dict[Header, tuple[Stream, int]] = {}
         # Unpatched universes, which a broadcasting console sends by the hundred.
         self.ignored: dict[Header, UnpatchedTraffic] = {}
         self._headers: dict[Stream, Header] = {}
@@ -36,29 +38,43 @@ class HeaderCache(TableObserver):
         Return the index of the first that is not. The result is the same as `Stream.deliver` gives.
         """
         buffer, stride, lengths, address, _ = batch
-        if not (known := self.known.get(address)):
+        if not (rows := self._rows.get(address)):
             return start
+        records, streams = self._table.records.memory, self._table.stream_in_row
         runs, end = self._match_packets(
-            buffer, stride, lengths, start, known, self._sequence_at, self._slots_at
+            records, buffer, stride, lengths, start, rows, self._sequence_at, self._slots_at
         )
-        for assembler, sync_buffer, first, bits, frame in runs:
-            if sync_buffer is None and assembler.can_add_together(bits, now):
-                self._note_packets(frame, now)
-                assembler.add_together(first, frame, bits, now)
-            elif sync_buffer and sync_buffer.holding:
-                self._note_packets(frame, now)
-                sync_buffer.hold_together(frame, now)
-            else:
-                for stream, levels in frame.items():
-                    stream.sequence += 1
-                    stream.deliver(levels, now)
+        for first_row, bits, copies in runs:
+            first = streams[first_row]
+            assembler, sync_buffer = first.assembler, first.sync_buffer
+            if sync_buffer and sync_buffer.holding:
+                assembler.read_stored()
+                self._store_levels(records, copies, buffer, 1, now)
+                sync_buffer.hold_together(self._table.read_stored(copies), now)
+                continue
+            # After a pause, only the first packet needs the rules for where a frame begins.
+            while copies and (sync_buffer or not assembler.can_add_stored(bits, now)):
+                row, at, count = COPY.unpack_from(copies)
+                stream, copies = streams[row], copies[COPY.size :]
+                stream.sequence += 1
+                stream.deliver(bytes(buffer[at : at + count]), now)
+                bits &= ~stream.bit
+                first = streams[COPY.unpack_from(copies)[0]] if copies else first
+            if copies:
+                self._store_levels(records, copies, buffer, 1, now)
+                assembler.add_stored(first, bits, copies, now)
         return end
 
     def remember(self, stream: Stream, header: Header, end: int) -> None:
-        """Cache a stream's header, in place of its last one."""
+        """Cache the header of a stream's latest packet, in place of its last one."""
         self.forget(stream)
         self._headers[stream] = header
-        self.known.setdefault(header[0], {})[header[1]] = stream, end
+        self.known[header] = stream, end
+        # The kernels copy as many slots as the stream has, so a short packet is not for them.
+        if len(stream.latest) == end - self._slots_at:
+            rows = self._rows.setdefault(header[0], {})
+            rows[header[1]] = stream.row
+            stream.set_header(header[1], rows)
 
     def ignore(self, number: int, header: Header, now: float) -> None:
         """Count a packet for an unpatched universe, and cache its header."""
@@ -68,10 +84,11 @@ class HeaderCache(TableObserver):
 
     def forget(self, stream: Stream) -> None:
         if header := self._headers.pop(stream, None):
-            address, header_bytes = header
-            del self.known[address][header_bytes]
-            if not self.known[address]:
-                del self.known[address]
+            del self.known[header]
+            stream.set_field(HEADERS, 0)
+            rows = self._rows.get(header[0], {})
+            if rows.pop(header[1], None) is not None and not rows:
+                del self._rows[header[0]]
 
     def stream_left(self, stream: Stream) -> None:
         self.forget(stream)
@@ -80,5 +97,6 @@ class HeaderCache(TableObserver):
         self.ignored.clear()
 
     def configured(self) -> None:
-        for cache in (self.known, self.ignored, self._headers):
-            cache.clear()
+        self.ignored.clear()
+        for stream in list(self._headers):
+            self.forget(stream)

@@ -18,13 +18,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import merge_winners
+from .kernels import highest
 from .routes import NetworkRoute
-from .sources import SourceKind, SteadyMerge, Stream
+from .sources import SourceKind, Stream
 from .terms import NEVER, SLOTS, Drop
 
 UNDRIVEN = -1
-_EVERY_SLOT = b"\xff" * SLOTS
 
 
 class MergeSettings(NamedTuple):
@@ -94,8 +93,10 @@ class Universe:
         # Sources that have timed out, but are still in the merge.
         self._timed_out: list[_Layer] = []
         self._winners: list[_Layer] = []
-        # The winners' slots, while nothing but their levels can change.
-        self._steady: SteadyMerge | None = None
+        # The slots that each winner wins, while nothing but levels can change. None is all slots.
+        self._steady: dict[_Layer, bytes | None] | None = None
+        # Where `levels` starts among those of all the universes.
+        self._start = 0
         self._last_heard = -NEVER
 
     @property
@@ -116,8 +117,8 @@ class Universe:
         """When any source, present or past, last sent levels."""
         heard = self._last_heard
         for stream in self._layers:
-            if stream.last_seen > heard and stream.packets:
-                heard = stream.last_seen
+            if (last_seen := stream.last_seen) > heard and stream.packets:
+                heard = last_seen
         return heard
 
     def streams_of(self, kind: SourceKind) -> list[Stream]:
@@ -162,10 +163,10 @@ class Universe:
     def longest_packet(self) -> int:
         return max((len(layer.levels or b"") for layer in self._winners), default=0)
 
-    def move_to(self, memory: memoryview) -> None:
+    def move_to(self, memory: memoryview, start: int) -> None:
         """Keep `levels` in other memory from now on."""
-        memory[:] = self.levels
-        self.levels = memory
+        memory[start : start + SLOTS] = self.levels
+        self.levels, self._start = memory[start : start + SLOTS], start
         self._end_steady_merge()
 
     def join(self, stream: Stream, waits_until: float = NEVER) -> None:
@@ -174,7 +175,7 @@ class Universe:
         A source that has only just timed out carries on from where it was, with no wait.
         """
         for other in self._layers.values():
-            keeps_no_frames = len(self._layers) == 1 or other.stream.merge
+            keeps_no_frames = len(self._layers) == 1 or other.stream.skips_merge
             if other.levels is not None and other.stream.sequence >= 0 and keeps_no_frames:
                 other.route.frames.clear()
                 other.route.record(other.levels)
@@ -248,7 +249,7 @@ class Universe:
         layer.priorities_until, layer.waits_until = until, NEVER
         if old is None or not np.array_equal(old, priorities):
             self._end_steady_merge()
-        return not self._steady
+        return self._steady is None
 
     def expire_timers(self, stream: Stream, now: float) -> bool:
         """End a stream's waits and per-address priorities if due. Return True if any ended."""
@@ -275,13 +276,13 @@ class Universe:
     def merge_levels(self, stream: Stream, levels: bytes) -> bool:
         """Merge one stream's new levels. Return False if it lost and the winners are unchanged."""
         layer = self._layers[stream]
-        if stream.sequence >= 0 and len(self._layers) > 1:
+        if len(self._layers) > 1 and stream.sequence >= 0:
             self._compare_routes(layer, levels)
-        if self._steady:
+        if self._steady is not None:
             stream.merged = levels
             wins = layer in self._winners
             if wins:
-                merge_winners(self._steady)
+                self._merge_winners(self._steady)
             return wins
         # Only levels bring a source back: its priorities alone may go on for ever.
         if self._timed_out and (old := self._timed_out_layer(stream)):
@@ -340,27 +341,31 @@ class Universe:
             return False
         won = _slots_won(layers)
         self._winners = list(won)
-        merge = SteadyMerge(self.levels, tuple((layer.stream, won[layer]) for layer in won))
-        merge_winners(merge)
+        self._merge_winners(won)
         has_ltp = any(layer.ltp_slots is not None for layer in layers)
         if len(layers) == len(self._layers) and not (self._timed_out or has_ltp):
-            self._begin_steady_merge(merge)
+            self._begin_steady_merge(won)
         return True
 
-    def _begin_steady_merge(self, merge: SteadyMerge) -> None:
+    def _merge_winners(self, won: dict[_Layer, bytes | None]) -> None:
+        self.levels[:] = highest((layer.levels or b"", mask) for layer, mask in won.items())
+
+    def _begin_steady_merge(self, won: dict[_Layer, bytes | None]) -> None:
         """Let streams skip `merge_levels`, unless their frames must be compared as routes."""
-        self._steady = merge
+        self._steady, first = won, None
+        for layer, mask in won.items():
+            layer.stream.set_as_winner(mask, first)
+            first = layer.stream
         senders = Counter(_sender_of(stream) for stream in self._layers)
         for stream, layer in self._layers.items():
-            is_sole_winner = self._winners == [layer] and layer.has_one_priority
-            if senders[_sender_of(stream)] == 1 or is_sole_winner:
-                stream.merge = merge if layer in self._winners else merge._replace(winners=())
+            if senders[_sender_of(stream)] == 1 or won == {layer: None}:
+                stream.begin_steady_merge(self._start, first if layer in won else None)
 
     def _end_steady_merge(self) -> None:
-        if self._steady:
+        if self._steady is not None:
             self._steady = None
             for stream in self._layers:
-                stream.merge = None
+                stream.end_steady_merge()
 
     def _drop_outlived(self) -> None:
         """Remove timed-out sources that all others have outlived.
@@ -395,11 +400,11 @@ class Universe:
         return ready
 
 
-def _slots_won(layers: list[_Layer]) -> dict[_Layer, bytes]:
-    """Return each layer that wins any slot, with 255 for each slot that it wins."""
+def _slots_won(layers: list[_Layer]) -> dict[_Layer, bytes | None]:
+    """Return each layer that wins any slot, with 255 for each that it wins, or None for all."""
     if all(layer.has_one_priority for layer in layers):
         top = max(layer.settings.priority for layer in layers)
-        return {layer: _EVERY_SLOT for layer in layers if layer.settings.priority == top}
+        return {layer: None for layer in layers if layer.settings.priority == top}
     priorities = np.array([layer.priorities() for layer in layers])
     masks = (priorities == np.maximum(priorities.max(axis=0), 0)) * np.uint8(255)
     return {layer: mask.tobytes() for layer, mask in zip(layers, masks, strict=True) if mask.any()}

@@ -36,7 +36,7 @@ class NetworkRoute:
 
     def record(self, levels: bytes) -> None:
         stream, number = self.stream, self.stream.sequence
-        if levels is not stream.latest:
+        if levels != stream.latest:
             # The next frame's packet has already come, and the stream has that packet's number.
             number = (number - stream.step) & 255
         self.frames.append((number, levels))

@@ -6,7 +6,9 @@ A sender is one program on one host, and a stream is one of its universes.
 from collections import Counter
 from typing import NamedTuple
 
-from .assembly import Assembler, FramePart
+from .recorded_part import RecordedPart
+from .records import ASSEMBLER, PART, SYNC_BUFFER, Records
+from .stored_assembler import StoredAssembler
 from .sync import SyncBuffer
 from .terms import NEVER, Protocol, Quirk
 
@@ -50,27 +52,17 @@ class Sender:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.streams: dict[tuple[int, int], Stream] = {}
-        self.assemblers: dict[tuple[int, ...], Assembler[Stream]] = {}
+        self.assemblers: dict[tuple[int, ...], StoredAssembler[Stream]] = {}
         self.sync_buffers: dict[int, SyncBuffer[Stream]] = {}
         # The source that it last proved to be a second route of, and when.
         self.route_match: tuple[Source, float] | None = None
-        # The signature and streams of its last submitted frame. A matching frame skips the checks.
-        self.submitted: tuple[tuple[object, ...], list[Stream]] = (), []
 
     def close_frames(self) -> None:
         for assembler in self.assemblers.values():
             assembler.close()
 
 
-class SteadyMerge(NamedTuple):
-    """What a stream's new levels do to a universe, while its winners stay the same."""
-
-    levels: memoryview
-    # Each winner, with 255 for each slot that it wins. It is empty for a stream that wins none.
-    winners: tuple[tuple["Stream", bytes], ...]
-
-
-class Stream(FramePart):
+class Stream(RecordedPart):
     """One sender's packets for one universe. The merge decides what effect its levels have."""
 
     __slots__ = (
@@ -78,11 +70,8 @@ class Stream(FramePart):
         "assembler",
         "counts_through_zero",
         "first_seen",
-        "merge",
-        "merged",
         "name",
         "number",
-        "packets",
         "physical",
         "quirks",
         "rate",
@@ -92,10 +81,12 @@ class Stream(FramePart):
         "sync_address",
         "sync_buffer",
     )
-    assembler: Assembler["Stream"]
+    assembler: StoredAssembler["Stream"]
 
-    def __init__(self, sender: Sender, number: int, physical: int, now: float) -> None:
-        super().__init__(0, now)
+    def __init__(
+        self, sender: Sender, number: int, physical: int, records: Records, now: float
+    ) -> None:
+        super().__init__(records, number, now)
         self.sender = sender
         self.number = number
         # Art-Net's Physical field: the sender's input port. It is 0 for other protocols.
@@ -110,11 +101,6 @@ class Stream(FramePart):
         self.counts_through_zero = False
         self.sync_address = 0
         self.sync_buffer: SyncBuffer[Stream] | None = None
-        # The universe sets these two. `merged` is its last whole frame, with one byte for each slot
-        # that the packet had. While `merge` is set, new levels need no full merge.
-        self.merged: bytes | None = None
-        self.merge: SteadyMerge | None = None
-        self.packets = 0
         self.rate = 0.0
         self._rate_sample = (now, 1)
 
@@ -128,8 +114,8 @@ class Stream(FramePart):
 
     def deliver(self, levels: bytes, now: float) -> None:
         """Add a packet's levels to the frame that is being held or assembled."""
-        self.seen_before, self.last_seen, self.latest = self.last_seen, now, levels
-        self.packets += 1
+        self.assembler.read_stored()
+        self.note_packet(levels, now)
         sync_buffer = self.sync_buffer
         if sync_buffer is None or not sync_buffer.hold(self, levels, now):
             self.assembler.add(self, levels, now)
@@ -147,12 +133,19 @@ class Stream(FramePart):
         if self.sync_buffer is not None:
             self.sync_buffer.held.pop(self, None)
         self.sync_buffer = sync_buffer
+        self.set_field(SYNC_BUFFER, id(sync_buffer) if sync_buffer else 0)
+
+    def use_assembler(self, assembler: StoredAssembler["Stream"], part: int) -> None:
+        self.assembler, self.bit = assembler, 1 << part
+        self.set_field(ASSEMBLER, id(assembler))
+        self.set_field(PART, part)
 
     def stop_holding(self, now: float) -> None:
         """Stop waiting for sync. Levels that were held become part of an unsynchronised frame."""
         held = self.sync_buffer.held.get(self) if self.sync_buffer else None
         self.use_sync_buffer(None)
         if held is not None:
+            self.assembler.read_stored()
             self.assembler.add(self, held, now)
 
     def measure_rate(self, now: float) -> None:

@@ -14,9 +14,11 @@ from .assembly import Assembler
 from .diagnostics import Diagnostics, Event, UnpatchedTraffic
 from .kernels import ReceiveKernels
 from .merge import MergeSettings, Universe
+from .records import COPY, Records
 from .sequence import Arrival
 from .settings import Layout, Rules
 from .sources import SACN, Sender, Source, Stream
+from .stored_assembler import StoredAssembler
 from .sync import SyncBuffer
 from .terms import NEVER, SLOTS, Drop, Protocol, Quirk, Rejected
 
@@ -55,7 +57,9 @@ class UniverseTable:
     """The state that every protocol's input shares: universes, senders and timers."""
 
     def __init__(self, layout: Layout, rules: Rules, kernels: ReceiveKernels) -> None:
-        self.kernels, self._merge_frame = kernels, kernels.merge_frame
+        self.kernels, self._merge_records = kernels, kernels.merge_records
+        self.records = Records()
+        self.stream_in_row: dict[int, Stream] = {}
         self.diagnostics = Diagnostics()
         self.universes: dict[int, Universe] = {}
         self.senders: dict[Source, Sender] = {}
@@ -83,11 +87,11 @@ class UniverseTable:
                 self.remove(stream)
             del self.universes[number]
         self.layout, self.rules = layout, rules
-        memory = memoryview(bytearray(layout.dark + 1))
+        self._memory = memory = memoryview(bytearray(layout.dark + 1))
         self.levels = np.frombuffer(memory, np.uint8)
         for index, number in enumerate(layout.universes):
             universe = self.universes.setdefault(number, Universe(number))
-            universe.move_to(memory[index * SLOTS : (index + 1) * SLOTS])
+            universe.move_to(memory, index * SLOTS)
         self._groups = {number: group for group in layout.groups for number in group}
         self.diagnostics.patch_changed()
         for sender in self.senders.values():
@@ -131,7 +135,10 @@ class UniverseTable:
             return None
         sender = self.senders.setdefault(source, Sender(source))
         number = universe.number
-        stream = sender.streams[number, physical] = Stream(sender, number, physical, now)
+        stream = sender.streams[number, physical] = Stream(
+            sender, number, physical, self.records, now
+        )
+        self.stream_in_row[stream.row] = stream
         self._attach(stream)
         universe.join(stream, now + wait)
         self.sweep_by(now + min(1, source.kind.timeout, wait))
@@ -210,19 +217,11 @@ class UniverseTable:
         priority: int,
         now: float,
         spared: Collection[int] = (),
-    ) -> None:
-        """Merge a whole frame from any source, as levels by universe.
+    ) -> list[Stream]:
+        """Merge a whole frame from any source, as levels by universe. Return its streams.
 
         `spared` slots (universe * 512 + channel - 1) are left to other sources.
         """
-        sender = self.senders.get(source)
-        signature = (priority, spared, self.endings, *frame)
-        if sender and sender.submitted[0] == signature:
-            for known in sender.submitted[1]:
-                known.last_seen = now
-                known.packets += 1
-            self.commit(dict(zip(sender.submitted[1], frame.values(), strict=True)))
-            return
         default_settings, streams = MergeSettings(priority), {}
         for number, levels in frame.items():
             if (universe := self.universes.get(number)) is None:
@@ -241,12 +240,15 @@ class UniverseTable:
                 if spared_here
                 else default_settings,
             )
-            stream.last_seen = now
-            stream.packets += 1
+            stream.note_packet(levels, now)
             streams[stream] = levels
-        if sender:
-            sender.submitted = signature if len(streams) == len(frame) else (), list(streams)
         self.commit(streams)
+        return list(streams)
+
+    def submit_again(self, copies: bytes, levels: memoryview, now: float) -> None:
+        """Do as the last `submit` to these streams did, with new levels of the same sizes."""
+        self.kernels.store_levels(self.records.memory, copies, levels, 0, now)
+        self.commit_stored(copies)
 
     def forget(self, numbers: Collection[int], now: float) -> None:
         """Remove every source of these universes, and blank them."""
@@ -265,13 +267,32 @@ class UniverseTable:
                 self._notify_readers(number)
 
     def commit(self, frame: dict[Stream, bytes]) -> None:
-        """Merge a whole frame and notify the readers. All new levels come through here."""
+        """Merge a whole frame, and notify the readers."""
+        changed, steady = set(), []
+        for stream, levels in frame.items():
+            if stream.skips_merge:
+                stream.merged = levels
+                steady.append(stream.as_copy)
+            elif self.universes[stream.number].merge_levels(stream, levels):
+                changed.add(stream.number)
+        self._merge_records(self.records.memory, b"".join(steady), False, self._memory, changed)
+        for reader in self._readers:
+            reader.numbers |= changed
+
+    def commit_stored(self, copies: bytes) -> None:
+        """Do as `commit` does, for the latest levels in these records."""
         changed: set[int] = set()
-        for stream in self._merge_frame(frame, changed):
-            if self.universes[stream.number].merge_levels(stream, frame[stream]):
+        for row in self._merge_records(self.records.memory, copies, True, self._memory, changed):
+            stream = self.stream_in_row[row]
+            if self.universes[stream.number].merge_levels(stream, stream.latest):
                 changed.add(stream.number)
         for reader in self._readers:
             reader.numbers |= changed
+
+    def read_stored(self, copies: bytes) -> dict[Stream, bytes]:
+        """Return the latest levels in these records."""
+        streams = [self.stream_in_row[row] for row, _, _ in COPY.iter_unpack(copies)]
+        return {stream: stream.latest for stream in streams}
 
     def merge_again(self, universe: Universe) -> None:
         if universe.merge_again():
@@ -295,6 +316,8 @@ class UniverseTable:
             stream.sender.sync_buffers.clear()
         for observer in self._observers:
             observer.stream_left(stream)
+        del self.stream_in_row[stream.row]
+        stream.give_back_row()
 
     def terminate(self, stream: Stream, now: float) -> None:
         """Remove a stream that its sender has ended, and merge the remaining sources at once."""
@@ -377,9 +400,8 @@ class UniverseTable:
         """Connect a stream to its sender's assembler for the universe's group."""
         group, assemblers = self._groups[stream.number], stream.sender.assemblers
         if group not in assemblers:
-            assemblers[group] = Assembler(len(group), self.commit, self.open_assemblers)
-        stream.assembler = assemblers[group]
-        stream.bit = 1 << group.index(stream.number)
+            assemblers[group] = StoredAssembler(len(group), self, self.open_assemblers)
+        stream.use_assembler(assemblers[group], group.index(stream.number))
 
 
 @lru_cache(maxsize=1024)

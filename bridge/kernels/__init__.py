@@ -38,7 +38,7 @@ FALLBACK = _why_not_compiled()
 if TYPE_CHECKING or not FALLBACK:
     from . import _compiled as _chosen
 
-    RECEIVE = ReceiveKernels(_chosen.match_packets, _chosen.note_packets, _chosen.merge_frame)
+    RECEIVE = ReceiveKernels(_chosen.match_packets, _chosen.store_levels, _chosen.merge_records)
 else:
     _chosen, RECEIVE = twins, PYTHON_KERNELS
 

@@ -349,181 +349,196 @@ static PyObject *draw_picture(PyObject *Py_UNUSED(module), PyObject *args) {
 
 /* ---- Receiving ---- */
 
-/* The attributes of a `Stream` that these kernels use. The names are made once, at import. */
-enum { ASSEMBLER, BIT, LAST_SEEN, LATEST, MERGE, MERGED, NUMBER, PACKETS, SEEN_BEFORE, SEQUENCE,
-       STEP, SYNC_BUFFER, NAME_COUNT };
-static const char *const NAME_TEXTS[NAME_COUNT] = {
-    "assembler", "bit", "last_seen", "latest", "merge", "merged", "number", "packets",
-    "seen_before", "sequence", "step", "sync_buffer"};
-static PyObject *names[NAME_COUNT];
+enum { HEADER_SIZE = 128, MOST_MATCHED = 256, MOST_PARTS = 1 << 16, NONE = -1 };
 
-/* Returns an attribute as a number, or -1 with an exception set. */
-static long long number_of(PyObject *stream, int name) {
-    PyObject *value = PyObject_GetAttr(stream, names[name]);
-    long long number = value ? PyLong_AsLongLong(value) : -1;
-    Py_XDECREF(value);
-    return number;
+/* universes/records.py describes these two. */
+typedef struct {
+    double last_seen, seen_before;
+    uint64_t packets, sequence, step, size, merged_size, headers, assembler, sync_buffer, part;
+    int64_t number, target, first_winner, next_winner, has_mask;
+    uint8_t header[HEADER_SIZE], latest[SLOTS], merged[SLOTS], mask[SLOTS];
+} Record;
+typedef struct {
+    uint32_t row, start, count;
+} Copy;
+
+/* Returns the record in a row, or NULL if there is none. */
+static Record *record_at(const Py_buffer *records, uint64_t row) {
+    bool exists = row < records->len / sizeof(Record) && (uintptr_t)records->buf % 8 == 0;
+    return exists ? (Record *)records->buf + row : NULL;
 }
 
-/* Sets an attribute to a new reference, which it takes over. Returns false on an exception. */
-static bool set_to(PyObject *stream, int name, PyObject *value) {
-    bool is_set = value && PyObject_SetAttr(stream, names[name], value) == 0;
-    Py_XDECREF(value);
-    return is_set;
+typedef struct {
+    Py_buffer records, packets;
+    PyObject *lengths, *rows;
+    Py_ssize_t stride, sequence_at, slots_at;
+} Batch;
+
+/* Returns the row for a packet's header, or NONE. `guess` usually spares the dictionary. */
+static int64_t row_of(const Batch *batch, const uint8_t *packet, int64_t guess) {
+    uint8_t header[HEADER_SIZE];
+    Py_ssize_t at = batch->sequence_at, size = batch->slots_at - 1;
+    memcpy(header, packet, at);
+    memcpy(header + at, packet + at + 1, size - at);
+    const Record *record = record_at(&batch->records, guess);
+    if (record && record->headers == (uintptr_t)batch->rows && !memcmp(record->header, header, size))
+        return guess;
+    PyObject *key = PyBytes_FromStringAndSize((char *)header, size);
+    PyObject *row = key ? PyDict_GetItemWithError(batch->rows, key) : NULL;
+    Py_XDECREF(key);
+    return row && PyLong_Check(row) ? PyLong_AsLongLong(row) : NONE;
 }
 
-/* Returns whether a packet with this number and this many slots simply continues a stream. */
-static bool continues(PyObject *stream, int sequence, Py_ssize_t slots) {
-    if (number_of(stream, STEP) != 1 || number_of(stream, SEQUENCE) != sequence - 1) return false;
-    PyObject *latest = PyErr_Occurred() ? NULL : PyObject_GetAttr(stream, names[LATEST]);
-    bool is_same_size = latest && PyBytes_Size(latest) == slots;
-    Py_XDECREF(latest);
-    return is_same_size;
+/* Finds the copies for the packets from `start` that continue their streams. Returns how many. */
+static size_t find_copies(const Batch *batch, Py_ssize_t start, Copy *copies, Record **taken) {
+    size_t count = 0;
+    int64_t guess = NONE;
+    for (Py_ssize_t i = start; i < PyList_Size(batch->lengths) && count < MOST_MATCHED; i++) {
+        PyObject *item = PyList_GetItem(batch->lengths, i);
+        Py_ssize_t length = PyLong_AsSsize_t(item), at = i * batch->stride;
+        if (length < batch->slots_at) break;
+        const uint8_t *packet = (const uint8_t *)batch->packets.buf + at;
+        int64_t row = row_of(batch, packet, guess);
+        Record *record = record_at(&batch->records, row);
+        size_t room = (length < batch->stride ? length : batch->stride) - batch->slots_at;
+        if (!record || record->step != 1 || packet[batch->sequence_at] != record->sequence + 1 ||
+            record->size > room || record->part >= MOST_PARTS)
+            break;
+        for (size_t k = 0; k < count; k++)
+            if (taken[k]->part == record->part && taken[k]->assembler == record->assembler)
+                return count;
+        copies[count] = (Copy){row, at + batch->slots_at, record->size};
+        taken[count++] = record, guess = row + 1;
+    }
+    return count;
 }
 
-/* A run is the list [assembler, sync buffer, first stream, bits, {stream: levels}]. */
-static bool add_to_runs(PyObject *runs, PyObject *stream, PyObject *levels) {
-    PyObject *assembler = PyObject_GetAttr(stream, names[ASSEMBLER]);
-    PyObject *sync = assembler ? PyObject_GetAttr(stream, names[SYNC_BUFFER]) : NULL;
-    PyObject *bit = sync ? PyObject_GetAttr(stream, names[BIT]) : NULL;
-    Py_ssize_t count = PyList_Size(runs);
-    PyObject *run = count ? PyList_GetItem(runs, count - 1) : NULL;
-    bool is_added = false;
-    if (bit && run && PyList_GetItem(run, 0) == assembler && PyList_GetItem(run, 1) == sync) {
-        PyObject *bits = PyNumber_Or(PyList_GetItem(run, 3), bit);
-        is_added = bits && PyList_SetItem(run, 3, bits) == 0 &&
-                   PyDict_SetItem(PyList_GetItem(run, 4), stream, levels) == 0;
-    } else if (bit) {
-        run = Py_BuildValue("[OOOO{OO}]", assembler, sync, stream, bit, stream, levels);
-        is_added = run && PyList_Append(runs, run) == 0;
+/* Returns (the first row, a bit for each part, the copies). */
+static PyObject *new_run(const Copy *copies, Record *const *records, size_t count) {
+    PyObject *bits = PyLong_FromLong(0), *one = PyLong_FromLong(1);
+    for (size_t i = 0; bits && i < count; i++) {
+        PyObject *part = PyLong_FromSize_t(records[i]->part), *before = bits;
+        PyObject *bit = part ? PyNumber_Lshift(one, part) : NULL;
+        bits = bit ? PyNumber_Or(before, bit) : NULL;
+        Py_XDECREF(part), Py_XDECREF(bit), Py_DECREF(before);
+    }
+    Py_DECREF(one);
+    return Py_BuildValue("INy#", copies->row, bits, copies, (Py_ssize_t)(count * sizeof(Copy)));
+}
+
+static PyObject *match_packets_in(const Batch *batch, Py_ssize_t start) {
+    if (batch->sequence_at < 0 || batch->slots_at <= batch->sequence_at || start < 0 ||
+        batch->slots_at > HEADER_SIZE || batch->stride < batch->slots_at ||
+        batch->packets.len > UINT32_MAX ||
+        PyList_Size(batch->lengths) > batch->packets.len / batch->stride)
+        return refuse("the arrays do not fit together");
+    Copy copies[MOST_MATCHED];
+    Record *taken[MOST_MATCHED];
+    size_t count = find_copies(batch, start, copies, taken);
+    PyObject *runs = PyErr_Occurred() ? NULL : PyList_New(0);
+    for (size_t first = 0, end = 1; runs && first < count; end++) {
+        if (end < count && taken[end]->assembler == taken[first]->assembler &&
+            taken[end]->sync_buffer == taken[first]->sync_buffer)
+            continue;
+        PyObject *run = new_run(copies + first, taken + first, end - first);
+        if (!run || PyList_Append(runs, run) < 0) Py_CLEAR(runs);
         Py_XDECREF(run);
+        first = end;
     }
-    Py_XDECREF(assembler), Py_XDECREF(sync), Py_XDECREF(bit);
-    return is_added;
-}
-
-/* Adds a packet to the runs if it continues a known stream. Returns whether it did. */
-static bool match_packet(const char *packet, Py_ssize_t length, Py_ssize_t sequence_at,
-                         Py_ssize_t slots_at, PyObject *known, PyObject *taken, PyObject *runs) {
-    void *contents;
-    PyObject *header = length < slots_at ? NULL : new_bytes(slots_at - 1, &contents);
-    if (!header) return false;
-    memcpy(contents, packet, sequence_at);
-    memcpy((char *)contents + sequence_at, packet + sequence_at + 1, slots_at - sequence_at - 1);
-    PyObject *entry = Py_XNewRef(PyDict_GetItemWithError(known, header));
-    Py_DECREF(header);
-    PyObject *stream = entry ? PyTuple_GetItem(entry, 0) : NULL;
-    PyObject *last = stream ? PyTuple_GetItem(entry, 1) : NULL;
-    Py_ssize_t end = last ? PyLong_AsSsize_t(last) : -1;
-    bool is_taken = false;
-    if (slots_at <= end && end <= length &&
-        continues(stream, (uint8_t)packet[sequence_at], end - slots_at) &&
-        PySet_Contains(taken, stream) == 0 && PySet_Add(taken, stream) == 0) {
-        PyObject *levels = PyBytes_FromStringAndSize(packet + slots_at, end - slots_at);
-        is_taken = levels && add_to_runs(runs, stream, levels);
-        Py_XDECREF(levels);
-    }
-    Py_XDECREF(entry);
-    return is_taken;
+    return Py_BuildValue("Nn", runs, start + (Py_ssize_t)count);
 }
 
 static PyObject *match_packets(PyObject *Py_UNUSED(module), PyObject *args) {
-    Py_buffer in;
-    Py_ssize_t stride, index, sequence_at, slots_at;
-    PyObject *lengths, *known;
-    if (!PyArg_ParseTuple(args, "y*nO!nO!nn", &in, &stride, &PyList_Type, &lengths, &index,
-                          &PyDict_Type, &known, &sequence_at, &slots_at))
+    Batch batch;
+    Py_ssize_t start;
+    if (!PyArg_ParseTuple(args, "y*y*nO!nO!nn", &batch.records, &batch.packets, &batch.stride,
+                          &PyList_Type, &batch.lengths, &start, &PyDict_Type, &batch.rows,
+                          &batch.sequence_at, &batch.slots_at))
         return NULL;
-    Py_ssize_t count = PyList_Size(lengths);
-    if (sequence_at < 0 || slots_at <= sequence_at || stride < slots_at || index < 0 ||
-        count > in.len / stride)
-        return released(refuse("the arrays do not fit together"), &in, 1);
-    PyObject *runs = PyList_New(0), *taken = runs ? PySet_New(NULL) : NULL;
-    for (; taken && index < count; index++) {
-        PyObject *item = PyList_GetItem(lengths, index);
-        Py_ssize_t length = item ? PyLong_AsSsize_t(item) : -1;
-        const char *packet = (const char *)in.buf + index * stride;
-        if (length > stride) length = stride;
-        if (!match_packet(packet, length, sequence_at, slots_at, known, taken, runs)) break;
+    PyObject *result = match_packets_in(&batch, start);
+    PyBuffer_Release(&batch.records);
+    return released(result, &batch.packets, 1);
+}
+
+/* Reads the copy at a place in a buffer, and returns its record or NULL. */
+static Record *next_copy(const Py_buffer *in, Py_ssize_t at, Copy *copy) {
+    if (in[1].len - at < (Py_ssize_t)sizeof *copy) return NULL;
+    memcpy(copy, (char *)in[1].buf + at, sizeof *copy);
+    return record_at(&in[0], copy->row);
+}
+
+static PyObject *store_levels(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer in[3];
+    int step;
+    double now;
+    if (!PyArg_ParseTuple(args, "w*y*y*id", &in[0], &in[1], &in[2], &step, &now)) return NULL;
+    Copy copy;
+    for (Py_ssize_t at = 0; at < in[1].len; at += sizeof copy) {
+        Record *record = next_copy(in, at, &copy);
+        if (!record || copy.count > SLOTS || (int64_t)copy.start + copy.count > in[2].len)
+            return released(refuse("an index is out of range"), in, 3);
+        memmove(record->latest, (char *)in[2].buf + copy.start, copy.count);
+        memset(record->latest + copy.count, 0, SLOTS - copy.count);
+        record->seen_before = record->last_seen, record->last_seen = now;
+        record->packets++, record->sequence += step;
     }
-    PyObject *result = PyErr_Occurred() ? NULL : Py_BuildValue("On", runs, index);
-    Py_XDECREF(runs), Py_XDECREF(taken);
-    return released(result, &in, 1);
+    return released(Py_NewRef(Py_None), in, 3);
 }
 
-static bool count_up(PyObject *stream, int name) {
-    unsigned long long next = (unsigned long long)number_of(stream, name) + 1;
-    return !PyErr_Occurred() && set_to(stream, name, PyLong_FromLongLong((long long)next));
-}
-
-static PyObject *note_packets(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *frame, *now, *stream, *levels;
-    if (!PyArg_ParseTuple(args, "O!O", &PyDict_Type, &frame, &now)) return NULL;
-    for (Py_ssize_t place = 0; PyDict_Next(frame, &place, &stream, &levels);) {
-        Py_INCREF(stream);
-        bool is_noted = set_to(stream, LATEST, Py_NewRef(levels)) &&
-                        set_to(stream, SEEN_BEFORE, PyObject_GetAttr(stream, names[LAST_SEEN])) &&
-                        set_to(stream, LAST_SEEN, Py_NewRef(now)) && count_up(stream, SEQUENCE) &&
-                        count_up(stream, PACKETS);
-        Py_DECREF(stream);
-        if (!is_noted) return NULL;
+/* Gives each slot the highest level of the winners from `row` on. Returns false for a bad one. */
+static bool merge_winners(const Py_buffer *records, int64_t row, uint8_t *restrict highest) {
+    for (size_t count = 0; row != NONE; count++) {
+        const Record *winner = record_at(records, row);
+        if (!winner || winner->merged_size > SLOTS || count > MOST_PARTS) return false;
+        size_t size = winner->merged_size;
+        const uint8_t *mask = winner->has_mask ? winner->mask : winner->merged;
+        for (size_t i = 0; i < size; i++) { /* VECTORISED */
+            uint8_t level = winner->merged[i] & mask[i];
+            highest[i] = level > highest[i] ? level : highest[i];
+        }
+        row = winner->next_winner;
     }
-    Py_RETURN_NONE;
+    return true;
 }
 
-/* Raises each slot of `highest` to a winner's level. A winner is (stream, mask of its slots). */
-static bool merge_winner(uint8_t *restrict highest, PyObject *winner) {
-    PyObject *stream = PyTuple_GetItem(winner, 0), *won = stream ? PyTuple_GetItem(winner, 1) : 0;
-    PyObject *merged = won ? PyObject_GetAttr(stream, names[MERGED]) : NULL;
-    char *levels, *mask;
-    Py_ssize_t count, mask_size;
-    bool is_read = merged && PyBytes_AsStringAndSize(merged, &levels, &count) == 0 &&
-                   PyBytes_AsStringAndSize(won, &mask, &mask_size) == 0;
-    if (is_read && (count > SLOTS || mask_size != SLOTS))
-        is_read = refuse("the arrays do not fit together");
-    for (Py_ssize_t i = 0, end = is_read ? count : 0; i < end; i++) { /* VECTORISED */
-        uint8_t level = (uint8_t)(levels[i] & mask[i]);
-        highest[i] = level > highest[i] ? level : highest[i];
-    }
-    Py_XDECREF(merged);
-    return is_read;
-}
-
-/* Carries out a `SteadyMerge`, which is (the universe's levels, its winners). */
-static bool merge_universe(PyObject *merge, PyObject *stream, PyObject *changed) {
-    PyObject *target = PyTuple_GetItem(merge, 0), *winners = target ? PyTuple_GetItem(merge, 1) : 0;
-    Py_ssize_t count = winners ? PyTuple_Size(winners) : -1;
-    if (count <= 0) return count == 0;
-    uint8_t highest[SLOTS] = {0};
-    for (Py_ssize_t i = 0; i < count; i++)
-        if (!merge_winner(highest, PyTuple_GetItem(winners, i))) return false;
-    Py_buffer out;
-    if (PyObject_GetBuffer(target, &out, PyBUF_WRITABLE) < 0) return false;
-    bool fits = out.len == SLOTS;
-    if (fits) memcpy(out.buf, highest, SLOTS);
-    PyBuffer_Release(&out);
-    PyObject *number = fits ? PyObject_GetAttr(stream, names[NUMBER])
-                            : refuse("the arrays do not fit together");
-    bool is_noted = number && PySet_Add(changed, number) == 0;
+/* Adds a number to a list or a set, with that type's function. */
+static bool add_number(int (*add)(PyObject *, PyObject *), PyObject *numbers, int64_t value) {
+    PyObject *number = PyLong_FromLongLong(value);
+    bool is_added = number && add(numbers, number) == 0;
     Py_XDECREF(number);
-    return is_noted;
+    return is_added;
 }
 
-static PyObject *merge_frame(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *frame, *changed, *stream, *levels;
-    if (!PyArg_ParseTuple(args, "O!O!", &PyDict_Type, &frame, &PySet_Type, &changed)) return NULL;
-    PyObject *rest = PyList_New(0);
-    for (Py_ssize_t place = 0; rest && PyDict_Next(frame, &place, &stream, &levels);) {
-        Py_INCREF(stream), Py_INCREF(levels);
-        PyObject *merge = PyObject_GetAttr(stream, names[MERGE]);
-        bool is_done = merge == Py_None
-                           ? PyList_Append(rest, stream) == 0
-                           : merge && PyObject_SetAttr(stream, names[MERGED], levels) == 0 &&
-                                 merge_universe(merge, stream, changed);
-        Py_XDECREF(merge), Py_DECREF(stream), Py_DECREF(levels);
-        if (!is_done) Py_CLEAR(rest);
+static bool merge_records_in(const Py_buffer *in, bool are_new, PyObject *changed, PyObject *rest) {
+    Copy copy;
+    for (Py_ssize_t at = 0; at < in[1].len; at += sizeof copy) {
+        Record *record = next_copy(in, at, &copy);
+        if (!record) return refuse("an index is out of range");
+        int64_t target = record->target;
+        if (target == NONE) {
+            if (!add_number(PyList_Append, rest, copy.row)) return false;
+            continue;
+        }
+        if (are_new) memcpy(record->merged, record->latest, SLOTS), record->merged_size = record->size;
+        if (record->first_winner == NONE) continue;
+        uint8_t highest[SLOTS] = {0};
+        if (target < 0 || target > in[2].len - SLOTS || !merge_winners(in, record->first_winner, highest))
+            return refuse("an index is out of range");
+        memcpy((char *)in[2].buf + target, highest, SLOTS);
+        if (!add_number(PySet_Add, changed, record->number)) return false;
     }
-    return rest;
+    return true;
+}
+
+static PyObject *merge_records(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer in[3];
+    int are_new;
+    PyObject *changed;
+    if (!PyArg_ParseTuple(args, "w*y*pw*O!", &in[0], &in[1], &are_new, &in[2], &PySet_Type, &changed))
+        return NULL;
+    PyObject *rest = PyList_New(0);
+    if (rest && !merge_records_in(in, are_new, changed, rest)) Py_CLEAR(rest);
+    return released(rest, in, 3);
 }
 
 /* ---- The module ---- */
@@ -532,15 +547,13 @@ static PyObject *merge_frame(PyObject *Py_UNUSED(module), PyObject *args) {
 static PyMethodDef kernels[] = {
     KERNEL(look_up),       KERNEL(gather),       KERNEL(extract_white), KERNEL(mix_whites),
     KERNEL(round_levels),  KERNEL(dither),       KERNEL(scale_bytes),   KERNEL(draw_picture),
-    KERNEL(match_packets), KERNEL(note_packets), KERNEL(merge_frame),
+    KERNEL(match_packets), KERNEL(store_levels), KERNEL(merge_records),
     {"sum_bytes", sum_bytes, METH_O, NULL},      {NULL, NULL, 0, NULL}};
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_compiled", .m_size = -1,
                                  .m_methods = kernels};
 
 PyMODINIT_FUNC PyInit__compiled(void) {
-    for (int name = 0; name < NAME_COUNT; name++)
-        if (!(names[name] = PyUnicode_InternFromString(NAME_TEXTS[name]))) return NULL;
     PyObject *module = PyModule_Create(&definition);
     if (module && PyModule_AddIntConstant(module, "SOURCE_CRC", SOURCE_CRC) < 0) Py_CLEAR(module);
     return module;

@@ -1,8 +1,8 @@
 """Each kernel has the signature and the result of its twin."""
 
 from universes.kernels import match_packets as match_packets
-from universes.kernels import merge_frame as merge_frame
-from universes.kernels import note_packets as note_packets
+from universes.kernels import merge_records as merge_records
+from universes.kernels import store_levels as store_levels
 
 from .twins import dither as dither
 from .twins import draw_picture as draw_picture

@@ -1,19 +1,23 @@
-"""Decides when to leave a socket unread for a millisecond, to save wake-ups.
+"""Decides when to leave a socket unread for a moment, to save wake-ups.
 
-A slow link spaces a frame's packets so that each would wake the process, and a wake-up costs more
-than reading ten packets. Bursts repeat, so the size of the last one and the pace of this one show
-how much is still to come. The end of a burst is read at once, so that its frame is not delayed.
+A frame's packets come one after another, so each could wake the process, and a wake-up costs more
+than reading ten packets. Bursts repeat, so the size and pace of the last one show how long this one
+has left. A pause takes most of that time. The end of a burst is read at once, so that its frame is
+not delayed.
+
+The pace is measured at each read that leaves packets still to come. If a pause outlasts its burst,
+the pace is forgotten, and the next burst measures it again before it pauses.
 """
 
 from universes.terms import NEVER
 
-READ_PAUSE = 0.001
-# A pause this long ends a burst.
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.00015, 0.001
+# A gap this long ends a burst.
 _GAP = 0.004
 # A pause must save at least this many wake-ups.
 _LEAST_PACKETS_SAVED = 4
-# This many seconds of the burst must be left. A pause must never delay a closing sync packet.
-_LEAST_LEFT, _LEAST_LEFT_TO_SYNC = 0.7 * READ_PAUSE, 1.4 * READ_PAUSE
+# A pause takes this share of the time that is left, and less if a sync packet may close the burst.
+_SHARE, _SHARE_BEFORE_SYNC = 0.75, 0.5
 # A burst's pace is not known until it has lasted this long.
 _LEAST_ELAPSED = 0.00015
 
@@ -25,20 +29,31 @@ class Bursts:
         self._began = self._last = -NEVER
         # Packets in this burst, those of its first read, and those of the burst before.
         self._count = self._first_read_count = self._previous_count = 0
+        # Packets a second within a burst, or 0 if that is not known.
+        self._pace = 0.0
+        self._has_paused = False
 
-    def should_pause(self, packets: int, now: float, *, awaits_sync: bool) -> bool:
-        """Count the packets just read, and return whether to pause. Call it after each read."""
+    def pause_after(self, packets: int, now: float, *, awaits_sync: bool) -> float:
+        """Count the packets just read, and return the seconds to pause for, which may be 0."""
         if now - self._last > _GAP:
             self._previous_count = self._count
             self._began = now
             self._count, self._first_read_count = 0, packets
         self._last = now
         self._count += packets
-        if (elapsed := now - self._began) < _LEAST_ELAPSED:
-            return False
-        rate = (self._count - self._first_read_count) / elapsed
-        # A stream with no pauses has no end to wait for.
-        endless = elapsed > 0.1 and not awaits_sync
-        left = NEVER if endless else self._previous_count - self._count
-        least = _LEAST_LEFT_TO_SYNC if awaits_sync else _LEAST_LEFT
-        return rate * READ_PAUSE >= _LEAST_PACKETS_SAVED and left > rate * least
+        elapsed, has_paused, self._has_paused = now - self._began, self._has_paused, False
+        # A stream with no gaps has no end to wait for.
+        is_endless = elapsed > 0.1 and not awaits_sync
+        left = NEVER if is_endless else self._previous_count - self._count
+        if left <= 0:
+            if has_paused:
+                self._pace = 0.0
+            return 0.0
+        if elapsed >= _LEAST_ELAPSED:
+            self._pace = (self._count - self._first_read_count) / elapsed
+        if not self._pace:
+            return 0.0
+        share = _SHARE_BEFORE_SYNC if awaits_sync else _SHARE
+        pause = min(share * left / self._pace, LONGEST_PAUSE)
+        self._has_paused = pause >= SHORTEST_PAUSE and pause * self._pace >= _LEAST_PACKETS_SAVED
+        return pause if self._has_paused else 0.0

@@ -9,12 +9,13 @@ from ..base.alarm import Alarm
 from ..base.ratelimit import RateLimit
 from ..pipeline.pipeline import Pipeline
 from .batch import BATCH
-from .bursts import READ_PAUSE
 from .listener import Listener
 from .ports import Port
 from .responder import Responder
 
 _MOST_BATCHES_BEFORE_A_TIMEOUT = 32
+# This lets finished frames go out, however many packets are queued.
+_MOST_PACKETS_BEFORE_PAINTING = 4 * BATCH
 
 
 class InputReader:
@@ -52,16 +53,16 @@ class InputReader:
         self.listener.close()
 
     def _read(self, port: Port) -> None:
-        # The rest of a frame has often come while its start was read, which saves a wake-up. The
-        # limit lets finished frames go out however many packets are queued.
-        count = self._read_batch(port)
-        while count < BATCH and self._receiver.is_mid_frame and (more := self._read_batch(port)):
-            count += more
-        now, holding = monotonic(), self._receiver.is_holding
+        count = last_count = self._read_batch(port)
+        # After a full batch, more packets are waiting.
+        while last_count == BATCH and count < _MOST_PACKETS_BEFORE_PAINTING:
+            count += (last_count := self._read_batch(port))
+        read_at = monotonic()
+        pause = port.bursts.pause_after(count, read_at, awaits_sync=self._receiver.is_holding)
+        # The pause starts before the painting, so that the two overlap.
+        if pause and last_count < BATCH:
+            self.listener.pause_reading(port, pause)
         self.update_pipeline()
-        # After a full batch more packets are waiting, so there is no pause.
-        if port.bursts.should_pause(count, now, awaits_sync=holding) and count < BATCH:
-            self.listener.pause_reading(port, READ_PAUSE)
 
     def _read_batch(self, port: Port) -> int:
         """Read and apply one batch of packets, and return how many there were."""

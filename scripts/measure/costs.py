@@ -43,7 +43,7 @@ def take_turn(lab: Lab, receiver: Receiver, load: Load) -> tuple[float, int, int
 
 
 def turns_of(load: Load, *starts: Start) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return each receiver's milliseconds of CPU a frame in each turn, and its share of lost packets.
+    """Return each receiver's ms of CPU a frame in each turn, and its share of lost packets.
 
     The receivers take turns at the load, so that a slow period of the machine affects all alike.
     The first must be the bridge.
@@ -98,7 +98,7 @@ def cost(seconds: float, against: str = BASELINE) -> None:
 
 
 def dpi_cost(seconds: float, against: str = BASELINE) -> None:
-    """CPU for 24 dpi chains of 1024 pixels at 30 fps, encoding included, beside an earlier commit"""
+    """CPU for 24 dpi chains of 1024 pixels at 30 fps, with encoding, beside an earlier commit"""
 
     def start_with(**keys: Any) -> Start:
         return lambda lab, universes: on_dpi(lab, dpi_chains(**keys))[0]

@@ -15,7 +15,7 @@ from universes.kernels import ReceiveKernels
 from universes.receiver import Receiver
 from universes.settings import DdpMap, Layout, Rules
 
-COMPILED = ReceiveKernels(_compiled.match_packets, _compiled.note_packets, _compiled.merge_frame)
+COMPILED = ReceiveKernels(_compiled.match_packets, _compiled.store_levels, _compiled.merge_records)
 _SLOTS = np.array([number * 512 + slot for number in (1, 2, 3, 4) for slot in range(6)])
 LAYOUTS = [
     Layout(groups, DdpMap(np.arange(len(_SLOTS)), _SLOTS, spared))
@@ -54,6 +54,9 @@ class _Senders:
                 )
             elif protocol == "artnet":
                 sent.append(packets.artdmx(number, slots, self._next(sender, number)))
+                if style & 48 == 16:
+                    # A second input port of the same node.
+                    sent.append(packets.artdmx(number, slots[::-1], self._next(sender, -number), 1))
             else:
                 sent.append(packets.sacn(number, slots, self._next(sender, number), **keys))
                 if style & 48 == 48:
@@ -90,6 +93,8 @@ def _plain_receiver():
     receiver = Receiver(LAYOUTS[0], Rules())
     for headers in (receiver.sacn.headers, receiver.artnet.headers):
         headers.remember = lambda *_: None
+    submit = receiver._table.submit
+    receiver._table.submit = lambda *arguments: submit(*arguments) and []
     return receiver
 
 

@@ -243,7 +243,7 @@ def test_a_flood_of_newcomers_cannot_push_out_a_live_source_or_grow_the_tables()
         assert len(table.senders) <= 8 + 64 + 8
     assert set(net.looks) == {(200,)}
     assert len(table.universes[1].streams) <= 8
-    assert sum(map(len, known.values())) <= 8
+    assert len(known) <= 8
     assert len(table.diagnostics.unpatched) <= 1024
     net.wait(15)
     assert not (table.senders or known or table.diagnostics.unpatched)

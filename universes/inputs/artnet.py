@@ -54,8 +54,7 @@ class ArtnetInput(TableObserver):
         headers = self.headers
         for index in range(start, len(lengths)):
             before, sequence, after = _HEADER.unpack_from(buffer, at := index * stride)
-            header = address, before + after
-            entry = address in headers.known and headers.known[address].get(header[1])
+            entry = headers.known.get(header := (address, before + after))
             if entry and lengths[index] >= entry[1]:
                 stream, end = entry
                 self._deliver(stream, sequence, bytes(buffer[at + artnet.SLOTS_AT : at + end]), now)
@@ -90,9 +89,11 @@ class ArtnetInput(TableObserver):
         elif stream := self._find_or_admit(universe, message.physical, address, now):
             for quirk in message.quirks:
                 table.diagnostics.tolerate(Protocol.ARTNET, quirk, stream)
-            if not message.quirks:
-                self.headers.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
             self._deliver(stream, message.sequence, message.slots, now)
+            if message.quirks:
+                self.headers.forget(stream)
+            else:
+                self.headers.remember(stream, header, artnet.SLOTS_AT + len(message.slots))
         return None
 
     def cancel_merge(self, number: int) -> None:
@@ -148,9 +149,9 @@ class ArtnetInput(TableObserver):
 
     def _deliver(self, stream: Stream, sequence: int, levels: bytes, now: float) -> None:
         """Deliver a packet's levels, unless it is stale or a copy."""
-        if short := len(levels) < len(stream.latest):
+        if short := len(levels) < len(latest := stream.latest):
             # Art-Net senders may stop at the last channel that has changed.
-            levels += stream.latest[len(levels) :]
+            levels += latest[len(levels) :]
         if sequence - stream.sequence == 1 == stream.step and sequence:
             stream.sequence = sequence
         elif not self._check_sequence(stream, sequence, levels, now):

@@ -11,6 +11,7 @@ import numpy as np
 from .. import ddp
 from ..assembly import Assembler, FramePart
 from ..batch import Batch
+from ..records import COPY
 from ..sequence import COPY_WINDOW, is_copy
 from ..settings import Layout
 from ..sources import DDP, Source
@@ -34,7 +35,6 @@ class _BufferMap:
         self.start = int(offsets.min()) if offsets.size else 0
         self.size = int(offsets.max()) + 1 - self.start if offsets.size else 0
         self.end = self.start + self.size
-        self.numbers = np.array(layout.universes, np.intp)
         # Unmapped slots read a zero kept after the end of the buffer.
         index = np.full(layout.dark, self.size, np.intp)
         # In pieces, since whole temporary arrays would set the peak memory of a reload.
@@ -50,16 +50,18 @@ class _BufferMap:
         counts = mapped.sum(axis=1)
         rising = (self.index[:, 1:] > self.index[:, :-1]) | ~mapped[:, 1:]
         is_runs = rising.all(axis=1) & ((self.last - self.first + 1 == counts) | (counts == 0))
-        self.cuts = [
-            (number, slice(first, first + count) if is_run else None, bytes(SLOTS - count))
-            for number, first, count, is_run in zip(
-                layout.universes,
-                self.first.tolist(),
-                counts.tolist(),
-                is_runs,
-                strict=True,
-            )
-        ]
+        self._has_only_runs = bool(is_runs.all())
+        starts = self.first
+        if not self._has_only_runs:
+            starts, counts = np.arange(len(counts)) * SLOTS, np.full_like(counts, SLOTS)
+        # Each universe's number, and the start and count of its slots in `levels_in`.
+        self.cuts = list(zip(layout.universes, starts.tolist(), counts.tolist(), strict=True))
+
+    def levels_in(self, buffer: bytearray) -> memoryview:
+        """Return a sender's buffer, arranged so that each universe is one run of it."""
+        if self._has_only_runs:
+            return memoryview(buffer)
+        return np.frombuffer(buffer, np.uint8).take(self.index.ravel()).data
 
 
 class _Block(FramePart):
@@ -89,12 +91,14 @@ class _SenderBuffer:
         self._changed: list[tuple[int, int]] = []
         # The end of the furthest data that the sender has ever sent.
         self._end = 0
+        # What the last frame's streams depended on, and the copies that would repeat that frame.
+        self._repeat: tuple[tuple[int, ...], bytes] = (), b""
 
     def remap(self, buffer_map: _BufferMap) -> None:
         """Move the buffer's contents to a new mapping, after the patch has changed."""
         old, self._map = self._map, buffer_map
         levels, self._buffer = bytes(self._buffer[: self._end]), bytearray(buffer_map.size + 1)
-        self._end = 0
+        self._end, self._repeat = 0, ((), b"")
         self._store(old.start, levels)
         self._changed = [(0, self._end)] if self._changed else []
 
@@ -198,25 +202,26 @@ class _SenderBuffer:
         """Store a frame's packets, and submit the universes that they touch to the merge."""
         if not frame:
             return
-        buffer_map = self._map
+        buffer_map, table = self._map, self._table
         start, end = self._store_all(frame)
         self._changed = []
-        rows = np.flatnonzero((buffer_map.first < end) & (buffer_map.last >= start))
-        buffer, universes = bytes(self._buffer), {}
-        for row in rows.tolist():
-            number, run, padding = buffer_map.cuts[row]
-            if run is None:
-                universes[number] = np.frombuffer(buffer, np.uint8)[buffer_map.index[row]].tobytes()
-            else:
-                universes[number] = buffer[run] + padding
-        if self._end < buffer_map.size:
-            # Cut these like short packets, so that the status can report channels never sent.
-            for row in rows[buffer_map.last[rows] >= self._end]:
-                sent = np.flatnonzero(buffer_map.index[row] < self._end)
-                number = int(buffer_map.numbers[row])
-                universes[number] = universes[number][: sent.max(initial=-1) + 1]
-        priority = self._table.rules.ddp_priority
-        self._table.submit(self._source, universes, priority, self.last_seen, buffer_map.spared)
+        levels = buffer_map.levels_in(self._buffer)
+        if self._repeat[0] == (start, end, self._end, table.endings):
+            table.submit_again(self._repeat[1], levels, self.last_seen)
+            return
+        universes, cuts = {}, {}
+        for row in np.flatnonzero((buffer_map.first < end) & (buffer_map.last >= start)).tolist():
+            number, at, count = buffer_map.cuts[row]
+            size = SLOTS
+            if buffer_map.last[row] >= self._end:
+                # Cut it like a short packet, so that the status can report channels never sent.
+                size = int(np.flatnonzero(buffer_map.index[row] < self._end).max(initial=-1)) + 1
+            universes[number] = bytes(levels[at : at + count]).ljust(SLOTS, b"\0")[:size]
+            cuts[number] = at, min(count, size)
+        priority = table.rules.ddp_priority
+        streams = table.submit(self._source, universes, priority, self.last_seen, buffer_map.spared)
+        key = (start, end, self._end, table.endings) if len(streams) == len(universes) else ()
+        self._repeat = key, b"".join(COPY.pack(each.row, *cuts[each.number]) for each in streams)
 
 
 class DdpInput(TableObserver):

@@ -49,8 +49,7 @@ class SacnInput:
         headers = self.headers
         for index in range(start, len(lengths)):
             before, sequence, after = _HEADER.unpack_from(buffer, at := index * stride)
-            header = address, before + after
-            if address in headers.known and (entry := headers.known[address].get(header[1])):
+            if entry := headers.known.get(header := (address, before + after)):
                 stream, end = entry
                 if (sequence - stream.sequence) & 255 == 1 == stream.step and lengths[index] >= end:
                     stream.sequence = sequence

@@ -12,6 +12,7 @@ import pytest
 from bridge import kernels
 from tests.support import kernel_cases
 from tests.support.needs import missing
+from universes.records import COPY, RECORD_BYTES
 
 SEEDS = range(int(os.environ.get("EXAMPLES", 60)))
 
@@ -39,13 +40,16 @@ def test_the_receive_kernels_change_nothing_that_the_plain_path_would_give(compi
 def test_most_of_that_traffic_does_reach_the_receive_kernels(compiled):
     from tests.support import traffic
 
-    noted = []
-    counting = traffic.COMPILED._replace(
-        note_packets=lambda frame, now: noted.extend(frame) or compiled.note_packets(frame, now)
-    )
+    stored = []
+
+    def store_levels(records, copies, *rest):
+        stored.extend(COPY.iter_unpack(copies))
+        compiled.store_levels(records, copies, *rest)
+
+    counting = traffic.COMPILED._replace(store_levels=store_levels)
     receiver = traffic.Receiver(traffic.LAYOUTS[0], traffic.Rules(), counting)
     traffic.compare_receivers(bytes([24, 0, 15, 0, 0, 16]) * 10, receiver)
-    assert len(noted) > 0.6 * 40 * 4
+    assert len(stored) > 0.6 * 40 * 4
 
 
 def test_receiving_keeps_no_reference(compiled):
@@ -107,9 +111,17 @@ FRAMES, PINS = (bytes(3), *[b""] * 23), np.ones(8, np.uint32)
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(9999), 1, 65, 512)),
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(9999), 1, 64, 255)),
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(9999), 65, 64, 256)),
-        ("match_packets", (bytes(39), 20, [20, 20], 0, {}, 1, 4)),
-        ("match_packets", (bytes(40), 20, [20, 20], -1, {}, 1, 4)),
-        ("match_packets", (bytes(40), 20, [20, 20], 0, {}, 4, 4)),
+        ("match_packets", (b"", bytes(39), 20, [20, 20], 0, {}, 1, 4)),
+        ("match_packets", (b"", bytes(40), 20, [20, 20], -1, {}, 1, 4)),
+        ("match_packets", (b"", bytes(40), 20, [20, 20], 0, {}, 4, 4)),
+        ("match_packets", (b"", bytes(400), 200, [200], 0, {}, 4, 129)),
+        ("store_levels", (bytearray(RECORD_BYTES), COPY.pack(1, 0, 0), b"a", 1, 0)),
+        ("store_levels", (bytearray(RECORD_BYTES), COPY.pack(0, 1, 1), b"a", 1, 0)),
+        ("store_levels", (bytearray(RECORD_BYTES), COPY.pack(0, 0, 513), bytes(600), 1, 0)),
+        ("store_levels", (bytearray(RECORD_BYTES), bytes(11), b"a", 1, 0)),
+        ("merge_records", (bytearray(RECORD_BYTES), bytes(12), True, bytearray(511), set())),
+        # This record is its own next winner.
+        ("merge_records", (bytearray(RECORD_BYTES), bytes(12), True, bytearray(512), set())),
     ],
 )
 def test_a_length_or_an_index_that_is_one_too_far_is_refused(compiled, name, arguments):

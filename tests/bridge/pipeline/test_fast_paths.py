@@ -10,8 +10,7 @@ from bridge import kernels
 from bridge.kernels import twins
 from bridge.leds import quantise
 from bridge.leds.mixer import Mixer
-from bridge.network import reader
-from bridge.network.bursts import READ_PAUSE, Bursts
+from bridge.network.bursts import Bursts
 from bridge.pipeline.stack import Stack
 from bridge.scheduler.writer import Writer
 from tests.support import packets
@@ -22,7 +21,6 @@ from universes import ddp
 from universes.batch import Batch
 from universes.headers import HeaderCache
 from universes.merge import Universe
-from universes.sources import Sender
 from universes.table import UniverseTable
 from universes.terms import NEVER
 
@@ -113,11 +111,8 @@ def take_the_long_way(monkeypatch):
         stack._live_until = -NEVER
         return update(stack, *arguments)
 
-    def submit_afresh(table, source, *arguments):
-        table.senders.get(source, Sender(source)).submitted = (), []
-        submit(table, source, *arguments)
-
-    monkeypatch.setattr(UniverseTable, "submit", submit_afresh)
+    # With no streams to repeat, each DDP frame is submitted afresh.
+    monkeypatch.setattr(UniverseTable, "submit", lambda *arguments: submit(*arguments) and [])
     monkeypatch.setattr(HeaderCache, "remember", lambda *_: None)
     monkeypatch.setattr(ddp, "decode_plain", lambda _: None)
     monkeypatch.setattr(Universe, "_begin_steady_merge", lambda *_: None)
@@ -158,7 +153,7 @@ def wake_ups(spread, *, awaits_sync=False, count=96):
             now = max(now, waiting[0]) + 0.00003
             read, waiting = [at for at in waiting if at <= now], [at for at in waiting if at > now]
             late, reads = now - last, reads + 1
-            now += 1.1 * READ_PAUSE * bursts.should_pause(len(read), now, awaits_sync=awaits_sync)
+            now += 1.1 * bursts.pause_after(len(read), now, awaits_sync=awaits_sync)
         results.append((reads, late))
     return results[1:]
 
@@ -180,12 +175,11 @@ def test_a_goodbye_is_acted_on_at_once_in_mid_stream():
 
 async def test_a_port_is_read_after_a_nap_and_may_close_during_one(live, monkeypatch, caplog):
     await live.start(chain())
-    naps = iter([True, False, False, True])
-    monkeypatch.setattr(Bursts, "should_pause", lambda *_, **__: next(naps, False))
+    naps = iter([0.0005, 0, 0, 0.3])
+    monkeypatch.setattr(Bursts, "pause_after", lambda *_, **__: next(naps, 0))
     for level in (1, 2, 3):
         live.send("sacn", packets.sacn(1, [level] * 3, level))
         await eventually(lambda level=level: live.frame()[0] == level)
-        monkeypatch.setattr(reader, "READ_PAUSE", 0.3)
         await asyncio.sleep(0.01)
     assert list(naps) == []
     live.write(chain(), inputs={"sacn": False})
