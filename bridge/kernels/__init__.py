@@ -43,11 +43,13 @@ else:
     _chosen, RECEIVE = twins, PYTHON_KERNELS
 
 look_up = _chosen.look_up
+look_up_bytes = _chosen.look_up_bytes
 gather = _chosen.gather
 extract_white = _chosen.extract_white
 mix_whites = _chosen.mix_whites
 round_levels = _chosen.round_levels
 dither = _chosen.dither
 scale_bytes = _chosen.scale_bytes
+scale_with_carry = _chosen.scale_with_carry
 sum_bytes = _chosen.sum_bytes
 draw_picture = _chosen.draw_picture

@@ -19,9 +19,16 @@ static PyObject *refuse(const char *problem) {
     return NULL;
 }
 
+/* Refuses an index that was found bad while `result` was being filled. */
+static PyObject *refuse_index(PyObject *result) {
+    Py_DECREF(result);
+    return refuse("an index is out of range");
+}
+
 /* Returns whether a buffer is a whole, aligned array of rows of `count` items of `size` bytes. */
 static bool is_array(const Py_buffer *buffer, size_t size, size_t count) {
-    return buffer->len % (size * count) == 0 && (!buffer->len || (uintptr_t)buffer->buf % size == 0);
+    bool is_aligned = !buffer->len || (uintptr_t)buffer->buf % size == 0;
+    return is_aligned && buffer->len % (size * count) == 0;
 }
 
 /* Releases the first `count` buffers, and passes on the result. */
@@ -29,6 +36,14 @@ static PyObject *released(PyObject *result, Py_buffer *buffers, int count) {
     while (count--) PyBuffer_Release(&buffers[count]);
     return result;
 }
+
+/* Defines a kernel whose arguments are all buffers. `name`_in does its work. */
+#define TAKES_BUFFERS(name, count, format)                                                \
+    static PyObject *name(PyObject *Py_UNUSED(module), PyObject *args) {                  \
+        Py_buffer in[4];                                                                  \
+        if (!PyArg_ParseTuple(args, format, &in[0], &in[1], &in[2], &in[3])) return NULL; \
+        return released(name##_in(in), in, count);                                        \
+    }
 
 /* Makes a bytes object for the caller to fill. CPython aligns its contents to a word. */
 static PyObject *new_bytes(size_t size, void **contents) {
@@ -39,9 +54,9 @@ static PyObject *new_bytes(size_t size, void **contents) {
 
 static uint64_t add_bytes(const uint8_t *bytes, size_t count) {
     uint64_t total = 0;
-    for (size_t start = 0; start < count; start += 1 << 16) {
-        size_t end = count - start < 1 << 16 ? count : start + (1 << 16);
-        uint32_t part = 0;
+    for (size_t start = 0; start < count; start += CHUNK) {
+        size_t end = count - start < CHUNK ? count : start + CHUNK;
+        uint16_t part = 0; /* 256 bytes cannot overflow it. */
         for (size_t i = start; i < end; i++) part += bytes[i]; /* VECTORISED */
         total += part;
     }
@@ -67,21 +82,34 @@ static PyObject *look_up_in(const Py_buffer *in) {
     void *contents;
     PyObject *result = new_bytes(count * 4, &contents);
     float *out = contents;
-    for (size_t i = 0, k = 0; result && i < count; i++, k = k + 1 < period ? k + 1 : 0) {
-        if (positions[i] >= size || numbers[k] >= curve_count) {
-            Py_DECREF(result);
-            return refuse("an index is out of range");
+    for (size_t k = 0; result && k < period; k++) {
+        const float *curve = numbers[k] < curve_count ? &curves[(size_t)numbers[k] * 256] : NULL;
+        for (size_t i = k; i < count; i += period) {
+            if (positions[i] >= size || !curve) return refuse_index(result);
+            out[i] = curve[levels[positions[i]]];
         }
-        out[i] = curves[(size_t)numbers[k] * 256 + levels[positions[i]]];
     }
     return result;
 }
+TAKES_BUFFERS(look_up, 4, "y*y*y*y*")
 
-static PyObject *look_up(PyObject *Py_UNUSED(module), PyObject *args) {
-    Py_buffer in[4];
-    if (!PyArg_ParseTuple(args, "y*y*y*y*", &in[0], &in[1], &in[2], &in[3])) return NULL;
-    return released(look_up_in(in), in, 4);
+static PyObject *look_up_bytes_in(const Py_buffer *in) {
+    const uint8_t *levels = in[0].buf, *curves = in[3].buf;
+    const uint32_t *positions = in[1].buf, *numbers = in[2].buf;
+    size_t size = in[0].len, count = in[1].len / 4, curve_count = in[3].len / 256;
+    if (!is_array(&in[1], 4, 1) || !is_array(&in[2], 4, 1) || in[2].len != in[1].len)
+        return refuse("the arrays do not fit together");
+    void *contents;
+    PyObject *wire = new_bytes(count, &contents);
+    if (!wire) return NULL;
+    uint8_t *restrict out = contents;
+    for (size_t i = 0; i < count; i++) {
+        if (positions[i] >= size || numbers[i] >= curve_count) return refuse_index(wire);
+        out[i] = curves[(size_t)numbers[i] * 256 + levels[positions[i]]];
+    }
+    return with_sum(wire, out, count);
 }
+TAKES_BUFFERS(look_up_bytes, 4, "y*y*y*y*")
 
 static PyObject *gather_in(const Py_buffer *in) {
     const float *light = in[0].buf;
@@ -95,12 +123,7 @@ static PyObject *gather_in(const Py_buffer *in) {
     for (size_t i = 0; result && i < count; i++) out[i] = index[i] < size ? light[index[i]] : 0;
     return result;
 }
-
-static PyObject *gather(PyObject *Py_UNUSED(module), PyObject *args) {
-    Py_buffer in[2];
-    if (!PyArg_ParseTuple(args, "y*y*", &in[0], &in[1])) return NULL;
-    return released(gather_in(in), in, 2);
-}
+TAKES_BUFFERS(gather, 2, "y*y*")
 
 static PyObject *extract_white_in(const Py_buffer *in) {
     const float *rgb = in[0].buf;
@@ -124,12 +147,7 @@ static PyObject *extract_white_in(const Py_buffer *in) {
     }
     return result;
 }
-
-static PyObject *extract_white(PyObject *Py_UNUSED(module), PyObject *args) {
-    Py_buffer in[2];
-    if (!PyArg_ParseTuple(args, "y*y*", &in[0], &in[1])) return NULL;
-    return released(extract_white_in(in), in, 2);
-}
+TAKES_BUFFERS(extract_white, 2, "y*y*")
 
 static PyObject *mix_whites_in(const Py_buffer *in) {
     const float *pairs = in[0].buf, *whites = in[1].buf, *gain = in[2].buf;
@@ -142,21 +160,13 @@ static PyObject *mix_whites_in(const Py_buffer *in) {
     float *out = contents;
     for (size_t i = 0; result && i < count; i++) {
         float level = pairs[2 * i], step = pairs[2 * i + 1];
-        if (!(step >= 0 && step <= 255)) {
-            Py_DECREF(result);
-            return refuse("an index is out of range");
-        }
+        if (!(step >= 0 && step <= 255)) return refuse_index(result);
         const float *white = &whites[(size_t)step * width];
         for (size_t k = 0; k < width; k++) *out++ = white[k] * level * gain[k];
     }
     return result;
 }
-
-static PyObject *mix_whites(PyObject *Py_UNUSED(module), PyObject *args) {
-    Py_buffer in[3];
-    if (!PyArg_ParseTuple(args, "y*y*y*", &in[0], &in[1], &in[2])) return NULL;
-    return released(mix_whites_in(in), in, 3);
-}
+TAKES_BUFFERS(mix_whites, 3, "y*y*y*")
 
 /* ---- Rounding, dither and the current limit ---- */
 
@@ -229,6 +239,25 @@ static PyObject *scale_bytes(PyObject *Py_UNUSED(module), PyObject *args) {
     for (Py_ssize_t i = 0; i < count; i++) /* VECTORISED */
         out[i] = (uint16_t)(bytes[i] * high + (uint16_t)((uint32_t)bytes[i] * low >> 16)) >> 8;
     return with_sum(wire, out, count);
+}
+
+static PyObject *scale_with_carry(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *in;
+    int parts, width;
+    if (!PyArg_ParseTuple(args, "Sii", &in, &parts, &width)) return NULL;
+    const uint8_t *bytes = (const uint8_t *)PyBytes_AsString(in);
+    Py_ssize_t count = PyBytes_Size(in);
+    if (parts < 0 || parts >= 1 << 20 || width < 1 || count % width)
+        return refuse("the scale is out of range");
+    void *contents;
+    PyObject *wire = new_bytes(count, &contents);
+    uint8_t *out = contents;
+    for (Py_ssize_t slot = 0; wire && slot < width && slot < count; slot++)
+        for (Py_ssize_t i = slot, exact = 0; i < count; i += width) {
+            exact = (exact & 0xFFFFF) + bytes[i] * parts;
+            out[i] = (uint8_t)(exact >> 20);
+        }
+    return wire ? with_sum(wire, out, count) : NULL;
 }
 
 static PyObject *sum_bytes(PyObject *Py_UNUSED(module), PyObject *wire) {
@@ -381,8 +410,8 @@ static int64_t row_of(const Batch *batch, const uint8_t *packet, int64_t guess) 
     memcpy(header, packet, at);
     memcpy(header + at, packet + at + 1, size - at);
     const Record *record = record_at(&batch->records, guess);
-    if (record && record->headers == (uintptr_t)batch->rows && !memcmp(record->header, header, size))
-        return guess;
+    bool is_listed = record && record->headers == (uintptr_t)batch->rows;
+    if (is_listed && !memcmp(record->header, header, size)) return guess;
     PyObject *key = PyBytes_FromStringAndSize((char *)header, size);
     PyObject *row = key ? PyDict_GetItemWithError(batch->rows, key) : NULL;
     Py_XDECREF(key);
@@ -519,10 +548,14 @@ static bool merge_records_in(const Py_buffer *in, bool are_new, PyObject *change
             if (!add_number(PyList_Append, rest, copy.row)) return false;
             continue;
         }
-        if (are_new) memcpy(record->merged, record->latest, SLOTS), record->merged_size = record->size;
+        if (are_new) {
+            memcpy(record->merged, record->latest, SLOTS);
+            record->merged_size = record->size;
+        }
         if (record->first_winner == NONE) continue;
         uint8_t highest[SLOTS] = {0};
-        if (target < 0 || target > in[2].len - SLOTS || !merge_winners(in, record->first_winner, highest))
+        if (target < 0 || target > in[2].len - SLOTS ||
+            !merge_winners(in, record->first_winner, highest))
             return refuse("an index is out of range");
         memcpy((char *)in[2].buf + target, highest, SLOTS);
         if (!add_number(PySet_Add, changed, record->number)) return false;
@@ -534,7 +567,8 @@ static PyObject *merge_records(PyObject *Py_UNUSED(module), PyObject *args) {
     Py_buffer in[3];
     int are_new;
     PyObject *changed;
-    if (!PyArg_ParseTuple(args, "w*y*pw*O!", &in[0], &in[1], &are_new, &in[2], &PySet_Type, &changed))
+    if (!PyArg_ParseTuple(args, "w*y*pw*O!", &in[0], &in[1], &are_new, &in[2], &PySet_Type,
+                          &changed))
         return NULL;
     PyObject *rest = PyList_New(0);
     if (rest && !merge_records_in(in, are_new, changed, rest)) Py_CLEAR(rest);
@@ -545,10 +579,10 @@ static PyObject *merge_records(PyObject *Py_UNUSED(module), PyObject *args) {
 
 #define KERNEL(name) {#name, name, METH_VARARGS, NULL}
 static PyMethodDef kernels[] = {
-    KERNEL(look_up),       KERNEL(gather),       KERNEL(extract_white), KERNEL(mix_whites),
-    KERNEL(round_levels),  KERNEL(dither),       KERNEL(scale_bytes),   KERNEL(draw_picture),
-    KERNEL(match_packets), KERNEL(store_levels), KERNEL(merge_records),
-    {"sum_bytes", sum_bytes, METH_O, NULL},      {NULL, NULL, 0, NULL}};
+    KERNEL(look_up),      KERNEL(look_up_bytes),    KERNEL(gather),       KERNEL(extract_white),
+    KERNEL(mix_whites),   KERNEL(round_levels),     KERNEL(dither),       KERNEL(scale_bytes),
+    KERNEL(draw_picture), KERNEL(scale_with_carry), KERNEL(store_levels), KERNEL(match_packets),
+    KERNEL(merge_records), {"sum_bytes", sum_bytes, METH_O, NULL}, {NULL, NULL, 0, NULL}};
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_compiled", .m_size = -1,
                                  .m_methods = kernels};

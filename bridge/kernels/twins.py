@@ -36,6 +36,16 @@ def look_up(levels: Array, positions: Array, curve_numbers: Array, curves: Array
     return _light(curves).take(points).tobytes()
 
 
+def look_up_bytes(
+    levels: Array, positions: Array, curve_numbers: Array, curves: Array
+) -> tuple[bytes, int]:
+    """Do as `look_up` does, with curves of bytes and a number for each position. Also sum them."""
+    chosen = np.frombuffer(levels, np.uint8).take(np.frombuffer(positions, np.uint32))
+    points = chosen + 256 * np.frombuffer(curve_numbers, np.uint32)
+    wire = np.frombuffer(curves, np.uint8).take(points)
+    return wire.tobytes(), int(wire.sum())
+
+
 def gather(light: Array, index: Array) -> bytes:
     """Return the light at each index. An index past the end gives 0."""
     padded = np.append(_light(light), np.float32(0))
@@ -79,6 +89,13 @@ def dither(light: Array, master: float, errors: Array) -> tuple[bytes, int, bool
 def scale_bytes(wire: bytes, parts: int) -> tuple[bytes, int]:
     """Multiply bytes by `parts / SCALE_PARTS`, rounding down. Return them and their sum."""
     scaled = np.frombuffer(wire, np.uint8) * np.uint32(parts) // SCALE_PARTS
+    return scaled.astype(np.uint8).tobytes(), int(scaled.sum())
+
+
+def scale_with_carry(wire: bytes, parts: int, width: int) -> tuple[bytes, int]:
+    """Do as `scale_bytes` does, but pass each remainder on to the byte `width` further along."""
+    totals = np.frombuffer(wire, np.uint8).reshape(-1, width).cumsum(axis=0, dtype=np.int64)
+    scaled = np.diff(totals * parts // SCALE_PARTS, axis=0, prepend=0)
     return scaled.astype(np.uint8).tobytes(), int(scaled.sum())
 
 

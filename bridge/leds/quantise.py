@@ -33,10 +33,11 @@ def fit(wire: bytes, byte_sum: int, width: int, max_sum: float) -> tuple[bytes, 
     `byte_sum` is the frame's present sum, which must be more. Return the new frame and its sum.
     """
     parts = int(max_sum / byte_sum * _JUST_UNDER_WHOLE) if max_sum > 0 else 0
-    scaled = kernels.scale_bytes(wire, parts)
+    # The exact scale lies between this and the next. The next keeps a level that just fits.
+    scaled = kernels.scale_bytes(wire, parts + 1 if 0 < parts < SCALE_PARTS - 1 else parts)
+    if scaled[1] > max_sum:
+        scaled = kernels.scale_bytes(wire, parts)
     if scaled[1] >= _MIN_BUDGET_USED * max_sum:
         return scaled
     # Dim frames lose most to rounding, so pass each remainder on to the same slot of the next LED.
-    exact = np.frombuffer(wire, np.uint8).reshape(-1, width).cumsum(axis=0, dtype=np.int64)
-    carried = exact * parts // SCALE_PARTS
-    return np.diff(carried, axis=0, prepend=0).astype(np.uint8).tobytes(), int(carried[-1].sum())
+    return kernels.scale_with_carry(wire, parts, width)

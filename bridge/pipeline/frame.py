@@ -1,6 +1,6 @@
 """Holds one chain's wire bytes, and estimates the current that they draw."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from ..kernels import sum_bytes
 from ..patch.plan import ChainPlan
 
 
-class CurrentRating(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class CurrentRating:
     """The current that one wire byte draws, in mA, and the supplies that it comes from.
 
     A frame keeps the rating of the patch that it was painted under.

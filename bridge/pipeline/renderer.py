@@ -1,6 +1,7 @@
 """Compiles a chain into index arrays, so that a frame takes a few calls to the kernels."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +75,8 @@ class Renderer:
         else:
             self._sections = [(mixer, index(each - origin)) for mixer, each in positions.items()]
             self._index = index(gather)
+        # The curves through the last master, as bytes.
+        self._master, self._wire_curves = -1.0, b""
         self._rgb = Mixer(chip)
         self._rgb.prepare()
         self.mixers = list(sections)
@@ -90,6 +93,14 @@ class Renderer:
             return kernels.look_up(levels, self._index, self._emitters, self._curves)
         mixed = [mixer.mix_from(levels, positions) for mixer, positions in self._sections]
         return kernels.gather(b"".join(mixed), self._index)
+
+    def render_wire(self, levels: Array, master: float) -> tuple[bytes, int]:
+        """Return the light of `render`, dimmed and rounded, and the sum of its bytes."""
+        if self._sections:
+            return kernels.round_levels(self.render(levels), master)
+        if master != self._master:
+            self._master, self._wire_curves = master, _rounded(self._curves, master)
+        return kernels.look_up_bytes(levels, self._index, self._emitters, self._wire_curves)
 
     def look(
         self,
@@ -123,6 +134,12 @@ class Renderer:
         rgb /= np.maximum(rgb.max(axis=1, keepdims=True), 1)
         screen: Bytes = np.rint(255 * rgb ** (1 / 2.2)).astype(np.uint8)
         return screen
+
+
+@lru_cache(maxsize=16)
+def _rounded(curves: bytes, master: float) -> bytes:
+    """Round curves once for all the chains that share them."""
+    return kernels.round_levels(curves, master)[0]
 
 
 def compile_renderers(plan: Plan) -> list[Renderer]:

@@ -13,6 +13,7 @@ No record is dropped in favour of one that could not be written.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from ..patch.plan import ChainPlan, Plan, TransferPlan
@@ -98,7 +99,7 @@ def full_frame(chain: ChainPlan, recorded: Plan, starting: Plan) -> Frame:
     rating = CurrentRating.of(chain)
     if rating.supplies - _supplies_in_use(starting):
         new_supplies = _supplies_in_use(starting) - _supplies_in_use(recorded)
-        rating = rating._replace(supplies=rating.supplies | new_supplies)
+        rating = replace(rating, supplies=rating.supplies | new_supplies)
     return Frame(b"\xff" * chain.strand.size, rating)
 
 

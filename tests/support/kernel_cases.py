@@ -43,6 +43,12 @@ def look_up(rng):
     return levels, positions, _indexes(rng, period, curves), _light(rng, 256 * curves)
 
 
+def look_up_bytes(rng):
+    levels, curves, count = rng.randbytes(1 + _size(rng)), rng.randint(1, 4), _size(rng)
+    positions, numbers = _indexes(rng, count, len(levels)), _indexes(rng, count, curves)
+    return levels, positions, numbers, rng.randbytes(256 * curves)
+
+
 def gather(rng):
     return _light(rng, count := _size(rng)), _indexes(rng, _size(rng), count + 3)
 
@@ -72,6 +78,11 @@ def scale_bytes(rng):
     return bytes(range(256)) + rng.randbytes(_size(rng)), parts
 
 
+def scale_with_carry(rng):
+    (wire, parts), width = scale_bytes(rng), rng.choice([3, 4])
+    return wire[len(wire) % width :], parts, width
+
+
 def sum_bytes(rng):
     return (rng.choice([rng.randbytes(_size(rng)), b"\xff" * rng.randrange(200_000)]),)
 
@@ -89,8 +100,8 @@ def draw_picture(rng):
 CASES = {
     make.__name__: make
     for make in (
-        *(look_up, gather, extract_white, mix_whites, round_levels),
-        *(dither, scale_bytes, sum_bytes, draw_picture),
+        *(look_up, look_up_bytes, gather, extract_white, mix_whites, round_levels),
+        *(dither, scale_bytes, scale_with_carry, sum_bytes, draw_picture),
     )
 }
 
@@ -103,13 +114,35 @@ def check(compiled, name, seeds):
         assert same, f"{name} differs from its twin with seed {seed}"
 
 
+def _spoil(rng, argument):
+    if isinstance(argument, bytes | bytearray):
+        cut = type(argument)(argument[: rng.choice([0, 1, 4, -1, -4, len(argument) // 2])])
+        return rng.choice([cut, type(argument)(rng.randbytes(len(argument))), None])
+    if isinstance(argument, tuple):
+        return rng.choice([argument[1:], (None, *argument[1:]), (bytes(9000), *argument[1:])])
+    return rng.choice([-1, 0, 1 << 20, 1 << 31, 1 << 62, argument + 1, None])
+
+
+def spoilt(name, rng):
+    """A kernel's arguments, of which one is wrong."""
+    arguments = list(CASES[name](rng))
+    at = rng.randrange(len(arguments))
+    arguments[at] = _spoil(rng, arguments[at])
+    return arguments
+
+
+def check_all(compiled, seeds):
+    # It needs the C kernels, which the rest of this module does not.
+    from tests.support import traffic
+
+    for name in CASES:
+        check(compiled, name, seeds)
+    for seed in seeds:
+        traffic.compare_receivers(random.Random(seed).randbytes(120))
+    print(f"{len(CASES)} kernels and the receiver agree with their twins")
+
+
 if __name__ == "__main__":
     from bridge.kernels import _compiled
-    from tests.support.traffic import compare_receivers
 
-    seeds = range(int(sys.argv[1]))
-    for name in CASES:
-        check(_compiled, name, seeds)
-    for seed in seeds:
-        compare_receivers(random.Random(seed).randbytes(120))
-    print(f"{len(CASES)} kernels and the receiver agree")
+    check_all(_compiled, range(int(sys.argv[1])))

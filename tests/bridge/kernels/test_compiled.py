@@ -65,26 +65,12 @@ def test_receiving_keeps_no_reference(compiled):
     assert blocks_after(20) - before < 300
 
 
-def spoil(rng, argument):
-    if isinstance(argument, bytes | bytearray):
-        cut = type(argument)(argument[: rng.choice([0, 1, 4, -1, -4, len(argument) // 2])])
-        return rng.choice([cut, type(argument)(rng.randbytes(len(argument))), None])
-    if isinstance(argument, tuple):
-        return rng.choice([argument[1:], (None, *argument[1:]), (bytes(9000), *argument[1:])])
-    return rng.choice([-1, 0, 1 << 20, 1 << 31, 1 << 62, argument + 1, None])
-
-
 @pytest.mark.parametrize("name", kernel_cases.CASES)
 def test_spoilt_arguments_are_refused_or_harmless(compiled, name):
-    """Under the sanitizer, this also shows that no byte outside a buffer is touched."""
     refused = 0
     for seed in SEEDS:
-        rng = random.Random(seed)
-        arguments = list(kernel_cases.CASES[name](rng))
-        at = rng.randrange(len(arguments))
-        arguments[at] = spoil(rng, arguments[at])
         try:
-            getattr(compiled, name)(*arguments)
+            getattr(compiled, name)(*kernel_cases.spoilt(name, random.Random(seed)))
         except (ValueError, TypeError, OverflowError):
             refused += 1
     assert refused
@@ -100,6 +86,11 @@ FRAMES, PINS = (bytes(3), *[b""] * 23), np.ones(8, np.uint32)
         ("look_up", (b"a", ONE, bytes(4), CURVE)),
         ("look_up", (b"ab", ONE, ONE, CURVE)),
         ("look_up", (b"ab", ONE, b"", CURVE)),
+        ("look_up_bytes", (b"a", ONE, bytes(4), bytes(256))),
+        ("look_up_bytes", (b"ab", ONE, ONE, bytes(511))),
+        ("look_up_bytes", (b"ab", ONE, b"", bytes(256))),
+        ("scale_with_carry", (b"abcd", 1, 3)),
+        ("scale_with_carry", (b"abcd", 1, 0)),
         ("gather", (memoryview(bytes(5))[1:], ONE)),
         ("extract_white", (CURVE[:3], CURVE[:3])),
         ("mix_whites", (np.array([1, 256], np.float32), CURVE, CURVE[:1])),
