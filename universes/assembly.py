@@ -131,6 +131,19 @@ class Assembler(Generic[P]):
         if arrived & self._expected == self._expected:
             self.close()
 
+    def pass_whole(self, first: P, bits: int, now: float) -> bool:
+        """Return whether parts are a whole frame with nothing unusual, and if so count it.
+
+        The caller then notes their packets and commits them.
+        """
+        if bits != self._expected or self._arrived or self._timed_out or self._misses:
+            return False
+        self._learn_period(now - first.last_seen)
+        self._last_arrival = now
+        self._frames += 1
+        self._spread *= _SPREAD_DECAY
+        return True
+
     def time_out(self) -> None:
         """Commit an unfinished frame, and remember its parts in case the rest arrive late."""
         arrived = self._arrived if self._arrived & self._expected else 0
@@ -161,9 +174,13 @@ class Assembler(Generic[P]):
                 return
         self._pause_before = gap
         self._frames_skipped = part.lost and self._frames_ahead(part)
-        if part.bit & self._expected and (interval := now - part.seen_before) > 0:
+        if part.bit & self._expected:
+            self._learn_period(now - part.seen_before)
+
+    def _learn_period(self, interval: float) -> None:
+        if interval > 0:
             # The cap stops one long pause from being taken for a slow frame rate.
-            interval = min(interval, 0.1)
+            interval = interval if interval < 0.1 else 0.1
             self._period += (interval - self._period) / 8 if self._period else interval
 
     def _is_late_part(self, part: P, committed: int, gap: float) -> bool:

@@ -2,9 +2,11 @@
 
 import json
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .batch import Batch
 from .terms import Drop, Quirk, Rejected, quirks_of
 
 PORT = 4048
@@ -40,6 +42,18 @@ def decode_plain(packet: bytes) -> Write | None:
         if flags | _PUSH == _VERSION | _PUSH and destination == _DISPLAY and length == size:
             return Write(offset, packet[-size:], flags != _VERSION, sequence & 15)
     return None
+
+
+def unpushed_writes(batch: Batch, start: int) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the offset, sequence and channels of packets, while each is plain and has no push."""
+    buffer, stride, lengths, _, _ = batch
+    header_size, unpack = _HEADER.size, _HEADER.unpack_from
+    for index in range(start, len(lengths)):
+        flags, sequence, _, destination, offset, size = unpack(buffer, at := index * stride)
+        is_whole = 0 < size == lengths[index] - header_size
+        if flags != _VERSION or destination != _DISPLAY or not is_whole:
+            return
+        yield offset, sequence & 15, buffer[at + header_size : at + header_size + size].tobytes()
 
 
 def decode(packet: bytes) -> Write | Query:

@@ -44,26 +44,41 @@ class HeaderCache(TableObserver):
         runs, end = self._match_packets(
             records, buffer, stride, lengths, start, rows, self._sequence_at, self._slots_at
         )
-        for first_row, bits, copies in runs:
-            first = streams[first_row]
-            assembler, sync_buffer = first.assembler, first.sync_buffer
-            if sync_buffer and sync_buffer.holding:
-                assembler.read_stored()
-                self._store_levels(records, copies, buffer, 1, now)
-                sync_buffer.hold_together(self._table.read_stored(copies), now)
+        # Whole frames that follow one another are committed together.
+        whole: list[bytes] = []
+        for row, bits, copies in runs:
+            first = streams[row]
+            if first.sync_buffer is None and first.assembler.pass_whole(first, bits, now):
+                whole.append(copies)
                 continue
-            # After a pause, only the first packet needs the rules for where a frame begins.
-            while copies and (sync_buffer or not assembler.can_add_stored(bits, now)):
-                row, at, count = COPY.unpack_from(copies)
-                stream, copies = streams[row], copies[COPY.size :]
-                stream.sequence += 1
-                stream.deliver(bytes(buffer[at : at + count]), now)
-                bits &= ~stream.bit
-                first = streams[COPY.unpack_from(copies)[0]] if copies else first
-            if copies:
-                self._store_levels(records, copies, buffer, 1, now)
-                assembler.add_stored(first, bits, copies, now)
+            if whole:
+                self._table.commit_copies(b"".join(whole), buffer, 1, now)
+                whole = []
+            self._deliver_run(first, bits, copies, buffer, now)
+        if whole:
+            self._table.commit_copies(b"".join(whole), buffer, 1, now)
         return end
+
+    def _deliver_run(
+        self, first: Stream, bits: int, copies: bytes, buffer: memoryview, now: float
+    ) -> None:
+        """Deliver packets that share an assembler and a sync buffer."""
+        table, assembler, sync_buffer = self._table, first.assembler, first.sync_buffer
+        if sync_buffer and sync_buffer.holding:
+            assembler.read_stored()
+            self._store_levels(table.records.memory, copies, buffer, 1, now)
+            sync_buffer.hold_together(table.read_stored(copies), now)
+            return
+        # After a pause, only the first packet needs the rules for where a frame begins.
+        while sync_buffer or not assembler.can_add_stored(bits, now):
+            _, at, count = COPY.unpack_from(copies)
+            first.sequence += 1
+            first.deliver(bytes(buffer[at : at + count]), now)
+            if not (copies := copies[COPY.size :]):
+                return
+            bits, first = bits & ~first.bit, table.stream_in_row[COPY.unpack_from(copies)[0]]
+        self._store_levels(table.records.memory, copies, buffer, 1, now)
+        assembler.add_stored(first, bits, copies, now)
 
     def remember(self, stream: Stream, header: Header, end: int) -> None:
         """Cache the header of a stream's latest packet, in place of its last one."""

@@ -63,11 +63,6 @@ class Receiver:
         return bool(self._table.filling_sync_buffers)
 
     @property
-    def is_mid_frame(self) -> bool:
-        """Whether part of an unsynchronised frame has arrived, and the rest is expected."""
-        return bool(self._table.open_assemblers)
-
-    @property
     def deadline(self) -> float:
         """When `advance` must next be called."""
         deadline = self._table.sweep_at

@@ -245,9 +245,9 @@ class UniverseTable:
         self.commit(streams)
         return list(streams)
 
-    def submit_again(self, copies: bytes, levels: memoryview, now: float) -> None:
-        """Do as the last `submit` to these streams did, with new levels of the same sizes."""
-        self.kernels.store_levels(self.records.memory, copies, levels, 0, now)
+    def commit_copies(self, copies: bytes, source: memoryview, step: int, now: float) -> None:
+        """Note a packet for each of these records, and commit them all as whole frames."""
+        self.kernels.store_levels(self.records.memory, copies, source, step, now)
         self.commit_stored(copies)
 
     def forget(self, numbers: Collection[int], now: float) -> None:

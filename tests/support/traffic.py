@@ -95,6 +95,14 @@ def _plain_receiver():
         headers.remember = lambda *_: None
     submit = receiver._table.submit
     receiver._table.submit = lambda *arguments: submit(*arguments) and []
+    sender_buffer = receiver._ddp._sender_buffer
+
+    def without_shortcut(*arguments):
+        if sender := sender_buffer(*arguments):
+            sender.hold_known = lambda batch, start, now: start
+        return sender
+
+    receiver._ddp._sender_buffer = without_shortcut
     return receiver
 
 

@@ -125,6 +125,29 @@ class _SenderBuffer:
                 self._assembler = self._new_assembler()
             sync_buffer.release(NEVER)
 
+    def hold_known(self, batch: Batch, start: int, now: float) -> int:
+        """Hold packets for the push, for as long as each is new data for a known block.
+
+        Return the index of the first that is not. The result is the same as `receive` gives.
+        """
+        sync_buffer, blocks, map_start = self.sync_buffer, self._blocks, self._map.start
+        if not (self._is_numbered and sync_buffer.holding and sync_buffer.deadline < NEVER):
+            return start
+        held, index = sync_buffer.held, start
+        for offset, sequence, channels in ddp.unpushed_writes(batch, start):
+            block = blocks.get(offset)
+            is_new = block and sequence != block.sequence_sent and block not in held
+            if not (block and is_new and map_start <= offset < self._map.end):
+                break
+            self._sequence = block.sequence_sent = sequence
+            block.seen_before, block.last_seen = block.last_seen, now
+            held[block] = block.latest = channels
+            index += 1
+        if index > start:
+            self.last_seen = now
+            sync_buffer.hold_together({}, now)
+        return index
+
     def _is_copy(self, block: _Block, data: ddp.Write, now: float) -> bool:
         """Return whether a packet repeats the last one at its offset.
 
@@ -207,7 +230,7 @@ class _SenderBuffer:
         self._changed = []
         levels = buffer_map.levels_in(self._buffer)
         if self._repeat[0] == (start, end, self._end, table.endings):
-            table.submit_again(self._repeat[1], levels, self.last_seen)
+            table.commit_copies(self._repeat[1], levels, 0, self.last_seen)
             return
         universes, cuts = {}, {}
         for row in np.flatnonzero((buffer_map.first < end) & (buffer_map.last >= start)).tolist():
@@ -247,7 +270,9 @@ class DdpInput(TableObserver):
         """Apply packets, and return those that call for a reply."""
         queries, address, buffer_map = [], batch.address, self._map
         sender = None if self._table.rules.allow else self._senders.get(address)
-        for packet in batch.packets():
+        index, count = 0, len(batch.lengths)
+        while (index := sender.hold_known(batch, index, now) if sender else index) < count:
+            packet, index = batch.packet(index), index + 1
             write = ddp.decode_plain(packet) if sender else None
             if sender and write and buffer_map.start <= write.offset < buffer_map.end:
                 sender.receive(write, now)
