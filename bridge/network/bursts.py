@@ -5,19 +5,20 @@ than reading ten packets. Bursts repeat, so the size and pace of the last one sh
 has left. A pause takes most of that time. The end of a burst is read at once, so that its frame is
 not delayed.
 
-The pace is measured at each read that leaves packets still to come. If a pause outlasts its burst,
-the pace is forgotten, and the next burst measures it again before it pauses.
+The pace is measured at each read that leaves packets still to come. A pause that outlasts its burst
+shows only that the pace is higher, so the next pause is shorter.
 """
 
 from universes.terms import NEVER
 
-SHORTEST_PAUSE, LONGEST_PAUSE = 0.00015, 0.001
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.00005, 0.001
 # A gap this long ends a burst.
 _GAP = 0.004
 # A pause must save at least this many wake-ups.
 _LEAST_PACKETS_SAVED = 4
 # A pause takes this share of the time that is left, and less if a sync packet may close the burst.
 _SHARE, _SHARE_BEFORE_SYNC = 0.75, 0.5
+_FASTER = 1.5
 # A burst's pace is not known until it has lasted this long.
 _LEAST_ELAPSED = 0.00015
 
@@ -47,7 +48,7 @@ class Bursts:
         left = NEVER if is_endless else self._previous_count - self._count
         if left <= 0:
             if has_paused:
-                self._pace = 0.0
+                self._pace *= _FASTER
             return 0.0
         if elapsed >= _LEAST_ELAPSED:
             self._pace = (self._count - self._first_read_count) / elapsed

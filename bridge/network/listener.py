@@ -9,7 +9,6 @@ from universes.terms import Protocol
 
 from ..base.errors import Fault, FaultError
 from ..config.schema import Inputs
-from .fine_timer import FineTimer
 from .interfaces import Interface, LinkWatcher, list_interfaces
 from .multicast import Membership, Memberships
 from .ports import Endpoint, Port
@@ -44,8 +43,6 @@ class Listener:
         self._interface_of_address: dict[str, str] = {}
         self._closed_drops = Counter[Protocol]()
         self._retry: asyncio.TimerHandle | None = None
-        self._paused: Port | None = None
-        self._pause_timer = FineTimer(self._resume_reading)
         self._watcher = LinkWatcher(self._refresh)
 
     def prepare(self, inputs: Inputs, universes: Collection[int]) -> dict[Protocol, Fault]:
@@ -82,26 +79,6 @@ class Listener:
         while self._prepared:
             self._prepared.popitem()[1].close()
 
-    def pause_reading(self, port: Port, seconds: float) -> None:
-        """Stop reading a port for a moment, and then read the packets that have queued.
-
-        While one port is paused, no other is.
-        """
-        if not self._paused:
-            self._paused = port
-            self._loop.remove_reader(port.sock.fileno())
-            self._pause_timer.start(seconds)
-
-    def _resume_reading(self) -> None:
-        port, self._paused = self._paused, None
-        if port and self.ports.get(port.endpoint) is port:
-            # Reading may pause it again, which saves watching it in between.
-            try:
-                self._readable(port)
-            finally:
-                if self._paused is not port:
-                    self._loop.add_reader(port.sock.fileno(), self._readable, port)
-
     def join_also(self, universes: set[int]) -> None:
         """Set the multicast groups to join in addition to those of the patched universes."""
         if universes != self._extra_groups:
@@ -112,7 +89,6 @@ class Listener:
         self._inputs = None
         self._reconcile()
         self._watcher.close()
-        self._pause_timer.close()
 
     def port_numbers(self) -> dict[Protocol, int]:
         return {e.protocol: port.number for e, port in reversed(self.ports.items())}

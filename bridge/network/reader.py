@@ -10,12 +10,15 @@ from ..base.ratelimit import RateLimit
 from ..pipeline.pipeline import Pipeline
 from .batch import BATCH
 from .listener import Listener
+from .pause import PauseTimer
 from .ports import Port
 from .responder import Responder
 
 _MOST_BATCHES_BEFORE_A_TIMEOUT = 32
 # This lets finished frames go out, however many packets are queued.
 _MOST_PACKETS_BEFORE_PAINTING = 4 * BATCH
+# No more pauses begin this many seconds after a read has, so that the loop gets its turn.
+_LONGEST_TURN = 0.001
 
 
 class InputReader:
@@ -28,6 +31,7 @@ class InputReader:
         self.listener = Listener(self._read)
         self.responder = Responder(pipeline, self.listener)
         self._alarm = Alarm(self.catch_up)
+        self._pause_timer = PauseTimer()
         self._closed = False
         self._joins = RateLimit(per_second=5, burst=5)
 
@@ -49,20 +53,31 @@ class InputReader:
     def close(self) -> None:
         self._closed = True
         self._alarm.cancel()
+        self._pause_timer.close()
         self.responder.close()
         self.listener.close()
 
     def _read(self, port: Port) -> None:
-        count = last_count = self._read_batch(port)
-        # After a full batch, more packets are waiting.
-        while last_count == BATCH and count < _MOST_PACKETS_BEFORE_PAINTING:
-            count += (last_count := self._read_batch(port))
-        read_at = monotonic()
-        pause = port.bursts.pause_after(count, read_at, awaits_sync=self._receiver.is_holding)
-        # The pause starts before the painting, so that the two overlap.
-        if pause and last_count < BATCH:
-            self.listener.pause_reading(port, pause)
+        began = monotonic()
+        while True:
+            count = last_count = self._read_batch(port)
+            # After a full batch, more packets are waiting.
+            while last_count == BATCH and count < _MOST_PACKETS_BEFORE_PAINTING:
+                count += (last_count := self._read_batch(port))
+            now = monotonic()
+            pause = port.bursts.pause_after(count, now, awaits_sync=self._receiver.is_holding)
+            if not pause or last_count == BATCH or not self._pause(port, pause, now):
+                break
+            if now + pause > began + _LONGEST_TURN:
+                break
         self.update_pipeline()
+
+    def _pause(self, port: Port, seconds: float, now: float) -> bool:
+        """Paint what has come, and wait out the time. Return False if another port has packets."""
+        self._pause_timer.start(seconds)
+        self._pipeline.update(now)
+        others = [each.sock.fileno() for each in self.listener.ports.values() if each is not port]
+        return self._pause_timer.wait(others)
 
     def _read_batch(self, port: Port) -> int:
         """Read and apply one batch of packets, and return how many there were."""

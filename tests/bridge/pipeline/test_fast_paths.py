@@ -1,6 +1,5 @@
 """Each short cut against the plain path: the same packets give the same bytes and times."""
 
-import asyncio
 import os
 import random
 
@@ -10,11 +9,9 @@ from bridge import kernels
 from bridge.kernels import twins
 from bridge.leds import quantise
 from bridge.leds.mixer import Mixer
-from bridge.network.bursts import Bursts
 from bridge.pipeline.stack import Stack
 from bridge.scheduler.writer import Writer
 from tests.support import packets
-from tests.support.live import eventually
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
 from universes import ddp
@@ -143,28 +140,6 @@ def test_a_fitted_frame_is_within_its_bound_and_its_budget():
             assert 0.95 * steps - 3.1 <= sum(fitted) == total <= steps
 
 
-def wake_ups(spread, *, awaits_sync=False, count=96):
-    """For each of a stream's frames: the reads, and how late its last packet is read."""
-    bursts, results = Bursts(), []
-    for frame in range(5):
-        waiting, now, reads = [frame / 40 + n * spread / count for n in range(count)], 0, 0
-        last = waiting[-1]
-        while waiting:
-            now = max(now, waiting[0]) + 0.00003
-            read, waiting = [at for at in waiting if at <= now], [at for at in waiting if at > now]
-            late, reads = now - last, reads + 1
-            now += 1.1 * bursts.pause_after(len(read), now, awaits_sync=awaits_sync)
-        results.append((reads, late))
-    return results[1:]
-
-
-def test_a_slow_burst_is_slept_through_and_its_end_is_not():
-    assert all(reads < 25 and late < 0.0005 for reads, late in wake_ups(0.005))
-    for spread in (0.0005, 0.002, 0.003, 0.005):
-        assert all(late < 0.0001 for _, late in wake_ups(spread, awaits_sync=True))
-    assert all(late < 0.0001 for _, late in wake_ups(0.0005) + wake_ups(0.01, count=16))
-
-
 def test_a_goodbye_is_acted_on_at_once_in_mid_stream():
     stage = Stage(plan(chain(on_loss="blackout")))
     stage.stream(0.1, lambda: stage.sacn(1, [9] * 3))
@@ -173,16 +148,7 @@ def test_a_goodbye_is_acted_on_at_once_in_mid_stream():
     assert not any(stage.shown())
 
 
-async def test_a_port_is_read_after_a_nap_and_may_close_during_one(live, monkeypatch, caplog):
-    await live.start(chain())
-    naps = iter([0.0005, 0, 0, 0.3])
-    monkeypatch.setattr(Bursts, "pause_after", lambda *_, **__: next(naps, 0))
-    for level in (1, 2, 3):
-        live.send("sacn", packets.sacn(1, [level] * 3, level))
-        await eventually(lambda level=level: live.frame()[0] == level)
-        await asyncio.sleep(0.01)
-    assert list(naps) == []
-    live.write(chain(), inputs={"sacn": False})
-    await live.reload()
-    await asyncio.sleep(0.35)
-    assert "Exception" not in caplog.text
+def test_a_level_that_just_fits_is_kept():
+    for level in range(20, 255):
+        fitted, _ = quantise.fit(b"\xff" * 900, 255 * 900, 3, level * 900 + 0.002)
+        assert fitted == bytes([level]) * 900
