@@ -113,6 +113,8 @@ class Output(ABC):
 
     # True if the hardware repeats its buffer without pause, so a frame waits for the next scan.
     scans: ClassVar[bool] = False
+    # When such an output had drawn its last frame, on the monotonic clock.
+    drawn_at = 0.0
     # Frames are padded to a multiple of this many bytes.
     word_size: ClassVar[int] = 1
     # The most outputs of this driver that one board can run.

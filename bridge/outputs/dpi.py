@@ -263,6 +263,7 @@ class DpiOutput(Output):
         buffer = self._buffers[0]
         self._picture.draw(frames, buffer.memory, buffer.pitch)
         self._enable.begin_write(frames)
+        self.drawn_at = time.monotonic()
         # A Pi 5 that is not scanning reports the flip at once, with its last scan's time.
         earliest = max(self._scanned_at + self.period / 2, time.monotonic() - self.period / 4)
         if self._stand_in:

@@ -77,19 +77,15 @@ class Chain:
         """Work out the next frame and stage it. If the chain has a supply, the supply stages it."""
         stack = self.stack
         layer = stack.update(context, self.frame.wire or self._inherited_wire)
-        light: Array
-        self._live_until = NEVER
-        if not stack.is_plain:
-            light, master = stack.levels(context), 1.0
-        elif layer is CONSOLE:
-            light, master = self.renderer.render(self._console_levels), context.master
-            self._live_until = stack.wake_at
+        levels = self._console_levels if layer is CONSOLE else self._sequence_levels
+        if stack.is_plain and not self._dither:
+            self._wire, self._byte_sum = self.renderer.render_wire(levels, context.master)
+            self.wake_at = stack.wake_at
+        elif stack.is_plain:
+            self._round(self.renderer.render(levels), context.master, context.now)
         else:
-            light, master = self.renderer.render(self._sequence_levels), context.master
-        self.wake_at = stack.wake_at
-        self._wire, self._byte_sum = self._undithered = kernels.round_levels(light, master)
-        if self._dither:
-            self._apply_dither(self._dither, light, master, context.now)
+            self._round(stack.levels(context), 1.0, context.now)
+        self._live_until = stack.wake_at if stack.is_plain and layer is CONSOLE else NEVER
         self.wanted_ma = self._byte_sum * self._rating.step_ma
         if self._limit_ma < NEVER:
             with self.transfer.lock:
@@ -113,14 +109,14 @@ class Chain:
 
     def stage(self, frame: Frame) -> None:
         """Give a frame to the transfer, to be sent after its next commit."""
-        self.frame = frame
-        self.transfer.stage(self.lane, frame)
+        self.frame = self.transfer.staged[self.lane] = frame
 
-    def _apply_dither(
-        self, dither: quantise.Dither, light: Array, master: float, now: float
-    ) -> None:
-        """Dither the painted frame. While that changes it, also schedule another frame."""
-        self._wire, self._byte_sum = dither.round(light, master)
-        if dither.moving:
-            interval = max(self.transfer.interval, _MIN_DITHER_INTERVAL)
-            self.wake_at = min(self.wake_at, now + interval)
+    def _round(self, light: Array, master: float, now: float) -> None:
+        """Round or dither the painted frame. While dither changes it, schedule another frame."""
+        self.wake_at = self.stack.wake_at
+        self._wire, self._byte_sum = self._undithered = kernels.round_levels(light, master)
+        if dither := self._dither:
+            self._wire, self._byte_sum = dither.round(light, master)
+            if dither.moving:
+                interval = max(self.transfer.interval, _MIN_DITHER_INTERVAL)
+                self.wake_at = min(self.wake_at, now + interval)

@@ -1,9 +1,11 @@
 """Decides when to hand a frame to an output that scans continuously.
 
 A frame that is handed over early blocks a newer one, and a late frame waits for a whole scan. So
-the newest frame is taken `lead` seconds before the next scan. The time needed to wake and encode
-depends on the board and its load, so the lead grows whenever a scan is missed, and otherwise
-shrinks slowly.
+the newest frame is taken `lead` seconds before the next scan.
+
+The lead is the longest recent time needed to wake and draw, with some to spare, plus a margin for
+the kernel. The kernel's time cannot be measured, so the margin grows whenever a scan is missed by a
+frame that was drawn in time.
 """
 
 import math
@@ -11,7 +13,9 @@ import math
 from universes.terms import NEVER
 
 INITIAL_LEAD, MIN_LEAD = 0.008, 0.003
-_GROWTH, _DECAY = 1.5, 0.999
+_SPARE, _FIRST_MARGIN, _MARGIN_GROWTH = 1.2, 0.001, 1.5
+# A drawing time is remembered for between one and two of these, in seconds.
+_WINDOW = 10.0
 
 
 class ScanTimer:
@@ -20,30 +24,49 @@ class ScanTimer:
     def __init__(self, period: float) -> None:
         self._period, self.lead = period, min(INITIAL_LEAD, period)
         self._began = self._capped_until = -NEVER
-        # The start of the scan that a waiting frame is being held for.
+        # The start of the scan that a frame is being held for.
         self._target_scan = NEVER
+        self._margin = _FIRST_MARGIN
+        # The longest drawing times in this window and in the one before.
+        self._longest = self._longest_before = 0.0
+        self._window_ends = -NEVER
 
-    def take_at(self, earliest: float, now: float, *, waiting: bool) -> float:
+    def take_at(self, earliest: float, now: float) -> float:
         """Return when to take a frame, for the first scan from `earliest` that is still ahead."""
         if self._began == -NEVER:
             return now
         ahead = max(earliest, self._capped_until, now) - self._began
         scan = self._began + max(1, math.ceil(ahead / self._period - 1e-6)) * self._period
-        if waiting and now < scan - self.lead:
-            self._target_scan = min(self._target_scan, scan)
         return scan - self.lead
 
-    def record_start(self, at: float, interval: float) -> None:
-        """Record that the scan of a frame began, and adjust the lead.
+    def expect_frame(self, take_at: float, now: float) -> None:
+        """Note that a frame is to be taken then. If it is in time, a later scan is a miss."""
+        # A lead of nearly a whole scan leaves no time to hold a frame, but it can still miss.
+        if self._began > -NEVER and (now < take_at or now - self._began < self._period / 4):
+            self._target_scan = min(self._target_scan, take_at + self.lead)
 
-        The frame rate cap, `interval`, is kept on average. Keeping it for each frame could mean
-        using only every other scan, which is far below the cap.
+    def expect_no_frame(self) -> None:
+        self._target_scan = NEVER
+
+    def record_start(self, at: float, interval: float, taken: float, drawn: float) -> int:
+        """Record that a frame was `taken`, `drawn`, and first scanned `at`, and adjust the lead.
+
+        Return how many scans it missed. The frame rate cap, `interval`, is kept on average. Keeping
+        it for each frame could mean using only every other scan, which is far below the cap.
         """
-        missed = at > self._target_scan + self._period / 2
-        lead = self.lead * (_GROWTH if missed else _DECAY)
-        self.lead = min(max(lead, MIN_LEAD), self._period)
-        self._capped_until = max(self._capped_until, at - self._period) + interval
+        target, period = self._target_scan, self._period
+        missed = round((at - target) / period) if at > target else 0
+        if missed and drawn < target:
+            self._margin = min(self._margin * _MARGIN_GROWTH, period / 2)
+        if at >= self._window_ends:
+            self._longest_before, self._longest = self._longest, 0.0
+            self._window_ends = at + _WINDOW
+        self._longest = max(self._longest, drawn - min(taken, target - self.lead))
+        needed = max(self._longest, self._longest_before) * _SPARE + self._margin
+        self.lead = min(max(needed, MIN_LEAD), period)
+        self._capped_until = max(self._capped_until, at - period) + interval
         self._began, self._target_scan = at, NEVER
+        return missed
 
     def reset(self) -> None:
         """Forget the scan timing, because the output has stopped."""

@@ -11,7 +11,7 @@ four stages:
 
 A failed write may have reached any number of LEDs, and two overlapping writes may have arrived in
 either order. In both cases `showing` takes the brighter value of the two frames at each LED, and
-the strip is uncertain until a clean write.
+the strip is uncertain until a clean write. A write that the kernel refused changes no LED.
 
 A new process does not know what the LEDs show. If an earlier process may have left them lit, the
 strip starts as fully lit and uncertain (`assume_lit`). Otherwise it starts as dark, but its supply
@@ -92,6 +92,7 @@ class Strip:
     def cancel(self, frame: Frame) -> None:
         """Record that a write was refused before any of it was sent."""
         self._in_flight.remove(frame)
+        self.give_up_blank()
 
     def record_clean_write(self, frame: Frame, free_at: float) -> None:
         """Record a write that succeeded, and during which no other ended."""
@@ -189,6 +190,8 @@ class Strips:
         self._strips: dict[str, Strip] = {}
         # Counts failed or hung device calls. After one, a strip may draw more than before.
         self.fault_count = 0
+        # Counts the scans that repeated a frame, although a newer one had been waiting in time.
+        self.missed_scans = 0
 
     def __iter__(self) -> Iterator[Strip]:
         return iter(self._strips.values())

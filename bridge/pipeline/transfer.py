@@ -37,10 +37,13 @@ class Transfer:
         self._rate_sample = (-NEVER, 0)
         self.started = -NEVER
         self.wake: Callable[[], None] = lambda: None
-        self._staged: dict[int, Frame] = {}
+        # The frames for the next commit, by lane.
+        self.staged: dict[int, Frame] = {}
         # A bit for each lane with a frame that has not been taken yet.
         self._waiting = 0
         self._must_send = True
+        # Whether the last frames taken were new, and whether the writer will look for more unasked.
+        self._took_new = self._is_watched = False
         self._retry_frames: tuple[Frame, ...] | None = None
         self.scan = ScanTimer(plan.output.period) if plan.output.scans else None
         self.replan(plan)
@@ -53,12 +56,9 @@ class Transfer:
             self.period = plan.output.period
             self._retry_frames = None
 
-    def stage(self, lane: int, frame: Frame) -> None:
-        self._staged[lane] = frame
-
     def commit(self) -> None:
-        """Offer all staged frames to the writer at once, and wake it."""
-        if not (staged := self._staged):
+        """Offer all staged frames to the writer at once, and wake it if need be."""
+        if not (staged := self.staged):
             return
         with self.lock:
             while staged:
@@ -67,6 +67,8 @@ class Transfer:
                     self.replaced[lane] += 1
                 self.latest[lane] = self.strips[lane].offered = frame
                 self._waiting |= 1 << lane
+            if self._is_watched:
+                return
         self.wake()
 
     def measure_rate(self, now: float) -> None:
@@ -89,30 +91,42 @@ class Transfer:
         assert self.scan is not None
         if not self.frames:
             return self.due
-        waiting = bool(self._waiting or self._must_send)
-        return self.scan.take_at(
-            self.started + (0 if waiting else REFRESH_INTERVAL), now, waiting=waiting
-        )
+        take_at = self.scan.take_at(self.started, now)
+        if self._waiting or self._must_send:
+            self._is_watched = True
+        else:
+            self.scan.expect_no_frame()
+            # In a stream, one look just before each scan costs less than a wake-up for each frame.
+            self._is_watched = self._took_new = self._took_new and take_at > now
+        if not self._is_watched:
+            return self.scan.take_at(self.started + REFRESH_INTERVAL, now)
+        self.scan.expect_frame(take_at, now)
+        return take_at
 
     def take(self) -> tuple[Frame, ...]:
         """Return the frames to write: those that must be retried, or else the newest."""
         if frames := self._retry_frames:
             self._retry_frames = None
             return frames
+        self._took_new = bool(self._waiting)
         self._waiting, self._must_send = 0, False
         return tuple(self.latest)
 
     def record_sent(self, started: float) -> None:
         self.started = started
         self.frames += 1
+
+    def record_scan(self, started: float, taken: float, drawn: float) -> None:
+        """Record the times of a frame that has been sent, if the output scans."""
         if self.scan:
-            self.scan.record_start(started, self.interval)
+            missed = self.scan.record_start(started, self.interval, taken, drawn)
+            self._all_strips.missed_scans += missed
 
     def count_fault(self) -> None:
         self._all_strips.fault_count += 1
 
     def record_failed(self, frames: tuple[Frame, ...]) -> None:
-        """Record a failed write, so that another is made.
+        """Record a failed write, so that another is made. `frames` is empty if none of it left.
 
         Each different frame that fails adds to what the LEDs may be showing, which in the end would
         use up a whole supply. So chains on a supply retry the same frames until they get through.
@@ -120,7 +134,7 @@ class Transfer:
         self._must_send = True
         if self.scan:
             self.scan.reset()
-        same_patch = all(
+        same_patch = frames and all(
             frame.rating is latest.rating for frame, latest in zip(frames, self.latest, strict=True)
         )
         if same_patch and any(frame.rating.supplies for frame in frames):

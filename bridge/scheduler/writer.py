@@ -38,7 +38,7 @@ from operator import attrgetter
 from universes.terms import NEVER
 
 from ..base.errors import Fault, FaultError, listed
-from ..outputs.base import Output
+from ..outputs.base import NothingSent, Output
 from ..pi.host import Host
 from ..pipeline.frame import Frame
 from ..pipeline.strip import Strip
@@ -87,12 +87,16 @@ class Call:
     began: float
     frames: tuple[Frame, ...]
     write_counts: list[int]
+    # When a scanning device had drawn the frames.
+    drawn: float = NEVER
 
     def make(self, device: Output, host: Host) -> float | Exception:
         """Make the call. Return the time when it began, or the exception that it raised."""
         try:
             if self.frames:
-                return device.write(list(map(_WIRE, self.frames)))
+                started = device.write(list(map(_WIRE, self.frames)))
+                self.drawn = device.drawn_at
+                return started
             if self.action == "open":
                 device.open(host)
             else:
@@ -219,11 +223,14 @@ class Writer:
         transfer = self.transfer
         with self._lock:
             started, succeeded = (now, False) if isinstance(outcome, Exception) else (outcome, True)
-            free_at = started + transfer.period
+            free_at, is_refused = started + transfer.period, isinstance(outcome, NothingSent)
             for strip, frame, write_count in zip(
                 transfer.strips, call.frames, call.write_counts, strict=False
             ):
-                strip.end(frame, write_count, free_at, succeeded=succeeded)
+                if is_refused:
+                    strip.cancel(frame)
+                else:
+                    strip.end(frame, write_count, free_at, succeeded=succeeded)
             changed = call.generation != self._generation or self.fault is not None
             if changed or not succeeded:
                 transfer.count_fault()
@@ -314,6 +321,7 @@ class Writer:
 
     def _on_sent(self, call: Call, started: float) -> None:
         self.transfer.record_sent(started)
+        self.transfer.record_scan(started, call.began, call.drawn)
         self._backoff = FIRST_RETRY
         if call.goal is _DARKEN:
             self._tried = True
@@ -325,7 +333,7 @@ class Writer:
         if call.action == "close":
             return
         if call.frames:
-            self.transfer.record_failed(call.frames)
+            self.transfer.record_failed(() if isinstance(error, NothingSent) else call.frames)
         self.hung = False
         # A failure under an earlier goal does not count against this one, which gets its own try.
         if call.goal is self.goal:

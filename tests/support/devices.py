@@ -10,6 +10,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from bridge.base.errors import FaultError
+from bridge.outputs.base import NothingSent
 from universes.terms import NEVER
 
 BIT, RESET = 1.2e-6, 80e-6
@@ -62,11 +63,12 @@ class Bench:
     def __init__(self):
         self.leds = defaultdict(Leds)
         self.writes = []
-        # Seconds that a scanning device takes to get a frame ready.
-        self.encoding = 0.001
+        # Seconds that a scanning device takes to draw a frame, and then to flip to it.
+        self.encoding, self.flipping = 0.001, 0.0
         self.open_devices, self.opened = [], []
         # By line: "absent" fails opens and writes, "fail" writes, "hang" blocks every call, and
-        # "half" and "late" fail a write after sending half of it, or all.
+        # "half" and "late" fail a write after sending half of it, or all. "refuse" fails a write,
+        # and says that nothing was sent.
         self.trouble = {}
         # The pins and buses that another process has locked.
         self.held_pins = set()
@@ -76,7 +78,7 @@ class Device:
     def __init__(self, bench, plan, clock):
         self._bench, self._clock, self.plan = bench, clock, plan
         self.lines = tuple(map(line_of, plan.chains))
-        self.late = False
+        self.late, self.drawn_at = False, 0.0
         scans = plan.chains[0].settings.output.driver == "dpi"
         self._scan = plan.output.period if scans else None
 
@@ -101,7 +103,10 @@ class Device:
         assert [len(frame) for frame in frames] == [c.strand.size for c in self.plan.chains]
         now, trouble = self._clock(), self.trouble
         if self._scan:
-            now = (math.floor((now + self._bench.encoding) / self._scan) + 1) * self._scan
+            self.drawn_at = now + self._bench.encoding
+            now = (math.floor((self.drawn_at + self._bench.flipping) / self._scan) + 1) * self._scan
+        if trouble == "refuse":
+            raise NothingSent(errno.EBUSY, "Device or resource busy")
         if trouble not in ("absent", "fail"):
             self._bench.writes.append(Write(now, self.lines, tuple(frames), trouble != "half"))
             for line, frame in zip(self.lines, frames, strict=True):

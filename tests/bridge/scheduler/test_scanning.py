@@ -1,5 +1,7 @@
 """Pacing for an output that scans without pause."""
 
+from itertools import cycle
+
 import pytest
 
 from tests.support.patches import chain, plan
@@ -33,12 +35,89 @@ def test_every_scan_has_a_frame_that_was_the_newest_just_before_it():
     assert max(at - sent[int.from_bytes(wire[:2]) - 1] for at, wire in frames) < 0.011
 
 
-@pytest.mark.parametrize("encoding", [0.001, 0.006, 0.02])
-def test_a_slow_board_still_fills_the_scans(encoding):
+def missed_scans(stage, period, since):
+    """Counts them from the LEDs' side, as gaps between new frames."""
+    times = [at for at, _ in stage.frames(since=since)]
+    return round((times[-1] - times[0]) / period) - (len(times) - 1)
+
+
+@pytest.mark.parametrize("encoding", [0.001, 0.004, 0.006, 0.02, 0.028])
+@pytest.mark.parametrize("flipping", [0, 0.0025])
+def test_a_slow_board_misses_no_scan_once_it_has_settled(encoding, flipping):
     stage, period = scanning()
-    stage.bench.encoding = encoding
-    count_up(stage, 60, fps=40)
-    assert len(stage.frames(since=stage.now - 60)) >= 0.99 * 60 / period
+    stage.bench.encoding, stage.bench.flipping = encoding, flipping
+    count_up(stage, 45, fps=40)
+    assert missed_scans(stage, period, since=stage.now - 44) == 0
+
+
+def test_the_lead_covers_the_slowest_recent_frame_and_shrinks_when_that_is_past():
+    stage, period = scanning()
+    scan = stage.pipeline.chains[0].transfer.scan
+    for _ in range(8):
+        for stage.bench.encoding, seconds in ((0.012, 0.1), (0.001, 4)):
+            count_up(stage, seconds, fps=40)
+    assert missed_scans(stage, period, since=stage.now - 28) == 0
+    count_up(stage, 21, fps=40)
+    assert scan.lead < 0.0031
+
+
+@pytest.mark.parametrize("encoding", [0.02, 0.04, 0.07])
+def test_missed_scans_are_counted_as_the_leds_see_them(encoding):
+    stage, period = scanning()
+    count_up(stage, 1, fps=100)
+    since, stage.bench.encoding = stage.now - 0.1, encoding
+    count_up(stage, 2, fps=100)
+    stage.wait(0.2)
+    assert stage.pipeline.strips.missed_scans == missed_scans(stage, period, since) > 0
+
+
+@pytest.mark.parametrize(("fps", "cap"), [(7, None), (20, None), (30, None), (100, 10)])
+def test_a_slow_sender_or_a_cap_is_not_a_missed_scan(fps, cap):
+    stage, _ = scanning(fps=cap)
+    count_up(stage, 10, fps=fps)
+    stage.wait(3)
+    assert stage.pipeline.strips.missed_scans == 0
+
+
+def test_a_stream_wakes_the_writer_only_when_it_starts():
+    stage, _ = scanning()
+    transfer, wakes = stage.pipeline.chains[0].transfer, []
+    count_up(stage, 1, fps=40)
+    wake, transfer.wake = transfer.wake, lambda: wakes.append(wake())
+    frames = transfer.frames
+    count_up(stage, 2, fps=40)
+    assert transfer.frames - frames > 60
+    assert len(wakes) <= 1
+
+
+def test_a_refused_flip_leaves_the_supplys_other_chains_their_share():
+    keys = {"pixels": 170, "supply": "psu"}
+    stage = Stage(
+        plan(
+            chain(name="dpi", output={"driver": "dpi", "gpio": 5}, **keys),
+            chain(name="spi", output={"driver": "spi"}, universe=2, **keys),
+            supplies={"psu": {"max_current_ma": 2000}},
+            board="pi3",
+        )
+    )
+    halves = cycle([[255, 255, 255, 0, 0, 0] * 85, [0, 0, 0, 255, 255, 255] * 85])
+    peak = [0]
+    stage.watch = lambda: peak.append(sum(sum(x.latched) for x in stage.bench.leds.values()))
+
+    def send():
+        stage.sacn(1, next(halves))
+        stage.sacn(2, [128] * 510)
+
+    stage.stream(1, send, fps=25)
+    since, level = stage.now, stage.shown(1)[0]
+    stage.bench.trouble[5] = "refuse"
+    stage.stream(3, send, fps=25)
+    assert stage.outputs.writers[0].fault
+    del stage.bench.trouble[5]
+    stage.stream(5, send, fps=25)
+    assert not stage.outputs.writers[0].fault
+    assert {wire[0] for _, wire in stage.frames(1, since)} == {level} != {0}
+    assert max(peak) * 13 / 255 + 340 <= 2000
 
 
 def test_a_lone_frame_takes_the_next_scan_and_is_refreshed_once_a_second():
