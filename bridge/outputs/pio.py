@@ -101,7 +101,7 @@ class PioOutput(Output):
         # These are not hazards, because the user may have made the device in another way.
         if problem := self._name_problem("NN" if self._gpio is None else str(self._gpio)):
             yield f"{problem}; {_RENAME_FIX}"
-        elif os.path.dirname(os.path.normpath(self._device)) != "/dev":
+        elif os.path.dirname(os.path.normpath(self._device)) not in ("/dev", ""):
             yield f"boot-config cannot create {quoted(self._device)}; {_RENAME_FIX}"
 
     def _setup_fix(self, host: Host) -> str:

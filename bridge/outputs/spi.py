@@ -131,8 +131,9 @@ class SpiOutput(Output):
         return {f"GPIO {pin}"} if pin else set()
 
     def warnings(self) -> Iterator[str]:
-        # This is not a hazard, because the user may have made the device in another way.
-        if not overlay_creates(self._device):
+        # This is not a hazard, because the user may have made the device in another way. A name
+        # with no folder gets a warning at its line instead.
+        if "/" in self._device and not overlay_creates(self._device):
             yield f"boot-config cannot create {quoted(self._device)}; {_RENAME_FIX}"
         if self._lacks_dma:
             yield (

@@ -150,6 +150,7 @@ def test_a_slip_does_not_hide_other_errors():
         ({"segments": [{"universe": 1}, {}], "pixels": 300}, {}, "the chain has 600 LEDs"),
         ({"universe_size": 170}, {}, "for 170 pixels, give 510"),
         ({"output": {"driver": "spi", "device": "spidev0.0"}}, {}, "mean '/dev/spidev0.0'?"),
+        ({"output": {"driver": "pio", "device": "leds0"}}, {}, "mean '/dev/leds0'?"),
     ],
 )
 def test_a_patch_that_loaded_still_loads_with_one_warning(keys, top, expected):
