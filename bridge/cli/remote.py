@@ -87,6 +87,9 @@ def _describe(state: dict[str, Any]) -> Iterator[str]:
     for supply in state["supplies"]:
         used, limit = supply["current_ma"] / 1000, supply["max_current_ma"] / 1000
         yield f"Supply {supply['name']}: {used:.2f} A of {limit:.2f} A"
+    if (load := state.get("load")) and load["headroom"] is not None:
+        missed = f"; missed scans: {load['missed_scans']}" if load["missed_scans"] else ""
+        yield f"Headroom: {load['headroom']:.0%} of a core{missed}"
     sources = {
         f"{source['protocol']} from {source['address']} {source['name']}".strip(): None
         for universe in state["universes"]

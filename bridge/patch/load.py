@@ -18,6 +18,7 @@ from ..config.validate import validate
 from ..leds.chips import Chip
 from ..pi.boards import BOARDS, Board
 from .chains import chain_name, plan_chains
+from .cpu import cpu_warnings
 from .custom_chips import known_chips
 from .hat_ports import with_pins
 from .memory import MEMORY_LIMIT, memory_needed, too_much_memory
@@ -127,6 +128,7 @@ def _plan(text: str, board: Board | None, report: Report, limit_memory: bool) ->
     _check_current(patch, chains, report)
     report.raise_errors()
     remark_on(patch, chains, chips, report)
+    report.warnings += cpu_warnings(transfers, board)
     report.warnings += typos.warnings(text)
     return Plan(
         report.file,

@@ -30,6 +30,7 @@ from .commands import GetStatus
 from .component import CommandHandler, Component, PatchChange
 from .components.inputs import InputsComponent
 from .components.lit import LitComponent
+from .components.load import LoadComponent
 from .components.looks import LooksComponent
 from .components.machine import MachineComponent
 from .components.outputs import OutputsComponent
@@ -94,6 +95,7 @@ class Service:
             LooksComponent(self.pipeline, self.playback, editor, host, self.reader.update_pipeline),
             XlightsComponent(self.store, worker, self.pipeline),
             MachineComponent(host, self.listener, self.store, worker, boot_request),
+            LoadComponent(self.pipeline),
             self._inputs,
         ):
             self.register(component)

@@ -213,6 +213,20 @@ class MachineFields(TypedDict):
     can_reboot: bool
 
 
+class LoadStatus(TypedDict):
+    """How well the processor keeps up. `headroom` is the share of one core that is left."""
+
+    headroom: float | None
+    missed_scans: int
+    kernels: Literal["c", "python"]
+
+
+class LoadFields(TypedDict):
+    """The processor's load."""
+
+    load: LoadStatus
+
+
 class XlightsFields(TypedDict):
     """The last upload from xLights."""
 
@@ -244,6 +258,7 @@ class Status(
     OverrideFields,
     LookFields,
     MachineFields,
+    LoadFields,
     XlightsFields,
     SequencesStatus,
 ):

@@ -70,9 +70,16 @@ def _bridge_metrics(status: Status) -> Iterator[Metric]:
             "1 while a sequence plays.",
             playback is not None and playback["state"] == "playing",
         ),
+        ("c_kernels", "1 if the C kernels are in use.", status["load"]["kernels"] == "c"),
         ("master_level", "From 0 to 1.", status["master_level"]),
     ):
         yield GaugeMetricFamily(f"pixelbridge_{name}", text, value)
+    load = status["load"]
+    if load["headroom"] is not None:
+        text = "The share of one core that is left."
+        yield GaugeMetricFamily("pixelbridge_headroom_ratio", text, load["headroom"])
+    text = "Scans of the dpi chains that a frame was too late for."
+    yield CounterMetricFamily("pixelbridge_missed_scans", text, load["missed_scans"])
     results = {"applied": reloads["applied"], "refused": reloads["refused"]}
     yield _counter("reloads", "Reloads of the patch.", "result", results)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from ... import kernels
 from ...base.errors import Fault, UserError
 from ...base.files import INSTALLED_PATCH
 from ...config.problems import PatchError
@@ -35,6 +36,8 @@ def doctor(patch: Path | None, root: Path) -> None:
     for subject, faults in examine(plan, host):
         _print_finding(subject, faults)
         fault_count += len(faults)
+    # The bridge still works without them, so this is not counted as a fault.
+    say(f"note  {kernels.FALLBACK}" if kernels.FALLBACK else "ok    C kernels")
     for warning in plan.warnings:
         say(f"note  {warning}")
     if fault_count:

@@ -1,0 +1,59 @@
+"""The warning that a patch is likely to be too much for its board."""
+
+import pytest
+
+from bridge import kernels
+from bridge.patch.cpu import core_share
+from tests.support.patches import chain, plan
+
+
+@pytest.fixture(autouse=True)
+def with_kernels(monkeypatch):
+    monkeypatch.setattr(kernels, "FALLBACK", None)
+
+
+def on_dpi(board, count=24, pixels=1024, **keys):
+    outputs = [{"driver": "dpi", "gpio": 4 + n} for n in range(count)]
+    chains = [
+        chain(name=f"c{n}", output=output, pixels=pixels, universe=1 + 13 * n, **keys)
+        for n, output in enumerate(outputs)
+    ]
+    return plan(*chains, **{"board": board} if board else {})
+
+
+def is_warned(patch):
+    return any("likely to be too much" in warning for warning in patch.warnings)
+
+
+HEAVY = {"chip": "sk6812-rgbw", "input": "rgb", "dither": True}
+
+
+@pytest.mark.parametrize(
+    ("board", "keys", "expected"),
+    [
+        ("pi3", {}, True),
+        ("pi3", {"count": 8}, False),
+        ("pi3", {"pixels": 300}, False),
+        ("pi4", {}, False),
+        ("pi4", {"chip": "sk6812-rgbw", "input": "rgb"}, False),
+        ("pi4", HEAVY | {"input": "rgb16"}, True),
+        ("pi5", HEAVY, False),
+        (None, HEAVY, False),
+    ],
+)
+def test_the_boards_and_loads_are_as_the_manual_says(board, keys, expected):
+    assert is_warned(on_dpi(board, **keys)) is expected
+
+
+def test_the_twins_count_as_slower(monkeypatch):
+    monkeypatch.setattr(kernels, "FALLBACK", True)
+    assert is_warned(on_dpi("pi4"))
+
+
+def test_dither_on_short_chains_counts_the_frames_that_it_adds():
+    plain, dithered, capped = (
+        core_share((patch := on_dpi("pi4", pixels=50, **keys)).transfers, patch.board)
+        for keys in ({}, {"dither": True}, {"dither": True, "fps": 40})
+    )
+    assert dithered > 2.5 * plain
+    assert plain < capped < 1.1 * plain
