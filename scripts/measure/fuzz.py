@@ -1,12 +1,21 @@
-"""Coverage-guided fuzzing. Usage: decoders|receiver [libFuzzer options, such as -runs=N]."""
+"""Coverage-guided fuzzing. Usage: decoders|receiver|kernels [libFuzzer options, as in -runs=N]."""
 
+import os
+import subprocess
 import sys
+import tempfile
 from contextlib import suppress
+from pathlib import Path
 
 import atheris
 
+from tests.support import sanitizer
+
+if sanitizer.LIBRARY in os.environ:
+    sanitizer.load()
+
 with atheris.instrument_imports(include=["universes"]):
-    from tests.support import packets
+    from tests.support import packets, traffic
     from tests.support.script import play_script
     from universes import artnet, ddp, e131
     from universes.terms import SLOTS, Rejected
@@ -42,11 +51,23 @@ def decoders(data: bytes) -> None:
             assert getattr(message, "name", "").isprintable()
 
 
+def _run_again_under_the_sanitizer() -> int:
+    """Build the kernels with clang's coverage counters, and run this program on them."""
+    runtime = str(Path(atheris.path(), "asan_with_fuzzer.so"))
+    with tempfile.TemporaryDirectory() as folder:
+        env = sanitizer.environment(Path(folder), "clang", "address,fuzzer-no-link", runtime)
+        return subprocess.call([sys.executable, *sys.orig_argv[1:]], env=env)
+
+
 if __name__ == "__main__":
-    targets = {"decoders": decoders, "receiver": play_script}
+    targets = {"decoders": decoders, "receiver": play_script, "kernels": traffic.compare_receivers}
     if len(sys.argv) < 2 or sys.argv[1] not in targets:
         sys.exit(__doc__)
     # Under atheris the receiver target grows by about 3 kB an input; without it, it stays flat.
     options = ["-runs=1000000", "-max_len=64", "-len_control=0", "-rss_limit_mb=8192"]
+    if sys.argv[1] == "kernels":
+        if sanitizer.LIBRARY not in os.environ:
+            sys.exit(_run_again_under_the_sanitizer())
+        options += ["-max_len=120", "-max_total_time=600"]
     atheris.Setup([sys.argv[0], *options, *sys.argv[2:]], targets[sys.argv[1]])
     atheris.Fuzz()

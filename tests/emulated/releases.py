@@ -12,8 +12,10 @@ from tests.support.needs import ROOT, missing
 FIRST_COMMIT = "aac1389"
 THIS, FIRST = "/root/this", "/root/first"
 _BUILT = "/root/built"
+_KERNELS = "lib/python3*/site-packages/bridge/kernels/*.so"
 _PARTS = ("LICENSE", "README.md", "bridge", "configs", "pyproject.toml", "requirements")
 _PARTS += ("scripts", "universes")
+_TEST_SUPPORT = [f"tests/support/{name}.py" for name in ("kernel_cases", "packets", "traffic")]
 
 
 def pack(parcel):
@@ -21,11 +23,12 @@ def pack(parcel):
     with tempfile.TemporaryDirectory() as folder:
         output("mkdir", "this", "first", cwd=folder)
         output("cp", "-r", *_PARTS, f"{folder}/this", cwd=ROOT)
+        output("cp", "--parents", *_TEST_SUPPORT, f"{folder}/this", cwd=ROOT)
         archive = ["git", "archive", "-o", f"{folder}/first.tar", FIRST_COMMIT]
         if subprocess.run(archive, cwd=ROOT, capture_output=True).returncode:
             missing(f"commit {FIRST_COMMIT} is not in this clone; run 'git fetch --unshallow'")
         output("tar", "-xf", "../first.tar", "--exclude=tests", cwd=f"{folder}/first")
-        output("find", folder, "-name", "*.pyc", "-delete")
+        output("find", folder, "(", "-name", "*.pyc", "-o", "-name", "*.so", ")", "-delete")
         wheels.compile_tree(folder, check="checked-hash")
         with tarfile.open(parcel, "w") as tar:
             for name in ("this", "first"):
@@ -58,4 +61,5 @@ def prebuild(guest, checkout):
         cd {release}/lib/python3*/site-packages
         rm -r bridge universes
         cp -al {checkout}/bridge {checkout}/universes .
+        [ ! -d bridge/kernels ] || cp -l {_BUILT}/{_KERNELS} bridge/kernels
     """)

@@ -25,7 +25,7 @@ def assert_screen_shows(pi, pixels):
         words = pi.screendump()
         height, width = words.shape
         # QEMU keeps no clock, so the Pi 5's is supplied.
-        screen = Scanned(0, FLIP, 6400, width, width + 1, height, height + 3, words)
+        screen = Scanned(0, FLIP, 6400, width, width, height, height + 3, words)
         try:
             shown = [screen.latched(pin, CHIP, "pi5") for pin in range(4, 28)]
         except (BadWaveform, IndexError):

@@ -123,12 +123,14 @@ def test_a_32_bit_system_is_refused_plainly(checkout, tmp_path, script):
     assert not (tmp_path / "opt").exists()
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_an_installed_package(checkout, tmp_path, source):
+@pytest.mark.parametrize("source", ["wheel", "git", "no compiler"])
+def test_the_demo_runs_from_an_installed_package(checkout, tmp_path, source, monkeypatch):
+    monkeypatch.setenv("CC", "/no/compiler" if source == "no compiler" else program("cc"))
     pip = [sys.executable, "-m", "pip", "--quiet"]
-    if source == "wheel":
+    if source != "git":
         assert run(*pip, "wheel", "--no-deps", "-w", tmp_path, checkout).returncode == 0
         [package] = tmp_path.glob("*.whl")
+        assert ("-cp311-abi3-linux_" if source == "wheel" else "-py3-none-any") in package.name
     else:
         git = [
             program("git"),
@@ -149,5 +151,6 @@ def test_the_demo_runs_from_an_installed_package(checkout, tmp_path, source):
     shutil.rmtree(checkout)
     demo = run(venv / "bin/pixelbridge", "demo", "--seconds", "2", cwd="/")
     assert demo.returncode == 0, demo.stderr
+    assert ("C kernels are not in use" in demo.stderr) == (source == "no compiler")
     assert re.search(r"[1-9]\d* sACN packets", demo.stdout)
     assert re.search(r"[1-9]\d* Art-Net packets", demo.stdout)
