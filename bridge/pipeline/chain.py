@@ -9,8 +9,9 @@ from ..leds import quantise
 from ..patch.plan import ChainPlan
 from .frame import EMPTY_FRAME, CurrentRating, Frame
 from .loss import LIVE
+from .paint_context import PaintContext
 from .renderer import Renderer
-from .stack import CONSOLE, PaintContext, Stack, StackInputs
+from .stack import CONSOLE, Stack, StackInputs
 from .transfer import Transfer
 
 _MIN_DITHER_INTERVAL = 1 / 400

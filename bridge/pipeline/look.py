@@ -10,6 +10,8 @@ A look is worked out once for each set of colour rules on the chain, as a `Shade
     The floor    A look and a master that are both above zero always light the brightest emitter.
 """
 
+import math
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,14 +21,18 @@ import numpy as np
 from universes.terms import NEVER
 
 from ..config.looks import ColourLook, LevelsLook, Look, WhiteLook, as_level
-from ..leds.mixer import WIDTHS, Levels, Mixer
+from ..leds.mixer import WIDTHS, Mixer
 
 # Perceived lightness is about the light raised to the power of one over this.
 EYE_GAMMA = 2.2
-# This gives over 30 frames a second, with room for a timer that is late.
-FADE_STEP = 0.0295
+# This gives over 30 frames a second, with some to spare for a timer that is late.
+FADE_STEP = 0.031
 # A long fade needs no more frames than this to show every step of every emitter.
 _MOST_FADE_FRAMES = 4000
+# A fade between whites mixes the exact white this many times, and goes straight between those.
+_WHITES_IN_A_FADE = 16
+# For so few numbers, plain floats are much quicker than numpy.
+Pixel = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -69,15 +75,25 @@ class Shade:
 
     mixer: Mixer
     # Its emitters' levels, from 0 to 255.
-    pixel: Levels
+    pixel: Pixel
     # Its light, as a share of the same colour at full.
     intensity: float
     kelvin: float | None
 
     @property
-    def at_full(self) -> Levels:
-        full: Levels = (self.pixel.astype(np.float64) / self.intensity).astype(np.float32)
-        return full
+    def at_full(self) -> Pixel:
+        return _scaled(self.pixel, 1 / self.intensity)
+
+
+Shades = tuple[Shade, ...]
+
+
+def _scaled(pixel: Pixel, scale: float) -> Pixel:
+    return tuple([level * scale for level in pixel])
+
+
+def _blended(first: Pixel, last: Pixel, progress: float) -> Pixel:
+    return tuple([a + (b - a) * progress for a, b in zip(first, last, strict=True)])
 
 
 @lru_cache(maxsize=1024)
@@ -87,14 +103,15 @@ def shade_of(mixer: Mixer, setting: LookSetting) -> Shade:
     dimming = (level / 255) ** mixer.gamma
     if setting.kelvin is not None:
         kelvin = float(np.clip(setting.kelvin, *mixer.white_range))
-        return Shade(mixer, mixer.mix_white(setting.kelvin, level).ravel(), dimming, kelvin)
+        white = mixer.mix_white(setting.kelvin, level)
+        return Shade(mixer, tuple(white.ravel().tolist()), dimming, kelvin)
     if setting.levels is not None:
         pixel = mixer.mix(np.full((1, WIDTHS[mixer.input]), setting.levels, np.uint8))
     else:
         pixel = _plain_mixer(mixer.chip).mix(np.array([setting.colour], np.uint8))
         pixel = pixel * np.float32(mixer.brightness)
     pixel = pixel.ravel() * np.float32(dimming)
-    return Shade(mixer, pixel, float(pixel.max()) / 255, None)
+    return Shade(mixer, tuple(pixel.tolist()), float(pixel.max()) / 255, None)
 
 
 # A colour is shown with no gamma and no balance.
@@ -102,12 +119,23 @@ _plain_mixer = lru_cache(maxsize=64)(Mixer)
 
 
 @lru_cache(maxsize=256)
-def _full_white(mixer: Mixer, kelvin: float) -> Levels:
-    return mixer.mix_white(kelvin, 255).ravel()
+def _full_white(mixer: Mixer, kelvin: float) -> Pixel:
+    return tuple(mixer.mix_white(kelvin, 255).ravel().tolist())
 
 
-# The chains of a zone usually ask for the same shade at the same time.
-@lru_cache(maxsize=64)
+def _kelvin_between(first: float, last: float, progress: float) -> float:
+    return 1 / ((1 - progress) / first + progress / last)
+
+
+def _white_between(mixer: Mixer, first: float, last: float, progress: float) -> Pixel:
+    step, rest = divmod(progress * _WHITES_IN_A_FADE, 1)
+    before, after = (
+        _full_white(mixer, round(_kelvin_between(first, last, each / _WHITES_IN_A_FADE), 1))
+        for each in (step, min(step + 1, _WHITES_IN_A_FADE))
+    )
+    return _blended(before, after, rest)
+
+
 def _between(start: Shade, end: Shade, progress: float, floor: float) -> Shade:
     """Return the shade part of the way through a fade. `floor` is the lowest level that lights."""
     first, last = (start if start.intensity else end), (end if end.intensity else start)
@@ -115,28 +143,45 @@ def _between(start: Shade, end: Shade, progress: float, floor: float) -> Shade:
         return end
     mixer, kelvin = end.mixer, None
     if first.kelvin and last.kelvin:
-        kelvin = 1 / ((1 - progress) / first.kelvin + progress / last.kelvin)
-        full = _full_white(mixer, round(kelvin, 1))
+        kelvin = _kelvin_between(first.kelvin, last.kelvin, progress)
+        full = _white_between(mixer, first.kelvin, last.kelvin, progress)
     else:
-        full = first.at_full * np.float32(1 - progress) + last.at_full * np.float32(progress)
-    if not (peak := float(full.max())):
+        full = _blended(first.at_full, last.at_full, progress)
+    if not (peak := max(full)):
         return end
     lowest = min(floor / peak, max(start.intensity, end.intensity))
     before, after = (max(each.intensity, lowest) ** (1 / EYE_GAMMA) for each in (start, end))
     intensity = (before + (after - before) * progress) ** EYE_GAMMA
-    return Shade(mixer, full * np.float32(intensity), intensity, kelvin)
+    return Shade(mixer, _scaled(full, intensity), intensity, kelvin)
 
 
+def _shades(
+    start: Shades, end: Shades, progress: float, master: float, lowest_step: float
+) -> Shades:
+    if progress == 1:
+        return end
+    floor = lowest_step / master if master else 0.0
+    return tuple(_between(*pair, progress, floor) for pair in zip(start, end, strict=True))
+
+
+# The chains of a zone usually ask for the same pixels at the same time.
 @lru_cache(maxsize=64)
-def _dimmed(shade: Shade, master: float, lowest_step: float) -> bytes:
-    peak = float(shade.pixel.max())
-    scale = max(master, lowest_step / peak) if peak and master else master
-    return (shade.pixel * np.float32(scale)).tobytes()
+def _pixels(
+    start: Shades, end: Shades, progress: float, master: float, lowest_step: float
+) -> bytes:
+    levels: list[float] = []
+    for shade in _shades(start, end, progress, master, lowest_step):
+        peak = max(shade.pixel)
+        levels += _scaled(
+            shade.pixel, max(master, lowest_step / peak) if peak and master else master
+        )
+    return struct.pack(f"{len(levels)}f", *levels)
 
 
 def next_fade_frame(now: float, began: float, seconds: float) -> float:
-    """Return when a fade next needs a frame."""
-    return min(now + max(FADE_STEP, seconds / _MOST_FADE_FRAMES), began + seconds)
+    """Return when a fade next needs a frame. Fades that began apart still get the same times."""
+    step = max(FADE_STEP, seconds / _MOST_FADE_FRAMES)
+    return min((math.floor(now / step + 1e-3) + 1) * step, began + seconds)
 
 
 class LookFade:
@@ -153,7 +198,7 @@ class LookFade:
     ) -> None:
         """`lowest_step` is the lowest level that the chain rounds up to a lit byte."""
         self.mixers, self.setting, self._lowest_step = mixers, setting, lowest_step
-        self._start, self._end = start, [shade_of(mixer, setting) for mixer in mixers]
+        self._start, self._end = tuple(start), tuple(shade_of(mixer, setting) for mixer in mixers)
         self._began, self._seconds = began, seconds if start else 0.0
 
     def seconds_left(self, now: float) -> float:
@@ -163,14 +208,14 @@ class LookFade:
         """Return when it next looks different, if the master does not move."""
         return next_fade_frame(now, self._began, self._seconds) if self.seconds_left(now) else NEVER
 
-    def shades(self, now: float, master: float) -> list[Shade]:
-        if not self.seconds_left(now):
-            return self._end
-        progress = max(0.0, now - self._began) / self._seconds
-        floor = self._lowest_step / master if master else 0.0
-        pairs = zip(self._start, self._end, strict=True)
-        return [_between(start, end, progress, floor) for start, end in pairs]
+    def shades(self, now: float, master: float) -> Shades:
+        return _shades(self._start, self._end, self._progress(now), master, self._lowest_step)
 
-    def pixels(self, now: float, master: float) -> list[bytes]:
+    def pixels(self, now: float, master: float) -> bytes:
         """Return one pixel for each mixer, dimmed by the master but not below the lowest step."""
-        return [_dimmed(shade, master, self._lowest_step) for shade in self.shades(now, master)]
+        return _pixels(self._start, self._end, self._progress(now), master, self._lowest_step)
+
+    def _progress(self, now: float) -> float:
+        if now >= self._began + self._seconds or not self._seconds:
+            return 1.0
+        return max(0.0, now - self._began) / self._seconds

@@ -19,10 +19,11 @@ from .frame import EMPTY_FRAME
 from .look import LookSetting
 from .master import MasterDimmer
 from .overrides import Overrides
+from .paint_context import PaintContext
 from .patterns import Override
 from .player import Player
 from .renderer import Renderer
-from .stack import CONSOLE, PaintContext, StackInputs
+from .stack import CONSOLE, StackInputs
 from .strip import Strips
 from .supply import Supply
 from .transfer import Transfer

@@ -112,9 +112,9 @@ class Renderer:
         """Return a look for this chain, which may fade in from the `start` shades."""
         return LookFade(self.mixers, setting, self._lowest_step, start, began, seconds)
 
-    def fill(self, pixels: Sequence[bytes]) -> bytes:
+    def fill(self, pixels: bytes) -> bytes:
         """Return the light that shows one pixel on all the LEDs of each mixer."""
-        return kernels.gather(b"".join(pixels), self._emitters)
+        return kernels.gather(pixels, self._emitters)
 
     def paint(self, rgb: Bytes) -> Levels:
         """Return the wire levels for one RGB colour per LED, at each segment's brightness."""

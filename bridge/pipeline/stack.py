@@ -19,7 +19,6 @@ is on the LEDs. `_step_down_seconds` has the times.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import StrEnum
 from itertools import compress
 from operator import attrgetter
@@ -32,8 +31,10 @@ from universes.terms import NEVER
 
 from ..leds.mixer import Bytes, Levels
 from ..patch.plan import ChainPlan
+from .cross_fade import CrossFade, KeptFrame, LightnessFade
 from .look import BLACK, LookFade, LookSetting, next_fade_frame
 from .loss import LIVE, LossTracker
+from .paint_context import PaintContext
 from .patterns import Override
 from .renderer import Renderer
 
@@ -58,22 +59,6 @@ _CUT_IN = (TEST, BLACKOUT, CONSOLE)
 _is_driven = attrgetter("is_driven")
 
 
-@dataclass(slots=True)
-class PaintContext:
-    """The time and the settings that all chains share while they are painted."""
-
-    now: float
-    # Every packet that arrived before this time has been read. Silence after it may only mean that
-    # this process is behind.
-    read_until: float
-    # The console's master times the bridge's own.
-    master: float
-    # The bridge's own master alone.
-    level: float
-    # How many sources have left, as counted by the receiver.
-    endings: int
-
-
 class StackInputs(NamedTuple):
     """What all the stacks of one patch read."""
 
@@ -81,28 +66,6 @@ class StackInputs(NamedTuple):
     sequence_levels: Bytes
     # The patch's `fade_time`, or None if it has none.
     fade_time: float | None
-
-
-class _KeptFrame(NamedTuple):
-    """A frame that was on the LEDs, which the masters must still be able to dim."""
-
-    wire: bytes
-    follows_both_masters: bool
-    # The level of its master or masters when it was shown.
-    master: float
-
-    def levels(self, context: PaintContext) -> Levels:
-        master = context.master if self.follows_both_masters else context.level
-        scale = min(1.0, master / self.master) if self.master else 0.0
-        return np.frombuffer(self.wire, np.uint8) * np.float32(scale)
-
-
-class _CrossFade(NamedTuple):
-    """A fade from a kept frame to whichever layer is on top."""
-
-    start: _KeptFrame
-    began: float
-    seconds: float
 
 
 class Stack:
@@ -137,10 +100,11 @@ class Stack:
         self._sequence_fraction: Levels | float = LIVE
         # The sequence's universes, if it covers only some of the chain's.
         self._covered_part: list[Universe] = []
-        self._fade: _CrossFade | None = None
+        self._fade: CrossFade | None = None
+        self._fade_to_look: LightnessFade | None = None
         self._requested_fade: float | None = None
         # Shown in place of the sequence until it has been read again for a new patch.
-        self._held: _KeptFrame | None = None
+        self._held: KeptFrame | None = None
         self._last_context: PaintContext | None = None
         # The levels of a look that is not fading, with the look and the master that they are for.
         self._rendered: tuple[LookFade, float, Levels] | None = None
@@ -163,12 +127,12 @@ class Stack:
         elif old.look and old.layer is LOOK and old._last_context and not old._fade:
             painted_at = old._last_context.now
             if seconds := old.look.seconds_left(painted_at):
-                self._fade = _CrossFade(self._keep(wire), painted_at, seconds)
+                self._fade = CrossFade(self._keep(wire), painted_at, seconds)
 
     def await_sequence(self) -> None:
         """Show black, and not the look, until the next call of `set_sequence`."""
         self.has_sequence = True
-        self._held = _KeptFrame(bytes(self._plan.strand.size), True, 1.0)
+        self._held = KeptFrame(bytes(self._plan.strand.size), True, 1.0)
 
     def set_overrides(self, test: Override | None, *, blackout: bool) -> None:
         self._test, self._blackout, self._live_until = test, blackout, -NEVER
@@ -247,12 +211,13 @@ class Stack:
             return levels
         start, began, seconds = self._fade
         if now >= began + seconds:
-            self._fade = None
+            self._fade = self._fade_to_look = None
             return levels
         self.wake_at = min(self.wake_at, next_fade_frame(now, began, seconds))
         progress = (now - began) / seconds
         if self.layer is LOOK:
-            return _blend_for_the_eye(levels, start.levels(context), progress)
+            self._fade_to_look = self._fade_to_look or LightnessFade(start)
+            return self._fade_to_look.levels(levels, context, progress)
         return _blend(levels, start.levels(context), progress)
 
     def _follow_consoles(self, context: PaintContext) -> None:
@@ -278,7 +243,8 @@ class Stack:
         elif seconds is None:
             is_down = _FROM_THE_TOP.index(layer) > _FROM_THE_TOP.index(self.layer)
             seconds = self._step_down_seconds(layer) if is_down else 0.0
-        self._fade = _CrossFade(self._keep(wire), now, seconds) if seconds else None
+        self._fade = CrossFade(self._keep(wire), now, seconds) if seconds else None
+        self._fade_to_look = None
         if layer is not self.layer or not self._last_context:
             self.layer, self.since = layer, now
 
@@ -297,13 +263,13 @@ class Stack:
         is_to_a_look = layer is LOOK or (layer is ON_START and self.layer is SEQUENCE)
         return DEFAULT_FADE_TIME if is_to_a_look else 0.0
 
-    def _keep(self, wire: bytes) -> _KeptFrame:
+    def _keep(self, wire: bytes) -> KeptFrame:
         """Note the current frame, with the masters that it was painted under."""
         context, size = self._last_context, self._plan.strand.size
         assert context is not None
         is_held = self.layer is ON_LOSS and self._live_fraction is LIVE
         both = is_held or self.layer in (CONSOLE, SEQUENCE)
-        return _KeptFrame(_resized(wire, size), both, context.master if both else context.level)
+        return KeptFrame(_resized(wire, size), both, context.master if both else context.level)
 
     def _layer_levels(self, context: PaintContext) -> Levels:
         layer, renderer = self.layer, self._renderer
@@ -355,11 +321,4 @@ def _resized(wire: bytes, size: int) -> bytes:
 def _blend(first: Levels, second: Levels, first_fraction: Levels | float) -> Levels:
     weight = np.asarray(first_fraction, np.float32)
     blended: Levels = first * weight + second * (1 - weight)
-    return blended
-
-
-def _blend_for_the_eye(first: Levels, second: Levels, first_fraction: float) -> Levels:
-    """Blend evenly in perceived lightness. A square root is close to it, and quick to work out."""
-    start = np.sqrt(second)
-    blended: Levels = np.square(start + (np.sqrt(first) - start) * np.float32(first_fraction))
     return blended
