@@ -92,7 +92,6 @@ class Strip:
     def cancel(self, frame: Frame) -> None:
         """Record that a write was refused before any of it was sent."""
         self._in_flight.remove(frame)
-        self.give_up_blank()
 
     def record_clean_write(self, frame: Frame, free_at: float) -> None:
         """Record a write that succeeded, and during which no other ended."""

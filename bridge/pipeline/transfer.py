@@ -132,8 +132,6 @@ class Transfer:
         use up a whole supply. So chains on a supply retry the same frames until they get through.
         """
         self._must_send = True
-        if self.scan:
-            self.scan.reset()
         same_patch = frames and all(
             frame.rating is latest.rating for frame, latest in zip(frames, self.latest, strict=True)
         )

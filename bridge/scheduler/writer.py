@@ -282,6 +282,8 @@ class Writer:
 
     def _begin(self, action: str, now: float, frames: tuple[Frame, ...] = ()) -> Call:
         self.state = _TRANSITIONS[self.state][action]
+        if action == "open" and self.transfer.scan:
+            self.transfer.scan.reset()
         write_counts = list(map(Strip.begin, self.transfer.strips, frames))
         self._call = Call(action, self.goal, self._generation, now, frames, write_counts)
         return self._call
@@ -321,7 +323,11 @@ class Writer:
 
     def _on_sent(self, call: Call, started: float) -> None:
         self.transfer.record_sent(started)
-        self.transfer.record_scan(started, call.began, call.drawn)
+        if self.hung and self.transfer.scan:
+            # A hang says nothing about how long drawing takes.
+            self.transfer.scan.reset()
+        else:
+            self.transfer.record_scan(started, call.began, call.drawn)
         self._backoff = FIRST_RETRY
         if call.goal is _DARKEN:
             self._tried = True

@@ -79,6 +79,36 @@ def test_a_slow_sender_or_a_cap_is_not_a_missed_scan(fps, cap):
     assert stage.pipeline.strips.missed_scans == 0
 
 
+@pytest.mark.parametrize("gap", ["refused reload", "hang"])
+def test_a_stopped_output_is_not_taken_for_a_slow_board(gap):
+    stage, _ = scanning()
+    count_up(stage, 2, fps=40)
+    stage.sacn(1, [9])
+    if gap == "hang":
+        stage.bench.trouble[5] = "hang"
+        count_up(stage, 3.5, fps=40)
+        del stage.bench.trouble[5]
+    else:
+        stage.bench.trouble[6] = "absent"
+        outputs = [{"driver": "dpi", "gpio": pin} for pin in (5, 6)]
+        chains = [chain(name=f"on{each['gpio']}", pixels=1024, output=each) for each in outputs]
+        assert stage.reload(plan(*chains, board="pi3"))
+    count_up(stage, 1, fps=40)
+    assert len(stage.frames(since=stage.now - 1)) > 28
+    assert stage.pipeline.strips.missed_scans == 0
+    assert stage.pipeline.chains[0].transfer.scan.lead < 0.004
+
+
+def test_a_supply_lights_although_a_first_flip_is_refused():
+    chains = (
+        chain(name="dpi", output={"driver": "dpi", "gpio": 5}, supply="psu"),
+        chain(name="spi", output={"driver": "spi"}, supply="psu", on_start="red"),
+    )
+    patch = plan(*chains, supplies={"psu": {"max_current_ma": 2000}}, board="pi3")
+    stage = Stage(patch, keep_going=True, trouble={5: "refuse"})
+    assert any(stage.shown(1))
+
+
 def test_a_stream_wakes_the_writer_only_when_it_starts():
     stage, _ = scanning()
     transfer, wakes = stage.pipeline.chains[0].transfer, []
