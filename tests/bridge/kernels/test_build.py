@@ -62,3 +62,19 @@ def test_without_the_kernels_the_demo_and_doctor_work_and_say_so(tmp_path, spoil
     assert cause in demo
     assert re.search(r"[1-9]\d* sACN packets", demo)
     assert re.search(f"{cause}.*Fix: install gcc", pixelbridge("doctor", "patch.yaml"))
+
+
+def test_a_checkout_builds_its_kernels_as_soon_as_it_has_a_compiler(tmp_path):
+    for name in ("scripts", "bridge/kernels"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.so"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    (tmp_path / ".venv/bin").mkdir(parents=True)
+    (tmp_path / ".venv/bin/python").symlink_to(sys.executable)
+    for compiler, is_built in (("/no/compiler", False), (program("cc"), True)):
+        command = ["bash", "-ec", ". scripts/setup-venv; setup_venv"]
+        environment = os.environ | {"CC": compiler}
+        said = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, check=True
+        )
+        assert (tmp_path / build_kernels.LIBRARY).exists() is is_built
+        assert (b"could not be built" in said.stderr) is not is_built
