@@ -5,6 +5,7 @@ import random
 import pytest
 
 from tests.support.clock import Net
+from universes.assembly import Assembler, FramePart
 
 SEVEN = range(1, 8)
 
@@ -149,3 +150,14 @@ def test_two_merged_senders_are_each_framed_whole():
         net.sacn(2, [level])
         net.wait(0.025)
     assert not torn(net)
+
+
+def test_a_whole_frame_takes_no_shortcut_while_a_late_part_may_still_come():
+    assembler, first = Assembler(2, lambda frame: None, set()), FramePart(1, 0.0)
+    for now in (0.0, 0.025):
+        assembler.add(first, b"", now)
+        assembler.time_out()
+    # The second part has now gone idle, so the first is a whole frame. But one has just timed out.
+    assert not assembler.pass_whole(first, 1, 0.05)
+    assembler.add(first, b"", 0.05)
+    assert assembler.pass_whole(first, 1, 0.075)

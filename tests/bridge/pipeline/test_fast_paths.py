@@ -152,3 +152,9 @@ def test_a_level_that_just_fits_is_kept():
     for level in range(20, 255):
         fitted, _ = quantise.fit(b"\xff" * 900, 255 * 900, 3, level * 900 + 0.002)
         assert fitted == bytes([level]) * 900
+
+
+def test_a_level_that_just_does_not_fit_is_lowered():
+    for level in range(30, 255):
+        fitted, _ = quantise.fit(b"\xff" * 900, 255 * 900, 3, level * 900 - 0.002)
+        assert fitted == bytes([level - 1]) * 900

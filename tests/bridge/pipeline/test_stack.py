@@ -90,6 +90,34 @@ def test_a_master_dims_a_cross_fade_at_once(master):
     assert lights.pixels() == [BLACK, BLACK]
 
 
+def test_a_master_that_is_raised_during_a_fade_to_a_look_raises_the_look():
+    lights = two({"fade_time": 20})
+    lights.master(0.5)
+    lights.zone("a", colour=(200, 0, 0))
+    lights.stage.sacn(1, [0, 0, 0])
+    lights.stage.sacn(1, [], options=packets.TERMINATED)
+    lights.wait(19)
+    before = lights.pixels()[0][0]
+    lights.master(1)
+    assert lights.pixels()[0][0] > 1.9 * before > 0
+
+
+def test_a_master_dims_both_ends_of_a_fade_to_a_look():
+    def halfway(start, end, master):
+        lights = two({"fade_time": 20, "master": {"universe": 9}})
+        lights.zone("a", colour=(end, 0, 0))
+        lights.stage.sacn(1, [start, 0, 0])
+        lights.stage.sacn(1, [], options=packets.TERMINATED)
+        lights.wait(10)
+        before = lights.pixels()[0][0]
+        lights.master(0) if master == "own" else lights.stage.sacn(9, [0])
+        return before, lights.pixels()[0][0]
+
+    assert halfway(200, 200, "own") == (200, 0)
+    # The console's master leaves the look's half of the lightness, which is a quarter of its light.
+    assert halfway(200, 200, "console's") == pytest.approx((200, 50), abs=1)
+
+
 @pytest.mark.parametrize("moved", [{"universe": 7}, {"channel": 4}, {"pixels": 200}])
 def test_a_change_of_patch_puts_no_dark_frame_into_a_sequence(moved):
     lights = Lights(plan(chain(**RGB, pixels=100)))
