@@ -4,6 +4,8 @@ import pytest
 import uvloop
 from hypothesis import HealthCheck, settings
 
+from bridge.pi.processor import ProcessorTime
+from bridge.service.components import load
 from tests.support.browser import page  # noqa: F401
 from tests.support.display import drm  # noqa: F401
 from tests.support.live import live  # noqa: F401
@@ -36,3 +38,9 @@ def pytest_collection_modifyitems(items):
 @pytest.hookimpl
 def pytest_asyncio_loop_factories(config, item):
     return {"uvloop": uvloop.new_event_loop}
+
+
+@pytest.fixture(autouse=True)
+def _idle_processor(monkeypatch):
+    """A bridge in the test's process must not report the tests' own load."""
+    monkeypatch.setattr(load, "processor_time", lambda: ProcessorTime(0.0, 0.0))

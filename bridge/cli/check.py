@@ -10,6 +10,7 @@ import click
 from ..base.state import StateFolder
 from ..config.problems import PatchError
 from ..config.schema import Segment
+from ..patch.cpu import describe_share
 from ..patch.load import load_plan
 from ..patch.plan import Plan
 from ..patch.schedule import missing_sequences, sequences_not_in
@@ -25,7 +26,9 @@ INSTALLED_STATE_DIR = Path("/var/lib/pixelbridge")
 @click.command()
 @patch_argument
 @click.option(
-    "--board", type=BOARD, help="Check for this board. Default: this one, or the patch's."
+    "--board",
+    type=BOARD,
+    help="Check for this board. A Zero 2 W is a pi3. Default: this one, or the patch's.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the sheet as JSON.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print the addresses as CSV.")
@@ -67,13 +70,15 @@ def check(
             else ""
         )
         say(f"With no console: {standalone['play']} loops{first}")
+    if plan.board:
+        say(f"Processor: {describe_share(plan.transfers, plan.board)}. This is an estimate")
     _print_looks(facts)
     _print_schedule(facts)
     if offset := facts["artnet_universe_offset"]:
         sign = "+" if offset < 0 else "-"
         say(f"Art-Net: send each universe as its number here {sign} {abs(offset)}")
     if not facts["board"] and any(chain["timing"] for chain in facts["chains"]):
-        say("note: no board is known, so pins are not checked against one; add --board")
+        say("note: no board is known, so pins and load are not checked against one; add --board")
     for kind, remarks in (("note", facts["notes"]), ("warning", facts["warnings"])):
         for remark in remarks:
             say(f"{kind}: {remark}")

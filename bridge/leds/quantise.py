@@ -5,6 +5,8 @@ import numpy as np
 from .. import kernels
 from ..kernels.twins import DITHER_PARTS, SCALE_PARTS, Array
 
+# Dither adds no more frames than this each second, however short the chain.
+MOST_DITHER_FPS = 400
 # If plain rounding down uses less than this part of the budget, it wastes too much.
 _MIN_BUDGET_USED = 0.95
 _GOLDEN_RATIO = 0.6180339887

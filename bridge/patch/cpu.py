@@ -5,66 +5,87 @@ x86 core of docs/performance.md. The times are fitted to `scripts/bench cost dpi
 is then taken to be some times slower than that core. Those factors are guesses, at the cautious
 end, because no Pi has been measured.
 
-All of the work shares Python's one lock, so further cores add little.
+Every frame that arrives is painted, but only those that the wire can carry are encoded. All of the
+work shares Python's one lock, so further cores add little. The C kernels are assumed.
 """
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from .. import kernels
+from ..kernels.twins import LANES
+from ..leds.quantise import MOST_DITHER_FPS
 from ..pi.boards import Board, BoardName
 from .plan import ChainPlan, TransferPlan, mixer_of
 
 _MICROSECONDS_EACH = {
-    "universe": 3.0,
-    "chain": 12.0,
-    # An output that has a thread, which wakes for every frame.
-    "thread": 60.0,
-    "display": 400.0,
-    "wire byte": 0.004,
+    "universe": 2.5,
+    "chain": 10.0,
+    "wire byte": 0.003,
     # These are added for the wire bytes that need them.
-    "encoded byte": 0.005,
     "dithered byte": 0.005,
     "mixed byte": 0.006,
     "numpy byte": 0.015,
+    # These are for each frame that an output with a thread sends.
+    "thread": 60.0,
+    "display": 300.0,
+    "encoded byte": 0.003,
 }
 _TIMES_SLOWER: dict[BoardName, float] = {"zero": 25, "pi3": 16, "pi4": 6, "pi5": 3}
-_TIMES_SLOWER_WITHOUT_KERNELS = 3
 # Consoles and xLights commonly send this many frames a second.
-_SENDER_FPS = 40
+SENDER_FPS = 40
+_LOWER_RATES = (30, 25, 20)
 # The rest of the core is for the page, a second console and the system's own work on packets.
 _MOST_SHARE = 0.7
 
 
-def core_share(transfers: Sequence[TransferPlan], board: Board) -> float:
+def core_share(transfers: Sequence[TransferPlan], board: Board, fps: float = SENDER_FPS) -> float:
     """Return the share of one core that these outputs need, with one console sending."""
-    microseconds = 0.0
-    for transfer in transfers:
-        counts = Counter[str]()
-        for chain in transfer.chains:
-            for thing, count in _things_in(chain):
-                counts[thing] += count
-        if transfer.output.blocks:
-            counts.update({"thread": 1, "display": int(transfer.output.scans)})
-            counts["encoded byte"] = counts["wire byte"]
-        fps = 1 / transfer.interval
-        # Every frame that is sent is painted, and dither adds frames of its own.
-        fps = max(fps, _SENDER_FPS) if counts["dithered byte"] else _SENDER_FPS
-        microseconds += fps * sum(_MICROSECONDS_EACH[thing] * n for thing, n in counts.items())
-    slowness = _TIMES_SLOWER_WITHOUT_KERNELS if kernels.FALLBACK else 1
-    return microseconds / 1e6 * _TIMES_SLOWER[board.name] * slowness
+    microseconds = sum(_microseconds_a_second(transfer, fps) for transfer in transfers)
+    return microseconds / 1e6 * _TIMES_SLOWER[board.name]
+
+
+def describe_share(transfers: Sequence[TransferPlan], board: Board) -> str:
+    title = "Pi 3 or Zero 2 W" if board.name == "pi3" else board.title
+    share = max(0.01, core_share(transfers, board))
+    return f"about {share:.0%} of a core on a {title}, if the sender sends {SENDER_FPS} fps"
 
 
 def cpu_warnings(transfers: Sequence[TransferPlan], board: Board | None) -> Iterator[str]:
     """Warn if the patch is likely to be too much for the board."""
-    if board is None or (share := core_share(transfers, board)) <= _MOST_SHARE:
+    if board is None or core_share(transfers, board) <= _MOST_SHARE:
         return
+    rates = [fps for fps in _LOWER_RATES if core_share(transfers, board, fps) <= _MOST_SHARE]
+    fixes = [f"have the sender send {fps} fps" for fps in rates[:1]]
+    if any(_dither_fps(transfer) > SENDER_FPS for transfer in transfers):
+        fixes.append("turn off dither, or limit its frames with 'fps'")
+    fixes.append("use more Pis" if board.name == "pi5" else "use a faster board")
     yield (
-        f"the patch is likely to be too much for a {board.title}: at {_SENDER_FPS} fps it needs up "
-        f"to about {share:.0%} of a core, so frames may be late or dropped. 'pixelbridge status' "
-        "gives the real headroom. If that is low, send fewer frames a second, turn off dither, "
-        "or use a faster board or several"
+        f"the patch is likely to be too much for the board: it needs "
+        f"{describe_share(transfers, board)}, so frames may be late or dropped. 'pixelbridge "
+        f"status' gives the real headroom. If that is low, {'; or '.join(fixes)}"
     )
+
+
+def _dither_fps(transfer: TransferPlan) -> float:
+    """Return the frames a second that dither keeps a transfer at, or 0 if it has none."""
+    has_dither = any(chain.settings.dither for chain in transfer.chains)
+    return min(1 / transfer.interval, MOST_DITHER_FPS) if has_dither else 0.0
+
+
+def _microseconds_a_second(transfer: TransferPlan, sender_fps: float) -> float:
+    output, total = transfer.output, 0.0
+    fps = max(sender_fps, _dither_fps(transfer))
+    for chain in transfer.chains:
+        total += (fps if chain.settings.dither else sender_fps) * _cost(_things_in(chain))
+    if output.blocks:
+        # A display is drawn for all of its pins, used or not.
+        size = output.size * (LANES if output.scans else 1)
+        things = {"thread": 1, "display": int(output.scans), "encoded byte": size}
+        total += min(fps, 1 / transfer.interval) * _cost(things.items())
+    return total
+
+
+def _cost(things: Iterable[tuple[str, int]]) -> float:
+    return sum(_MICROSECONDS_EACH[thing] * count for thing, count in things)
 
 
 def _things_in(chain: ChainPlan) -> Iterator[tuple[str, int]]:

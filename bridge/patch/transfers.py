@@ -131,10 +131,12 @@ def _check_timing(transfer: TransferPlan, report: Report) -> None:
                 f"{longest_chain(output, chain, SMOOTH_FPS)} pixels or fewer would reach it"
             )
         if chain.settings.dither and transfer.interval > 1 / DITHER_FPS:
+            # It is rounded down, so that it is never said to be the rate that is needed.
+            rate = int(1 / transfer.interval + 0.001)
+            where = ", on every dpi chain" if output.scans else ""
             report.warnings.append(
-                f"{name} dithers at only {1 / transfer.interval:.0f} fps, which may flicker; "
-                f"it needs {DITHER_FPS} fps, so {longest_chain(output, chain, DITHER_FPS)} pixels "
-                "at most"
+                f"{name} dithers at only {rate} fps, which may flicker; it needs {DITHER_FPS} fps, "
+                f"so {longest_chain(output, chain, DITHER_FPS)} pixels at most{where}"
             )
         waveform = output.waveform_for(chain.chip)
         margins = waveform.margins(chain.chip) if waveform else {}

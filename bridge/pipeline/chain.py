@@ -14,8 +14,6 @@ from .renderer import Renderer
 from .stack import CONSOLE, Stack, StackInputs
 from .transfer import Transfer
 
-_MIN_DITHER_INTERVAL = 1 / 400
-
 
 class Chain:
     """One chain of the running patch, which turns input levels into frames for its transfer."""
@@ -119,5 +117,5 @@ class Chain:
         if dither := self._dither:
             self._wire, self._byte_sum = dither.round(light, master)
             if dither.moving:
-                interval = max(self.transfer.interval, _MIN_DITHER_INTERVAL)
+                interval = max(self.transfer.interval, 1 / quantise.MOST_DITHER_FPS)
                 self.wake_at = min(self.wake_at, now + interval)

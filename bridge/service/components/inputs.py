@@ -15,7 +15,9 @@ from ..events import AddressesChanged, ChangeEvent
 from ..network_changes import NetworkChanges
 from ..status import InputFields, InputStatus, SourceStatus, UniverseStatus
 
-_OVERRUN_HINT = "Packets came faster than they were read. Send this Pi fewer universes."
+_OVERRUN_HINT = (
+    "Packets came faster than they were read. Send this Pi fewer universes, or stop other programs."
+)
 
 
 class InputsComponent(Component):

@@ -40,7 +40,7 @@ export function showStatus(status) {
   showOverride(status.override, status.blackout);
   showSchedule(status);
   noSourceIsFine = status.chains.every(chain => !chain.trouble);
-  showMachine(status.machine);
+  showMachine(status.machine, status.load);
   showUpload(status.xlights_upload);
   $("#trial").hidden = status.confirm_within_s === null;
   put($("#trial span"), `The page has moved. That is undone in ${status.confirm_within_s} s, unless you keep it.`);
@@ -66,8 +66,9 @@ export function showStatus(status) {
   put($("#footer"), join(`pixelbridge ${status.version}`, `up ${Math.floor(minutes / 60)} h ${minutes % 60} min`));
 }
 
-function showMachine({ addresses, temperature_c: celsius, under_voltage: low }) {
-  put($("#machine"), join(...addresses, celsius !== null && `${Math.round(celsius)} °C`, low && "under-voltage"),
+function showMachine({ addresses, temperature_c: celsius, under_voltage: low }, { headroom }) {
+  put($("#machine"), join(...addresses, celsius !== null && `${Math.round(celsius)} °C`, low && "under-voltage",
+    headroom !== null && `${Math.round(headroom * 100)}% headroom`),
     low || celsius >= 80 ? "dim warn" : "dim");
 }
 

@@ -2,14 +2,8 @@
 
 import pytest
 
-from bridge import kernels
 from bridge.patch.cpu import core_share
 from tests.support.patches import chain, plan
-
-
-@pytest.fixture(autouse=True)
-def with_kernels(monkeypatch):
-    monkeypatch.setattr(kernels, "FALLBACK", None)
 
 
 def on_dpi(board, count=24, pixels=1024, **keys):
@@ -36,8 +30,11 @@ HEAVY = {"chip": "sk6812-rgbw", "input": "rgb", "dither": True}
         ("pi3", {"pixels": 300}, False),
         ("pi4", {}, False),
         ("pi4", {"chip": "sk6812-rgbw", "input": "rgb"}, False),
+        ("pi3", {"count": 5, "chip": "sk6812-rgbw", "input": "rgb"}, False),
+        ("pi4", {"chip": "skc6812-wwa", "input": "rgb"}, False),
+        ("pi4", HEAVY, False),
         ("pi4", HEAVY | {"input": "rgb16"}, True),
-        ("pi5", HEAVY, False),
+        ("pi5", HEAVY | {"input": "rgb16"}, False),
         (None, HEAVY, False),
     ],
 )
@@ -45,9 +42,20 @@ def test_the_boards_and_loads_are_as_the_manual_says(board, keys, expected):
     assert is_warned(on_dpi(board, **keys)) is expected
 
 
-def test_the_twins_count_as_slower(monkeypatch):
-    monkeypatch.setattr(kernels, "FALLBACK", True)
-    assert is_warned(on_dpi("pi4"))
+def test_the_advice_fits_the_patch_and_would_work():
+    def advice(board, **keys):
+        [warning] = [each for each in on_dpi(board, **keys).warnings if "too much" in each]
+        return warning.partition("If that is low, ")[2]
+
+    patch = on_dpi("pi3")
+    assert core_share(patch.transfers, patch.board, 25) <= 0.7
+    assert advice("pi3") == "have the sender send 25 fps; or use a faster board"
+    assert "limit its frames with 'fps'" in advice("pi3", pixels=150, **HEAVY)
+    assert not is_warned(on_dpi("pi3", pixels=150, fps=40, **HEAVY))
+
+
+def test_a_very_short_dithered_chain_is_no_load():
+    assert not is_warned(plan(chain(pixels=8, dither=True, output={"driver": "spi"}), board="pi3"))
 
 
 def test_dither_on_short_chains_counts_the_frames_that_it_adds():

@@ -9,21 +9,30 @@ import pytest
 
 from bridge import kernels
 from bridge.base.errors import Fault
-from bridge.pi.processor import busy_seconds
+from bridge.cli.remote import _describe
+from bridge.pi.processor import ProcessorTime, processor_time
 from bridge.pipeline.pipeline import Pipeline
+from bridge.service.components import load as load_module
 from bridge.service.components.load import LoadComponent
+from bridge.web.metrics import exposition
+from tests.support.live import eventually
+from tests.support.patches import chain
 
 
 class Meter:
-    def __init__(self):
-        self.pipeline, self.now, self.busy = Pipeline(), 100.0, 7.0
-        self.component = LoadComponent(self.pipeline, lambda: self.busy)
+    def __init__(self, monkeypatch):
+        self.pipeline, self.now, self.busy, self.waited = Pipeline(), 100.0, 7.0, 2.0
+        monkeypatch.setattr(
+            load_module, "processor_time", lambda: ProcessorTime(self.busy, self.waited)
+        )
+        self.component = LoadComponent(self.pipeline)
         self.component.tick(self.now)
 
-    def run(self, *busy_shares, missed=0):
+    def run(self, *busy_shares, missed=0, waiting=0):
         """Each share lasts a second. Returns the load and the hints."""
         for share in busy_shares:
             self.now, self.busy = self.now + 1, self.busy + share
+            self.waited += waiting
             self.pipeline.strips.missed_scans += missed
             self.component.tick(self.now)
         part = self.component.status(self.now)
@@ -33,7 +42,7 @@ class Meter:
 @pytest.fixture
 def meter(monkeypatch):
     monkeypatch.setattr(kernels, "FALLBACK", None)
-    return Meter()
+    return Meter(monkeypatch)
 
 
 def test_headroom_is_unknown_at_first_and_ignores_one_busy_moment(meter):
@@ -50,6 +59,15 @@ def test_lasting_overload_gets_a_hint_and_one_log_line_in_ten_minutes(meter, cap
     assert meter.run(*[0.8] * 3)[1] == ""
 
 
+def test_waiting_for_a_core_uses_headroom_and_much_of_it_blames_other_programs(meter, caplog):
+    caplog.set_level("INFO")
+    assert meter.run(*[0.1] * 5, waiting=0.2)[1] == ""
+    load, hints = meter.run(*[0.1] * 5, waiting=0.4)
+    assert (load["headroom"], "Other programs" in hints) == (0.5, True)
+    meter.run(*[0.1] * 20)
+    assert caplog.text.count("keeps up again") == 1
+
+
 def test_only_frequent_missed_scans_get_a_hint_and_it_ends(meter):
     for _ in range(20):
         meter.run(0.1, missed=1)
@@ -61,12 +79,12 @@ def test_only_frequent_missed_scans_get_a_hint_and_it_ends(meter):
 
 def test_the_twins_are_named_in_the_log_and_the_status(monkeypatch, caplog):
     monkeypatch.setattr(kernels, "FALLBACK", Fault("there is no C", "get some", fatal=False))
-    load, hints = Meter().run()
+    load, hints = Meter(monkeypatch).run()
     assert (load["kernels"], hints) == ("python", "There is no C. Fix: get some.")
     assert "there is no C" in caplog.text
 
 
-def test_busy_time_includes_waiting_for_a_core_that_another_program_has():
+def test_the_kernel_counts_waiting_for_a_core_that_another_program_has():
     if not os.path.exists("/proc/self/schedstat"):
         pytest.skip("this kernel keeps no scheduler statistics")
     cores = os.sched_getaffinity(0)
@@ -74,10 +92,21 @@ def test_busy_time_includes_waiting_for_a_core_that_another_program_has():
     spin = "import time\nprint(flush=True)\nwhile time.process_time() < 5: pass"
     with subprocess.Popen([sys.executable, "-c", spin], stdout=subprocess.PIPE) as rival:
         rival.stdout.readline()
-        busy, used = busy_seconds(), time.process_time()
-        while time.process_time() < used + 0.1:
+        before = processor_time()
+        while time.process_time() < before.used + 0.1:
             pass
-        busy, used = busy_seconds() - busy, time.process_time() - used
+        after = processor_time()
         rival.kill()
     os.sched_setaffinity(0, cores)
-    assert busy > 1.1 * used
+    assert after.waited > before.waited
+
+
+async def test_the_status_and_the_metrics_have_the_load(live):
+    await live.start(chain())
+    live.bridge.pipeline.strips.missed_scans = 3
+    await eventually(lambda: live.bridge.status()["load"]["headroom"] is not None)
+    status = live.bridge.status()
+    metrics = exposition(status).decode()
+    assert "pixelbridge_headroom_ratio 1.0" in metrics
+    assert "pixelbridge_missed_scans_total 3.0" in metrics
+    assert "Headroom: 100% of a core; missed scans: 3" in list(_describe(status))
