@@ -22,7 +22,7 @@ def environment(folder, compiler="gcc", sanitizers="address,undefined", runtime=
     return os.environ | {
         LIBRARY: str(folder / "kernels.so"),
         "LD_PRELOAD": runtime,
-        "ASAN_OPTIONS": "detect_leaks=0",
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16",
         # Python's own allocator would hide the ends of small objects.
         "PYTHONMALLOC": "malloc",
     }

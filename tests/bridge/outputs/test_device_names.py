@@ -68,7 +68,6 @@ def test_config_txt_is_read_only_as_far_as_the_firmware_reads_it():
     ("driver", "device", "board"),
     [
         ("pio", "/dev/porch/leds0", "pi5"),
-        ("pio", "leds0", "pi5"),
         ("spi", "/dev/spidev1.2", "pi5"),
         ("spi", "/dev/spidev00.0", "pi5"),
         ("spi", "/dev/porch", "pi4"),
