@@ -47,13 +47,13 @@ def decode_plain(packet: bytes) -> Write | None:
 def unpushed_writes(batch: Batch, start: int) -> Iterator[tuple[int, int, bytes]]:
     """Yield the offset, sequence and channels of packets, while each is plain and has no push."""
     buffer, stride, lengths, _, _ = batch
-    header_size, unpack = _HEADER.size, _HEADER.unpack_from
-    for index in range(start, len(lengths)):
-        flags, sequence, _, destination, offset, size = unpack(buffer, at := index * stride)
-        is_whole = 0 < size == lengths[index] - header_size
-        if flags != _VERSION or destination != _DISPLAY or not is_whole:
+    header_size, unpack, at = _HEADER.size, _HEADER.unpack_from, start * stride
+    for length in lengths[start:]:
+        flags, sequence, _, destination, offset, size = unpack(buffer, at)
+        if flags != _VERSION or destination != _DISPLAY or not 0 < size == length - header_size:
             return
-        yield offset, sequence & 15, buffer[at + header_size : at + header_size + size].tobytes()
+        yield offset, sequence & 15, buffer[at + header_size : at + length].tobytes()
+        at += stride
 
 
 def decode(packet: bytes) -> Write | Query:

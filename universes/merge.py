@@ -151,6 +151,18 @@ class Universe:
             return True
         return bool(self._driven()[slots].all())
 
+    def is_plainly_live(self, since: float, last_slot: int) -> bool:
+        """Return whether its only winner has no sync, and has sent all these slots since then.
+
+        This is the usual state, and is much quicker to ask than each thing that may be wrong.
+        """
+        if len(self._winners) != 1 or self.ended_at is not None:
+            return False
+        layer = self._winners[0]
+        stream = layer.stream
+        is_whole = layer.has_one_priority and stream.merged_size > last_slot
+        return is_whole and stream.sync_buffer is None and stream.last_seen > since
+
     def _driven(self) -> NDArray[np.bool_]:
         """Return a mask of the slots to which some source gives a level."""
         mask = np.zeros(SLOTS, np.bool_)

@@ -74,9 +74,14 @@ class RecordedPart(FramePart):
         self._latest, self._latest_packet = levels, integers[self._at + field.PACKETS]
 
     @property
+    def merged_size(self) -> int:
+        """The length of `merged`, or NONE."""
+        return self._records.integers[self._at + field.MERGED_SIZE]
+
+    @property
     def merged(self) -> bytes | None:
         """The levels of its last whole frame, or None if it has had none."""
-        size = self._records.integers[self._at + field.MERGED_SIZE]
+        size = self.merged_size
         return None if size == NONE else self._read(field.MERGED_AT, size)
 
     @merged.setter

@@ -16,7 +16,8 @@ class Alarm:
     The callback may come early, so it must check the time and set the alarm again.
 
     There are two timers, because near deadlines come and go with every frame while a far one stays.
-    Neither timer is moved when its deadline only gets later.
+    A timer is not moved when its deadline only gets later, except that the far one is moved just
+    before it would fire, which costs less than a wake-up.
     """
 
     def __init__(self, callback: Callable[[], None]) -> None:
@@ -30,7 +31,7 @@ class Alarm:
             return
         if self._near.at < NEVER:
             self._near.set(NEVER)
-        if at < self._far.at:
+        if at < self._far.at or self._far.at < now + _NEAR:
             self._far.set(at)
 
     def cancel(self) -> None:

@@ -38,11 +38,13 @@ static PyObject *released(PyObject *result, Py_buffer *buffers, int count) {
 }
 
 /* Defines a kernel whose arguments are all buffers. `name`_in does its work. */
-#define TAKES_BUFFERS(name, count, format)                                                \
-    static PyObject *name(PyObject *Py_UNUSED(module), PyObject *args) {                  \
-        Py_buffer in[4];                                                                  \
-        if (!PyArg_ParseTuple(args, format, &in[0], &in[1], &in[2], &in[3])) return NULL; \
-        return released(name##_in(in), in, count);                                        \
+#define TAKES_BUFFERS(name, count)                                                                \
+    static PyObject *name(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t given) { \
+        if (given != count) return refuse("the arrays do not fit together");                      \
+        Py_buffer in[count];                                                                      \
+        for (int i = 0; i < count; i++)                                                           \
+            if (PyObject_GetBuffer(args[i], &in[i], PyBUF_SIMPLE)) return released(NULL, in, i);  \
+        return released(name##_in(in), in, count);                                                \
     }
 
 /* Makes a bytes object for the caller to fill. CPython aligns its contents to a word. */
@@ -91,7 +93,7 @@ static PyObject *look_up_in(const Py_buffer *in) {
     }
     return result;
 }
-TAKES_BUFFERS(look_up, 4, "y*y*y*y*")
+TAKES_BUFFERS(look_up, 4)
 
 static PyObject *look_up_bytes_in(const Py_buffer *in) {
     const uint8_t *levels = in[0].buf, *curves = in[3].buf;
@@ -109,7 +111,7 @@ static PyObject *look_up_bytes_in(const Py_buffer *in) {
     }
     return with_sum(wire, out, count);
 }
-TAKES_BUFFERS(look_up_bytes, 4, "y*y*y*y*")
+TAKES_BUFFERS(look_up_bytes, 4)
 
 static PyObject *gather_in(const Py_buffer *in) {
     const float *light = in[0].buf;
@@ -123,7 +125,7 @@ static PyObject *gather_in(const Py_buffer *in) {
     for (size_t i = 0; result && i < count; i++) out[i] = index[i] < size ? light[index[i]] : 0;
     return result;
 }
-TAKES_BUFFERS(gather, 2, "y*y*")
+TAKES_BUFFERS(gather, 2)
 
 static PyObject *extract_white_in(const Py_buffer *in) {
     const float *rgb = in[0].buf;
@@ -147,7 +149,7 @@ static PyObject *extract_white_in(const Py_buffer *in) {
     }
     return result;
 }
-TAKES_BUFFERS(extract_white, 2, "y*y*")
+TAKES_BUFFERS(extract_white, 2)
 
 static PyObject *mix_whites_in(const Py_buffer *in) {
     const float *pairs = in[0].buf, *whites = in[1].buf, *gain = in[2].buf;
@@ -166,7 +168,7 @@ static PyObject *mix_whites_in(const Py_buffer *in) {
     }
     return result;
 }
-TAKES_BUFFERS(mix_whites, 3, "y*y*y*")
+TAKES_BUFFERS(mix_whites, 3)
 
 /* ---- Rounding, dither and the current limit ---- */
 
@@ -228,14 +230,13 @@ static PyObject *scale_bytes(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "Si", &in, &parts)) return NULL;
     const uint8_t *bytes = (const uint8_t *)PyBytes_AsString(in);
     Py_ssize_t count = PyBytes_Size(in);
-    if (parts < 0 || parts >= 1 << 20) return refuse("the scale is out of range");
+    if (parts < 0 || parts > 1 << 20) return refuse("the scale is out of range");
     void *contents;
     PyObject *wire = new_bytes(count, &contents);
     if (!wire) return NULL;
     uint8_t *restrict out = contents;
     /* The factor is in two parts, so that every product fits in 16 bits. */
-    uint8_t high = parts >> 12;
-    uint16_t low = (parts & 4095) << 4;
+    uint16_t high = parts >> 12, low = (parts & 4095) << 4;
     for (Py_ssize_t i = 0; i < count; i++) /* VECTORISED */
         out[i] = (uint16_t)(bytes[i] * high + (uint16_t)((uint32_t)bytes[i] * low >> 16)) >> 8;
     return with_sum(wire, out, count);
@@ -247,7 +248,7 @@ static PyObject *scale_with_carry(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "Sii", &in, &parts, &width)) return NULL;
     const uint8_t *bytes = (const uint8_t *)PyBytes_AsString(in);
     Py_ssize_t count = PyBytes_Size(in);
-    if (parts < 0 || parts >= 1 << 20 || width < 1 || count % width)
+    if (parts < 0 || parts > 1 << 20 || width < 1 || count % width)
         return refuse("the scale is out of range");
     void *contents;
     PyObject *wire = new_bytes(count, &contents);
@@ -260,11 +261,10 @@ static PyObject *scale_with_carry(PyObject *Py_UNUSED(module), PyObject *args) {
     return wire ? with_sum(wire, out, count) : NULL;
 }
 
-static PyObject *sum_bytes(PyObject *Py_UNUSED(module), PyObject *wire) {
-    Py_buffer in;
-    if (PyObject_GetBuffer(wire, &in, PyBUF_SIMPLE) < 0) return NULL;
-    return released(PyLong_FromUnsignedLongLong(add_bytes(in.buf, in.len)), &in, 1);
+static PyObject *sum_bytes_in(const Py_buffer *in) {
+    return PyLong_FromUnsignedLongLong(add_bytes(in->buf, in->len));
 }
+TAKES_BUFFERS(sum_bytes, 1)
 
 /* ---- The dpi picture ---- */
 
@@ -436,6 +436,9 @@ static size_t find_copies(const Batch *batch, Py_ssize_t start, Copy *copies, Re
         for (size_t k = 0; k < count; k++)
             if (taken[k]->part == record->part && taken[k]->assembler == record->assembler)
                 return count;
+        /* The record has left the cache since the last frame, and is about to be written. */
+        for (int k = 0; k < SLOTS; k += 64)
+            __builtin_prefetch(record->latest + k, 1), __builtin_prefetch(record->merged + k, 1);
         copies[count] = (Copy){row, at + batch->slots_at, record->size};
         taken[count++] = record, guess = row + 1;
     }
@@ -578,11 +581,12 @@ static PyObject *merge_records(PyObject *Py_UNUSED(module), PyObject *args) {
 /* ---- The module ---- */
 
 #define KERNEL(name) {#name, name, METH_VARARGS, NULL}
+#define ON_BUFFERS(name) {#name, (PyCFunction)(void (*)(void))name, METH_FASTCALL, NULL}
 static PyMethodDef kernels[] = {
-    KERNEL(look_up),      KERNEL(look_up_bytes),    KERNEL(gather),       KERNEL(extract_white),
-    KERNEL(mix_whites),   KERNEL(round_levels),     KERNEL(dither),       KERNEL(scale_bytes),
-    KERNEL(draw_picture), KERNEL(scale_with_carry), KERNEL(store_levels), KERNEL(match_packets),
-    KERNEL(merge_records), {"sum_bytes", sum_bytes, METH_O, NULL}, {NULL, NULL, 0, NULL}};
+    ON_BUFFERS(look_up), ON_BUFFERS(look_up_bytes), ON_BUFFERS(gather), ON_BUFFERS(extract_white),
+    ON_BUFFERS(mix_whites), ON_BUFFERS(sum_bytes), KERNEL(round_levels), KERNEL(dither),
+    KERNEL(scale_bytes), KERNEL(scale_with_carry), KERNEL(draw_picture), KERNEL(match_packets),
+    KERNEL(store_levels), KERNEL(merge_records), {NULL, NULL, 0, NULL}};
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_compiled", .m_size = -1,
                                  .m_methods = kernels};

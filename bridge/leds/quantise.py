@@ -34,12 +34,16 @@ def fit(wire: bytes, byte_sum: int, width: int, max_sum: float) -> tuple[bytes, 
 
     `byte_sum` is the frame's present sum, which must be more. Return the new frame and its sum.
     """
-    parts = int(max_sum / byte_sum * _JUST_UNDER_WHOLE) if max_sum > 0 else 0
+    if max_sum <= 0:
+        return bytes(len(wire)), 0
+    parts = int(max_sum / byte_sum * _JUST_UNDER_WHOLE)
     # The exact scale lies between this and the next. The next keeps a level that just fits.
-    scaled = kernels.scale_bytes(wire, parts + 1 if 0 < parts < SCALE_PARTS - 1 else parts)
+    scaled = kernels.scale_bytes(wire, parts + 1)
+    if _MIN_BUDGET_USED * max_sum <= scaled[1] <= max_sum:
+        return scaled
     if scaled[1] > max_sum:
         scaled = kernels.scale_bytes(wire, parts)
-    if scaled[1] >= _MIN_BUDGET_USED * max_sum:
-        return scaled
+        if scaled[1] >= _MIN_BUDGET_USED * max_sum:
+            return scaled
     # Dim frames lose most to rounding, so pass each remainder on to the same slot of the next LED.
     return kernels.scale_with_carry(wire, parts, width)

@@ -5,8 +5,8 @@ than reading ten packets. Bursts repeat, so the size and pace of the last one sh
 has left. A pause takes most of that time. The end of a burst is read at once, so that its frame is
 not delayed.
 
-The pace is measured at each read that leaves packets still to come. A pause that outlasts its burst
-shows only that the pace is higher, so the next pause is shorter.
+The pace is measured at each read. A pause that outlasts its burst shows only that the pace is
+higher, so the next pause is shorter.
 """
 
 from universes.terms import NEVER
@@ -33,6 +33,8 @@ class Bursts:
         # Packets a second within a burst, or 0 if that is not known.
         self._pace = 0.0
         self._has_paused = False
+        # Whether more packets of this burst are expected.
+        self.has_more = False
 
     def pause_after(self, packets: int, now: float, *, awaits_sync: bool) -> float:
         """Count the packets just read, and return the seconds to pause for, which may be 0."""
@@ -46,13 +48,12 @@ class Bursts:
         # A stream with no gaps has no end to wait for.
         is_endless = elapsed > 0.1 and not awaits_sync
         left = NEVER if is_endless else self._previous_count - self._count
-        if left <= 0:
-            if has_paused:
-                self._pace *= _FASTER
-            return 0.0
-        if elapsed >= _LEAST_ELAPSED:
+        self.has_more = left > 0
+        if has_paused and not self.has_more:
+            self._pace *= _FASTER
+        elif elapsed >= _LEAST_ELAPSED and packets:
             self._pace = (self._count - self._first_read_count) / elapsed
-        if not self._pace:
+        if not (self.has_more and self._pace):
             return 0.0
         share = _SHARE_BEFORE_SYNC if awaits_sync else _SHARE
         pause = min(share * left / self._pace, LONGEST_PAUSE)

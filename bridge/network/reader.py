@@ -66,7 +66,10 @@ class InputReader:
                 count += (last_count := self._read_batch(port))
             now = monotonic()
             pause = port.bursts.pause_after(count, now, awaits_sync=self._receiver.is_holding)
-            if not pause or last_count == BATCH or not self._pause(port, pause, now):
+            if last_count in (0, BATCH) or not port.bursts.has_more:
+                break
+            # With no pause, the rest has often come while the start was read.
+            if pause and not self._pause(port, pause, now):
                 break
             if now + pause > began + _LONGEST_TURN:
                 break

@@ -6,6 +6,7 @@ read.
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain as _chain
+from operator import attrgetter
 
 from universes.receiver import Receiver
 from universes.terms import NEVER
@@ -29,6 +30,7 @@ from .supply import Supply
 from .transfer import Transfer
 
 _flatten = _chain.from_iterable
+_transfer_of = attrgetter("transfer")
 
 
 class Pipeline:
@@ -309,5 +311,5 @@ class Pipeline:
                 if staged is not on_supply:
                     touched += staged
                 self._wake_at = min(self._wake_at, supply.wake_at)
-        for chain in touched:
-            chain.transfer.commit()
+        for transfer in dict.fromkeys(map(_transfer_of, touched)):
+            transfer.commit()

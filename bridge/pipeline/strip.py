@@ -96,14 +96,17 @@ class Strip:
     def record_clean_write(self, frame: Frame, free_at: float) -> None:
         """Record a write that succeeded, and during which no other ended."""
         self._previous = old = self.showing
-        self.showing = frame.on_top_of(old) if len(old.wire) > len(frame.wire) else frame
-        self.is_uncertain = self.showing is not frame or bool(self._in_flight)
-        self.is_assumed_lit = False
         self._writes += 1
         if free_at > self.free_at:
             self.free_at = free_at
         if free_at < self.blanked_at:
             self.blanked_at = free_at
+        if self.is_uncertain or self._in_flight or len(old.wire) > len(frame.wire):
+            self.showing = frame.on_top_of(old)
+            self.is_uncertain = self.showing is not frame or bool(self._in_flight)
+            self.is_assumed_lit = False
+        else:
+            self.showing = frame
 
     def load(self, dark: Frame, now: float) -> Load:
         """Return the current that the strip may draw. `dark` is its chain's black frame."""

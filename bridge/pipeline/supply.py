@@ -86,13 +86,17 @@ class Supply:
 
         `check_all` forces a full pass.
         """
-        indexes = [self._index_of[chain] for chain in painted]
-        run_length, run_ends = self._run_length, self._run_ends
+        indexes = list(map(self._index_of.__getitem__, painted))
+        wanted, run_length, run_ends = self._wanted, self._run_length, self._run_ends
+        run_end = now + _STREAM_GAP
         for index, chain in zip(indexes, painted, strict=True):
-            self._wanted[index] = chain.wanted_ma
-            run_length[index] = run_length[index] + 1 if now < run_ends[index] else 1
-            run_ends[index] = now + _STREAM_GAP
-            check_all = check_all or run_length[index] < _STREAM_FRAMES
+            wanted[index] = chain.wanted_ma
+            if now >= run_ends[index]:
+                run_length[index], check_all = 1, True
+            elif run_length[index] < _STREAM_FRAMES:
+                run_length[index] += 1
+                check_all = check_all or run_length[index] < _STREAM_FRAMES
+            run_ends[index] = run_end
         if self.is_blanking:
             if self._keep_dark(indexes, now):
                 return painted

@@ -37,6 +37,8 @@ class Transfer:
         self._rate_sample = (-NEVER, 0)
         self.started = -NEVER
         self.wake: Callable[[], None] = lambda: None
+        # Set for an output that never blocks. It sends one lane's frame, or returns False.
+        self.send_at_once: Callable[[Frame], bool] | None = None
         # The frames for the next commit, by lane.
         self.staged: dict[int, Frame] = {}
         # A bit for each lane with a frame that has not been taken yet.
@@ -59,6 +61,10 @@ class Transfer:
     def commit(self) -> None:
         """Offer all staged frames to the writer at once, and wake it if need be."""
         if not (staged := self.staged):
+            return
+        send = self.send_at_once
+        if send and not (self._waiting or self._must_send) and send(staged[0]):
+            staged.clear()
             return
         with self.lock:
             while staged:

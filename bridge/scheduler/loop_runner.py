@@ -7,6 +7,7 @@ from universes.terms import NEVER
 
 from ..outputs.base import Output
 from ..pi.host import Host
+from ..pipeline.frame import Frame
 from ..pipeline.transfer import REFRESH_INTERVAL
 from .writer import Call, Writer
 
@@ -49,14 +50,19 @@ class LoopRunner:
         self._writer, self._generation, self._device, self._host = writer, generation, device, host
         self._runner_timer = runner_timer
         self._wake_at = NEVER
+        if len(writer.transfer.strips) == 1:
+            writer.transfer.send_at_once = self._send_at_once
+
+    def _send_at_once(self, frame: Frame) -> bool:
+        """Send a new frame if it is due, and the timer is already set in time for its refresh."""
+        now = self._runner_timer.now()
+        return self._wake_at <= now + REFRESH_INTERVAL and self._writer.write_at_once(
+            self._device, frame, now
+        )
 
     def wake(self) -> None:
         """Make every call that is due, then schedule the next wake-up."""
         writer, now = self._writer, self._runner_timer.now()
-        is_written = writer.write_at_once(self._device, now)
-        if is_written and self._wake_at <= now + REFRESH_INTERVAL:
-            # Nothing more is due until the refresh, and the timer is already set for before that.
-            return
         while isinstance(step := writer.next_call(self._generation, now), Call):
             writer.finish(step, step.make(self._device, self._host), now)
         if step is not None and step < self._wake_at:

@@ -133,6 +133,7 @@ class Writer:
         self._tried = False
         self._retry_at, self._backoff = -NEVER, FIRST_RETRY
         self._abandon_at = NEVER
+        transfer.send_at_once = None
         transfer.wake = start(self, self._generation)
 
     @property
@@ -190,30 +191,33 @@ class Writer:
                 self.state = _TRANSITIONS[state]["end"]
                 # Break a reference cycle, which would keep the output's buffers until the next full
                 # garbage collection.
-                transfer.wake = lambda: None
+                transfer.wake, transfer.send_at_once = lambda: None, None
                 return None
             if dark or goal is Goal.SUSPEND or (goal is Goal.READY and self._tried):
                 return NEVER
             return self._begin("open", now) if now >= self._retry_at else self._retry_at
 
-    def write_at_once(self, device: Output, now: float) -> bool:
-        """Write a due frame to a device that never blocks. Return False if `next_call` is needed.
+    def write_at_once(self, device: Output, frame: Frame, now: float) -> bool:
+        """Write a frame to a one-lane device that never blocks. Return False if it must wait.
 
         No other thread can see such a write in flight, so it goes from IDLE to IDLE in one step.
         """
         transfer = self.transfer
+        [strip] = transfer.strips
         with self._lock:
-            if self.state != IDLE or self.goal is not _SEND or self.fault or now < transfer.due:
+            if self.state != IDLE or self.goal is not _SEND or self.fault:
                 return False
-            frames = transfer.take()
+            if now < transfer.started + transfer.interval or now < strip.free_at:
+                return False
+            transfer.latest[0] = strip.offered = frame
             try:
-                started = device.write(list(map(_WIRE, frames)))
+                started = device.write((frame.wire,))
             except Exception as error:
-                failed = self._begin("write", now, frames), error
+                failed = self._begin("write", now, (frame,)), error
             else:
-                for strip, frame in zip(transfer.strips, frames):  # noqa: B905
-                    strip.record_clean_write(frame, started + transfer.period)
-                transfer.record_sent(started)
+                strip.record_clean_write(frame, started + transfer.period)
+                transfer.started = started
+                transfer.frames += 1
                 return True
         self.finish(*failed, now)
         return False

@@ -87,6 +87,9 @@ def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
         missing = tuple(number for number in chain.plan.universes if number not in covered)
         return Trouble(TroubleReason.SILENT, missing) if missing else None
     timeout = min(chain.plan.settings.on_loss.timeout, LONGEST_SILENCE)
+    pairs = list(zip(chain.universes, chain.plan.slots_by_universe, strict=True))
+    if all(u.is_plainly_live(now - timeout, last) for u, (_, last) in pairs):
+        return None
     silent = tuple(u.number for u in chain.universes if _is_silent(u, now - timeout))
     if len(silent) == len(chain.universes):
         return Trouble(TroubleReason.LOST if chain.loss.heard else TroubleReason.WAITING, silent)
@@ -94,7 +97,6 @@ def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
         return Trouble(TroubleReason.FROZEN, frozen)
     if silent:
         return Trouble(TroubleReason.SILENT, silent)
-    pairs = zip(chain.universes, chain.plan.slots_by_universe, strict=True)
     if short := [u for u, reads in pairs if _is_merged(u) and not u.drives_all(*reads)]:
         return Trouble(
             TroubleReason.SHORT, tuple(u.number for u in short), _likely_size(short, chain)

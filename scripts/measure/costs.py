@@ -46,17 +46,22 @@ def turns_of(load: Load, *starts: Start) -> tuple[NDArray[np.float64], NDArray[n
     """Return each receiver's ms of CPU a frame in each turn, and its share of lost packets.
 
     The receivers take turns at the load, so that a slow period of the machine affects all alike.
-    The first must be the bridge.
+    Each turn is in two halves, and the second has the reverse order. The first must be the bridge.
     """
-    turn = replace(load, seconds=SETTLING_SECONDS + load.seconds / 2)
+    turn = replace(load, seconds=SETTLING_SECONDS + load.seconds / 4)
     with ExitStack() as stack:
         labs = [stack.enter_context(Lab()) for _ in starts]
         pairs = [(lab, start(lab, load.universes)) for start, lab in zip(starts, labs, strict=True)]
-        # The bridge goes last, so that its chains are still live when its status is read.
-        rounds = [[take_turn(*pair, turn) for pair in pairs[::-1]][::-1] for _ in range(TURNS)]
+        rounds = []
+        for _ in range(TURNS):
+            # The bridge goes last, so that its chains are still live when its status is read.
+            there = [take_turn(*pair, turn) for pair in pairs]
+            back = [take_turn(*pair, turn) for pair in pairs[::-1]][::-1]
+            rounds.append(np.mean([there, back], axis=0))
         chains = labs[0].status()["chains"]
     shares, received, sent = np.transpose(rounds)
-    if any(c["frames"] < 0.9 * min(load.fps, c["top_fps"]) * turn.seconds * TURNS for c in chains):
+    seconds = turn.seconds * 2 * TURNS
+    if any(c["frames"] < 0.9 * min(load.fps, c["top_fps"]) * seconds for c in chains):
         report("a chain showed under 90% of its frames", met=False)
     if not any(chain["limited"] for chain in chains):
         report("the supply was not limiting", met=False)

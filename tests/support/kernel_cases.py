@@ -74,7 +74,7 @@ def dither(rng):
 
 
 def scale_bytes(rng):
-    parts = rng.choice([0, 1, 4095, 4096, (1 << 20) - 1, *[rng.randrange(1 << 20)] * 5])
+    parts = rng.choice([0, 1, 4095, 4096, (1 << 20) - 1, 1 << 20, *[rng.randrange(1 << 20)] * 5])
     return bytes(range(256)) + rng.randbytes(_size(rng)), parts
 
 

@@ -5,6 +5,7 @@ like any unsynchronised sender, with each packet offset standing for a universe.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -74,6 +75,11 @@ class _Block(FramePart):
         self.offset, self.sequence_sent = offset, -1
 
 
+def _is_one_run(blocks: list[_Block], sizes: list[int]) -> bool:
+    offsets = [block.offset for block in blocks]
+    return bool(blocks) and offsets == list(accumulate(sizes[:-1], initial=offsets[0]))
+
+
 class _SenderBuffer:
     """One sender's buffer, which persists from frame to frame."""
 
@@ -91,6 +97,9 @@ class _SenderBuffer:
         self._changed: list[tuple[int, int]] = []
         # The end of the furthest data that the sender has ever sent.
         self._end = 0
+        # The last frame's blocks and their sizes, and whether each starts where the last one ends.
+        self._shape: tuple[list[_Block], list[int]] = [], []
+        self._is_one_run = False
         # What the last frame's streams depended on, and the copies that would repeat that frame.
         self._repeat: tuple[tuple[int, ...], bytes] = (), b""
 
@@ -130,14 +139,18 @@ class _SenderBuffer:
 
         Return the index of the first that is not. The result is the same as `receive` gives.
         """
-        sync_buffer, blocks, map_start = self.sync_buffer, self._blocks, self._map.start
+        sync_buffer, blocks = self.sync_buffer, self._blocks
         if not (self._is_numbered and sync_buffer.holding and sync_buffer.deadline < NEVER):
             return start
-        held, index = sync_buffer.held, start
+        held, index, mapped = sync_buffer.held, start, range(self._map.start, self._map.end)
         for offset, sequence, channels in ddp.unpushed_writes(batch, start):
             block = blocks.get(offset)
-            is_new = block and sequence != block.sequence_sent and block not in held
-            if not (block and is_new and map_start <= offset < self._map.end):
+            if (
+                not block
+                or sequence == block.sequence_sent
+                or block in held
+                or offset not in mapped
+            ):
                 break
             self._sequence = block.sequence_sent = sequence
             block.seen_before, block.last_seen = block.last_seen, now
@@ -216,7 +229,13 @@ class _SenderBuffer:
 
     def _store_all(self, frame: dict[_Block, bytes]) -> tuple[int, int]:
         """Store a frame's packets, and return the span that has changed since the last commit."""
-        spans = [self._store(block.offset, data) for block, data in frame.items()]
+        shape = list(frame), list(map(len, frame.values()))
+        if shape != self._shape:
+            self._shape, self._is_one_run = shape, _is_one_run(*shape)
+        if self._is_one_run:
+            spans = [self._store(shape[0][0].offset, b"".join(frame.values()))]
+        else:
+            spans = [self._store(block.offset, data) for block, data in frame.items()]
         starts, ends = zip(*spans, *self._changed, strict=True)
         self._changed = [(min(starts), max(ends))]
         return self._changed[0]

@@ -97,7 +97,7 @@ FRAMES, PINS = (bytes(3), *[b""] * 23), np.ones(8, np.uint32)
         ("mix_whites", (np.array([1, np.nan], np.float32), CURVE, CURVE[:1])),
         ("mix_whites", (CURVE[:2], CURVE, CURVE[:2])),
         ("dither", (CURVE, 1, bytearray(510))),
-        ("scale_bytes", (b"a", 1 << 20)),
+        ("scale_bytes", (b"a", (1 << 20) + 1)),
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(3 * 256 - 1), 1, 64, 256)),
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(9999), 1, 65, 512)),
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(9999), 1, 64, 255)),
