@@ -315,24 +315,29 @@ static size_t find_high_pins(const Picture *picture, size_t at, uint32_t *high) 
     return next_end;
 }
 
-/* Each line is built in the cache and copied whole, since the screen is slow to write in pieces. */
+/* Each line is built in the cache and copied whole, since the screen is slow to write in pieces.
+ * It starts as the line before, so only the clocks that carry data are drawn, until a lane ends. */
 static void draw(const Picture *picture) {
-    uint32_t words[8][CHUNK], line[LONGEST_LINE + 4], high[MOST_CLOCKS], data[MOST_CLOCKS];
-    size_t clocks = picture->clocks, at = 0, next_end = 0;
-    memcpy(data, picture->data, sizeof data);
+    uint32_t words[8][CHUNK], line[LONGEST_LINE], high[MOST_CLOCKS];
+    size_t clocks = picture->clocks, at = 0, next_end = 0, all_until = 0, first = 0, end = clocks;
+    while (first < end && !picture->data[first]) first++;
+    while (first < end && !picture->data[end - 1]) end--;
     for (size_t row = 0; at < picture->longest; row++) {
-        uint32_t *bit = line;
         for (size_t byte = 0; byte < picture->line_bytes; byte++, at++) {
             if (at % CHUNK == 0) transpose(picture, at, words);
-            if (at == next_end) next_end = find_high_pins(picture, at, high);
-            for (int b = 7; b >= 0; b--, bit += clocks) {
-                uint32_t word = words[b][at % CHUNK];
-                /* Four clocks at a time. The next bit overwrites any that are spare. */
-                for (size_t c = 0; c < clocks; c += 4) {
-                    uint32_t four[4];
+            if (at == next_end)
+                next_end = find_high_pins(picture, at, high), all_until = at + picture->line_bytes;
+            /* Four clocks at a time. The last four may overlap those before. */
+            bool all = at < all_until;
+            for (size_t c = all ? 0 : first; c < (all ? clocks : end); c += 4) {
+                size_t from = c + 4 < clocks ? c : clocks - 4;
+                uint32_t data[4], always[4], four[4], *bit = line + byte * 8 * clocks + from;
+                memcpy(data, picture->data + from, 16), memcpy(always, high + from, 16);
+                for (int b = 7; b >= 0; b--, bit += clocks) {
+                    uint32_t word = words[b][at % CHUNK];
                     for (int k = 0; k < 4; k++)
-                        four[k] = (word & data[c + k]) | high[c + k]; /* VECTORISED */
-                    memcpy(bit + c, four, sizeof four);
+                        four[k] = (word & data[k]) | always[k]; /* VECTORISED */
+                    memcpy(bit, four, sizeof four);
                 }
             }
         }
@@ -344,7 +349,7 @@ static PyObject *draw_picture_in(const Py_buffer *in, PyObject *frames, const Py
     Picture picture = {.clocks = in[0].len / 4, .screen = in[2].buf};
     Py_ssize_t line_bytes = shape[0], width = shape[1], pitch = shape[2];
     if (PyTuple_Size(frames) != LANES || in[0].len % 4 || in[1].len != in[0].len ||
-        picture.clocks < 1 || picture.clocks > MOST_CLOCKS || line_bytes < 1 ||
+        picture.clocks < 4 || picture.clocks > MOST_CLOCKS || line_bytes < 1 ||
         line_bytes > LONGEST_LINE / 8 / (Py_ssize_t)picture.clocks || width < 1 ||
         width > line_bytes * 8 * (Py_ssize_t)picture.clocks || pitch < width * 4)
         return refuse("the arrays do not fit together");

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from mmap import mmap
+from operator import itemgetter
 
 import numpy as np
 
@@ -31,14 +32,18 @@ class Picture:
     """
 
     def __init__(self, raster: Raster, mode: Mode, lanes: Sequence[Lane]) -> None:
-        self._lanes, self._line_bytes, self._width = lanes, raster.line_bits // 8, mode.width
+        self._line_bytes, self._width = raster.line_bits // 8, mode.width
         self._sizes = [lane.size for lane in lanes]
         # For each clock of a bit, a mask of the pins that are high, and of those that carry data.
-        self._high_pins, self._data_pins = np.zeros((2, raster.bit_clocks), np.uint32)
+        high_pins, data_pins = np.zeros((2, raster.bit_clocks), np.uint32)
         for lane in lanes:
             zero, one = lane.highs
-            self._high_pins[1 : 1 + zero] |= 1 << lane.bit
-            self._data_pins[1 + zero : 1 + one] |= 1 << lane.bit
+            high_pins[1 : 1 + zero] |= 1 << lane.bit
+            data_pins[1 + zero : 1 + one] |= 1 << lane.bit
+        self._high_pins, self._data_pins = high_pins.tobytes(), data_pins.tobytes()
+        # Picks each bit's frame from the lanes' frames and a last, empty one.
+        lane_of = {lane.bit: index for index, lane in enumerate(lanes)}
+        self._by_bit = itemgetter(*(lane_of.get(bit, len(lanes)) for bit in range(LANES)))
 
     def draw(self, frames: Sequence[bytes], screen: mmap | bytearray, pitch: int) -> None:
         """Draw one frame for each lane, on a screen whose rows are `pitch` bytes apart.
@@ -47,12 +52,9 @@ class Picture:
         """
         if list(map(len, frames)) != self._sizes:
             raise ValueError("the frames do not fit the lanes")
-        by_bit = [b""] * LANES
-        for lane, frame in zip(self._lanes, frames, strict=True):
-            by_bit[lane.bit] = frame
         with memoryview(screen)[pitch:] as from_second_row:
             kernels.draw_picture(
-                tuple(by_bit),
+                self._by_bit((*frames, b"")),
                 self._high_pins,
                 self._data_pins,
                 from_second_row,

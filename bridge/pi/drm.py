@@ -75,6 +75,8 @@ class Card:
 
     def __init__(self, path: Path) -> None:
         self._fd = os.open(path, os.O_RDWR)
+        self._poller = select.poll()
+        self._poller.register(self._fd, select.POLLIN)
         self._connector = self._crtc = 0
         self._maps: list[mmap.mmap] = []
 
@@ -152,9 +154,7 @@ class Card:
 
     def wait_for_flip(self) -> float:
         """Wait until the requested buffer is on screen, and return the time of its first scan."""
-        poller = select.poll()
-        poller.register(self._fd, select.POLLIN)
-        if not poller.poll(_FLIP_TIMEOUT * 1000):
+        if not self._poller.poll(_FLIP_TIMEOUT * 1000):
             raise OSError(errno.ETIMEDOUT, "the display has stopped scanning")
         kind, _, _, seconds, microseconds, _, _ = _EVENT.unpack(os.read(self._fd, _EVENT.size))
         if kind != _FLIP_COMPLETE:

@@ -88,12 +88,14 @@ def sum_bytes(rng):
 
 
 def draw_picture(rng):
-    clocks, line_bytes = rng.choice([5, 8, 10, 13, 24]), rng.choice([1, 8, 12])
+    clocks, line_bytes = rng.choice([4, 5, 8, 10, 13, 24]), rng.choice([1, 8, 12])
     frames = tuple(rng.randbytes(_size(rng) % 600 * (rng.random() < 0.7)) for _ in range(24))
     width = line_bytes * 8 * clocks - rng.randrange(2)
     pitch = 4 * (width + rng.choice([0, 7]))
     screen = bytearray(b"\x55" * pitch * (max(map(len, frames)) // line_bytes + 2))
     high, data = (_indexes(rng, clocks, 1 << 24) for _ in range(2))
+    first, end = sorted(4 * rng.randint(0, clocks) for _ in range(2))
+    data = bytes(first) + data[first:end] + bytes(len(data) - end)
     return frames, high, data, screen, line_bytes, width, pitch
 
 

@@ -102,6 +102,7 @@ FRAMES, PINS = (bytes(3), *[b""] * 23), np.ones(8, np.uint32)
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(9999), 1, 65, 512)),
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(9999), 1, 64, 255)),
         ("draw_picture", (FRAMES, PINS, PINS, bytearray(9999), 65, 64, 256)),
+        ("draw_picture", (FRAMES, PINS[:3], PINS[:3], bytearray(9999), 1, 24, 256)),
         ("match_packets", (b"", bytes(39), 20, [20, 20], 0, {}, 1, 4)),
         ("match_packets", (b"", bytes(40), 20, [20, 20], -1, {}, 1, 4)),
         ("match_packets", (b"", bytes(40), 20, [20, 20], 0, {}, 4, 4)),
