@@ -14,6 +14,8 @@ enum { SLOTS = 512, LANES = 24, LONGEST_LINE = 4096, MOST_CLOCKS = 256, CHUNK = 
 
 /* ---- Arguments and results ---- */
 
+static const char MISFIT[] = "the arrays do not fit together";
+
 static PyObject *refuse(const char *problem) {
     PyErr_SetString(PyExc_ValueError, problem);
     return NULL;
@@ -40,7 +42,7 @@ static PyObject *released(PyObject *result, Py_buffer *buffers, int count) {
 /* Defines a kernel whose arguments are all buffers. `name`_in does its work. */
 #define TAKES_BUFFERS(name, count)                                                                \
     static PyObject *name(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t given) { \
-        if (given != count) return refuse("the arrays do not fit together");                      \
+        if (given != count) return refuse(MISFIT);                                                \
         Py_buffer in[count];                                                                      \
         for (int i = 0; i < count; i++)                                                           \
             if (PyObject_GetBuffer(args[i], &in[i], PyBUF_SIMPLE)) return released(NULL, in, i);  \
@@ -80,7 +82,7 @@ static PyObject *look_up_in(const Py_buffer *in) {
     size_t curve_count = in[3].len / (256 * 4);
     if (!is_array(&in[2], 4, 1) || !period || !is_array(&in[1], 4, period) ||
         !is_array(&in[3], 4, 256))
-        return refuse("the arrays do not fit together");
+        return refuse(MISFIT);
     void *contents;
     PyObject *result = new_bytes(count * 4, &contents);
     float *out = contents;
@@ -100,11 +102,12 @@ static PyObject *look_up_bytes_in(const Py_buffer *in) {
     const uint32_t *positions = in[1].buf, *numbers = in[2].buf;
     size_t size = in[0].len, count = in[1].len / 4, curve_count = in[3].len / 256;
     if (!is_array(&in[1], 4, 1) || !is_array(&in[2], 4, 1) || in[2].len != in[1].len)
-        return refuse("the arrays do not fit together");
+        return refuse(MISFIT);
     void *contents;
     PyObject *wire = new_bytes(count, &contents);
     if (!wire) return NULL;
     uint8_t *restrict out = contents;
+#pragma GCC unroll 8
     for (size_t i = 0; i < count; i++) {
         if (positions[i] >= size || numbers[i] >= curve_count) return refuse_index(wire);
         out[i] = curves[(size_t)numbers[i] * 256 + levels[positions[i]]];
@@ -117,8 +120,7 @@ static PyObject *gather_in(const Py_buffer *in) {
     const float *light = in[0].buf;
     const uint32_t *index = in[1].buf;
     size_t size = in[0].len / 4, count = in[1].len / 4;
-    if (!is_array(&in[0], 4, 1) || !is_array(&in[1], 4, 1))
-        return refuse("the arrays do not fit together");
+    if (!is_array(&in[0], 4, 1) || !is_array(&in[1], 4, 1)) return refuse(MISFIT);
     void *contents;
     PyObject *result = new_bytes(count * 4, &contents);
     float *out = contents;
@@ -131,8 +133,7 @@ static PyObject *extract_white_in(const Py_buffer *in) {
     const float *rgb = in[0].buf;
     size_t count = in[0].len / 12;
     float gain[4];
-    if (!is_array(&in[0], 4, 3) || in[1].len != sizeof gain)
-        return refuse("the arrays do not fit together");
+    if (!is_array(&in[0], 4, 3) || in[1].len != sizeof gain) return refuse(MISFIT);
     memcpy(gain, in[1].buf, sizeof gain);
     void *contents;
     PyObject *result = new_bytes(count * 16, &contents);
@@ -156,7 +157,7 @@ static PyObject *mix_whites_in(const Py_buffer *in) {
     size_t count = in[0].len / 8, width = in[2].len / 4;
     if (!is_array(&in[0], 4, 2) || !is_array(&in[2], 4, 1) || width < 1 || width > 4 ||
         !is_array(&in[1], 4, 1) || (size_t)in[1].len != 256 * width * 4)
-        return refuse("the arrays do not fit together");
+        return refuse(MISFIT);
     void *contents;
     PyObject *result = new_bytes(count * width * 4, &contents);
     float *out = contents;
@@ -182,7 +183,7 @@ static PyObject *round_levels(PyObject *Py_UNUSED(module), PyObject *args) {
     Py_buffer in;
     float master;
     if (!PyArg_ParseTuple(args, "y*f", &in, &master)) return NULL;
-    if (!is_array(&in, 4, 1)) return released(refuse("the arrays do not fit together"), &in, 1);
+    if (!is_array(&in, 4, 1)) return released(refuse(MISFIT), &in, 1);
     const float *light = in.buf;
     size_t count = in.len / 4;
     void *contents;
@@ -199,7 +200,7 @@ static PyObject *dither_in(const Py_buffer *in, float master) {
     uint16_t *errors = in[1].buf;
     size_t count = in[0].len / 4;
     if (!is_array(&in[0], 4, 1) || !is_array(&in[1], 2, 1) || (size_t)in[1].len != count * 2)
-        return refuse("the arrays do not fit together");
+        return refuse(MISFIT);
     void *contents;
     PyObject *wire = new_bytes(count, &contents);
     if (!wire) return NULL;
@@ -352,7 +353,7 @@ static PyObject *draw_picture_in(const Py_buffer *in, PyObject *frames, const Py
         picture.clocks < 4 || picture.clocks > MOST_CLOCKS || line_bytes < 1 ||
         line_bytes > LONGEST_LINE / 8 / (Py_ssize_t)picture.clocks || width < 1 ||
         width > line_bytes * 8 * (Py_ssize_t)picture.clocks || pitch < width * 4)
-        return refuse("the arrays do not fit together");
+        return refuse(MISFIT);
     picture.line_bytes = line_bytes, picture.width = width, picture.pitch = pitch;
     memcpy(picture.high, in[0].buf, in[0].len);
     memcpy(picture.data, in[1].buf, in[1].len);
@@ -428,8 +429,8 @@ static size_t find_copies(const Batch *batch, Py_ssize_t start, Copy *copies, Re
     size_t count = 0;
     int64_t guess = NONE;
     for (Py_ssize_t i = start; i < PyList_Size(batch->lengths) && count < MOST_MATCHED; i++) {
-        PyObject *item = PyList_GetItem(batch->lengths, i);
-        Py_ssize_t length = PyLong_AsSsize_t(item), at = i * batch->stride;
+        Py_ssize_t length = PyLong_AsSsize_t(PyList_GetItem(batch->lengths, i));
+        Py_ssize_t at = i * batch->stride;
         if (length < batch->slots_at) break;
         const uint8_t *packet = (const uint8_t *)batch->packets.buf + at;
         int64_t row = row_of(batch, packet, guess);
@@ -468,7 +469,7 @@ static PyObject *match_packets_in(const Batch *batch, Py_ssize_t start) {
         batch->slots_at > HEADER_SIZE || batch->stride < batch->slots_at ||
         batch->packets.len > UINT32_MAX ||
         PyList_Size(batch->lengths) > batch->packets.len / batch->stride)
-        return refuse("the arrays do not fit together");
+        return refuse(MISFIT);
     Copy copies[MOST_MATCHED];
     Record *taken[MOST_MATCHED];
     size_t count = find_copies(batch, start, copies, taken);

@@ -10,7 +10,6 @@ import ctypes
 import os
 import select
 import time
-from collections.abc import Iterable
 
 # Neither call waits, so they keep the GIL.
 _libc = ctypes.PyDLL(None, use_errno=True)
@@ -29,18 +28,21 @@ class PauseTimer:
         if self._fd < 0:
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
         self._times = _Times()
+        self._poller = select.poll()
+        self._interrupters: list[int] | None = None
 
     def start(self, seconds: float) -> None:
         """Set the time until it expires, which must be under a second."""
         self._times[3] = max(1, int(seconds * 1e9))
         _set_time(self._fd, 0, self._times, None)
 
-    def wait(self, interrupters: Iterable[int]) -> bool:
+    def wait(self, interrupters: list[int]) -> bool:
         """Wait for it to expire. Return False as soon as one of these descriptors can be read."""
-        poller = select.poll()
-        for fd in (self._fd, *interrupters):
-            poller.register(fd, select.POLLIN)
-        return poller.poll(_LONGEST_WAIT) == [(self._fd, select.POLLIN)]
+        if interrupters != self._interrupters:
+            self._poller, self._interrupters = select.poll(), interrupters
+            for fd in (self._fd, *interrupters):
+                self._poller.register(fd, select.POLLIN)
+        return self._poller.poll(_LONGEST_WAIT) == [(self._fd, select.POLLIN)]
 
     def close(self) -> None:
         if self._fd >= 0:

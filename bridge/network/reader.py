@@ -18,7 +18,7 @@ _MOST_BATCHES_BEFORE_A_TIMEOUT = 32
 # This lets finished frames go out, however many packets are queued.
 _MOST_PACKETS_BEFORE_PAINTING = 4 * BATCH
 # No more pauses begin this many seconds after a read has, so that the loop gets its turn.
-_LONGEST_TURN = 0.001
+_LONGEST_TURN = 0.0015
 
 
 class InputReader:
@@ -66,12 +66,10 @@ class InputReader:
                 count += (last_count := self._read_batch(port))
             now = monotonic()
             pause = port.bursts.pause_after(count, now, awaits_sync=self._receiver.is_holding)
-            if last_count in (0, BATCH) or not port.bursts.has_more:
+            if last_count in (0, BATCH) or not port.bursts.has_more or now > began + _LONGEST_TURN:
                 break
             # With no pause, the rest has often come while the start was read.
             if pause and not self._pause(port, pause, now):
-                break
-            if now + pause > began + _LONGEST_TURN:
                 break
         self.update_pipeline()
 

@@ -136,6 +136,8 @@ class Pipeline:
             chains.update((c, None) for c in self._sequence_chains if c.stack.layer is not CONSOLE)
         master_moved = (is_reassigned or self.master.universe in changed) and self._read_master()
         self._paint(self.chains if is_reassigned or master_moved else chains, now)
+        if [supply for supply in self.supplies if supply.postpone_check(now)]:
+            self._find_next_wake()
         if self.on_frame:
             self.on_frame(changed, now)
 
@@ -153,8 +155,7 @@ class Pipeline:
             self.follow_overrides(now)
         due = [supply for supply in self.supplies if supply.is_due(now)]
         self._paint([chain for chain in self.chains if chain.is_due(now)], now, due)
-        wakes = [part.wake_at for group in (self.chains, self.supplies) for part in group]
-        self._wake_at = min([*wakes, self.overrides.ends_at])
+        self._find_next_wake()
 
     def set_override(self, override: Override | None, now: float) -> None:
         """Start a test or a Blackout. `None` releases all of them."""
@@ -190,6 +191,10 @@ class Pipeline:
         Call it when something other than a new frame has changed what the strips may be showing.
         """
         self._paint([c for c in self.chains if c.transfer in transfers], now, self.supplies)
+
+    def _find_next_wake(self) -> None:
+        wakes = [part.wake_at for group in (self.chains, self.supplies) for part in group]
+        self._wake_at = min([*wakes, self.overrides.ends_at])
 
     def _names(self) -> set[str]:
         return {chain.name for chain in self.plan.chains}
@@ -257,6 +262,9 @@ class Pipeline:
             strip.name = plan.name
             for number in plan.universes:
                 self.readers[number].append(chain)
+        # A chain's universes share one list, which saves CPU cache at every frame.
+        shared: dict[tuple[Chain, ...], list[Chain]] = {}
+        self.readers = {n: shared.setdefault(tuple(each), each) for n, each in self.readers.items()}
         self._sequence_chains = [chain for chain in self.chains if chain.stack.has_sequence]
         with self.strips.lock:
             for strip in old_chains:

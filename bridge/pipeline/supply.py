@@ -110,13 +110,22 @@ class Supply:
 
     def is_due(self, now: float) -> bool:
         """Return whether a full pass is due. It is postponed while all chains stream normally."""
-        if (
-            self.wake_at <= now
-            and self._faults_when_normal == self._strips.fault_count
-            and self._all_streaming(now)
-        ):
+        if self.wake_at <= now and self._is_streaming_normally(now):
             self.wake_at = now + _SETTLE_TIME
         return self.wake_at <= now
+
+    def postpone_check(self, now: float) -> bool:
+        """Do as `is_due` would, ahead of a check that is in no hurry. Return whether it did.
+
+        Doing this during a frame costs less than waking for it.
+        """
+        is_near = now + _STREAM_GAP < self.wake_at <= now + 2 * _STREAM_GAP
+        if is_postponed := is_near and self._is_streaming_normally(now):
+            self.wake_at = now + _SETTLE_TIME
+        return is_postponed
+
+    def _is_streaming_normally(self, now: float) -> bool:
+        return self._faults_when_normal == self._strips.fault_count and self._all_streaming(now)
 
     def _keep_dark(self, painted: Collection[int], now: float) -> bool:
         """Stage dark frames if any strip has yet to be blanked. Return whether one has."""

@@ -2,7 +2,6 @@
 
 import threading
 from contextlib import suppress
-from queue import Empty, SimpleQueue
 from time import monotonic
 
 from ..outputs.base import Output
@@ -18,12 +17,14 @@ class ThreadRunner(threading.Thread):
     def __init__(self, writer: Writer, generation: int, device: Output, host: Host) -> None:
         super().__init__(name=f"output {device.title}", daemon=True)
         self._writer, self._generation, self._device, self._host = writer, generation, device, host
-        self._wake_ups: SimpleQueue[None] = SimpleQueue()
+        # It is unlocked while a wake-up is pending. This costs less than an Event or a queue.
+        self._asleep = threading.Lock()
         self.start()
 
     def wake(self) -> None:
-        if self._wake_ups.empty():
-            self._wake_ups.put(None)
+        # Only the event loop calls this, so nothing else can unlock it in between.
+        if self._asleep.locked():
+            self._asleep.release()
 
     def run(self) -> None:
         writer = self._writer
@@ -31,8 +32,7 @@ class ThreadRunner(threading.Thread):
             if isinstance(step, Call):
                 writer.finish(step, step.make(self._device, self._host), monotonic())
             else:
-                with suppress(Empty):
-                    self._wake_ups.get(timeout=min(max(0.0, step - monotonic()), _LONGEST_WAIT))
+                self._asleep.acquire(timeout=min(max(0.0, step - monotonic()), _LONGEST_WAIT))
         # An abandoned runner still has its device open.
         with suppress(OSError):
             self._device.close()

@@ -2,8 +2,10 @@
  * kernel's own structures, paces flips by the mode, and appends what is scanned to CARD.log.
  *
  * While CARD.taken exists another program is master, CARD.stuck makes flips fail, CARD.eager
- * reports them at once, CARD.mute never reports them, and CARD.quiet leaves pictures out of the log.
- * CARD.percent scales the scan's time.
+ * reports them at once, and CARD.mute never reports them. CARD.percent scales the scan's time.
+ *
+ * CARD.quiet is for benchmarks, which must not count this file's own work. From the next change of
+ * mode, it leaves pictures out of the log, and no flip looks for the files above.
  *
  * CARD.board holds 3, 4 or 5. It chooses whose rules apply: vc4's (vc4_crtc.c), or on a Pi 5 RP1's
  * (rp1_dpi.c, rp1_dpi_hw.c). They were read from that source, and not measured. */
@@ -30,7 +32,7 @@ enum { HDMI = 31, DPI = 32, HDMI_CRTC = 41, DPI_CRTC = 42, MOST = 8 };
 enum { MODESET, FLIP, CLOSE, TORN };
 
 static struct card {
-    int fd, probed, buffers, unarmed;
+    int fd, quiet, probed, buffers, unarmed;
     uint32_t pitch[MOST], front, pending;
     struct drm_mode_modeinfo mode;
     double began, period, due;
@@ -52,6 +54,8 @@ static int number(const char *suffix) {
     if (file) fclose(file);
     return value;
 }
+
+static int fault(const char *suffix) { return !card.quiet && number(suffix); }
 
 static double now(void) {
     struct timespec t;
@@ -90,7 +94,7 @@ static size_t size(void) { return 4 * card.mode.hdisplay * card.mode.vdisplay; }
 
 static uint8_t *scan(uint32_t fb) {
     size_t row = 4 * card.mode.hdisplay;
-    if (number(".quiet")) return NULL;
+    if (card.quiet) return NULL;
     uint8_t *picture = malloc(size());
     for (int y = 0; y < card.mode.vdisplay; y++)
         if (pread(card.fd, picture + y * row, row, fb * SLOT + y * card.pitch[fb]) < 0) abort();
@@ -104,11 +108,13 @@ static void record(uint32_t kind, double at, const uint8_t *picture) {
     struct drm_mode_modeinfo *m = &card.mode;
     uint32_t words[] = {kind, m->clock, m->hdisplay, line_clocks(m), m->vdisplay, m->vtotal,
         lit * size()};
-    FILE *log = beside(".log", "a");
+    static FILE *kept;
+    FILE *log = kept ?: beside(".log", "a");
     fwrite(&at, sizeof at, 1, log);
     fwrite(words, sizeof words, 1, log);
     if (lit) fwrite(picture, size(), 1, log);
-    fclose(log);
+    kept = card.quiet && kind != CLOSE ? log : NULL;
+    kept ? fflush(log) : fclose(log);
 }
 
 static void check_untouched(uint32_t fb, uint8_t *was) {
@@ -159,7 +165,7 @@ ssize_t read(int fd, void *data, size_t length) {
 int poll(struct pollfd *fds, nfds_t count, int timeout) {
     static __typeof__(&poll) real;
     if (!real) real = REAL(poll);
-    int silent = count == 1 && card.fd >= 0 && fds->fd == card.fd && (card.unarmed || number(".mute"));
+    int silent = count == 1 && card.fd >= 0 && fds->fd == card.fd && (card.unarmed || fault(".mute"));
     return real(fds, silent ? 0 : count, timeout);
 }
 
@@ -176,7 +182,7 @@ int ioctl(int fd, unsigned long request, ...) {
     /* The firmware's mailbox shares the display's type letter. */
     if (_IOC_TYPE(request) != DRM_IOCTL_BASE || (uint32_t)request == (uint32_t)_IOWR(100, 0, char *))
         return REAL(ioctl)(fd, request, argument);
-    if (fd != card.fd || number(".taken")) return fail(EACCES);
+    if (fd != card.fd || fault(".taken")) return fail(EACCES);
     switch ((uint32_t)request) {
     case DRM_IOCTL_AUTH_MAGIC: return fail(EINVAL);
     case DRM_IOCTL_MODE_GETRESOURCES: {
@@ -223,15 +229,16 @@ int ioctl(int fd, unsigned long request, ...) {
         card.mode = *m, card.began = now(), card.front = it->fb_id;
         card.period = line_clocks(m) * m->vtotal / (m->clock * 1e3) * (number(".percent") ?: 100) / 100;
         if (is_rp1()) start_rp1();
+        card.quiet = number(".quiet");
         record(MODESET, card.began, card.shown = scan(it->fb_id));
         return 0;
     }
     case DRM_IOCTL_MODE_PAGE_FLIP: {
         struct drm_mode_crtc_page_flip *it = argument;
-        if (card.pending || number(".stuck")) return fail(EBUSY);
+        if (card.pending || fault(".stuck")) return fail(EBUSY);
         if (it->flags != DRM_MODE_PAGE_FLIP_EVENT || it->crtc_id != DPI_CRTC) return fail(EINVAL);
         card.due = card.began + ceil((now() - card.began) / card.period) * card.period;
-        if (number(".eager")) card.due -= card.period;
+        if (fault(".eager")) card.due -= card.period;
         record(FLIP, card.due, card.coming = scan(card.pending = it->fb_id));
         return 0;
     }

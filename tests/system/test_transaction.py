@@ -121,6 +121,7 @@ async def test_a_pause_of_the_process_is_not_taken_for_a_loss(live):
     live.send("artnet", packets.artdmx(1, [9] * 3))
     await eventually(lambda: any(live.frame()))
     transfer, staged = live.bridge.pipeline.chains[0].transfer, []
+    transfer.send_at_once = None
     transfer.wake = lambda: staged.append(transfer.latest[0].wire)
     # More than one read's worth comes first, so the timer rings before the chain's packet is read.
     for universe in [2] * 300 + [1]:
