@@ -12,8 +12,6 @@
 
 enum { SLOTS = 512, LANES = 24, LONGEST_LINE = 4096, MOST_CLOCKS = 256, CHUNK = 256 };
 
-/* ---- Arguments and results ---- */
-
 static const char MISFIT[] = "the arrays do not fit together";
 
 static PyObject *refuse(const char *problem) {
@@ -249,8 +247,7 @@ static PyObject *scale_with_carry(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "Sii", &in, &parts, &width)) return NULL;
     const uint8_t *bytes = (const uint8_t *)PyBytes_AsString(in);
     Py_ssize_t count = PyBytes_Size(in);
-    if (parts < 0 || parts > 1 << 20 || width < 1 || count % width)
-        return refuse("the scale is out of range");
+    if (parts < 0 || parts > 1 << 20 || width < 1 || count % width) return refuse(MISFIT);
     void *contents;
     PyObject *wire = new_bytes(count, &contents);
     uint8_t *out = contents;
@@ -583,8 +580,6 @@ static PyObject *merge_records(PyObject *Py_UNUSED(module), PyObject *args) {
     if (rest && !merge_records_in(in, are_new, changed, rest)) Py_CLEAR(rest);
     return released(rest, in, 3);
 }
-
-/* ---- The module ---- */
 
 #define KERNEL(name) {#name, name, METH_VARARGS, NULL}
 #define ON_BUFFERS(name) {#name, (PyCFunction)(void (*)(void))name, METH_FASTCALL, NULL}

@@ -11,7 +11,8 @@ higher, so the next pause is shorter.
 
 from universes.terms import NEVER
 
-SHORTEST_PAUSE, LONGEST_PAUSE = 0.00005, 0.001
+# A shorter pause would cost more than it saves.
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.0002, 0.001
 # A gap this long ends a burst.
 _GAP = 0.004
 # A pause must save at least this many wake-ups.

@@ -115,6 +115,8 @@ class Output(ABC):
     scans: ClassVar[bool] = False
     # When such an output had drawn its last frame, on the monotonic clock.
     drawn_at = 0.0
+    # Such an output's next write need not return before this time, which saves a wake-up.
+    may_rest_until = 0.0
     # Frames are padded to a multiple of this many bytes.
     word_size: ClassVar[int] = 1
     # The most outputs of this driver that one board can run.

@@ -283,6 +283,9 @@ class DpiOutput(Output):
             raise NothingSent(error.errno, error.strerror) from error
         # A refused buffer stays first in line. Otherwise the one on screen would get its turn.
         self._buffers.append(self._buffers.pop(0))
+        if (rest := self.may_rest_until - time.monotonic()) > 0:
+            # The flip's event has its own timestamp, so it loses nothing by being read late.
+            time.sleep(rest)
         return self._card.wait_for_flip()
 
     def _wait_for_next_scan(self) -> float:

@@ -6,6 +6,9 @@ the newest frame is taken `lead` seconds before the next scan.
 The lead is the longest recent time needed to wake and draw, with some to spare, plus a margin for
 the kernel. The kernel's time cannot be measured, so the margin grows whenever a scan is missed by a
 frame that was drawn in time.
+
+In a stream, a write rests until the next frame must be taken, and only then reads when its own scan
+began. The writer's thread then wakes once for each scan.
 """
 
 import math
@@ -26,6 +29,8 @@ class ScanTimer:
         self._began = self._capped_until = -NEVER
         # The start of the scan that a frame is being held for.
         self._target_scan = NEVER
+        # When the write in progress may return, and when the one before it could.
+        self._rest_ends = self._last_rest_ended = 0.0
         self._margin = _FIRST_MARGIN
         # The longest drawing times in this window and in the one before.
         self._longest = self._longest_before = 0.0
@@ -41,12 +46,16 @@ class ScanTimer:
 
     def expect_frame(self, take_at: float, now: float) -> None:
         """Note that a frame is to be taken then. If it is in time, a later scan is a miss."""
-        # A lead of nearly a whole scan leaves no time to hold a frame, but it can still miss.
-        if self._began > -NEVER and (now < take_at or now - self._began < self._period / 4):
+        if now < take_at:
             self._target_scan = min(self._target_scan, take_at + self.lead)
 
     def expect_no_frame(self) -> None:
         self._target_scan = NEVER
+
+    def begin_rest(self, take_at: float) -> float:
+        """Return until when the write of a frame taken then may last: the next scan's take."""
+        self._rest_ends = take_at + self._period if self._began > -NEVER else 0.0
+        return self._rest_ends
 
     def record_start(self, at: float, interval: float, taken: float, drawn: float) -> int:
         """Record that a frame was `taken`, `drawn`, and first scanned `at`, and adjust the lead.
@@ -61,11 +70,15 @@ class ScanTimer:
         if at >= self._window_ends:
             self._longest_before, self._longest = self._longest, 0.0
             self._window_ends = at + _WINDOW
-        self._longest = max(self._longest, drawn - min(taken, target - self.lead))
+        planned = max(target - self.lead, self._last_rest_ended)
+        self._last_rest_ended, self._rest_ends = self._rest_ends, 0.0
+        self._longest = max(self._longest, drawn - min(taken, planned))
         needed = max(self._longest, self._longest_before) * _SPARE + self._margin
         self.lead = min(max(needed, MIN_LEAD), period)
         self._capped_until = max(self._capped_until, at - period) + interval
-        self._began, self._target_scan = at, NEVER
+        # The writer may not look again until the next frame is due, so one is expected from now.
+        self._began = at
+        self._target_scan = self.take_at(at, at) + self.lead
         return missed
 
     def reset(self) -> None:

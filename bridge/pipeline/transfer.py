@@ -109,6 +109,10 @@ class Transfer:
         self.scan.expect_frame(take_at, now)
         return take_at
 
+    def begin_rest(self, due: float) -> float:
+        """Return until when the write that is now due may last, or 0. Call it before `take`."""
+        return self.scan.begin_rest(due) if self.scan and self._took_new and self._waiting else 0.0
+
     def take(self) -> tuple[Frame, ...]:
         """Return the frames to write: those that must be retried, or else the newest."""
         if frames := self._retry_frames:

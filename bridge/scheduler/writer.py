@@ -87,13 +87,15 @@ class Call:
     began: float
     frames: tuple[Frame, ...]
     write_counts: list[int]
-    # When a scanning device had drawn the frames.
+    # When a scanning device's write may return at the earliest, and when it had drawn the frames.
+    may_rest_until: float = 0.0
     drawn: float = NEVER
 
     def make(self, device: Output, host: Host) -> float | Exception:
         """Make the call. Return the time when it began, or the exception that it raised."""
         try:
             if self.frames:
+                device.may_rest_until = self.may_rest_until
                 started = device.write(list(map(_WIRE, self.frames)))
                 self.drawn = device.drawn_at
                 return started
@@ -181,7 +183,12 @@ class Writer:
                 return None
             if state == IDLE and goal is _SEND:
                 due = transfer.due_for_scan(now) if transfer.scan else transfer.due
-                return self._begin("write", now, transfer.take()) if now >= due else due
+                if now < due:
+                    return due
+                may_rest_until = transfer.begin_rest(due)
+                call = self._begin("write", now, transfer.take())
+                call.may_rest_until = may_rest_until
+                return call
             if state == IDLE:
                 return NEVER if goal is Goal.READY else self._darken_or_close(now)
             if state == BROKEN:

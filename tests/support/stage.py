@@ -57,7 +57,7 @@ class PlayedThread:
                 raise self._outcome
             self.at = now + self._writer.output.period * (self._blocks and bool(self.call.frames))
             if isinstance(self._outcome, float):
-                self.at = max(self.at, self._outcome)
+                self.at = max(self.at, self._outcome, self.call.may_rest_until)
         if self.at <= now:
             call, outcome, self.call, self._outcome = self.call, self._outcome, None, None
             self._writer.finish(call, outcome, now)

@@ -50,6 +50,14 @@ def test_a_slow_board_misses_no_scan_once_it_has_settled(encoding, flipping):
     assert missed_scans(stage, period, since=stage.now - 44) == 0
 
 
+def test_the_lead_grows_only_as_far_as_a_slower_drawing_needs():
+    stage, _ = scanning()
+    count_up(stage, 1, fps=40)
+    stage.bench.encoding = 0.008
+    count_up(stage, 2, fps=40)
+    assert 0.008 < stage.pipeline.chains[0].transfer.scan.lead < 0.011
+
+
 def test_the_lead_covers_the_slowest_recent_frame_and_shrinks_when_that_is_past():
     stage, period = scanning()
     scan = stage.pipeline.chains[0].transfer.scan
@@ -109,14 +117,16 @@ def test_a_supply_lights_although_a_first_flip_is_refused():
     assert any(stage.shown(1))
 
 
-def test_a_stream_wakes_the_writer_only_when_it_starts():
+def test_a_stream_wakes_the_writer_once_for_each_scan():
     stage, _ = scanning()
     transfer, wakes = stage.pipeline.chains[0].transfer, []
     count_up(stage, 1, fps=40)
     wake, transfer.wake = transfer.wake, lambda: wakes.append(wake())
+    [thread], times = stage.runtime.threads, set()
+    turn, thread.turn = thread.turn, lambda now: (times.add(round(now, 6)), turn(now))
     frames = transfer.frames
     count_up(stage, 2, fps=40)
-    assert transfer.frames - frames > 60
+    assert len(times) - 2 <= transfer.frames - frames > 60
     assert len(wakes) <= 1
 
 
