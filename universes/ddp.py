@@ -4,6 +4,7 @@ import json
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 from .batch import Batch
@@ -45,15 +46,25 @@ def decode_plain(packet: bytes) -> Write | None:
 
 
 def unpushed_writes(batch: Batch, start: int) -> Iterator[tuple[int, int, bytes]]:
-    """Yield the offset, sequence and channels of packets, while each is plain and has no push."""
+    """Yield the offset, sequence and channels of packets, while each is plain and has no push.
+
+    It also stops at a packet of another length than the first.
+    """
     buffer, stride, lengths, _, _ = batch
-    header_size, unpack, at = _HEADER.size, _HEADER.unpack_from, start * stride
-    for length in lengths[start:]:
-        flags, sequence, _, destination, offset, size = unpack(buffer, at)
-        if flags != _VERSION or destination != _DISPLAY or not 0 < size == length - header_size:
+    if (
+        start == len(lengths)
+        or not 0 < (size := lengths[start] - _HEADER.size) <= stride - _HEADER.size
+    ):
+        return
+    count = len(list(takewhile(lengths[start].__eq__, lengths[start:])))
+    packets = buffer[start * stride : (start + count) * stride]
+    layout = f"{_HEADER.format}{size}s{stride - _HEADER.size - size}x"
+    for flags, sequence, _, destination, offset, length, channels in struct.iter_unpack(
+        layout, packets
+    ):
+        if flags != _VERSION or destination != _DISPLAY or length != size:
             return
-        yield offset, sequence & 15, buffer[at + header_size : at + length].tobytes()
-        at += stride
+        yield offset, sequence & 15, channels
 
 
 def decode(packet: bytes) -> Write | Query:

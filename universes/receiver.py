@@ -65,7 +65,7 @@ class Receiver:
     @property
     def deadline(self) -> float:
         """When `advance` must next be called."""
-        deadline = self._table.sweep_at
+        deadline = min(self._table.sweep_at, self._ddp.deadline)
         for assembler in self._table.open_assemblers:
             deadline = min(deadline, assembler.deadline)
         for sync_buffer in self._table.filling_sync_buffers:
@@ -93,11 +93,10 @@ class Receiver:
                 self.diagnostics.tolerate(
                     (stream.kind if stream else DDP).name, Quirk.NO_SYNC, stream
                 )
+        # This goes first: showing held data can start streams, which the sweep must then time.
+        self._ddp.show_unpushed(now)
         if table.sweep_at <= now:
-            # This goes first: showing held data can start streams, which the sweep must then time.
-            self._ddp.show_unpushed(now)
             table.sweep(now)
-            table.sweep_by(self._ddp.deadline)
 
     def sync_state(self, stream: Stream) -> str:
         """Return "synced", "frozen" or "free"."""

@@ -440,8 +440,7 @@ static size_t find_copies(const Batch *batch, Py_ssize_t start, Copy *copies, Re
             if (taken[k]->part == record->part && taken[k]->assembler == record->assembler)
                 return count;
         /* The record has left the cache since the last frame, and is about to be written. */
-        for (int k = 0; k < SLOTS; k += 64)
-            __builtin_prefetch(record->latest + k, 1), __builtin_prefetch(record->merged + k, 1);
+        for (int k = 0; k < SLOTS; k += 64) __builtin_prefetch(record->latest + k, 1);
         copies[count] = (Copy){row, at + batch->slots_at, record->size};
         taken[count++] = record, guess = row + 1;
     }
@@ -512,6 +511,7 @@ static PyObject *store_levels(PyObject *Py_UNUSED(module), PyObject *args) {
         Record *record = next_copy(in, at, &copy);
         if (!record || copy.count > SLOTS || (int64_t)copy.start + copy.count > in[2].len)
             return released(refuse("an index is out of range"), in, 3);
+        for (int k = 0; k < SLOTS; k += 64) __builtin_prefetch(record->merged + k, 1);
         memmove(record->latest, (char *)in[2].buf + copy.start, copy.count);
         memset(record->latest + copy.count, 0, SLOTS - copy.count);
         record->seen_before = record->last_seen, record->last_seen = now;

@@ -139,12 +139,13 @@ class _SenderBuffer:
 
         Return the index of the first that is not. The result is the same as `receive` gives.
         """
-        sync_buffer, blocks = self.sync_buffer, self._blocks
-        if not (self._is_numbered and sync_buffer.holding and sync_buffer.deadline < NEVER):
+        sync_buffer, find_block = self.sync_buffer, self._blocks.get
+        if not (self._is_numbered and sync_buffer.holding):
             return start
-        held, index, mapped = sync_buffer.held, start, range(self._map.start, self._map.end)
+        held, count_before = sync_buffer.held, len(sync_buffer.held)
+        mapped = range(self._map.start, self._map.end)
         for offset, sequence, channels in ddp.unpushed_writes(batch, start):
-            block = blocks.get(offset)
+            block = find_block(offset)
             if (
                 not block
                 or sequence == block.sequence_sent
@@ -155,10 +156,11 @@ class _SenderBuffer:
             self._sequence = block.sequence_sent = sequence
             block.seen_before, block.last_seen = block.last_seen, now
             held[block] = block.latest = channels
-            index += 1
+        index = start + len(held) - count_before
         if index > start:
             self.last_seen = now
             sync_buffer.hold_together({}, now)
+            sync_buffer.deadline = min(sync_buffer.deadline, now + PUSH_TIMEOUT)
         return index
 
     def _is_copy(self, block: _Block, data: ddp.Write, now: float) -> bool:
@@ -191,7 +193,6 @@ class _SenderBuffer:
         if sync_buffer.hold(block, channels, now):
             if sync_buffer.deadline == NEVER and not pushes:
                 sync_buffer.deadline = now + PUSH_TIMEOUT
-                self._table.sweep_by(sync_buffer.deadline)
         elif pushes and not sync_buffer.is_early:
             sync_buffer.held[block] = channels
         else:
@@ -232,8 +233,13 @@ class _SenderBuffer:
         shape = list(frame), list(map(len, frame.values()))
         if shape != self._shape:
             self._shape, self._is_one_run = shape, _is_one_run(*shape)
-        if self._is_one_run:
-            spans = [self._store(shape[0][0].offset, b"".join(frame.values()))]
+        first = shape[0][0].offset
+        if self._is_one_run and first == self._map.start and sum(shape[1]) == self._map.size:
+            self._buffer = bytearray().join([*frame.values(), b"\0"])
+            self._end = self._map.size
+            spans = [(0, self._end)]
+        elif self._is_one_run:
+            spans = [self._store(first, b"".join(frame.values()))]
         else:
             spans = [self._store(block.offset, data) for block, data in frame.items()]
         starts, ends = zip(*spans, *self._changed, strict=True)
@@ -321,9 +327,10 @@ class DdpInput(TableObserver):
     @property
     def deadline(self) -> float:
         """When `show_unpushed` must next be called."""
-        return min(
-            (sender.sync_buffer.deadline for sender in self._senders.values()), default=NEVER
-        )
+        deadline = NEVER
+        for sender in self._senders.values():
+            deadline = min(deadline, sender.sync_buffer.deadline)
+        return deadline
 
     def show_unpushed(self, now: float) -> None:
         """Commit data that has waited too long for a push."""

@@ -53,9 +53,9 @@ def test_a_slow_board_misses_no_scan_once_it_has_settled(encoding, flipping):
 def test_the_lead_grows_only_as_far_as_a_slower_drawing_needs():
     stage, _ = scanning()
     count_up(stage, 1, fps=40)
-    stage.bench.encoding = 0.008
+    stage.bench.encoding = 0.0028
     count_up(stage, 2, fps=40)
-    assert 0.008 < stage.pipeline.chains[0].transfer.scan.lead < 0.011
+    assert 0.0028 < stage.pipeline.chains[0].transfer.scan.lead < 0.0045
 
 
 def test_the_lead_covers_the_slowest_recent_frame_and_shrinks_when_that_is_past():
