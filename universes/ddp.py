@@ -4,7 +4,6 @@ import json
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import takewhile
 from typing import NamedTuple
 
 from .batch import Batch
@@ -45,26 +44,17 @@ def decode_plain(packet: bytes) -> Write | None:
     return None
 
 
-def unpushed_writes(batch: Batch, start: int) -> Iterator[tuple[int, int, bytes]]:
-    """Yield the offset, sequence and channels of packets, while each is plain and has no push.
-
-    It also stops at a packet of another length than the first.
-    """
+def unpushed_writes(batch: Batch, start: int) -> Iterator[tuple[int, int, memoryview]]:
+    """Yield the offset, sequence and channels of packets, while each is plain and has no push."""
     buffer, stride, lengths, _, _ = batch
-    if (
-        start == len(lengths)
-        or not 0 < (size := lengths[start] - _HEADER.size) <= stride - _HEADER.size
-    ):
-        return
-    count = len(list(takewhile(lengths[start].__eq__, lengths[start:])))
-    packets = buffer[start * stride : (start + count) * stride]
-    layout = f"{_HEADER.format}{size}s{stride - _HEADER.size - size}x"
-    for flags, sequence, _, destination, offset, length, channels in struct.iter_unpack(
-        layout, packets
-    ):
-        if flags != _VERSION or destination != _DISPLAY or length != size:
+    header_size, read_header = _HEADER.size, _HEADER.unpack_from
+    at = start * stride
+    for size in lengths[start:]:
+        flags, sequence, _, destination, offset, length = read_header(buffer, at)
+        if flags != _VERSION or destination != _DISPLAY or not 0 < length == size - header_size:
             return
-        yield offset, sequence & 15, channels
+        yield offset, sequence & 15, buffer[at + header_size : at + size]
+        at += stride
 
 
 def decode(packet: bytes) -> Write | Query:

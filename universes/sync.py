@@ -19,6 +19,10 @@ IDLE_TIMEOUT = 0.1
 _QUICK_SYNC_GAP = 0.01
 
 
+def _is_lit(data: bytes) -> bool:
+    return data != bytes(len(data))
+
+
 class SyncBuffer(Generic[P]):
     """One sender's data that is waiting for a sync on one sync address."""
 
@@ -97,7 +101,7 @@ class SyncBuffer(Generic[P]):
 
     def release_if_black(self) -> list[P]:
         """Commit the held data if it is all black, and return the parts that were committed."""
-        shown = [] if any(data.strip(b"\0") for data in self.held.values()) else list(self.held)
+        shown = [] if any(map(_is_lit, self.held.values())) else list(self.held)
         self._stop_filling()
         if shown:
             self._commit_held()

@@ -3,7 +3,7 @@
 A frame's packets come one after another, so each could wake the process, and a wake-up costs more
 than reading ten packets. Bursts repeat, so the size and pace of the last one show how long this one
 has left. A pause takes most of that time. The end of a burst is read at once, so that its frame is
-not delayed.
+not delayed. A pause begins with painting what has come, and only the rest of it is a wait.
 
 The pace is measured at each read. A pause that outlasts its burst shows only that the pace is
 higher, so the next pause is shorter.
@@ -12,7 +12,7 @@ higher, so the next pause is shorter.
 from universes.terms import NEVER
 
 # A shorter pause would cost more than it saves.
-SHORTEST_PAUSE, LONGEST_PAUSE = 0.0002, 0.001
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.0002, 0.001
 # A gap this long ends a burst.
 _GAP = 0.004
 # A pause must save at least this many wake-ups.
@@ -57,6 +57,10 @@ class Bursts:
         if not (self.has_more and self._pace):
             return 0.0
         share = _SHARE_BEFORE_SYNC if awaits_sync else _SHARE
-        pause = min(share * left / self._pace, LONGEST_PAUSE)
-        self._has_paused = pause >= SHORTEST_PAUSE and pause * self._pace >= _LEAST_PACKETS_SAVED
-        return pause if self._has_paused else 0.0
+        pause = min(share * left / self._pace, _LONGEST_PAUSE)
+        return pause if pause * self._pace >= _LEAST_PACKETS_SAVED else 0.0
+
+    def begin_wait(self, seconds: float) -> bool:
+        """Return whether what is left of a pause is worth waiting for, and note it if so."""
+        self._has_paused = seconds >= _SHORTEST_PAUSE
+        return self._has_paused

@@ -21,7 +21,7 @@ _LONGEST_WAIT = 1000
 
 
 class PauseTimer:
-    """A timer that is started, and later waited for."""
+    """A timer for short waits."""
 
     def __init__(self) -> None:
         self._fd = _create(time.CLOCK_MONOTONIC, os.O_CLOEXEC)
@@ -31,13 +31,10 @@ class PauseTimer:
         self._poller = select.poll()
         self._interrupters: list[int] | None = None
 
-    def start(self, seconds: float) -> None:
-        """Set the time until it expires, which must be under a second."""
+    def wait(self, seconds: float, interrupters: list[int]) -> bool:
+        """Wait for under a second. Return False as soon as one of these descriptors can be read."""
         self._times[3] = max(1, int(seconds * 1e9))
         _set_time(self._fd, 0, self._times, None)
-
-    def wait(self, interrupters: list[int]) -> bool:
-        """Wait for it to expire. Return False as soon as one of these descriptors can be read."""
         if interrupters != self._interrupters:
             self._poller, self._interrupters = select.poll(), interrupters
             for fd in (self._fd, *interrupters):

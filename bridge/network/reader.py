@@ -68,17 +68,20 @@ class InputReader:
             pause = port.bursts.pause_after(count, now, awaits_sync=self._receiver.is_holding)
             if last_count in (0, BATCH) or not port.bursts.has_more or now > began + _LONGEST_TURN:
                 break
-            # With no pause, the rest has often come while the start was read.
-            if pause and not self._pause(port, pause, now):
+            if not self._pause(port, now, now + pause):
                 break
         self.update_pipeline()
 
-    def _pause(self, port: Port, seconds: float, now: float) -> bool:
-        """Paint what has come, and wait out the time. Return False if another port has packets."""
-        self._pause_timer.start(seconds)
+    def _pause(self, port: Port, now: float, until: float) -> bool:
+        """Paint what has come, and wait out the time. Return False if another port has packets.
+
+        More of the burst comes during the painting, so even a pause of no time saves small reads.
+        """
         self._pipeline.update(now)
+        if not port.bursts.begin_wait(seconds := until - monotonic()):
+            return True
         others = [each.sock.fileno() for each in self.listener.ports.values() if each is not port]
-        return self._pause_timer.wait(others)
+        return self._pause_timer.wait(seconds, others)
 
     def _read_batch(self, port: Port) -> int:
         """Read and apply one batch of packets, and return how many there were."""

@@ -31,13 +31,13 @@ _MICROSECONDS_EACH = {
 }
 _TIMES_SLOWER: dict[BoardName, float] = {"zero": 25, "pi3": 16, "pi4": 6, "pi5": 3}
 # Consoles and xLights commonly send this many frames a second.
-SENDER_FPS = 40
+_SENDER_FPS = 40
 _LOWER_RATES = (30, 25, 20)
 # The rest of the core is for the page, a second console and the system's own work on packets.
 _MOST_SHARE = 0.7
 
 
-def core_share(transfers: Sequence[TransferPlan], board: Board, fps: float = SENDER_FPS) -> float:
+def core_share(transfers: Sequence[TransferPlan], board: Board, fps: float = _SENDER_FPS) -> float:
     """Return the share of one core that these outputs need, with one console sending."""
     microseconds = sum(_microseconds_a_second(transfer, fps) for transfer in transfers)
     return microseconds / 1e6 * _TIMES_SLOWER[board.name]
@@ -46,7 +46,7 @@ def core_share(transfers: Sequence[TransferPlan], board: Board, fps: float = SEN
 def describe_share(transfers: Sequence[TransferPlan], board: Board) -> str:
     title = "Pi 3 or Zero 2 W" if board.name == "pi3" else board.title
     share = max(0.01, core_share(transfers, board))
-    return f"about {share:.0%} of a core on a {title}, if the sender sends {SENDER_FPS} fps"
+    return f"about {share:.0%} of a core on a {title}, if the sender sends {_SENDER_FPS} fps"
 
 
 def cpu_warnings(transfers: Sequence[TransferPlan], board: Board | None) -> Iterator[str]:
@@ -55,7 +55,7 @@ def cpu_warnings(transfers: Sequence[TransferPlan], board: Board | None) -> Iter
         return
     rates = [fps for fps in _LOWER_RATES if core_share(transfers, board, fps) <= _MOST_SHARE]
     fixes = [f"have the sender send {fps} fps" for fps in rates[:1]]
-    if any(_dither_fps(transfer) > SENDER_FPS for transfer in transfers):
+    if any(_dither_fps(transfer) > _SENDER_FPS for transfer in transfers):
         fixes.append("turn off dither, or limit its frames with 'fps'")
     fixes.append("use more Pis" if board.name == "pi5" else "use a faster board")
     yield (

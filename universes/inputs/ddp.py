@@ -2,10 +2,13 @@
 
 A sender that pushes is shown on its push. One that does not, or that pushes every packet, is framed
 like any unsynchronised sender, with each packet offset standing for a universe.
+
+The buffer is only read when a frame is committed. So data that waits for a push goes straight into
+it. Data that is being framed cannot, since its packet may be what ends the frame before it.
 """
 
 from collections.abc import Sequence
-from itertools import accumulate
+from typing import cast
 
 import numpy as np
 
@@ -68,16 +71,13 @@ class _BufferMap:
 class _Block(FramePart):
     """The packet that a sender sends at one offset in each frame."""
 
-    __slots__ = ("offset", "sequence_sent")
+    __slots__ = ("offset", "place", "sequence_sent")
 
     def __init__(self, offset: int, bit: int, now: float) -> None:
         super().__init__(bit, now)
         self.offset, self.sequence_sent = offset, -1
-
-
-def _is_one_run(blocks: list[_Block], sizes: list[int]) -> bool:
-    offsets = [block.offset for block in blocks]
-    return bool(blocks) and offsets == list(accumulate(sizes[:-1], initial=offsets[0]))
+        # The part of the buffer that its last packet filled, if that was held and all of it fitted.
+        self.place: memoryview | None = None
 
 
 class _SenderBuffer:
@@ -94,12 +94,9 @@ class _SenderBuffer:
         self.last_seen = -NEVER
         self._sequence, self._is_numbered = 0, False
         # The span stored since the last commit, if any.
-        self._changed: list[tuple[int, int]] = []
+        self._changed: tuple[int, int] | None = None
         # The end of the furthest data that the sender has ever sent.
         self._end = 0
-        # The last frame's blocks and their sizes, and whether each starts where the last one ends.
-        self._shape: tuple[list[_Block], list[int]] = [], []
-        self._is_one_run = False
         # What the last frame's streams depended on, and the copies that would repeat that frame.
         self._repeat: tuple[tuple[int, ...], bytes] = (), b""
 
@@ -109,7 +106,11 @@ class _SenderBuffer:
         levels, self._buffer = bytes(self._buffer[: self._end]), bytearray(buffer_map.size + 1)
         self._end, self._repeat = 0, ((), b"")
         self._store(old.start, levels)
-        self._changed = [(0, self._end)] if self._changed else []
+        self._changed = None
+        for block in self._blocks.values():
+            block.place = None
+        if self.sync_buffer.holding:
+            self._store_all(self.sync_buffer.held)
 
     def receive(self, data: ddp.Write, now: float) -> None:
         sync_buffer, is_first = self.sync_buffer, self.last_seen == -NEVER
@@ -135,7 +136,7 @@ class _SenderBuffer:
             sync_buffer.release(NEVER)
 
     def hold_known(self, batch: Batch, start: int, now: float) -> int:
-        """Hold packets for the push, for as long as each is new data for a known block.
+        """Hold packets for the push, while each follows on and is new data for a known block.
 
         Return the index of the first that is not. The result is the same as `receive` gives.
         """
@@ -143,22 +144,25 @@ class _SenderBuffer:
         if not (self._is_numbered and sync_buffer.holding):
             return start
         held, count_before = sync_buffer.held, len(sync_buffer.held)
-        mapped = range(self._map.start, self._map.end)
+        first = end = -1
         for offset, sequence, channels in ddp.unpushed_writes(batch, start):
             block = find_block(offset)
-            if (
-                not block
-                or sequence == block.sequence_sent
-                or block in held
-                or offset not in mapped
-            ):
+            if not block or sequence == block.sequence_sent or block in held:
                 break
+            if (place := block.place) is None or len(place) != len(channels):
+                break
+            if offset != end:
+                if first >= 0:
+                    break
+                first = offset
+            place[:], end = channels, offset + len(channels)
             self._sequence = block.sequence_sent = sequence
             block.seen_before, block.last_seen = block.last_seen, now
-            held[block] = block.latest = channels
+            held[block] = block.latest
         index = start + len(held) - count_before
         if index > start:
             self.last_seen = now
+            self._note_change(first - self._map.start, end - self._map.start)
             sync_buffer.hold_together({}, now)
             sync_buffer.deadline = min(sync_buffer.deadline, now + PUSH_TIMEOUT)
         return index
@@ -184,12 +188,15 @@ class _SenderBuffer:
     def _add(self, block: _Block, channels: bytes, now: float, *, pushes: bool) -> None:
         """Hold a packet's channels for the push, or assemble them if no push will come."""
         sync_buffer = self.sync_buffer
+        block.place = None
+        if sync_buffer.holding:
+            start, end = self._store(block.offset, channels)
+            self._note_change(start, end)
+            if end - start == len(channels):
+                block.place = memoryview(self._buffer)[start:end]
+                # Its levels are only compared and copied, which a view does as well as bytes.
+                channels = cast(bytes, block.place)
         block.note_packet(channels, now)
-        if len(sync_buffer.held.get(block, b"")) > len(channels):
-            # Keep the end of the earlier, longer write.
-            self._store_all(sync_buffer.held)
-            sync_buffer.held = {}
-        sync_buffer.held.pop(block, None)
         if sync_buffer.hold(block, channels, now):
             if sync_buffer.deadline == NEVER and not pushes:
                 sync_buffer.deadline = now + PUSH_TIMEOUT
@@ -228,31 +235,22 @@ class _SenderBuffer:
                 self._end = end
         return start, end
 
-    def _store_all(self, frame: dict[_Block, bytes]) -> tuple[int, int]:
-        """Store a frame's packets, and return the span that has changed since the last commit."""
-        shape = list(frame), list(map(len, frame.values()))
-        if shape != self._shape:
-            self._shape, self._is_one_run = shape, _is_one_run(*shape)
-        first = shape[0][0].offset
-        if self._is_one_run and first == self._map.start and sum(shape[1]) == self._map.size:
-            self._buffer = bytearray().join([*frame.values(), b"\0"])
-            self._end = self._map.size
-            spans = [(0, self._end)]
-        elif self._is_one_run:
-            spans = [self._store(first, b"".join(frame.values()))]
-        else:
-            spans = [self._store(block.offset, data) for block, data in frame.items()]
-        starts, ends = zip(*spans, *self._changed, strict=True)
-        self._changed = [(min(starts), max(ends))]
-        return self._changed[0]
+    def _note_change(self, start: int, end: int) -> None:
+        first, last = self._changed or (start, end)
+        self._changed = min(first, start), max(last, end)
+
+    def _store_all(self, frame: dict[_Block, bytes]) -> None:
+        for block, channels in frame.items():
+            self._note_change(*self._store(block.offset, channels))
 
     def _commit(self, frame: dict[_Block, bytes]) -> None:
-        """Store a frame's packets, and submit the universes that they touch to the merge."""
-        if not frame:
+        """Store a frame's packets if they were not held, and submit the universes that changed."""
+        if self._changed is None:
+            self._store_all(frame)
+        if self._changed is None:
             return
         buffer_map, table = self._map, self._table
-        start, end = self._store_all(frame)
-        self._changed = []
+        (start, end), self._changed = self._changed, None
         levels = buffer_map.levels_in(self._buffer)
         if self._repeat[0] == (start, end, self._end, table.endings):
             table.commit_copies(self._repeat[1], levels, 0, self.last_seen)

@@ -23,7 +23,10 @@ def wake_ups(*spreads, awaits_sync=False, count=96):
             now = max(now, waiting[0]) + 0.00003
             read, waiting = [at for at in waiting if at <= now], [at for at in waiting if at > now]
             late, reads = now - last, reads + 1
-            now += 1.1 * bursts.pause_after(len(read), now, awaits_sync=awaits_sync)
+            if bursts.begin_wait(
+                pause := bursts.pause_after(len(read), now, awaits_sync=awaits_sync)
+            ):
+                now += 1.1 * pause
         results.append((reads, late))
     return results[1:]
 
@@ -51,12 +54,10 @@ def test_the_timer_waits_its_time_each_time_unless_it_is_interrupted():
     with closing(PauseTimer()) as timer, open(reading, "rb"), open(writing, "wb", 0) as pipe:
         for seconds in (0.002, 0.0003, 0.002):
             began = time.monotonic()
-            timer.start(seconds)
-            assert timer.wait([reading])
+            assert timer.wait(seconds, [reading])
             assert time.monotonic() - began >= seconds
-        timer.start(0.9)
         pipe.write(b"x")
-        assert not timer.wait([reading])
+        assert not timer.wait(0.9, [reading])
 
 
 async def test_every_port_is_read_although_one_always_pauses(live, monkeypatch):

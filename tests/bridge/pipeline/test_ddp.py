@@ -2,9 +2,12 @@ import random
 
 import pytest
 
+from tests.support import packets
 from tests.support.packets import grb
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
+from universes.batch import Batch
+from universes.terms import Quirk
 
 XLIGHTS_PUSH = bytes.fromhex("41008001000000000000")
 
@@ -96,3 +99,46 @@ def test_offsets_and_senders_are_bounded():
     stage.wait(1.5)
     assert (stage.drops("unpatched"), stage.drops("source_limit")) == (1, 12)
     assert stage.shown()[:4998] == bytes([2]) * 4998
+
+
+def send_batch(stage, batch):
+    buffer = b"".join(packet.ljust(1500, b"\0") for packet in batch)
+    lengths = [len(packet) for packet in batch]
+    stage.receiver.receive(
+        "ddp", Batch(memoryview(buffer), 1500, lengths, "10.0.0.1", 0), stage.now
+    )
+    stage.collect()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_push_shows_just_what_came_in_any_order_and_across_reloads(seed):
+    rng, expected = random.Random(seed), bytearray(3000)
+    patch = plan(chain(pixels=1000, order="RGB", max_current_ma=100_000))
+    stage = Stage(patch)
+    stage.ddp(0, bytes(3))
+    for number in range(60):
+        offsets = list(range(0, 3000, 300))
+        if number % 3:
+            offsets = rng.sample(offsets, rng.randint(2, 10))
+        shown, batch = bytes(expected), []
+        for at in offsets:
+            size = rng.choice([300] * 9 + [150])
+            expected[at : at + size] = levels = rng.randbytes(size)
+            batch.append(packets.ddp(at, levels, push=False, seq=number % 15 + 1))
+        cut = rng.randrange(len(batch))
+        send_batch(stage, batch[:cut])
+        if rng.random() < 0.2:
+            stage.reload(patch)
+        send_batch(stage, batch[cut:])
+        stage.wait(0.04)
+        assert stage.shown() == shown
+        stage.send("ddp", XLIGHTS_PUSH)
+        stage.wait(0.04)
+        assert stage.shown() == expected
+
+
+def test_a_copy_of_a_packet_that_runs_past_the_patch_is_recognised():
+    stage = Stage(plan(chain(order="RGB")))
+    for number in (1, 2, 3, 3):
+        stage.send("ddp", packets.ddp(0, [number] * 6, seq=number))
+    assert stage.tolerated(Quirk.COPY) == 1
