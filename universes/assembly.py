@@ -201,9 +201,13 @@ class Assembler(Generic[P]):
         return (
             part.sequence >= 0
             and part.step <= 1
-            and gap > 0.4 * min(self._pause_before, self._longest_gap())
+            and gap > self._shortest_boundary()
             and all((part.sequence - other.sequence) & 255 == 1 for other in frame)
         )
+
+    def _shortest_boundary(self) -> float:
+        """Return the pause that must pass before a part that has lost nothing can begin a frame."""
+        return 0.4 * min(self._pause_before, self._longest_gap())
 
     def _frames_ahead(self, part: P) -> int:
         """Count the packets that a part has lost, beyond the frames that closed without it."""

@@ -69,7 +69,7 @@ class HeaderCache(TableObserver):
             self._store_levels(table.records.memory, copies, buffer, 1, now)
             sync_buffer.hold_together(table.read_stored(copies), now)
             return
-        # After a pause, only the first packet needs the rules for where a frame begins.
+        # After a long pause, only the first packet needs the rules for where a frame begins.
         while sync_buffer or not assembler.can_add_stored(bits, now):
             _, at, count = COPY.unpack_from(copies)
             first.sequence += 1

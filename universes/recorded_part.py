@@ -86,8 +86,10 @@ class RecordedPart(FramePart):
 
     @merged.setter
     def merged(self, levels: bytes | None) -> None:
-        self.set_field(field.MERGED_SIZE, NONE if levels is None else len(levels))
-        self._write(field.MERGED_AT, levels or b"")
+        records, start = self._records, 8 * self._at + field.MERGED_AT
+        records.integers[self._at + field.MERGED_SIZE] = NONE if levels is None else len(levels)
+        if levels:
+            records.memory[start : start + len(levels)] = levels
 
     def note_packet(self, data: bytes, now: float) -> None:
         floats, integers, at = self._records.floats, self._records.integers, self._at

@@ -27,17 +27,23 @@ class StoredAssembler(Assembler[P]):
         self._stored = b""
 
     def can_add_stored(self, bits: int, now: float) -> bool:
-        """Return whether `add` would put these parts in one frame, and close none before."""
+        """Return whether `add` would put these parts in one frame, and close none before.
+
+        None of them may have lost a packet since its last.
+        """
         if bits & self._expected != bits:
             return False
         if self._arrived:
-            return not self._arrived & bits and now - self._last_arrival <= PAUSE
+            gap = now - self._last_arrival
+            return not self._arrived & bits and (gap <= PAUSE or gap <= self._shortest_boundary())
         return not self._timed_out
 
     def add_stored(self, first: P, bits: int, copies: bytes, now: float) -> None:
         """Do what `add` would for each of the parts, if `can_add_stored`."""
         if not self._arrived:
             self._open(first, now)
+        elif (gap := now - self._last_arrival) > PAUSE and gap > self._spread:
+            self._spread = gap
         self._stored += copies
         self._last_arrival = now
         self._arrived = arrived = self._arrived | bits

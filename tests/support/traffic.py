@@ -89,7 +89,7 @@ def _bend(sent, how, where, value):
         sent[at] = packet.ljust(LEAST_STRIDE, bytes([value]))
 
 
-def _plain_receiver():
+def plain_receiver():
     receiver = Receiver(LAYOUTS[0], Rules())
     for headers in (receiver.sacn.headers, receiver.artnet.headers):
         headers.remember = lambda *_: None
@@ -120,7 +120,7 @@ _STREAM_FIELDS = ("sequence", "step", "packets", "last_seen", "seen_before", "la
 
 
 def compare_receivers(script, fast=None):
-    fast, plain = fast or Receiver(LAYOUTS[0], Rules(), COMPILED), _plain_receiver()
+    fast, plain = fast or Receiver(LAYOUTS[0], Rules(), COMPILED), plain_receiver()
     pair, senders, now = [(each, each.watch()) for each in (fast, plain)], _Senders(), 0.0
     for at in range(0, len(script) - 5, 6):
         who, style, how, where, value, timing = script[at : at + 6]

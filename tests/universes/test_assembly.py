@@ -4,8 +4,13 @@ import random
 
 import pytest
 
+from bridge import kernels
+from tests.support import packets, traffic
 from tests.support.clock import Net
 from universes.assembly import Assembler, FramePart
+from universes.batch import Batch
+from universes.receiver import Receiver
+from universes.settings import Rules
 
 SEVEN = range(1, 8)
 
@@ -161,3 +166,20 @@ def test_a_whole_frame_takes_no_shortcut_while_a_late_part_may_still_come():
     assert not assembler.pass_whole(first, 1, 0.05)
     assembler.add(first, b"", 0.05)
     assert assembler.pass_whole(first, 1, 0.075)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pauses_inside_frames_give_the_same_frames_and_deadlines_with_no_shortcut(seed):
+    rng, now = random.Random(seed), 0.0
+    pair = Receiver(traffic.LAYOUTS[0], Rules(), kernels.RECEIVE), traffic.plain_receiver()
+    for frame in range(600):
+        is_rough = frame > 400 and rng.random() < 0.3
+        for universe in rng.sample((1, 2, 3), 3):
+            packet = packets.sacn(universe, [frame & 255] * 6, frame & 255)
+            now += rng.choice([0.003, 0.012, 0.022, 0.04]) if is_rough else 0.0
+            for receiver in pair:
+                while receiver.deadline <= now:
+                    receiver.advance(receiver.deadline)
+                receiver.receive("sacn", Batch.of(packet, "10.0.0.1"), now)
+            assert len({(each.deadline, each.levels.tobytes()) for each in pair}) == 1
+        now += 0.012
