@@ -93,6 +93,8 @@ class Universe:
         # Sources that have timed out, but are still in the merge.
         self._timed_out: list[_Layer] = []
         self._winners: list[_Layer] = []
+        # Whether it has any winner. Every frame of a fade reads this, so it is not a property.
+        self.is_driven = False
         # The slots that each winner wins, while nothing but levels can change. None is all slots.
         self._steady: dict[_Layer, bytes | None] | None = None
         # Where `levels` starts among those of all the universes.
@@ -106,11 +108,6 @@ class Universe:
     @property
     def winners(self) -> list[Stream]:
         return [layer.stream for layer in self._winners]
-
-    @property
-    def is_driven(self) -> bool:
-        """Whether it has any winner. This is quicker to ask than `winners`."""
-        return bool(self._winners)
 
     @property
     def last_heard(self) -> float:
@@ -219,7 +216,7 @@ class Universe:
         if stays:
             self._timed_out.append(layer)
         if not (self._layers or timed_out):
-            self._timed_out, self._winners = [], []
+            self._timed_out, self._winners, self.is_driven = [], [], False
             self.ended_at = ended_at
 
     def blank(self, now: float) -> None:
@@ -311,7 +308,7 @@ class Universe:
         before = bytes(self.levels), self._winners
         self._merge()
         if not self._layers:
-            self._timed_out, self._winners = [], []
+            self._timed_out, self._winners, self.is_driven = [], [], False
             return bytes(self.levels) != before[0]
         return (bytes(self.levels), self._winners) != before
 
@@ -352,7 +349,7 @@ class Universe:
         if not layers:
             return False
         won = _slots_won(layers)
-        self._winners = list(won)
+        self._winners, self.is_driven = list(won), bool(won)
         self._merge_winners(won)
         has_ltp = any(layer.ltp_slots is not None for layer in layers)
         if len(layers) == len(self._layers) and not (self._timed_out or has_ltp):

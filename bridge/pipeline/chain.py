@@ -82,6 +82,9 @@ class Chain:
             self.wake_at = stack.wake_at
         elif stack.is_plain:
             self._round(self.renderer.render(levels), context.master, context.now)
+        elif not self._dither and (pixels := stack.look_pixels(context)):
+            self._wire, self._byte_sum = self.renderer.fill_wire(pixels)
+            self.wake_at = stack.wake_at
         else:
             self._round(stack.levels(context), 1.0, context.now)
         self._live_until = stack.wake_at if stack.is_plain and layer is CONSOLE else NEVER

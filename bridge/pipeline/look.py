@@ -26,7 +26,7 @@ from ..leds.mixer import WIDTHS, Mixer
 # Perceived lightness is about the light raised to the power of one over this.
 EYE_GAMMA = 2.2
 # This gives over 30 frames a second, with some to spare for a timer that is late.
-FADE_STEP = 0.031
+FADE_STEP = 0.032
 # A long fade needs no more frames than this to show every step of every emitter.
 _MOST_FADE_FRAMES = 4000
 # A fade between whites mixes the exact white this many times, and goes straight between those.

@@ -116,6 +116,10 @@ class Renderer:
         """Return the light that shows one pixel on all the LEDs of each mixer."""
         return kernels.gather(pixels, self._emitters)
 
+    def fill_wire(self, pixels: bytes) -> tuple[bytes, int]:
+        """Return the light of `fill`, rounded, and the sum of its bytes."""
+        return _filled_wire(pixels, self._emitters)
+
     def paint(self, rgb: Bytes) -> Levels:
         """Return the wire levels for one RGB colour per LED, at each segment's brightness."""
         light = self._rgb.mix(rgb)
@@ -140,6 +144,12 @@ class Renderer:
 def _rounded(curves: bytes, master: float) -> bytes:
     """Round curves once for all the chains that share them."""
     return kernels.round_levels(curves, master)[0]
+
+
+@lru_cache(maxsize=4)
+def _filled_wire(pixels: bytes, emitters: bytes) -> tuple[bytes, int]:
+    """Fill and round once for all the like chains of a zone."""
+    return kernels.round_levels(kernels.gather(pixels, emitters), 1.0)
 
 
 def compile_renderers(plan: Plan) -> list[Renderer]:

@@ -204,6 +204,13 @@ class Stack:
             self.is_plain = layer is SEQUENCE and is_whole and not (self._fade or self._held)
         return layer
 
+    def look_pixels(self, context: PaintContext) -> bytes | None:
+        """Return the look's pixels if they are the whole frame, as `levels` would have it."""
+        if self.layer is not LOOK or self._fade or self.look is None:
+            return None
+        self.wake_at = min(self.wake_at, self.look.next_frame(context.now))
+        return self.look.pixels(context.now, context.level)
+
     def levels(self, context: PaintContext) -> Levels:
         """Return the wire's levels for the layer that `update` has just found."""
         levels, now = self._layer_levels(context), context.now
