@@ -6,7 +6,8 @@ has left. A pause takes most of that time. The end of a burst is read at once, s
 not delayed. A pause begins with painting what has come, and only the rest of it is a wait.
 
 The pace is measured at each read. A pause that outlasts its burst shows only that the pace is
-higher, so the next pause is shorter.
+higher, so the next pause is shorter. A sender may stall once, so a low pace counts only when the
+two bursts before have both had it.
 """
 
 from universes.terms import NEVER
@@ -33,6 +34,8 @@ class Bursts:
         self._count = self._first_read_count = self._previous_count = 0
         # Packets a second within a burst, or 0 if that is not known.
         self._pace = 0.0
+        # The same, for the two bursts before.
+        self._earlier_paces = 0.0, 0.0
         self._has_paused = False
         # Whether more packets of this burst are expected.
         self.has_more = False
@@ -41,6 +44,7 @@ class Bursts:
         """Count the packets just read, and return the seconds to pause for, which may be 0."""
         if now - self._last > _GAP:
             self._previous_count = self._count
+            self._earlier_paces = self._earlier_paces[1], self._pace
             self._began = now
             self._count, self._first_read_count = 0, packets
         self._last = now
@@ -54,11 +58,14 @@ class Bursts:
             self._pace *= _FASTER
         elif elapsed >= _LEAST_ELAPSED and packets:
             self._pace = (self._count - self._first_read_count) / elapsed
+        elif not self.has_more:
+            self._pace = max(self._pace, self._count / _LEAST_ELAPSED)
         if not (self.has_more and self._pace):
             return 0.0
         share = _SHARE_BEFORE_SYNC if awaits_sync else _SHARE
-        pause = min(share * left / self._pace, _LONGEST_PAUSE)
-        return pause if pause * self._pace >= _LEAST_PACKETS_SAVED else 0.0
+        pace = max(self._pace, *self._earlier_paces)
+        pause = min(share * left / pace, _LONGEST_PAUSE)
+        return pause if pause * pace >= _LEAST_PACKETS_SAVED else 0.0
 
     def begin_wait(self, seconds: float) -> bool:
         """Return whether what is left of a pause is worth waiting for, and note it if so."""

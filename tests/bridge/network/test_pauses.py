@@ -67,3 +67,9 @@ async def test_every_port_is_read_although_one_always_pauses(live, monkeypatch):
         live.send("sacn", packets.sacn(1, [level] * 3, level))
         live.send("artnet", packets.artdmx(2, [level] * 4, level))
         await eventually(lambda level=level: live.frame(0)[0] == live.frame(1)[0] == level)
+
+
+@pytest.mark.parametrize("count", [17, 96])
+def test_one_slow_burst_delays_no_quick_one_after_it(count):
+    spreads = [0.00008] * 3 + [0.002] + [0.00008] * 4
+    assert max(late for _, late in wake_ups(*spreads, awaits_sync=True, count=count)) < 0.0001
