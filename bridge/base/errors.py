@@ -91,6 +91,11 @@ def spans(numbers: Iterable[int], most: int = 6) -> str:
     return ", ".join(words)
 
 
+def amps(milliamps: float) -> str:
+    """Format a current in amps, with up to three figures."""
+    return f"{milliamps / 1000:.3g} A" if milliamps < 999_500 else f"{milliamps / 1000:.0f} A"
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a hint that names the choice closest to a wrong word, or else lists all choices."""
     choices = list(choices)

@@ -17,7 +17,7 @@ MAX_VALUES = 100_000
 
 LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 # A key with one of these values counts as left out.
-_NULLS = ("~", "null", "Null", "NULL")
+NULLS = ("~", "null", "Null", "NULL")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}; check the brackets"
 _BAD_INDENT = "a {} is used for indentation; YAML needs spaces there"
 _SYNTAX, _OVER_LIMIT = ProblemCode.SYNTAX, ProblemCode.OVER_LIMIT
@@ -154,7 +154,7 @@ class _Builder:
                 self._report.error_on_line(line, ProblemCode.DUPLICATE_KEY, message, key[:60])
             else:
                 items[key], items.lines[key] = value, line
-                if plain and value in _NULLS and key != "name":
+                if plain and value in NULLS and key != "name":
                     null_keys.append(key)
         for merged in merges:
             for key in merged:

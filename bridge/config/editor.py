@@ -19,6 +19,8 @@ from .writing import as_typed, block_lines, comment, flow_yaml
 
 # These hold the long lists, so new keys go above them.
 _LAST_KEYS = ("chains", "segments")
+# A line of an item that `comment_out` has left.
+_FORMER_ITEM = re.compile(r"^ *#(?: *- |  ).*\n", re.M)
 
 
 class Editor:
@@ -81,7 +83,7 @@ class Editor:
             self._splice(span.end_of_items, span.end_of_items, f", {flow_yaml(item)}")
         else:
             at = self._line_end(span.items[index - 1].end) if index else self._extent(span, 0)[0]
-            lines = block_lines({path[-1]: [item]}, remarks)[1:]
+            lines = block_lines({path[-1]: [item]}, remarks)[1:] or [f"  - {flow_yaml(item)}"]
             indent = " " * self._column(self._dash(span, 0))
             self._splice(at, at, _join_lines([indent + line[2:] for line in lines]))
 
@@ -97,6 +99,33 @@ class Editor:
             start, end = self._line_start(dash), self._line_end(span.items[index].end)
             kept = self._comments(start, end, self._column(dash)) if keep_comments else ""
             self._splice(start, end, kept)
+
+    def remove_heading(self, path: KeyPath) -> None:
+        """Remove the comments just above an item of a list, up to any that hold a former item."""
+        span, index = self._list_of(path)
+        if span.is_block:
+            start, end = self._extent(span, index)[0], self._line_start(self._dash(span, index))
+            former = [match.end() for match in _FORMER_ITEM.finditer(self.text, start, end)]
+            self._splice(max(former, default=start), end, "")
+
+    def remove_comments(self, pattern: re.Pattern[str], after: KeyPath | None = None) -> None:
+        """Remove the comment after one value, or with no path each comment line, if it matches."""
+        if after is None:
+            lines = self.text.splitlines(keepends=True)
+            self.rewrite("".join(line for line in lines if not pattern.fullmatch(line.rstrip())))
+        elif span := self._typed_span(after):
+            rest = self.text[span.end : self._line_end(span.end)].rstrip()
+            if pattern.fullmatch(rest.lstrip()):
+                self._splice(span.end, span.end + len(rest), "")
+
+    def rename_key(self, path: KeyPath, new: str) -> None:
+        """Change the last key of a path, and keep its value and its place."""
+        parent = self._typed_span(path[:-1])
+        if parent and parent.is_mapping and (place := parent.place_of(path[-1])) is not None:
+            self._splice(parent.keys[place].start, parent.keys[place].end, flow_yaml(new))
+        else:
+            self.set((*path[:-1], new), self.get(path))
+        self.set(path, None)
 
     def comment_out(self, path: KeyPath) -> None:
         """Take an item out of a list, and leave its text as comments."""

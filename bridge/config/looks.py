@@ -10,6 +10,8 @@ from ..base.values import KELVIN, Fraction, Reader, Section, colour, number, one
 
 MIN_KELVIN, MAX_KELVIN = 1000, 15000
 Kelvin = Annotated[float, number(MIN_KELVIN, MAX_KELVIN, KELVIN)]
+# Other YAML tools read a bare `off` as false, and write it back that way.
+OFF_WORDS = ("blackout", "off", "false")
 # The tags of the four forms of a look. pydantic puts them in an error's path.
 FORMS = ("<colour>", "<white>", "<levels>", "<dimmed colour>")
 
@@ -46,8 +48,7 @@ class LevelsLook(Section):
 
 
 def _colour_or_off(value: object) -> tuple[int, ...]:
-    # Other YAML tools read a bare `off` as false, and write it back that way.
-    is_off = isinstance(value, str) and value.strip().lower() in ("blackout", "off", "false")
+    is_off = isinstance(value, str) and value.strip().lower() in OFF_WORDS
     return colour("black" if is_off else value)
 
 

@@ -21,7 +21,7 @@ class Span:
     end: int
     anchor: str | None = None
     is_flow: bool = False
-    # A scalar's text.
+    # A scalar's text, or the anchor that an alias names.
     value: str = ""
     keys: list["Span"] = field(default_factory=list)
     # A mapping's values, or a sequence's items.
@@ -76,6 +76,8 @@ def spans_of(text: str) -> Span | None:
             # A block scalar ends on the next line.
             span.end = span.start + len(text[span.start : span.end].rstrip())
             span.value, span.anchor = event.value, event.anchor
+        elif isinstance(event, yaml.AliasEvent):
+            span.value = event.anchor or ""
         elif isinstance(event, yaml.CollectionStartEvent):
             span.is_flow, span.anchor = bool(event.flow_style), event.anchor
             while not isinstance(event := next(events), yaml.CollectionEndEvent):

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import yaml
 
@@ -47,20 +47,28 @@ def as_typed(value: object) -> object:
 def block_lines(keys: Mapping[Any, object], remarks: Mapping[str, str] | None = None) -> list[str]:
     """Return keys as lines in the manual's style.
 
-    A chain has a line for each key, and a segment has one line. `remarks` are comments, by key.
+    A chain has a line for each key. A segment, supply, zone, look or schedule entry has one line.
+    `remarks` are comments, by key.
     """
     lines = []
     for key, value in keys.items():
-        if key in ("chains", "segments") and isinstance(value, list) and value:
+        if key in ("chains", "segments", "schedule") and _is_list_of_keys(value):
             lines.append(f"{key}:")
             for item in value:
                 in_full = key == "chains" and isinstance(item, Mapping) and item
                 first, *rest = block_lines(item, remarks) if in_full else [flow_yaml(item)]
                 lines += [f"  - {first}", *(f"    {line}" for line in rest)]
+        elif key in ("supplies", "zones", "looks") and isinstance(value, Mapping) and value:
+            lines += [f"{key}:", *(f"  {flow_yaml(dict([pair]))[1:-1]}" for pair in value.items())]
         else:
             remark = f"  {comment(remarks[key])}" if remarks and key in remarks else ""
             lines.append(flow_yaml({key: value})[1:-1] + remark)
     return lines
+
+
+def _is_list_of_keys(value: object) -> TypeGuard[list[Any]]:
+    """Tell a patch's chains from a zone's, which are only names."""
+    return isinstance(value, list) and any(isinstance(item, Mapping) for item in value)
 
 
 def comment(text: str) -> str:
