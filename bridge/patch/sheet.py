@@ -169,7 +169,7 @@ def sheet(plan: Plan, now: float | None = None) -> Sheet:
     The schedule's changes are those after `now`, which is the present by default.
     """
     ddp = plan.layout.ddp
-    ddp_channels = _first_ddp_channels(plan)
+    ddp_channels = first_ddp_channels_of(plan)
     chains = []
     for chain in plan.chains:
         first_ddp_channels = [ddp_channels[int(segment.slots[0, 0])] for segment in chain.segments]
@@ -214,7 +214,7 @@ def _schedule(plan: Plan, now: float) -> SheetSchedule | None:
     }
 
 
-def _first_ddp_channels(plan: Plan) -> dict[int, int]:
+def first_ddp_channels_of(plan: Plan) -> dict[int, int]:
     """Return the DDP channel of each slot that starts a segment."""
     ddp = plan.layout.ddp
     starts = [segment.slots[0, 0] for chain in plan.chains for segment in chain.segments]

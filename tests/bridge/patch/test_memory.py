@@ -80,7 +80,7 @@ def test_a_small_draft_replaces_an_oversized_file_and_keeps_its_paths(host, only
     output = {"driver": "virtual", "record": "/elsewhere/frames"}
     draft = check_draft(patch_text(chain(output=output, **COSTLY)), oversized(output=output), host)
     assert draft["problems"] == []
-    assert draft["summary"][:2] == ["'chain-1': new pixels.", "Removes 'chain-2'."]
+    assert draft["summary"][:2] == ["'chain-1': it now has 1 LEDs.", "Removes 'chain-2'."]
 
 
 async def test_the_worker_has_the_memory_to_refuse_and_to_replace_an_oversized_patch(live):
