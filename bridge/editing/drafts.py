@@ -4,10 +4,10 @@ import difflib
 import os
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, permutations
 from typing import Any
 
-from ..base.errors import UsageError, UserError
+from ..base.errors import UsageError
 from ..base.state import StateFolder
 from ..config.editor import Editor
 from ..config.problems import PatchError, Problem
@@ -19,10 +19,10 @@ from ..patch.sheet import sheet
 from ..pi.boards import Board
 from ..pi.hats import HATS, Hat
 from ..pi.host import Host
-from ..setup.boot import boot_changes
-from ..setup.wiring import VIRTUAL, dpi_outputs, outputs_of
+from ..setup.boot import pending_boot_changes
+from ..setup.wiring import VIRTUAL, OutputKeys, dpi_outputs, outputs_of
 from .confine import forbidden_paths
-from .draft_types import Draft, DraftBoot, DraftChoices
+from .draft_types import CheckedDraft, DraftBoot, DraftChoices
 from .summary import summary
 
 MAX_EDITS = 2000
@@ -68,8 +68,8 @@ def plan_or_none(text: str, host: Host) -> Plan | None:
         return None
 
 
-def check_draft(text: str, on_disk: str, host: Host, running: str = "") -> Draft:
-    """Check a draft, and return everything that the page shows of it.
+def check_draft(text: str, on_disk: str, host: Host, running: str = "") -> CheckedDraft:
+    """Check a draft, and say what saving it would change.
 
     If the file is missing or broken, the draft may keep the paths of the `running` patch.
     """
@@ -114,11 +114,8 @@ def _newly_missing_sequences(
 
 
 def _boot(plan: Plan, host: Host) -> DraftBoot | None:
-    """Return the boot changes that a plan needs, or None if it needs none or this is no Pi."""
-    with suppress(UserError):
-        if host.board and (changes := boot_changes(plan, host)).files:
-            return {"diff": list(changes.diff()), "costs": changes.costs}
-    return None
+    changes = pending_boot_changes(plan, host)
+    return {"diff": list(changes.diff()), "costs": changes.costs} if changes else None
 
 
 def hardware_of(plan: Plan | None, host: Host) -> tuple[Board | None, Hat | None]:
@@ -140,7 +137,25 @@ def _choices(plan: Plan | None, host: Host) -> DraftChoices:
     chips = CHIPS | {chain.chip.name: chain.chip for chain in (plan.chains if plan else ())}
     return {
         "board": board.title if board else None,
-        "outputs": [{"output": output, "place": place} for output, place in offers],
-        "chips": {name: {"order": chip.order, "kind": chip.kind} for name, chip in chips.items()},
+        "outputs": [
+            {
+                "output": output,
+                "place": place,
+                "title": f"{output['driver']}{_port(output)}: {place}",
+            }
+            for output, place in offers
+        ],
+        "chips": {
+            name: {
+                "order": chip.order,
+                "kind": chip.kind,
+                "orders": sorted(map("".join, permutations(chip.order))),
+            }
+            for name, chip in chips.items()
+        },
         "hats": {hat.name: hat.title for hat in HATS.values()},
     }
+
+
+def _port(output: OutputKeys) -> str:
+    return f" port {output['port']}" if "port" in output else ""

@@ -4,18 +4,22 @@ from collections.abc import Iterable, Iterator
 
 from ..base.errors import UsageError
 from ..config.editor import Editor
+from ..config.problems import PatchError
 from ..leds.chips import CHIPS
 from ..patch.sheet import Json
 from ..pi.host import Host
-from ..xlights.importer import ControllerNeeded, import_show
+from ..xlights.importer import ControllerNeeded, controller_names, import_show
+from ..xlights.last_import import LAST_IMPORT_KEY
 from ..xlights.portchips import ChipChoice
 from ..xlights.showfiles import LAYOUT, NETWORKS, ROOTS, ShowFiles, parse_xml
 from ..xlights.update import Update
-from ..xlights.writer import first_import_notes, patch_text
+from ..xlights.writer import ORIGIN_KEY, first_import_notes, patch_text
+from .draft_forms import describe_draft
 from .drafts import check_draft, hardware_of, is_root, plan_or_none
+from .worker_protocol import MOST_CONTROLLERS
 
-# Settings that an import knows nothing about. They stay when it replaces the chains.
-_KEPT_SETTINGS = ("name", "inputs", "web", "supplies", "chips", "master")
+# A first import replaces these, and keeps every other key.
+_IMPORTED_KEYS = ("version", "chains", ORIGIN_KEY, LAST_IMPORT_KEY)
 
 
 def import_into_draft(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> Json:
@@ -25,6 +29,8 @@ def import_into_draft(request: Json, uploads: Iterator[Iterable[bytes]], host: H
     """
     files, text = _show_files(uploads), request["text"]
     controller, plan = request.get("controller") or None, plan_or_none(text, host)
+    if plan is None and _has_settings(text):
+        raise UsageError("the patch has errors, and an import would lose settings; mend them first")
     chips = ChipChoice(all_ports=CHIPS.get(request.get("chip") or ""))
     try:
         if plan and any(chain.settings.xlights_port is not None for chain in plan.chains):
@@ -36,10 +42,21 @@ def import_into_draft(request: Json, uploads: Iterator[Iterable[bytes]], host: H
             show = import_show(files, controller, None, chips)
             board, hat = hardware_of(plan, host)
             new_text = patch_text(show, board, hat, as_root=is_root(host))
-            text, notes = _with_settings(new_text, text if plan else ""), first_import_notes(show)
+            text, notes = _with_settings(new_text, text), first_import_notes(show)
     except ControllerNeeded as error:
         return {"error": "Choose the controller that this Pi is.", "controllers": error.names}
-    return {**check_draft(text, request["on_disk"], host), "notes": notes}
+    draft = describe_draft(check_draft(text, request["on_disk"], host), request["on_disk"], host)
+    controllers = controller_names(files)[:MOST_CONTROLLERS]
+    return {**draft, "notes": notes, "controller": show.controller.name, "controllers": controllers}
+
+
+def _has_settings(text: str) -> bool:
+    """Return whether a patch that does not load has chains or mistakes, and is not just empty."""
+    try:
+        editor = Editor(text)
+    except PatchError:
+        return True
+    return bool(editor.get(("chains",))) or not isinstance(editor.get(()), dict | None)
 
 
 def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:
@@ -52,10 +69,11 @@ def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:
 
 
 def _with_settings(new_text: str, old: str) -> str:
-    """Copy the kept settings from the old patch into the new one."""
+    """Copy the settings that the import does not own from the old patch into the new one."""
     editor, before = Editor(new_text), Editor(old)
-    for key in _KEPT_SETTINGS:
-        editor.set((key,), _merged(before.get((key,)), editor.get((key,))))
+    for key, value in (before.get(()) or {}).items():
+        if key not in _IMPORTED_KEYS:
+            editor.set((key,), _merged(value, editor.get((key,))))
     return editor.text
 
 

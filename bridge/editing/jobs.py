@@ -11,8 +11,11 @@ from ..config.document import MAX_VALUES
 from ..config.text import MAX_BYTES
 from ..patch.sheet import Json
 from ..pi.host import Host
-from .drafts import apply_edits, check_draft
+from .draft_forms import describe_draft
+from .drafts import apply_edits, check_draft, is_root
 from .importing import import_into_draft
+from .intent_types import read_intents
+from .intents import apply_intents
 from .uploading import apply_upload, port_settings
 from .worker_protocol import LONGEST_NOTE, MOST_NOTES, JobKind
 
@@ -56,9 +59,20 @@ def _check(on_disk: str, parts: Parts, host: Host) -> Json:
 
 
 def _draft(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
-    running, request = _text(parts), _draft_request(parts)
-    text = apply_edits(request["text"], request.get("edits", []))
-    return check_draft(text, on_disk, host, running)
+    running, etag, request = _text(parts), _text(parts), _draft_request(parts)
+    text, moves = apply_edits(request["text"], request.get("edits", [])), list[str]()
+    if intents := read_intents(request.get("intents", [])):
+        text, moves = apply_intents(text, intents, host.board, as_root=is_root(host))
+    draft = describe_draft(check_draft(text, on_disk, host, running), on_disk, host)
+    return {**draft, **_versions(request, etag), "moves": moves}
+
+
+def _versions(request: Json, etag: str) -> Json:
+    """Return the version that a draft began from, and whether the file has changed since."""
+    base = request.get("base")
+    if not isinstance(base, str | None):
+        raise BadRequest("send 'base' as the ETag of the patch that the draft began from")
+    return {"base": base, "is_stale": base not in (None, etag)}
 
 
 def _edit(on_disk: str, parts: Parts, host: Host) -> Json:
@@ -66,15 +80,18 @@ def _edit(on_disk: str, parts: Parts, host: Host) -> Json:
 
 
 def _import(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
-    request = _draft_request(parts)
+    etag, request = _text(parts), _draft_request(parts)
     choices = {key: str(request.get(key) or "") for key in ("controller", "chip")}
-    return import_into_draft({"text": request["text"], "on_disk": on_disk, **choices}, parts, host)
+    answer = import_into_draft(
+        {"text": request["text"], "on_disk": on_disk, **choices}, parts, host
+    )
+    return answer | _versions(request, etag)
 
 
 def _xlights_upload(on_disk: str, parts: Parts, host: Host) -> Json:
     names = _text(parts).split()
     answer = dict(apply_upload({"on_disk": on_disk} | {name: _text(parts) for name in names}, host))
-    for key in answer.keys() & {"notes", "notes_until_inputs"}:
+    for key in answer.keys() & {"notes", "notes_until_inputs", "changes"}:
         answer[key] = [note[:LONGEST_NOTE] for note in answer[key][:MOST_NOTES]]
     return answer
 

@@ -30,12 +30,17 @@ log = logging.getLogger(__name__)
 
 
 class UploadReport(TypedDict):
-    """What became of the last upload from xLights."""
+    """What became of the last upload from xLights.
+
+    `result` is `refused` while either of its documents is. `changes` says what was saved even so.
+    """
 
     age_s: int
     result: Literal["saved", "unchanged", "refused"]
     error: str | None
     notes: list[str]
+    refused: list[DocumentKind]
+    changes: list[str]
 
 
 class UploadQueue:
@@ -49,6 +54,7 @@ class UploadQueue:
         self._posted: tuple[PatchVersion, bytes] | None = None
         self._received_at: float | None = None
         self._changed_patch = False
+        self._changes: list[str] = []
         self._refusals: dict[DocumentKind, str] = {}
         self._notes: dict[str, list[str]] = {}
         # The notes that stop being true when the inputs arrive.
@@ -64,6 +70,8 @@ class UploadQueue:
             "result": "refused" if self._refusals else accepted,
             "error": "\n".join(dict.fromkeys(self._refusals.values())) or None,
             "notes": list(notes)[:MOST_NOTES],
+            "refused": list(self._refusals),
+            "changes": self._changes,
         }
 
     async def outputs(self) -> bytes:
@@ -95,7 +103,7 @@ class UploadQueue:
     def _start_report(self) -> None:
         now = time.monotonic()
         if self._received_at is None or now - self._received_at > REPORTED_TOGETHER:
-            self._changed_patch, self._notes = False, {}
+            self._changed_patch, self._changes, self._notes = False, [], {}
         self._received_at = now
 
     async def _apply(self, kind: DocumentKind, documents: dict[DocumentKind, bytes]) -> None:
@@ -114,6 +122,7 @@ class UploadQueue:
                 if not tries_left:
                     raise
         self._waiting = {}
+        self._changes = [*self._changes, *_printable_notes(answer["changes"])][-MOST_NOTES:]
         for accepted in documents:
             self._refusals.pop(accepted, None)
         if "inputs" in documents:

@@ -24,9 +24,9 @@ _PLACEHOLDER_CHAIN = {
 def apply_upload(request: Json, host: Host) -> Json:
     """Apply the request's `outputs`, `inputs` or both to the patch in `on_disk`.
 
-    The answer has the new `text`, the `notes` for the user, and `notes_until_inputs`: those of the
-    notes that stop being true once inputs are uploaded. If the other Upload button must be pressed
-    first, the answer has only `error` and `waits`.
+    The answer has the new `text`, its `changes` in words, the `notes` for the user, and
+    `notes_until_inputs`: those of the notes that stop being true once inputs are uploaded. If the
+    other Upload button must be pressed first, the answer has only `error` and `waits`.
     """
     on_disk, outputs = request["on_disk"], request.get("outputs")
     try:
@@ -51,11 +51,13 @@ def apply_upload(request: Json, host: Host) -> Json:
             update.notes.model(chain.name, "has no xlights_port, so it stays as it is")
     notes = [*update.notes, *imported.notes]
     changed = editor.text != before
-    if changed and check_draft(editor.text, on_disk, host)["boot"]:
+    draft = check_draft(editor.text, on_disk, host) if changed else None
+    if draft and draft["boot"]:
         notes.insert(0, "its outputs need boot changes: open Set up, and press Apply and reboot")
     return {
         "text": editor.text if changed else on_disk,
         "notes": notes,
+        "changes": draft["summary"] if draft else [],
         "notes_until_inputs": update.ddp_notes,
     }
 

@@ -23,11 +23,11 @@ class JobKind(StrEnum):
 
     # The running patch's text; then the text to be saved.
     CHECK = "check"
-    # The running patch's text; then JSON with `text` and `edits`.
+    # The running patch's text; the file's ETag; then JSON with `text`, `edits` and `intents`.
     DRAFT = "draft"
     # A JSON list of edits to the file's text.
     EDIT = "edit"
-    # JSON with `text`, `controller` and `chip`; then xLights' files.
+    # The file's ETag; JSON with `text`, `controller` and `chip`; then xLights' files.
     IMPORT = "import"
     # The names of the documents, between spaces; then each document.
     XLIGHTS_UPLOAD = "xlights_upload"

@@ -5,6 +5,7 @@ The drivers build every line. No line is copied from the patch.
 
 import difflib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -59,3 +60,11 @@ def boot_changes(plan: Plan, host: Host, *extra: bootfiles.BootNeeds) -> BootCha
             changes.files[path] = (old, new)
             changes.costs = needs.costs
     return changes
+
+
+def pending_boot_changes(plan: Plan, host: Host) -> BootChanges | None:
+    """Return the changes that a patch needs, or None if it needs none or this is no Pi."""
+    with suppress(UserError):
+        if host.board and (changes := boot_changes(plan, host)).files:
+            return changes
+    return None

@@ -138,3 +138,10 @@ def _choose_controller(networks: Networks, name: str | None) -> Controller:
     listing = [f"  {c.name} ({c.protocol}, {c.address})" for c in usable]
     message = "\n".join([f"{problem}; choose one with --controller:", *listing])
     raise ControllerNeeded(message, [controller.name for controller in usable])
+
+
+def controller_names(files: ShowFiles) -> list[str]:
+    """Return the controllers that can be imported."""
+    return [
+        each.name for each in Networks(files.networks).controllers if each.protocol in PROTOCOLS
+    ]

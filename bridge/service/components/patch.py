@@ -115,15 +115,15 @@ class PatchComponent(Component):
 
     @handles(EditDraft)
     async def _edit_draft(self, command: EditDraft) -> EncodedJson[Draft]:
-        on_disk = (await self._store.read()).text
-        running = self._store.running.text.encode()
-        return EncodedJson(await self._worker.run(JobKind.DRAFT, on_disk, running, command.request))
+        on_disk, running = await self._store.read(), self._store.running.text.encode()
+        parts = running, on_disk.etag.encode(), command.request
+        return EncodedJson(await self._worker.run(JobKind.DRAFT, on_disk.text, *parts))
 
     @handles(ImportShow)
     async def _import_show(self, command: ImportShow) -> EncodedJson[Draft]:
-        on_disk = (await self._store.read()).text
-        draft = await self._worker.run(JobKind.IMPORT, on_disk, command.request, *command.files)
-        return EncodedJson(draft)
+        on_disk = await self._store.read()
+        etag, parts = on_disk.etag.encode(), (command.request, *command.files)
+        return EncodedJson(await self._worker.run(JobKind.IMPORT, on_disk.text, etag, *parts))
 
     def _saved(self) -> Saved:
         return {

@@ -8,8 +8,8 @@ import pytest
 from pydantic import TypeAdapter
 
 from bridge.editing.draft_types import Draft
-from bridge.editing.drafts import check_draft
 from bridge.pi.host import Host
+from tests.support.drafts import draft_of
 
 EXAMPLES = sorted((Path(__file__).parents[3] / "configs").glob("*.yaml"))
 
@@ -19,7 +19,7 @@ EXAMPLES = sorted((Path(__file__).parents[3] / "configs").glob("*.yaml"))
 )
 def test_a_draft_matches_its_schema(text, tmp_path):
     adapter = TypeAdapter(Draft)
-    sent = json.loads(json.dumps(check_draft(text, "", Host(tmp_path))))
+    sent = json.loads(json.dumps(draft_of(text, "", Host(tmp_path))))
     jsonschema.validate(sent, adapter.json_schema())
     # Validation drops any key that the types do not declare.
     assert adapter.dump_python(adapter.validate_python(sent), mode="json") == sent
