@@ -9,6 +9,8 @@ come between the steps of another.
     trial    A save that moves the page is run but not renamed, because its author may be locked
              out. `confirm` proves that the page can be reached, and finishes the save. A reload
              ends the trial, and so does `poll` when its time is up.
+    variant  Run a patch that is made from the running one, as the guided check does. Nothing else
+             changes, and any other change ends it.
     poll     Notice edits on the disk, and keep the running patch as the last good one once all of
              its outputs are sending.
 
@@ -119,6 +121,8 @@ class PatchStore:
         self._awaits_keeping = False
         self._starts_on_fallback = False
         self._is_changing = self._is_closed = False
+        # Called with "saved" or "reloaded", in the task that asked for that.
+        self.on_change: Callable[[str], None] = lambda what: None
 
     @property
     def seconds_to_confirm(self) -> int | None:
@@ -206,6 +210,15 @@ class PatchStore:
             patch, base = self.running, self._trial.base
             await self._write_running(await self._stage(patch, base), base)
 
+    async def run_variant(
+        self, vary: Callable[[PatchText], PatchText], *, keep_going: bool = False
+    ) -> None:
+        """Run what `vary` makes of the running patch, which stays the running one."""
+        async with self._change():
+            patch = vary(self.running)
+            async with self._runner.prepare(patch, keep_going=keep_going) as prepared:
+                await prepared.commit()
+
     async def poll(self) -> None:
         """Do the store's housekeeping. Call it about once a second."""
         async with self._lock:
@@ -292,6 +305,7 @@ class PatchStore:
         else:
             self._count_reload(None)
             log.info("reloaded %s", self._file.path)
+            self.on_change("reloaded")
 
     def _count_reload(self, refusal: Refused | None) -> None:
         # A traceback would keep the refused plan in memory.
@@ -390,6 +404,7 @@ class PatchStore:
         self._on_disk, self._tried = patch, _TriedText(patch.text, is_valid=True)
         self._trial, self._awaits_keeping, self.refusal = None, True, None
         log.info("saved %s", self._file.path)
+        self.on_change("saved")
 
     async def _look_at_file(self) -> None:
         def look() -> PatchText | None:

@@ -53,10 +53,12 @@ class ChainPlan:
     chip: Chip
     settings: ChainSettings
     segments: tuple[SegmentPlan, ...]
+    # LEDs after the last segment. They are dark, except in the guided check.
+    extra_leds: int = 0
 
     @property
     def leds(self) -> int:
-        return int(self.segments[-1].leds.stop)
+        return int(self.segments[-1].leds.stop) + self.extra_leds
 
     @property
     def looks(self) -> dict[str, Look]:

@@ -12,6 +12,7 @@ from .renderer import Renderer
 # Full white on an unlimited chain can overload a supply, so tests start low.
 DEFAULT_LEVEL = 0.25
 _CHASE_SPACING, _CHASE_RATE, _LOCATE_RATE = 10, 10.0, 2.0
+_MOST_IN_TRAIL, _TRAIL_LEVEL = 150, 8
 _SOLIDS = {"red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1), "white": (1, 1, 1)}
 SLOT_PATTERNS = ("slot1", "slot2", "slot3", "slot4")
 TEST_PATTERNS = (*_SOLIDS, "chase", "count", *SLOT_PATTERNS)
@@ -28,7 +29,7 @@ class Override:
     # One chain's name, or None for all.
     chain: str | None = None
     level: float = DEFAULT_LEVEL
-    # The last LED that `mark` lights. It counts from 1, and leaves out skipped LEDs.
+    # The LED that blinks in `mark` and `find_end`. It counts from 1, and leaves out skipped LEDs.
     pixel: int = 1
 
     def draw(self, renderer: Renderer, width: int, now: float) -> tuple[Levels, float]:
@@ -37,6 +38,8 @@ class Override:
         if self.pattern in SLOT_PATTERNS:
             slots = (np.arange(width) == SLOT_PATTERNS.index(self.pattern)) * np.float32(full)
             return renderer.paint_slots(slots), NEVER
+        if self.pattern == "find_end":
+            return self._draw_end_marker(renderer, width, now)
         rgb = np.zeros((leds, 3), np.uint8)
         led_numbers = np.cumsum(renderer.lit)
         changes_at = NEVER
@@ -58,6 +61,19 @@ class Override:
             step, changes_at = self._step(_LOCATE_RATE, now)
             rgb[:] = 0 if step % 2 else full
         return renderer.paint(rgb), changes_at
+
+    def _draw_end_marker(self, renderer: Renderer, width: int, now: float) -> tuple[Levels, float]:
+        """Blink `pixel`, which may be past the last segment, and light a trail that leads to it.
+
+        It takes little current at any length, so that no limit dims it out of sight.
+        """
+        patched = np.flatnonzero(renderer.lit)
+        pixels = np.append(patched, np.arange(patched[-1] + 1, len(renderer.lit)))[: self.pixel]
+        levels = np.zeros((len(renderer.lit), width), np.float32)
+        levels[pixels[:: -(1 + len(pixels) // _MOST_IN_TRAIL)], 0] = _TRAIL_LEVEL
+        step, changes_at = self._step(2 * _LOCATE_RATE, now)
+        levels[pixels[-1]] = 0 if step % 2 else round(255 * self.level)
+        return levels.ravel(), changes_at
 
     def _step(self, rate: float, now: float) -> tuple[int, float]:
         """Return the animation's step number, and the time when the next step begins."""

@@ -14,6 +14,7 @@ from universes.terms import NEVER
 
 from ...base.errors import Fault, listed
 from ...base.state import StateFolder
+from ...patch.lengthened import LengthenedPatch
 from ...patch.load import PatchText
 from ...patch.plan import Plan
 from ...scheduler.lit import LitLedger
@@ -133,7 +134,7 @@ class LitComponent(Component):
         damaged = []
         for digest in digests:
             path = state.lit_record(digest)
-            patch = PatchText(state.read_lit(digest) or "", str(path))
+            patch = LengthenedPatch(state.read_lit(digest) or "", str(path))
             if digest == _digest_of(starting):
                 records[digest] = starting.plan
             else:
