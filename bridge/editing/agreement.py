@@ -10,6 +10,11 @@ Origin = Literal["file", "last_good", "none"]
 FileState = Literal["running", "changing", "on_trial", "edited", "refused", "unreadable"]
 RestartPatch = Literal["file", "file_if_valid", "last_good", "none"]
 
+EDITED_HINT = (
+    "The patch file has been edited, and is not the patch that is running. Reload to run it. A "
+    "restart would also run it, if it has no errors."
+)
+
 
 class PatchFileStatus(TypedDict):
     """The patch file, compared with the running patch.
@@ -31,10 +36,7 @@ def agreement_hints(
 ) -> Iterator[str]:
     """Tell the operator of each difference that the rest of the status does not show."""
     if status["state"] == "edited":
-        yield (
-            "The patch file has been edited, and is not the patch that is running. Reload to run "
-            "it. A restart would also run it, if it has no errors."
-        )
+        yield EDITED_HINT
     if status["state"] == "unreadable" and not refusal_is_shown:
         yield "The patch file is missing or cannot be read. Save the patch again, or restore it."
     if running_digest is None:

@@ -20,11 +20,13 @@ from ..editing.patch_file import PatchVersion
 from ..editing.spool import Spool
 from ..editing.upload_queue import DocumentKind
 from ..patch.sheet import Sheet
+from ..pipeline.guided_check import Stage
 from ..pipeline.patterns import PATTERNS
 from ..sequences.library import file_name
 from ..sequences.recording import MAX_SECONDS
 from ..sequences.status import SequenceListing, SequencesStatus
 from .command import Command, EncodedJson, ReadCommand
+from .overview.types import Overview
 from .preview import ChainPreview
 from .status import Status, ZoneStatus
 
@@ -85,6 +87,10 @@ class GetStatus(ReadCommand[Status]):
     """Read the state of the bridge."""
 
 
+class GetOverview(ReadCommand[Overview]):
+    """Read the state of the bridge as the page shows it."""
+
+
 class GetHealth(ReadCommand[Health]):
     """Ask whether a patch is running and all of its outputs work."""
 
@@ -120,6 +126,56 @@ class ReleaseOverride(Command[Done]):
     only: Annotated[Literal["test", "blackout"] | None, Field(description="test or blackout")] = (
         None
     )
+
+
+# The guided check
+
+
+class CheckAnswer(TypedDict):
+    """One answer that may be given."""
+
+    value: str
+    text: str
+
+
+class CheckState(TypedDict):
+    """The guided check's next question, or its result, or why it has failed."""
+
+    id: str
+    chain: str
+    stage: Stage
+    step: int
+    question: str | None
+    answers: list[CheckAnswer]
+    order: str | None
+    pixels: int | None
+    failure: str | None
+
+
+class StartCheck(Command[CheckState]):
+    """Begin to find a chain's colour order and length. Nothing is saved."""
+
+    chain: Annotated[str, Field(description="a chain's name")]
+
+
+class AnswerCheck(Command[CheckState]):
+    """Answer the question of one step of the guided check."""
+
+    id: str
+    step: Annotated[int, Field(description="the step of the question")]
+    answer: Annotated[str, Field(description="the value of an answer")]
+
+
+class RenewCheck(Command[CheckState]):
+    """Keep the guided check going. It ends by itself 20 s after it was last renewed or answered."""
+
+    id: str
+
+
+class EndCheck(Command[Done]):
+    """End the guided check."""
+
+    id: str
 
 
 # Zones and looks
@@ -209,7 +265,7 @@ class ConfirmPatch(Command[Saved]):
 
 
 class EditDraft(ReadCommand[EncodedJson[Draft]]):
-    """Apply edits to a draft of the patch, and check it. Nothing is saved."""
+    """Apply edits or intents to a draft of the patch, and check it. Nothing is saved."""
 
     request: Spool
 
@@ -300,6 +356,9 @@ class SetMaster(Command[SequencesDone]):
     """Set the bridge's own master dimmer. The level outlasts a restart."""
 
     level: Annotated[float, _between(0, 1)]
+    is_moving: Annotated[bool, Field(description="true while a slider is dragged, or false")] = (
+        False
+    )
 
 
 # xLights' Upload buttons

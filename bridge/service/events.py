@@ -97,6 +97,20 @@ class AddressesChanged(ChangeEvent):
     addresses: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class CheckChanged(ChangeEvent):
+    """The guided check has begun on a chain, or with no `chain`, has ended."""
+
+    chain: str | None
+
+
+@dataclass(frozen=True)
+class EventRecorded(ChangeEvent):
+    """The list of recent events has grown. `count` is how many there have ever been."""
+
+    count: int
+
+
 Subscriber = Callable[[ChangeEvent], None]
 
 

@@ -11,6 +11,7 @@ from ..pipeline.chain import Chain
 from ..pipeline.pipeline import Pipeline
 from .health import Trouble, TroubleReason, grouped
 
+LIMIT_HINT = "The current limit is dimming"
 _MOST_SENDERS = 4
 
 
@@ -100,16 +101,22 @@ def pipeline_hints(
 ) -> Iterator[str]:
     """Yield every hint about the pipeline. `recent` holds the reasons for current drops."""
     universes, known_causes = pipeline.receiver.universes, causes(pipeline, now)
+    kinds = list(grouped(troubles.items()))
+    # Data that used to come has probably just stopped, whatever else is on the network.
+    yield from (
+        trouble.text(names) for trouble, names in kinds if trouble.why is TroubleReason.LOST
+    )
     yield from known_causes.values()
-    for trouble, names in grouped(troubles.items()):
-        if not (known_causes and trouble.why is TroubleReason.WAITING):
+    for trouble, names in kinds:
+        is_explained = known_causes and trouble.why is TroubleReason.WAITING
+        if not is_explained and trouble.why is not TroubleReason.LOST:
             yield trouble.text(names, data_is_arriving=bool(known_causes))
     if merged := [number for number, universe in universes.items() if len(universe.winners) > 1]:
         yield f"Several sources are being merged on universe {spans(merged)}."
     if pipeline.master.is_left_low(universes):
         yield f"The master dimmer is at {pipeline.master.level:.0%}, where a lost console left it."
     if limited := [chain.plan.name for chain in pipeline.chains if chain.limited]:
-        yield f"The current limit is dimming {listed(limited)}."
+        yield f"{LIMIT_HINT} {listed(limited)}."
     yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent)
 
 

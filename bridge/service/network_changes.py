@@ -11,9 +11,12 @@ from ..network.listener import Listener
 from ..pipeline.pipeline import Pipeline
 from .health import LONGEST_SILENCE, TroubleReason, grouped, trouble_of
 from .hints import causes
+from .recent_events import RecentEvents, Tone
+from .takeovers import Takeovers
 
 # How long an overrun is reported, and how long a hint must be absent before it is logged again.
 RECENT = 10.0
+_TONES: dict[str, Tone] = {"started": "good", "timed out": "warn", "lost sync": "warn"}
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +24,9 @@ log = logging.getLogger(__name__)
 class NetworkChanges:
     """Logs each change in sources, hints and chain trouble once, and remembers recent drops."""
 
-    def __init__(self, pipeline: Pipeline, listener: Listener) -> None:
-        self._pipeline, self._listener = pipeline, listener
+    def __init__(self, pipeline: Pipeline, listener: Listener, events: RecentEvents) -> None:
+        self._pipeline, self._listener, self._events = pipeline, listener, events
+        self.takeovers = Takeovers()
         self._diagnostics = pipeline.receiver.diagnostics
         # When each logged hint was last present.
         self._logged_hints: dict[object, float] = {}
@@ -39,6 +43,8 @@ class NetworkChanges:
         """Check for changes and log them. Call it about once a second."""
         self._note_drops(now)
         self._log_sources()
+        for takeover in self.takeovers.check(self._pipeline.receiver.universes, now):
+            self._events.add("backup", "warn", str(takeover))
         self._log_troubles(now, data_is_arriving=self._log_hints(now))
 
     def recent_drops(self, now: float) -> set[Drop]:
@@ -66,6 +72,9 @@ class NetworkChanges:
             name = f" '{printable(event.name)}'" if event.name else ""
             source = f"{event.source.kind.title} source{name} at {event.source.address}"
             log.info("%s %s", source, event.change)
+            self._events.add(
+                "source", _TONES.get(event.change, "plain"), f"{source} {event.change}."
+            )
 
     def _log_hints(self, now: float) -> bool:
         """Log the hints that are new, and return whether there are any hints at all."""

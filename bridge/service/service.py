@@ -26,8 +26,9 @@ from ..pipeline.pipeline import Pipeline
 from ..pipeline.renderer import Renderer, compile_renderers
 from ..sequences.playback import Playback
 from .command import Command, ReadCommand, ResultT
-from .commands import GetStatus
+from .commands import GetOverview, GetStatus
 from .component import CommandHandler, Component, PatchChange
+from .components.check import CheckComponent
 from .components.inputs import InputsComponent
 from .components.lit import LitComponent
 from .components.load import LoadComponent
@@ -36,10 +37,14 @@ from .components.machine import MachineComponent
 from .components.outputs import OutputsComponent
 from .components.override import OverrideComponent
 from .components.patch import PatchComponent
+from .components.recent import RecentEventsComponent
 from .components.sequences import SequencesComponent
 from .components.xlights import XlightsComponent
 from .events import EventBus
 from .network_changes import NetworkChanges
+from .overview.build import overview
+from .overview.types import Overview
+from .recent_events import RecentEvents
 from .status import ServiceFields, Status
 
 TICK = 1.0
@@ -61,7 +66,10 @@ class Service:
         self._adjust, self._host = adjust, host
         self._started = time.monotonic()
         self._warnings: list[str] = []
-        self._handlers: dict[type[Command[Any]], CommandHandler] = {GetStatus: self._get_status}
+        self._handlers: dict[type[Command[Any]], CommandHandler] = {
+            GetStatus: self._get_status,
+            GetOverview: self._get_overview,
+        }
         self._running_commands: set[asyncio.Task[Any]] = set()
         # Keeps `close` from darkening the outputs in the middle of a change of patch.
         self._outputs_in_use = asyncio.Lock()
@@ -77,7 +85,8 @@ class Service:
         self.store = PatchStore(patch, state, self, worker.check)
         self.playback = Playback(self.pipeline, state, self.reader.update_pipeline)
         editor = PatchEditor(self.store, worker)
-        network_changes = NetworkChanges(self.pipeline, self.listener)
+        recent_events = RecentEvents()
+        network_changes = NetworkChanges(self.pipeline, self.listener, recent_events)
         self._inputs = InputsComponent(self.pipeline, self.reader, network_changes)
         self._outputs = OutputsComponent(
             self.pipeline, host, self.reader.update_pipeline, network_changes
@@ -90,6 +99,7 @@ class Service:
             PatchComponent(self.store, worker, self.pipeline),
             LitComponent(state, self.outputs, self._plan_of),
             OverrideComponent(self.pipeline, host, self.reader.update_pipeline),
+            CheckComponent(self.pipeline, self.outputs, self.store, self.reader.update_pipeline),
             SequencesComponent(self.playback, editor, self.events),
             # After the sequences, so that a scheduled one replaces the standalone one.
             LooksComponent(self.pipeline, self.playback, editor, host, self.reader.update_pipeline),
@@ -97,6 +107,7 @@ class Service:
             MachineComponent(host, self.listener, self.store, worker, boot_request),
             LoadComponent(self.pipeline),
             self._inputs,
+            RecentEventsComponent(recent_events, self.outputs, self.store),
         ):
             self.register(component)
         self._ticker = asyncio.get_running_loop().call_soon(self._tick)
@@ -200,6 +211,9 @@ class Service:
 
     async def _get_status(self, command: GetStatus) -> Status:
         return self.status()
+
+    async def _get_overview(self, command: GetOverview) -> Overview:
+        return overview(self.status())
 
     async def _carry_out(self, command: Command[ResultT]) -> ResultT:
         try:

@@ -14,6 +14,7 @@ from ..editing.upload_queue import UploadReport
 from ..pipeline.stack import Layer
 from ..sequences.status import SequencesStatus
 from .health import TroubleReason
+from .recent_events import RecentEvent
 
 ChainState = Literal["waiting", "live", "lost", "look", "override", "fault"]
 
@@ -169,6 +170,7 @@ class ZoneStatus(TypedDict):
     kelvin: float | None
     colour: str | None
     kelvin_range: list[int]
+    has_colour: bool
     fade_left_s: float
 
 
@@ -190,10 +192,11 @@ class ScheduleStatus(TypedDict):
 
 
 class LookFields(TypedDict):
-    """The zones, the names of the patch's looks, and the schedule if it has one."""
+    """The zones, the names of the patch's looks, and its `fade_time` and schedule if any."""
 
     zones: list[ZoneStatus]
     looks: list[str]
+    fade_time: float | None
     schedule: ScheduleStatus | None
 
 
@@ -207,9 +210,10 @@ class MachineStatus(TypedDict):
 
 
 class MachineFields(TypedDict):
-    """The Pi, and whether the bridge can ask it to reboot."""
+    """The Pi, whether its boot files suit the patch, and whether the bridge can reboot it."""
 
     machine: MachineStatus
+    needs_boot_changes: bool
     can_reboot: bool
 
 
@@ -231,6 +235,18 @@ class XlightsFields(TypedDict):
     """The last upload from xLights."""
 
     xlights_upload: UploadReport | None
+
+
+class CheckFields(TypedDict):
+    """The chain that the guided check is lighting."""
+
+    checking: str | None
+
+
+class EventFields(TypedDict):
+    """What has happened lately, newest first."""
+
+    events: list[RecentEvent]
 
 
 class WebFields(TypedDict):
@@ -260,6 +276,8 @@ class Status(
     MachineFields,
     LoadFields,
     XlightsFields,
+    CheckFields,
+    EventFields,
     SequencesStatus,
 ):
     """The state of a running bridge."""

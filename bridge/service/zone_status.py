@@ -37,6 +37,7 @@ def zone_statuses(
                 "kelvin": _shared(each.kelvin if each else None for each in settings),
                 "colour": _hex(colour) if colour else None,
                 "kelvin_range": list(map(round, kelvin_range(chains))),
+                "has_colour": all(chain.chip.kind != "wwa" for chain in chains),
                 "fade_left_s": round(max((fades[chain.name] for chain in chains), default=0), 1),
             }
         )

@@ -74,7 +74,8 @@ class InputsComponent(Component):
             "universes": [self._universe(universe, now) for universe in universes],
             "master": self._pipeline.master.level if plan.patch.master else None,
         }
-        hints = [_OVERRUN_HINT] if self._network_changes.is_overrun(now) else []
+        hints = [str(takeover) for takeover in self._network_changes.takeovers]
+        hints += [_OVERRUN_HINT] if self._network_changes.is_overrun(now) else []
         return StatusPart(fields, self._listener.problems, hints)
 
     @handles(GetLevels)

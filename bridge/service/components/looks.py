@@ -114,6 +114,7 @@ class LooksComponent(Component):
         fields: LookFields = {
             "zones": zone_statuses(self._pipeline, self._zones, plan.zones, now),
             "looks": list(plan.looks),
+            "fade_time": plan.patch.fade_time,
             "schedule": None,
         }
         hints = []

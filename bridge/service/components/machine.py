@@ -9,10 +9,12 @@ from ...editing.draft_worker import DraftWorker
 from ...editing.patch_file import PatchHasChanged
 from ...editing.store import PatchStore
 from ...network.listener import Listener
+from ...patch.lengthened import LengthenedPatch
 from ...pi.host import Host
 from ...pi.sensors import BoardSensors
+from ...setup.boot import pending_boot_changes
 from ..commands import ApplyBootChanges, Done
-from ..component import Component, StatusPart, handles
+from ..component import Component, PatchChange, StatusPart, handles
 from ..status import MachineFields
 
 _UNDER_VOLTAGE_HINT = (
@@ -36,6 +38,18 @@ class MachineComponent(Component):
         # A unit that runs as root watches for this file.
         self._boot_request = boot_request
         self._sensors = BoardSensors(host)
+        self._needs_boot_changes = self._next_needs_boot_changes = False
+
+    async def prepare(self, change: PatchChange) -> None:
+        if self._host.board and not isinstance(change.patch, LengthenedPatch):
+            changes = await asyncio.to_thread(pending_boot_changes, change.plan, self._host)
+            self._next_needs_boot_changes = changes is not None and bool(change.plan.chains)
+
+    async def commit(self) -> None:
+        self._needs_boot_changes = self._next_needs_boot_changes
+
+    async def abort(self) -> None:
+        self._next_needs_boot_changes = self._needs_boot_changes
 
     def tick(self, now: float) -> None:
         self._sensors.refresh(now)
@@ -49,6 +63,7 @@ class MachineComponent(Component):
                 "temperature_c": self._sensors.celsius,
                 "under_voltage": self._sensors.under_voltage,
             },
+            "needs_boot_changes": self._needs_boot_changes,
             "can_reboot": self._boot_request is not None,
         }
         hints = [_UNDER_VOLTAGE_HINT] if self._sensors.under_voltage else []

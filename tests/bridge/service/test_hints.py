@@ -8,6 +8,7 @@ import pytest
 
 from bridge.service.hints import causes, pipeline_hints
 from bridge.service.network_changes import NetworkChanges
+from bridge.service.recent_events import RecentEvents
 from tests.support import packets
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
@@ -37,7 +38,7 @@ def hints(stage):
 
 
 def changes_of(stage):
-    return NetworkChanges(stage.pipeline, SimpleNamespace(kernel_drops=Counter))
+    return NetworkChanges(stage.pipeline, SimpleNamespace(kernel_drops=Counter), RecentEvents())
 
 
 @useless_packets
