@@ -16,8 +16,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from universes.terms import NEVER
+
 from ..base.errors import UsageError, quoted
-from ..base.state import StateFolder, find_standalone
+from ..base.state import StateFolder, find_standalone, stored_name
 from ..config.schema import Standalone
 from ..outputs.virtual import recording_faults
 from ..pipeline.pipeline import Pipeline
@@ -27,12 +29,13 @@ from .feed import FileFeed
 from .folder_lock import FolderLock
 from .library import Library, StorageFailure, file_name
 from .recording import RecordingSession
-from .status import PlaybackStatus, SequencesStatus
+from .status import PlaybackStatus, SequenceListing, SequencesStatus
 from .upload import scratch_file
 
 # Seconds between looks at a failed default file, which may have been fixed or mounted since.
 RETRY = 10.0
 _OPEN_TIMEOUT = 10.0
+_MASTER_REST = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -77,6 +80,8 @@ class Playback:
         # Checking a compressed file takes tens of megabytes, so uploads are checked one at a time.
         self._upload_check_lock = asyncio.Lock()
         self._master_lock = asyncio.Lock()
+        self._master_rests_at = NEVER
+        self._master_task: asyncio.Task[None] | None = None
         self._retry_task: asyncio.Task[None] | None = None
         # Called when someone plays or stops a sequence.
         self.on_play: PlayListener = lambda asked_at, *, is_standalone: None
@@ -104,6 +109,16 @@ class Playback:
             faults.append(f"{quoted(cue.name)} cannot be played: {reason}.")
         faults += self.recording.faults() + recording_faults()
         return [*faults, self._master_fault] if self._master_fault else faults
+
+    def listing(self) -> SequenceListing:
+        """List the stored sequences, with what the patch uses each for. It waits for the disk."""
+        listing, patch = self.library.listing(), self._pipeline.plan.patch
+        at_start = patch.standalone and self._find(patch.standalone.play)
+        scheduled = {entry.sequence for entry in patch.schedule}
+        for entry in listing["sequences"]:
+            entry["plays_at_start"] = at_start == self.library.folder / entry["name"]
+            entry["is_scheduled"] = entry["name"] in scheduled
+        return listing
 
     def status(self) -> SequencesStatus:
         return {
@@ -138,6 +153,8 @@ class Playback:
     def tick(self, now: float) -> None:
         """Note failures, and cue the default sequence if it is due. Call it once a second."""
         self.recording.tick(now)
+        if self._master_rests_at <= now:
+            self._master_task = asyncio.create_task(self._save_rested_master())
         player = self._player
         if player.failure:
             if not self._failure or self._failure[1] != player.failure[1]:
@@ -218,20 +235,14 @@ class Playback:
         self._stopped, self._failure, self._scheduled = True, None, None
         self._cue(None)
 
-    async def set_master(self, level: float) -> None:
+    async def set_master(self, level: float, *, is_moving: bool = False) -> None:
+        """Set the master. A level that `is_moving` is written to the disk only once it rests."""
         self._folder_lock.check_open()
         self._pipeline.set_level(level, time.monotonic())
         self._update_pipeline()
-        if self._state is None:
-            return
-        async with self._master_lock:
-            try:
-                await asyncio.to_thread(self._state.save_master, self._pipeline.level)
-            except OSError as error:
-                raise StorageFailure(
-                    error, "the master is set, but will not outlast a restart"
-                ) from None
-        self._master_fault = None
+        self._master_rests_at = time.monotonic() + _MASTER_REST
+        if not is_moving:
+            await self._save_master()
 
     async def delete(self, name: object) -> None:
         library, stored = self.library, file_name(name)
@@ -240,7 +251,7 @@ class Playback:
             await asyncio.to_thread(library.delete, stored)
         self.recording.forget()
         self._pending_plays = [play for play in self._pending_plays if play.name != stored]
-        if self._cued_name == stored:
+        if self._is_cued(stored):
             self._cue(None)
 
     async def upload(
@@ -257,7 +268,7 @@ class Playback:
             async with self._folder_lock.hold():
                 path = await self._path_for_upload(name, replace)
                 await scratch.rename(path)
-        if self._player.cue and self._cued_name == path.name:
+        if self._is_cued(path.name):
             self._cue(self._player.cue)
         self._retry_at = 0.0
 
@@ -268,10 +279,36 @@ class Playback:
             self._retry_task.cancel()
         self._player.play(None, time.monotonic())
         await self.recording.finish()
+        if self._master_rests_at < NEVER:
+            await self._save_rested_master()
 
     @property
     def _cued_name(self) -> str | None:
         return self._player.cue.name if self._player.cue else None
+
+    def _is_cued(self, name: str) -> bool:
+        """Return whether a stored sequence is cued. A patch may name it without its suffix."""
+        return stored_name(self._cued_name or "") == name
+
+    async def _save_master(self) -> None:
+        self._master_rests_at = NEVER
+        if self._state is None:
+            return
+        async with self._master_lock:
+            try:
+                await asyncio.to_thread(self._state.save_master, self._pipeline.level)
+            except OSError as error:
+                raise StorageFailure(
+                    error, "the master is set, but will not outlast a restart"
+                ) from None
+        self._master_fault = None
+
+    async def _save_rested_master(self) -> None:
+        try:
+            await self._save_master()
+        except StorageFailure as failure:
+            self._master_fault = f"{str(failure).capitalize()}."
+            log.warning("%s", failure)
 
     async def _path_for_upload(self, name: object, replace: bool) -> Path:
         path = await asyncio.to_thread(self.library.path_for_new, name, replace=replace)

@@ -29,6 +29,8 @@ class Recorder:
         # The universes that have changed since a frame was last given, and when the first did.
         self._changed: set[int] = set()
         self._changed_at = now
+        # Whether it holds anything from a console or a sequence.
+        self.has_levels = False
         # Frame 0 is written when the file is made.
         self._next_number = 1
         # Takes a frame's number and the frame, and returns False if it had no room for it.
@@ -45,6 +47,7 @@ class Recorder:
         if not self._changed:
             self._changed_at = now
         self._changed |= numbers
+        self.has_levels = True
         self._copy_levels(numbers)
 
     def catch_up(self, now: float) -> int:

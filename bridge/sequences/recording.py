@@ -6,10 +6,10 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from universes.terms import NEVER
-
 from ..base.errors import UsageError, quoted
+from ..pipeline.chain import Chain
 from ..pipeline.pipeline import Pipeline
+from ..pipeline.stack import Layer
 from .folder_lock import FolderLock
 from .header import recording_header
 from .library import Library
@@ -57,10 +57,17 @@ class RecordingSession:
         return {
             "name": recording.name,
             "seconds": round(time.monotonic() - recording.recorder.began, 1),
+            "has_levels": recording.recorder.has_levels,
         }
 
     def faults(self) -> list[str]:
-        if (recording := self._latest) is None or not recording.writer.failure:
+        if (
+            (recording := self._latest)
+            and recording.writer.discards
+            and not recording.writer.failure
+        ):
+            return [f"The recording {quoted(recording.name)} was not kept, because no levels came."]
+        if recording is None or not recording.writer.failure:
             return []
         kept = f"with {recording.writer.frames} frames kept"
         reason = recording.writer.failure
@@ -69,12 +76,7 @@ class RecordingSession:
     async def capture(self, path: Path) -> None:
         """Store the present levels as a sequence of one frame."""
         async with self._folder_lock.hold():
-            universes = self._pipeline.receiver.universes.values()
-            is_unheard = all(universe.last_heard == -NEVER for universe in universes)
-            if is_unheard and not self._pipeline.player.universes:
-                raise UsageError(
-                    "no levels have arrived, so there is no scene to capture; send some"
-                )
+            self._refuse_unless_levels_show()
             writer = await self._create_file(path, Recorder(self._pipeline, 1, 0), SCENE_STEP_MS)
             writer.end(1)
             await asyncio.to_thread(writer.wait)
@@ -95,6 +97,7 @@ class RecordingSession:
             self._writer = writer = await self._create_file(path, recorder, step_ms)
             recorder.began, recorder.on_frame = time.monotonic(), writer.add
             recorder.take_levels(set(self._pipeline.receiver.universes), recorder.began)
+            recorder.has_levels = any(map(_shows_levels, self._pipeline.chains))
             self._pipeline.on_frame = recorder.take_levels
             timer = asyncio.get_running_loop().call_later(seconds, self._end)
             self._current = self._latest = _Recording(path.name, recorder, writer, timer)
@@ -122,9 +125,22 @@ class RecordingSession:
         elif self._current:
             self._current.recorder.catch_up(now)
 
+    def _refuse_unless_levels_show(self) -> None:
+        """A scene holds levels, so one taken while something else shows would not look the same."""
+        chains = self._pipeline.chains
+        if any(chain.stack.layer in (Layer.TEST, Layer.BLACKOUT) for chain in chains):
+            raise UsageError(
+                "a test or a Blackout is showing, and a scene cannot hold that; release it"
+            )
+        if chains and not any(map(_shows_levels, chains)):
+            raise UsageError(
+                "no levels are showing, so there is no scene to capture; send some, or save a look"
+            )
+
     def _end(self) -> None:
         if recording := self._current:
             recording.timer.cancel()
+            recording.writer.discards = not recording.recorder.has_levels
             recording.writer.end(recording.recorder.finish(time.monotonic()))
             self._current = self._pipeline.on_frame = None
 
@@ -135,3 +151,11 @@ class RecordingSession:
         await asyncio.to_thread(Library(path.parent).path_for_new, path.name)
         header = recording_header(recorder.recorded, step_ms)
         return await asyncio.to_thread(FseqWriter, path, header, recorder.frame)
+
+
+def _shows_levels(chain: Chain) -> bool:
+    """Return whether a chain shows a console or a sequence, or holds what a console left lit."""
+    is_held = (
+        chain.stack.layer is Layer.ON_LOSS and not chain.loss.shows_loss and chain.frame.lit_ma > 0
+    )
+    return is_held or chain.stack.layer in (Layer.CONSOLE, Layer.SEQUENCE)

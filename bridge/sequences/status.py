@@ -18,10 +18,11 @@ class PlaybackStatus(TypedDict):
 
 
 class RecordingStatus(TypedDict):
-    """The recording that is being made."""
+    """The recording that is being made. If it never `has_levels`, it is not kept."""
 
     name: str
     seconds: float
+    has_levels: bool
 
 
 class SequencesStatus(TypedDict):
@@ -44,6 +45,9 @@ class SequenceEntry(TypedDict):
     # The universes that a recording was made from. None for any other sequence.
     universes: NotRequired[list[int] | None]
     error: str | None
+    # What the running patch uses it for. Only a running bridge says.
+    plays_at_start: NotRequired[bool]
+    is_scheduled: NotRequired[bool]
 
 
 class SequenceListing(TypedDict):

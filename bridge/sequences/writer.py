@@ -29,6 +29,9 @@ class FseqWriter:
         self._header_size, self._last_frame = len(header), first
         self.frames = self._frames_in_header = 0
         self.failure: str | None = None
+        # Set before `end`, to remove the file unless writing it has failed.
+        self.discards = False
+        self._path = path
         self._queue: SimpleQueue[tuple[int, bytes | None]] = SimpleQueue()
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -68,6 +71,9 @@ class FseqWriter:
         with suppress(OSError), self._file:
             self._file.truncate(self._header_size + self.frames * len(self._last_frame))
             self._update_count()
+        if self.discards and not self.failure:
+            with suppress(OSError):
+                self._path.unlink()
 
     def _write_queued(self) -> None:
         synced_at = time.monotonic()

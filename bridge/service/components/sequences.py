@@ -66,7 +66,7 @@ class SequencesComponent(Component):
     @handles(ListSequences)
     async def _list(self, command: ListSequences) -> SequenceListing:
         try:
-            return await asyncio.to_thread(self._playback.library.listing)
+            return await asyncio.to_thread(self._playback.listing)
         except OSError as error:
             raise StorageFailure(error, "the sequences cannot be listed") from None
 
@@ -129,7 +129,7 @@ class SequencesComponent(Component):
 
     @handles(SetMaster)
     async def _set_master(self, command: SetMaster) -> SequencesDone:
-        await self._playback.set_master(float(command.level))
+        await self._playback.set_master(float(command.level), is_moving=command.is_moving)
         return self._done()
 
     def _stored_or_deleted(self, name: str) -> SequencesDone:

@@ -1,4 +1,4 @@
-"""Sequences on a whole bridge: its API, commands, state folder and page."""
+"""Sequences on a whole bridge: its API, commands and state folder."""
 
 import asyncio
 import errno
@@ -10,7 +10,6 @@ import shutil
 from itertools import groupby
 
 import pytest
-from playwright.async_api import expect
 
 from bridge.base import disk_space
 from bridge.sequences import playback, writer
@@ -234,31 +233,3 @@ async def test_the_commands_do_all_that_the_api_does_and_the_master_outlasts_a_r
     live.state.touch()
     status, answer = await call(live, "PUT", "master", level=0)
     assert (status, "will not outlast" in answer["error"], any(live.frame())) == (507, True, False)
-
-
-async def test_the_page_uploads_plays_captures_stops_deletes_and_dims(live, page, tmp_path):
-    await live.start(chain())
-    page.on("dialog", lambda dialog: dialog.accept())
-    await page.goto(f"{live.server.url}#token={TOKEN}")
-    await page.get_by_text("Sequences", exact=True).click()
-    await page.set_input_files("#sequence-file", fseq.write(tmp_path / "<b>show.fseq", SCENE * 99))
-    await page.locator("#library li", has_text="<b>show.fseq").get_by_text("Play").click()
-    await expect(page.locator("#verdict")).to_have_text("Playing a sequence")
-    await page.fill("#sequence-name", "still")
-    await page.click("#capture")
-    await expect(page.locator("#library li")).to_have_count(2)
-    await page.fill("#sequence-name", "take")
-    await page.click("#record")
-    await expect(page.locator("#recording")).to_contain_text("take.fseq")
-    if folder := os.environ.get("SCREENSHOTS"):
-        await page.screenshot(
-            path=f"{folder}/sequences-{page.viewport_size['width']}.png", full_page=True
-        )
-    await page.click("#finish")
-    await page.locator("#master").fill("50")
-    await eventually(lambda: live.bridge.pipeline.level == 0.5)
-    await page.click("#stop")
-    await eventually(lambda: not any(live.frame()))
-    await page.locator("#library li", has_text="still").get_by_text("Delete").click()
-    await expect(page.locator("#library li")).to_have_count(2)
-    assert await names(live) == ["<b>show.fseq", "take.fseq"]

@@ -211,6 +211,8 @@ async def test_a_command_that_meets_a_recording_as_it_starts(
     live, folder, good, monkeypatch, method, path, status, goes_on
 ):
     await live.start(chain())
+    live.send("artnet", packets.artdmx(1, [1, 2, 3, 0]))
+    await eventually(lambda: any(live.frame()))
     statuses = await Pause(monkeypatch, recording, "FseqWriter", after=True).during(
         status_of(live, "POST", "recording", json={"name": "a"}),
         status_of(live, method, path, data=good if method == "PUT" else None),

@@ -1,6 +1,7 @@
 """Commands, events and components, with no web server."""
 
 import asyncio
+import time
 
 import pytest
 
@@ -14,6 +15,7 @@ from bridge.service.service import Service
 from tests.support import fseq
 from tests.support.live import eventually
 from tests.support.patches import chain, on_loopback, patch_text
+from universes.sources import DDP, Source
 
 
 def text(*chains):
@@ -104,7 +106,10 @@ async def test_a_change_is_published_once_whether_a_command_or_time_made_it(brid
 
 async def test_sequences_publish_their_changes(bridge):
     await bridge.execute(commands.StartRecording(name="take"))
+    bridge.receiver.submit(Source(DDP, "10.0.0.1"), {1: b"\1"}, 100, time.monotonic())
+    bridge.reader.update_pipeline()
     await bridge.execute(commands.FinishRecording())
+    bridge.receiver.forget([1], time.monotonic())
     await bridge.execute(commands.PlaySequence(name="take"))
     await eventually(lambda: events.PlaybackChanged("take.fseq", True) in bridge.heard)
     await bridge.execute(commands.DeleteSequence(name="take"))
