@@ -2,7 +2,6 @@
 
 import socket
 from pathlib import Path
-from urllib.parse import quote
 
 import click
 import segno
@@ -12,12 +11,14 @@ from ..base.files import INSTALLED_PATCH, INSTALLED_TOKEN
 from ..network.interfaces import list_interfaces
 from ..patch.load import load_plan
 from ..pi.host import Host
+from ..web.links import page_link
 from .common import root_option, say
 
 
 @click.command()
+@click.option("--lights", is_flag=True, help="Print the link that allows only the Lights view.")
 @root_option
-def link(root: Path) -> None:
+def link(lights: bool, root: Path) -> None:
     """Print the installed page's address with its token, and a QR code of it."""
     host = Host(root)
     if not (token := (host.read(INSTALLED_TOKEN) or "").strip()):
@@ -37,13 +38,13 @@ def link(root: Path) -> None:
         names = [*addresses[:1], f"{socket.gethostname()}.local"]
     else:
         names = [bound]
-    urls = [_page_url(name, port, token) for name in names]
+    urls = [page_link(_origin(name, port), token, lights_only=lights) for name in names]
     segno.make_qr(urls[0]).terminal(compact=True, border=2)
     for url in urls:
         say(url)
 
 
-def _page_url(name: str, port: int, token: str) -> str:
+def _origin(name: str, port: int) -> str:
     host = f"[{name}]" if ":" in name else name
     port_suffix = "" if port == 80 else f":{port}"
-    return f"http://{host}{port_suffix}/#token={quote(token, safe='')}"
+    return f"http://{host}{port_suffix}"

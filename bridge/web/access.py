@@ -3,6 +3,7 @@
 import base64
 import hmac
 from enum import Enum, auto
+from typing import Literal
 from urllib.parse import urlsplit
 
 from aiohttp import web
@@ -12,6 +13,8 @@ from .answers import HttpError
 
 _CONTROL_IS_OFF = "Control is off. Start the bridge with --token-file to turn it on."
 
+Role = Literal["full", "lights"]
+
 
 class Access(Enum):
     """What a request must show."""
@@ -19,6 +22,8 @@ class Access(Enum):
     PUBLIC = auto()
     # The token, as `Authorization: Bearer`.
     TOKEN = auto()
+    # The same, or the lesser token of the link to the Lights view.
+    LIGHTS = auto()
     # The token, as a Basic password, from something that is not a web page.
     XLIGHTS = auto()
 
@@ -29,21 +34,29 @@ def check_access(request: web.Request, access: Access, token: str | None) -> Non
         return
     if not token:
         raise HttpError(ErrorCode.FORBIDDEN, _CONTROL_IS_OFF)
-    if access is Access.TOKEN:
-        _check_bearer(request, token)
-    else:
+    if access is Access.XLIGHTS:
         _check_xlights(request, token)
+    elif role_of(request, token) == "lights" and access is not Access.LIGHTS:
+        raise HttpError(ErrorCode.FORBIDDEN, "This link may only choose looks and set zones.")
 
 
-def _check_bearer(request: web.Request, token: str) -> None:
+def lights_token(token: str) -> str:
+    """Return the token for the Lights view. It changes with the full one, but hides it."""
+    return hmac.new(token.encode(), b"pixelbridge lights", "sha256").hexdigest()[:32]
+
+
+def role_of(request: web.Request, token: str) -> Role:
+    """Return which token a request has, or raise `HttpError` if it has neither."""
     if not _is_same_site(request):
         raise HttpError(ErrorCode.FORBIDDEN, "Pages on other sites may not control this bridge.")
     # It is a header and never a cookie, because a browser adds cookies for any site that asks.
     scheme, given = _authorization(request)
-    matches = hmac.compare_digest(given.strip().encode(errors="replace"), token.encode())
-    if scheme != "bearer" or not matches:
-        message = "This needs the token, sent as 'Authorization: Bearer TOKEN'."
-        raise _unauthorised(message, "Bearer")
+    shown = given.strip().encode(errors="replace")
+    if scheme == "bearer" and hmac.compare_digest(shown, token.encode()):
+        return "full"
+    if scheme == "bearer" and hmac.compare_digest(shown, lights_token(token).encode()):
+        return "lights"
+    raise _unauthorised("This needs the token, sent as 'Authorization: Bearer TOKEN'.", "Bearer")
 
 
 def _check_xlights(request: web.Request, token: str) -> None:

@@ -13,15 +13,18 @@ from .inputs import (
     PathPart,
     QueryFlag,
     QueryList,
+    QueryNote,
     QueryWord,
     ShowForm,
     StreamedBody,
 )
+from .links import LightsLinkReply, RoleReply
 from .metrics import CONTENT_TYPE, exposition
 from .openapi import describe_api
 from .replies import (
     ConstantReply,
     CsvReply,
+    FeedReply,
     FileReply,
     HealthReply,
     JsonReply,
@@ -37,6 +40,7 @@ from .xlights_api import XLIGHTS_ROUTES
 _JSON = (JsonBody(),)
 _NUMBER = (PathPart("number", is_number=True),)
 _SEQUENCE, _NAME = "/api/sequences/{name:[^/]+}", PathPart("name")
+_CHECK, _ID = "/api/check/{id:[0-9a-f]+}", PathPart("id")
 
 ROUTES: list[Route] = [
     # Reading the state.
@@ -61,6 +65,15 @@ ROUTES: list[Route] = [
     ),
     Route(
         "GET",
+        "/api/overview",
+        None,
+        (QueryNote("after", "The `clock` of the last answer, to wait for the next."),),
+        FeedReply(),
+        Access.PUBLIC,
+        summary="Read the state as the page shows it. With `after`, wait a second for a change.",
+    ),
+    Route(
+        "GET",
         "/api/pixels",
         commands.PreviewChains,
         (QueryList("chain", field="chains"),),
@@ -82,13 +95,40 @@ ROUTES: list[Route] = [
         access=Access.PUBLIC,
         summary="Read this description of the API.",
     ),
+    # Tokens.
+    Route(
+        "GET",
+        "/api/access",
+        None,
+        reply=RoleReply(),
+        access=Access.LIGHTS,
+        summary="Ask what the token allows.",
+    ),
+    Route(
+        "GET",
+        "/api/lights-link",
+        None,
+        reply=LightsLinkReply(),
+        summary="Read the link that allows only looks and zones.",
+    ),
+    # The guided check.
+    Route("POST", "/api/check", commands.StartCheck, _JSON),
+    Route("POST", f"{_CHECK}/answer", commands.AnswerCheck, (JsonBody(in_path="id"), _ID)),
+    Route("POST", f"{_CHECK}/renew", commands.RenewCheck, (IgnoredBody(), _ID)),
+    Route("DELETE", _CHECK, commands.EndCheck, (IgnoredBody(), _ID)),
     # Tests and Blackout.
     Route("POST", "/api/override", commands.SetOverride, _JSON, invalid_is_400=True),
     Route("DELETE", "/api/override", commands.ReleaseOverride, (IgnoredBody(), QueryWord("only"))),
     # Zones and looks.
-    Route("POST", "/api/look", commands.ApplyLook, _JSON),
+    Route("POST", "/api/look", commands.ApplyLook, _JSON, access=Access.LIGHTS),
     Route("POST", "/api/looks", commands.SaveLook, _JSON),
-    Route("PUT", "/api/zones/{name:[^/]+}", commands.SetZone, (JsonBody(in_path="name"), _NAME)),
+    Route(
+        "PUT",
+        "/api/zones/{name:[^/]+}",
+        commands.SetZone,
+        (JsonBody(in_path="name"), _NAME),
+        access=Access.LIGHTS,
+    ),
     # The patch.
     Route("POST", "/api/reload", commands.ReloadPatch, (IgnoredBody(),)),
     Route("GET", "/api/patch", commands.ReadPatch, reply=PatchReply()),

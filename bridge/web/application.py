@@ -5,7 +5,6 @@ import time
 from collections.abc import Collection, Sequence
 from contextlib import AsyncExitStack, suppress
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 
 from aiohttp import web
@@ -15,26 +14,24 @@ from aiohttp.typedefs import Handler
 from ..base.errors import ErrorCode, UserError
 from ..base.request_errors import BadRequest, Busy
 from ..service.component import ServiceApi
+from ..service.recent_events import requester
 from .access import Access, check_access
 from .answers import HttpError, error_response
 from .bodies import SMALL_BODY, check_size
 from .budget import ReadBudget
 from .cache import SnapshotCache
 from .connections import Connections
+from .deadline import CLOCK_HEADER, check_deadline
 from .exchange import Exchange
+from .feed import OverviewFeed, clock
 from .hosts import check_host
+from .page_files import page_files
 from .route import Route
 
 # Requests start at least this many seconds apart, and one that would wait too long is refused.
 _SPACING, _LONGEST_WAIT = 0.002, 1.0
 _READ_METHODS = ("GET", "HEAD")
 
-_MEDIA_TYPES = {
-    ".html": "text/html",
-    ".js": "text/javascript",
-    ".css": "text/css",
-    ".svg": "image/svg+xml",
-}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -58,15 +55,15 @@ class WebApplication:
         # The running patch's `web.hosts`.
         self.hosts: Collection[str] | None = None
         self._budget, self._cache = ReadBudget(), SnapshotCache()
+        self._feed = OverviewFeed(service)
         self._next_start = 0.0
         self._routes: dict[Handler, Route] = {}
         service.events.subscribe(lambda event: self._cache.clear())
 
     def build(self, routes: Sequence[Route]) -> web.Application:
         app = web.Application(middlewares=[self._guard], client_max_size=SMALL_BODY)
-        for file in (files(__package__) / "static").iterdir():
-            page_file = partial(_send_file, file.read_bytes(), _MEDIA_TYPES[Path(file.name).suffix])
-            app.router.add_get(f"/{file.name}".removesuffix("index.html"), page_file)
+        for file in page_files():
+            app.router.add_get(file.path, file.send)
         for route in routes:
             handler = partial(self._translate, route)
             self._routes[handler] = route
@@ -129,10 +126,19 @@ class WebApplication:
             # A command may change the status in ways that no event reports.
             if request.method not in _READ_METHODS:
                 self._cache.clear()
+                self._feed.note_change()
 
     async def _translate(self, route: Route, request: web.Request) -> web.StreamResponse:
         async with AsyncExitStack() as cleanup:
-            exchange = Exchange(request, cleanup, self._spool_folder, self._cache, self._budget)
+            exchange = Exchange(
+                request,
+                cleanup,
+                self._spool_folder,
+                self._cache,
+                self._budget,
+                self._feed,
+                self._token or "",
+            )
             if (cached := route.reply.from_cache(exchange)) is not None:
                 return cached
             fields: dict[str, object] = {}
@@ -140,6 +146,8 @@ class WebApplication:
                 fields |= await part.read(exchange)
             # The page may have been moved while a slow body arrived.
             self._check_connection(request)
+            check_deadline(request)
+            requester.set(request.remote)
             result = route.command and await self._service.execute(route.command.parse(fields))
             return await route.reply.respond(exchange, result)
 
@@ -151,7 +159,7 @@ class WebApplication:
         """Add the usual headers, and close a connection that cannot take another request."""
         if request.can_read_body or not self._connections.is_current(request.transport):
             response.force_close()
-        response.headers.update(_HEADERS)
+        response.headers.update(_HEADERS | {CLOCK_HEADER: str(clock())})
         return response
 
     async def _wait_to_start(self) -> bool:
@@ -164,7 +172,3 @@ class WebApplication:
         if start > now:
             await asyncio.sleep(start - now)
         return True
-
-
-async def _send_file(content: bytes, media_type: str, request: web.Request) -> web.Response:
-    return web.Response(body=content, content_type=media_type, charset="utf-8")

@@ -8,6 +8,7 @@ from aiohttp import web
 
 from .budget import ReadBudget
 from .cache import SnapshotCache
+from .feed import OverviewFeed
 
 
 class Exchange(NamedTuple):
@@ -20,3 +21,6 @@ class Exchange(NamedTuple):
     spool_folder: Path | None
     cache: SnapshotCache
     budget: ReadBudget
+    feed: OverviewFeed
+    # Empty if control is off.
+    token: str

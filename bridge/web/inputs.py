@@ -15,6 +15,7 @@ from ..base.errors import ErrorCode
 from ..base.request_errors import BadRequest
 from ..config.problems import Report
 from ..config.text import MAX_BYTES, decode
+from ..editing.intent_types import intent_schemas
 from ..editing.spool import Spool
 from ..patch.sheet import Json
 from ..service.command import Command
@@ -105,6 +106,20 @@ class QueryWord(RequestInput):
     def describe(self, command: CommandType) -> Json:
         assert command is not None
         return _parameter("query", self.name, command.model_json_schema()["properties"][self.name])
+
+
+@dataclass(frozen=True)
+class QueryNote(RequestInput):
+    """Describes a query parameter that the reply reads by itself."""
+
+    name: str
+    description: str
+
+    async def read(self, exchange: Exchange) -> Mapping[str, object]:
+        return {}
+
+    def describe(self, command: CommandType) -> Json:
+        return _parameter("query", self.name, _TEXT, description=self.description)
 
 
 @dataclass(frozen=True)
@@ -209,14 +224,15 @@ class StreamedBody(RequestInput):
 
 
 class DraftBody(RequestInput):
-    """JSON with a draft's text and edits, unparsed, as `request`."""
+    """JSON with a draft's text, edits and intents, unparsed, as `request`."""
 
     async def read(self, exchange: Exchange) -> Mapping[str, object]:
         return {"request": await _spool(exchange, body_chunks(exchange.request, _LARGEST_DRAFT))}
 
     def describe(self, command: CommandType) -> Json:
         edits = {"type": "array", "items": {"type": "array", "description": _EDIT_FORMS}}
-        return _body("application/json", _draft_schema(edits=edits))
+        intents = {"type": "array", "items": {"oneOf": intent_schemas()}}
+        return _body("application/json", _draft_schema(edits=edits, intents=intents))
 
 
 @dataclass(frozen=True)
@@ -249,7 +265,11 @@ class ShowForm(RequestInput):
 
 
 def _draft_schema(**optional: Json) -> Json:
-    return {"type": "object", "properties": {"text": _TEXT, **optional}, "required": ["text"]}
+    return {
+        "type": "object",
+        "properties": {"text": _TEXT, "base": _TEXT, **optional},
+        "required": ["text"],
+    }
 
 
 async def _spool_next_part(exchange: Exchange, form: MultipartReader, limit: int) -> Spool | None:

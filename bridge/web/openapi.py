@@ -18,10 +18,12 @@ _ETAG = {"description": "The version, to send back as If-Match.", "schema": {"ty
 _SECURITY: dict[Access, list[Json]] = {
     Access.PUBLIC: [],
     Access.TOKEN: [{"token": []}],
+    Access.LIGHTS: [{"token": []}, {"lights": []}],
     Access.XLIGHTS: [{"xlights": []}],
 }
 _SECURITY_SCHEMES = {
     "token": {"type": "http", "scheme": "bearer"},
+    "lights": {"type": "http", "scheme": "bearer", "description": "The Lights link's token."},
     "xlights": {"type": "http", "scheme": "basic", "description": "The password is the token."},
 }
 

@@ -19,6 +19,7 @@ from ..service.commands import Health, Saved
 from ..service.preview import ChainPictures, ChainPreview
 from .answers import encode_json, json_response
 from .exchange import Exchange
+from .feed import FeedUpdate
 
 _CHUNK = 256 << 10
 
@@ -95,6 +96,22 @@ class JsonSnapshotReply(SnapshotReply):
 
     def json_type(self, result_type: Any) -> Any:
         return result_type
+
+
+class FeedReply(Reply):
+    """The next overview, once there is one."""
+
+    media_type = "application/json"
+
+    async def respond(self, exchange: Exchange, result: None) -> web.Response:
+        try:
+            after = float(exchange.request.query["after"])
+        except (KeyError, ValueError):
+            after = None
+        return json_response(await exchange.feed.next(after))
+
+    def json_type(self, result_type: Any) -> Any:
+        return FeedUpdate
 
 
 class PicturesReply(Reply):

@@ -57,15 +57,17 @@ class Client:
         root = schema | {"components": self._description["components"]}
         Draft202012Validator(root).validate(value)
 
-    async def __call__(self, route, expect=None, *, signed=True, headers=None, **options):
+    async def __call__(
+        self, route, expect=None, *, signed=True, headers=None, check="0", **options
+    ):
         operation, (method, path) = self.operations[route], route.split()
         headers = dict(headers or {})
-        for scheme in operation["security"] * signed:
+        for scheme in operation["security"][:1] * signed:
             headers["Authorization"] = CREDENTIALS[next(iter(scheme))]
         if "json" in options and not expect:
             content = operation["requestBody"]["content"]["application/json"]
             self._validate(options["json"], content["schema"])
-        url = self._live.server.url + path[1:].format(**PATH_PARTS)
+        url = self._live.server.url + path[1:].format(**PATH_PARTS, id=check)
         async with self._live.http.request(method, url, headers=headers, **options) as response:
             body = await response.read()
         assert response.status == expect if expect else response.status < 300, (route, body)
@@ -87,7 +89,8 @@ async def client_of(live):
 async def test_the_server_has_the_described_routes_and_the_page_and_no_others(live):
     await live.start(chain())
     client = await client_of(live)
-    page = {f"GET /{file.name}" for file in (ROOT / "bridge/web/static").iterdir()}
+    static = ROOT / "bridge/web/static"
+    page = {f"GET /{file.relative_to(static)}" for file in static.rglob("*.*")}
     routes = live.server._runner.app.router.routes()
     served = {f"{r.method} {r.resource.canonical}" for r in routes if r.method != "HEAD"}
     assert served - page - {"GET /"} == client.operations.keys()
@@ -120,6 +123,10 @@ async def test_every_route_answers_as_described(live, tmp_path):
     await ask("PUT /api/zones/{name}", json={"colour": [255, 0, 0], "level": 0.5})
     await ask("POST /api/looks", json={"name": "saved", "zones": ["look"]})
     await ask("PUT /api/startup-sequence", json={"name": "look"})
+    check = (await ask("POST /api/check", json={"chain": "roof"}))["id"]
+    await ask("POST /api/check/{id}/answer", json={"step": 0, "answer": "G"}, check=check)
+    await ask("POST /api/check/{id}/renew", check=check)
+    await ask("DELETE /api/check/{id}", check=check)
     await ask("POST /api/override", json={"pattern": "blackout"})
     await ask("POST /api/playback", json={"name": "look", "loop": True})
     await ask("POST /api/override", json={"pattern": "mark", "chain": "roof", "pixel": 1})
@@ -128,6 +135,9 @@ async def test_every_route_answers_as_described(live, tmp_path):
     await ask("POST /api/reload")
     for text in (patch, "chains: ["):
         await ask("POST /api/patch/draft", json={"text": text, "edits": []})
+    await ask(
+        "POST /api/patch/draft", json={"text": patch, "intents": [{"do": "add"}], "base": "x"}
+    )
     form = aiohttp.FormData()
     form.add_field("options", json.dumps({"text": patch}), filename="options")
     for file in write_show(tmp_path, [model()]).glob("xlights_*.xml"):
@@ -169,5 +179,7 @@ async def test_every_command_has_a_route_and_a_handler_and_every_error_a_status(
         and each.__module__ == commands.__name__
         if "[" not in each.__name__
     }
-    assert defined == {route.command for route in ROUTES} - {None} == live.bridge._handlers.keys()
+    # The feed, and not a route, asks for the overview.
+    routed = {route.command for route in ROUTES} - {None} | {commands.GetOverview}
+    assert defined == routed == live.bridge._handlers.keys()
     assert HTTP_STATUSES.keys() == set(ErrorCode)
