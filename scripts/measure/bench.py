@@ -15,6 +15,7 @@ from .baseline import BASELINE
 from .costs import cost, dpi_cost, idle, protocols, scaling
 from .figures import missed, report
 from .looks import looks
+from .page_cost import page
 from .playback import playback
 from .rates import parallel, wire
 from .timing import latency, sync, sync_delay
@@ -33,7 +34,7 @@ BENCHMARKS: dict[str, Callable[[float], None]] = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(cost, dpi_cost, protocols, scaling, idle),
-        *(latency, sync_delay, sync, wire, parallel, playback, looks),
+        *(latency, sync_delay, sync, wire, parallel, playback, looks, page),
     )
 }
 _COMPARISONS = {each.__name__: each for each in (cost, dpi_cost, latency, sync_delay)}

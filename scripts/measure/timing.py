@@ -34,9 +34,10 @@ def write_starts(times: list[float], record_file: Path) -> list[float | None]:
     return frame_starts
 
 
-def open_pages(lab: Lab, count: int) -> Process:
+def open_pages(lab: Lab, count: int, fragment: str = "") -> Process:
     """Open the web page `count` times in a browser on the console."""
-    command = [sys.executable, "-m", "scripts.measure.pages", "http://10.77.0.2:8080/", count]
+    url = f"http://10.77.0.2:8080/{fragment}"
+    command = [sys.executable, "-m", "scripts.measure.pages", url, count]
     return lab.launch(*lab.on_console(nice=19), *command).ready(120)
 
 
