@@ -1,5 +1,7 @@
 """The guided check, judged by the wire and by the file."""
 
+import shutil
+
 import pytest
 
 from bridge.patch.lengthened import LengthenedPatch
@@ -165,3 +167,16 @@ async def test_it_names_a_failed_output_and_a_limit_that_leaves_nothing(live):
     await checker.start()
     assert "Nothing can be sent to 'a'" in checker.state["failure"]
     assert (await checker.start("b"), "raise it first" in checker.state["error"]) == (422, True)
+
+
+async def test_after_a_crash_in_mid_check_the_extra_leds_are_darkened(live, tmp_path):
+    _, tape = await lengthened_check(live)
+    shutil.copytree(live.state / "lit", tmp_path / "as-it-crashed")
+    await live.close()
+    shutil.copytree(tmp_path / "as-it-crashed", live.state / "lit", dirs_exist_ok=True)
+    tape.unlink()
+    live.__init__(tmp_path)
+    await live.start(
+        chain(name="a", pixels=10, output=record(tape)), chain(name="b", universe=None)
+    )
+    assert bytes(60) in [wire for _, wire in recording(tape)]

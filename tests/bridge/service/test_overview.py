@@ -186,3 +186,15 @@ async def test_lights_has_named_zones_then_other_chains_and_says_who_is_in_charg
         None,
     )
     assert (single["has_colour"], "desk" in single["note"]) == (False, True)
+
+
+def test_a_source_that_is_only_outranked_has_not_been_taken_over_from():
+    net, takeovers = Net(), Takeovers()
+    for priority in (50, 50, 50, 150, 150):
+        net.stream(
+            1,
+            lambda: net.sacn(1, [1]),
+            lambda p=priority: net.sacn(1, [2], cid="b", priority=p),
+            fps=10,
+        )
+        assert takeovers.check(net.receiver.universes, net.now) == []

@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 
+from bridge.service.commands import SetOverride
 from bridge.web import feed
 from bridge.web.access import Access, lights_token
 from bridge.web.api import ROUTES
@@ -22,7 +23,7 @@ async def test_waiting_pages_share_one_overview_which_follows_a_change(live, mon
     ]
     await asyncio.sleep(0.4)
     assert not any(task.done() for task in waiting)
-    await live.request("POST", "api/override", TOKEN, json={"pattern": "blackout"})
+    await live.bridge.execute(SetOverride(pattern="blackout"))
     answers = [answer for _, answer in await asyncio.wait_for(asyncio.gather(*waiting), 15)]
     assert answers[0] == answers[1] == answers[2]
     assert answers[0]["overview"]["verdict"]["text"] == "Blackout"

@@ -4,6 +4,7 @@ import itertools
 import re
 from pathlib import Path
 
+import pytest
 from playwright.async_api import expect
 
 from tests.support import packets
@@ -151,7 +152,9 @@ async def test_the_guided_check_saves_only_a_result_that_is_accepted(live, page)
                 dialog,
                 words[length_answer(await eventually(lambda: blinking_pixel(live.frame())), 37)],
             )
-        while (await question.inner_text(), await dialog.get_by_role("button").count()) == before:
+        for _ in range(750):
+            if (await question.inner_text(), await dialog.get_by_role("button").count()) != before:
+                break
             await page.wait_for_timeout(20)
 
     await press(page, "Check order and length")
@@ -177,3 +180,28 @@ async def test_the_guided_check_saves_only_a_result_that_is_accepted(live, page)
         37,
         2,
     )
+
+
+@pytest.mark.parametrize("has_touch", [False, True])
+async def test_a_double_tap_does_it_once_even_if_the_bridge_is_quicker(live, new_phone, has_touch):
+    await live.start(chain(segments=[{"pixels": 1, "universe": 1}] * 4))
+    page = await new_phone(has_touch=has_touch)
+    await unlock(page, live.server.url, "setup/chains/0")
+    remove = button(page, "Remove segment").first
+    # The second tap comes after the bridge's answer, but with the time and count of a double tap.
+    await remove.evaluate(
+        """(button, isTouch) => { window.tap = detail => {
+            const pointerType = isTouch ? 'touch' : 'mouse', bubbles = true;
+            button.dispatchEvent(new PointerEvent('pointerdown', {pointerType, bubbles}));
+            button.dispatchEvent(new PointerEvent('pointerup', {pointerType, bubbles}));
+            const click = new MouseEvent('click', {detail: isTouch ? 1 : detail, bubbles});
+            button.dispatchEvent(Object.defineProperty(click, 'timeStamp', {value: 200 * detail}));
+        }; }""",
+        has_touch,
+    )
+    await page.evaluate("tap(1)")
+    await expect(page.locator(".segment")).to_have_count(3)
+    await expect(remove).not_to_have_attribute("data-state", "pending")
+    await page.evaluate("tap(2)")
+    await save(live, page)
+    assert len(live.bridge.plan.chains[0].segments) == 3

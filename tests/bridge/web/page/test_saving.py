@@ -29,7 +29,9 @@ async def test_a_save_while_another_phone_types_is_not_lost(live, page, new_phon
     await page.locator("textarea").press("Control+End")
     await page.keyboard.type("#")
     await press(other, "Save")
-    while "renamed" not in live.path.read_text() or not await page.locator("#save-bar").count():
+    for _ in range(300):
+        if "renamed" in live.path.read_text() and await page.locator("#save-bar").count():
+            break
         await page.keyboard.type("x", delay=50)
     await press(page, "Save")
     review = page.locator("#review")
