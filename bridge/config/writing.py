@@ -9,7 +9,7 @@ import yaml
 
 from ..base.errors import printable
 
-_LITERAL = re.compile(r"true|false|(0|-?[1-9][0-9]{0,8})(\.[0-9]{0,2}[1-9])?")
+_LITERAL = re.compile(r"true|false|(0|-0(?=\.)|-?[1-9][0-9]{0,8})(\.[0-9]{0,2}[1-9])?")
 # The values of these keys are text, even if they look like numbers.
 _TEXT_KEYS = ("name", "controller", "colour", "on_loss", "on_start", "play")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.errors import UsageError, quoted
 from ..patch.addressing import Indexes, address_of
-from .draft_addresses import SegmentAddress, addresses_in, uses_ddp_channels
+from .draft_addresses import SegmentAddress, addresses_in
 from .draft_chains import SegmentPlace, chains_in, listed_segments, segment_path
 from .draft_editor import DraftEditor
 
@@ -43,7 +43,8 @@ class AddressKeeper:
             place, slots = moved
             set_first_slot(self._editor, place, int(slots[0]))
         pinned = set()
-        while uses_ddp_channels(self._editor) and (moved := self._first_moved("ddp", pinned)):
+        # They are kept even with DDP off, because any stored sequence is numbered the same way.
+        while moved := self._first_moved("ddp", pinned):
             place, offsets = moved
             # A segment that partly repeats another has no single run to be put back on.
             if np.all(np.diff(offsets) == 1):
@@ -51,19 +52,14 @@ class AddressKeeper:
 
     def moves(self) -> Iterator[str]:
         """Yield a sentence for each kept segment that is no longer at its addresses."""
-        has_ddp = uses_ddp_channels(self._editor)
         for old, new in self._pairs():
             name = quoted(new.name)
             if old.slots is not None and new.slots is not None and _differ(old.slots, new.slots):
                 universe, channel = address_of(int(new.slots[0]))
                 yield f"{name} has moved, and starts at universe {universe}, channel {channel}."
-            if (
-                has_ddp
-                and old.ddp is not None
-                and new.ddp is not None
-                and _differ(old.ddp, new.ddp)
-            ):
-                yield f"{name} has other DDP channels, which start at {int(new.ddp[0]) + 1}."
+            if old.ddp is not None and new.ddp is not None and _differ(old.ddp, new.ddp):
+                first, last = int(new.ddp[0]) + 1, int(new.ddp[-1]) + 1
+                yield f"{name} has other DDP channels, from {first} to {last}."
 
     def _pairs(self) -> Iterator[tuple[SegmentAddress, SegmentAddress]]:
         """Yield the old and the new address of each kept segment."""

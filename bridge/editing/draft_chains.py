@@ -51,3 +51,13 @@ def segment_path(editor: DraftEditor, place: SegmentPlace) -> KeyPath:
         raise UsageError(f"the chain has no segment {place.segment}; segments are counted from 0")
     chain_path = ("chains", place.chain)
     return (*chain_path, "segments", place.segment) if segments else chain_path
+
+
+def members_of(zone: object) -> list[str]:
+    """Return the names of a zone's chains, which may be typed as one name or as a list."""
+    members = as_keys(zone).get("chains")
+    return [
+        each
+        for each in (members if isinstance(members, list) else [members])
+        if isinstance(each, str)
+    ]

@@ -15,18 +15,20 @@ from ..config.schema import Inputs, ScheduleEntry
 from ..patch.sheet import Sheet, SheetChain
 from ..pi.host import Host
 from .draft_addresses import SegmentAddress, addresses_in, uses_ddp_channels
-from .draft_chains import TypedKeys, as_keys, chains_in, listed_keys, name_of
+from .draft_chains import TypedKeys, as_keys, chains_in, listed_keys, members_of, name_of
 from .draft_editor import DraftEditor
 from .draft_types import ChainForm, CheckedDraft, Draft, DraftForms, DraftOverlap, SegmentForm
+from .drafts import plan_or_none
 from .look_forms import look_form, loss_form
 from .new_chains import output_of
 from .overlaps import overlaps_in
+from .summary import summary
 from .universe_picture import channel_runs, universe_rows
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
-def describe_draft(checked: CheckedDraft, on_disk: str, host: Host) -> Draft:
+def describe_draft(checked: CheckedDraft, on_disk: str, host: Host, running: str = "") -> Draft:
     extras: TypedKeys = {
         "base": None,
         "is_stale": False,
@@ -34,6 +36,7 @@ def describe_draft(checked: CheckedDraft, on_disk: str, host: Host) -> Draft:
         "overlaps": [],
         "universes": [],
         "moves": [],
+        "edits_not_running": _edits_not_running(on_disk, running, host),
         "cautions": list(_cautions(checked["sheet"], host)),
     }
     draft = cast(Draft, {**checked, **extras})
@@ -44,6 +47,13 @@ def describe_draft(checked: CheckedDraft, on_disk: str, host: Host) -> Draft:
         draft["overlaps"] = _overlaps(editor, addresses, on_disk)
         draft["universes"] = universe_rows(addresses)
     return draft
+
+
+def _edits_not_running(on_disk: str, running: str, host: Host) -> list[str]:
+    if running in ("", on_disk):
+        return []
+    old, new = plan_or_none(running, host), plan_or_none(on_disk, host)
+    return list(summary(old, new)) if old and new and new.transfers else []
 
 
 def _cautions(sheet: Sheet | None, host: Host) -> Iterator[str]:
@@ -78,7 +88,7 @@ def _forms(editor: DraftEditor, addresses: list[SegmentAddress], sheet: Sheet | 
             _chain_form(keys, index, by_chain.get(index, []), sheet)
             for index, keys in enumerate(chains_in(editor))
         ],
-        "zones": {name: _members(keys) for name, keys in as_keys(editor.get(("zones",))).items()},
+        "zones": {name: members_of(keys) for name, keys in as_keys(editor.get(("zones",))).items()},
         "looks": {
             name: {zone: look_form(look) for zone, look in as_keys(by_zone).items()}
             for name, by_zone in as_keys(editor.get(("looks",))).items()
@@ -146,15 +156,6 @@ def _binding_limit(chain: SheetChain, sheet: Sheet) -> tuple[str, bool]:
         limit = f"{amps(supply['max_current_ma'])} for all its chains"
         return f"{full} The supply {quoted(supply['name'])} limits it, at {limit}.", False
     return f"{full} {'No limit dims it' if own or supply else 'It has no current limit'}.", False
-
-
-def _members(zone: object) -> list[str]:
-    members = as_keys(zone).get("chains")
-    return [
-        each
-        for each in (members if isinstance(members, list) else [members])
-        if isinstance(each, str)
-    ]
 
 
 def _days(entry: TypedKeys) -> list[str]:

@@ -136,6 +136,8 @@ class Draft(CheckedDraft):
     universes: list[UniverseRow]
     # The segments that this request's intents have moved, besides those that they name.
     moves: list[str]
+    # What the file changes from the running patch. Saving would run these changes too.
+    edits_not_running: list[str]
     # Likely mistakes that do not stop a save.
     cautions: list[str]
     # Only an import has these.

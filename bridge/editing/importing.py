@@ -45,7 +45,8 @@ def import_into_draft(request: Json, uploads: Iterator[Iterable[bytes]], host: H
             text, notes = _with_settings(new_text, text), first_import_notes(show)
     except ControllerNeeded as error:
         return {"error": "Choose the controller that this Pi is.", "controllers": error.names}
-    draft = describe_draft(check_draft(text, request["on_disk"], host), request["on_disk"], host)
+    on_disk, running = request["on_disk"], request["running"]
+    draft = describe_draft(check_draft(text, on_disk, host, running), on_disk, host, running)
     controllers = controller_names(files)[:MOST_CONTROLLERS]
     return {**draft, "notes": notes, "controller": show.controller.name, "controllers": controllers}
 

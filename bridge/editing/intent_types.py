@@ -149,6 +149,13 @@ class AddEntry(_Intent):
     do: Literal["add_entry"]
 
 
+class DarkenEntry(_Intent):
+    """Make an entry of the schedule darken every chain."""
+
+    do: Literal["darken_entry"]
+    entry: _Index
+
+
 class RemoveEntry(_Intent):
     """Remove an entry from the schedule."""
 
@@ -159,6 +166,7 @@ class RemoveEntry(_Intent):
 Intent = (
     Add | Duplicate | AddSegment | Remove | Move | Resize | Split | MakeRoom | Set | SetLook
     | SetLoss | AcceptCheck | AddItem | RenameItem | RemoveItem | AddEntry | RemoveEntry
+    | DarkenEntry
 )  # fmt: skip
 Intents = Annotated[
     list[Annotated[Intent, Field(discriminator="do")]], Field(max_length=MAX_INTENTS)

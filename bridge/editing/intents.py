@@ -70,6 +70,8 @@ def _apply(
             named_items.remove_item(editor, intent.section, intent.name)
         case intents.AddEntry():
             named_items.add_schedule_entry(editor)
+        case intents.DarkenEntry():
+            _set(editor, change, ("schedule", intent.entry, "look"), named_items.dark_look(editor))
         case intents.RemoveEntry():
             named_items.remove_schedule_entry(editor, intent.entry)
 

@@ -63,7 +63,7 @@ def _draft(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
     text, moves = apply_edits(request["text"], request.get("edits", [])), list[str]()
     if intents := read_intents(request.get("intents", [])):
         text, moves = apply_intents(text, intents, host.board, as_root=is_root(host))
-    draft = describe_draft(check_draft(text, on_disk, host, running), on_disk, host)
+    draft = describe_draft(check_draft(text, on_disk, host, running), on_disk, host, running)
     return {**draft, **_versions(request, etag), "moves": moves}
 
 
@@ -80,10 +80,10 @@ def _edit(on_disk: str, parts: Parts, host: Host) -> Json:
 
 
 def _import(on_disk: str, parts: Parts, host: Host) -> Mapping[str, Any]:
-    etag, request = _text(parts), _draft_request(parts)
+    running, etag, request = _text(parts), _text(parts), _draft_request(parts)
     choices = {key: str(request.get(key) or "") for key in ("controller", "chip")}
     answer = import_into_draft(
-        {"text": request["text"], "on_disk": on_disk, **choices}, parts, host
+        {"text": request["text"], "on_disk": on_disk, "running": running, **choices}, parts, host
     )
     return answer | _versions(request, etag)
 

@@ -1,7 +1,9 @@
 """Adds, renames and removes supplies, zones and looks, and updates whatever names them."""
 
+import itertools
+
 from ..base.errors import UsageError, quoted
-from .draft_chains import as_keys, chains_in, listed_keys, name_of
+from .draft_chains import as_keys, chains_in, listed_keys, members_of, name_of
 from .draft_editor import DraftEditor
 from .intent_types import NamedSection
 from .new_chains import FIRST_LIMIT_MA
@@ -11,11 +13,11 @@ _FIRST_LOOK = {"kelvin": 2700, "level": "50%"}
 
 
 def add_item(editor: DraftEditor, section: NamedSection, name: str) -> None:
-    """Add an item that is valid as it is: a zone of all chains, or a look of all zones."""
+    """Add an item that is valid as it is: a zone of the free chains, or a look of all zones."""
     name = _free_name(editor, section, name)
     value: object = {"max_current_ma": FIRST_LIMIT_MA}
     if section == "zones":
-        value = {"chains": _chain_names(editor)}
+        value = {"chains": _chains_in_no_zone(editor) or _chain_names(editor)}
     elif section == "looks":
         value = dict.fromkeys(as_keys(editor.get(("zones",))) or _chain_names(editor), _FIRST_LOOK)
     editor.set((section, name), value)
@@ -36,9 +38,18 @@ def remove_item(editor: DraftEditor, section: NamedSection, name: str) -> None:
 
 
 def add_schedule_entry(editor: DraftEditor) -> None:
-    look = next(iter(as_keys(editor.get(("looks",)))), None)
-    entry = {"at": "18:00", "look": look} if look else {"at": "18:00"}
+    look = next(iter(as_keys(editor.get(("looks",)))), None) or dark_look(editor)
+    entry = {"at": "18:00", "look": look}
     editor.insert(("schedule",), len(listed_keys(editor.get(("schedule",)))), entry)
+
+
+def dark_look(editor: DraftEditor) -> str:
+    """Return the name of a look in which every chain is dark. It is added if there is none."""
+    dark = dict.fromkeys([*as_keys(editor.get(("zones",))), *_chains_in_no_zone(editor)], "off")
+    names = itertools.chain(["Dark"], (f"Dark {number}" for number in itertools.count(2)))
+    name = next(each for each in names if editor.get(("looks", each)) in (None, dark))
+    editor.set(("looks", name), dark)
+    return name
 
 
 def remove_schedule_entry(editor: DraftEditor, index: int) -> None:
@@ -58,9 +69,7 @@ def update_uses_of_chain(editor: DraftEditor, old: str, new: str | None) -> None
     if old not in zones:
         _update_uses(editor, "zones", old, new)
     for zone, keys in zones.items():
-        members = as_keys(keys).get("chains")
-        members = members if isinstance(members, list) else [members]
-        if old not in members:
+        if old not in (members := members_of(keys)):
             continue
         if renamed := [name for each in members if (name := new if each == old else each)]:
             editor.set(("zones", zone, "chains"), renamed)
@@ -100,6 +109,13 @@ def _change_supply(editor: DraftEditor, chain: int, supply: str | None) -> None:
 
 def _chain_names(editor: DraftEditor) -> list[str]:
     return [name_of(chain, index) for index, chain in enumerate(chains_in(editor))]
+
+
+def _chains_in_no_zone(editor: DraftEditor) -> list[str]:
+    grouped = {
+        name for zone in as_keys(editor.get(("zones",))).values() for name in members_of(zone)
+    }
+    return [name for name in _chain_names(editor) if name not in grouped]
 
 
 def _check_exists(editor: DraftEditor, section: NamedSection, name: str) -> None:

@@ -13,7 +13,7 @@ from ..pi.hats import Hat, find_hat
 from ..pi.pinctrl import DPI_CLAIM
 from ..setup.wiring import VIRTUAL, OutputKeys, dpi_outputs, free_outputs, pins_to_lock
 from .address_keeper import set_first_ddp_offset
-from .draft_addresses import SegmentAddress, addresses_in, uses_ddp_channels
+from .draft_addresses import SegmentAddress, addresses_in
 from .draft_chains import TypedKeys, as_keys, chains_in, listed_segments, name_of
 from .draft_editor import DraftEditor
 from .generated_comments import drop_spare_outputs
@@ -60,7 +60,7 @@ def add_chains(
         if added is None:
             raise UsageError("the patch has too many segments; use another Pi for the rest")
         follows_on = added.ddp is not None and first_offset in (None, added.ddp[0])
-        if first_offset is not None and not follows_on and uses_ddp_channels(editor):
+        if first_offset is not None and not follows_on:
             set_first_ddp_offset(editor, added.place, first_offset)
             addresses = addresses_in(editor)
     drop_spare_outputs(editor)

@@ -5,10 +5,12 @@ from itertools import islice
 
 import numpy as np
 
+from universes.terms import SLOTS
+
 from ..base.errors import UsageError, quoted
 from ..patch.addressing import BadKey, Indexes, address_of, input_slots
 from .address_keeper import set_first_ddp_offset, set_first_slot
-from .draft_addresses import SegmentAddress, addresses_in, uses_ddp_channels
+from .draft_addresses import SegmentAddress, addresses_in
 from .draft_chains import SegmentPlace
 from .draft_editor import DraftEditor
 from .draft_types import DraftOverlap
@@ -83,7 +85,10 @@ def move_others_along(editor: DraftEditor, place: SegmentPlace) -> set[SegmentPl
         if slots[0] > start:
             if slots[0] > end:
                 break
-            start, new_start = int(slots[0]), int(_slots_after(other, end)[0])
+            start = int(slots[0])
+            # A segment that began a universe goes on beginning one.
+            is_first = start % SLOTS == 0
+            new_start = (end // SLOTS + 1) * SLOTS if is_first else int(_slots_after(other, end)[0])
         assert new_start is not None
         set_first_slot(editor, other.place, new_start)
         end = max(end, int(_slots_after(other, new_start - 1).max()))
@@ -96,7 +101,7 @@ def move_ddp_along(editor: DraftEditor, place: SegmentPlace, before: list[Segmen
     ordered = _in_order(before, "ddp")
     runs = [(each.place, int(offsets[0]), len(offsets)) for each, offsets in ordered]
     own = [(first, first + size) for each, first, size in runs if each == place]
-    if not (own and uses_ddp_channels(editor)):
+    if not own:
         return
     [(start, end)], shift = own, 0
     for other, first, size in runs:

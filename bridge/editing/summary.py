@@ -129,7 +129,9 @@ def _other_changes(old: Plan, new: Plan) -> Iterator[str]:
             yield f"Changes {words}."
     yield from _named_changes("supply", before.supplies, after.supplies, says_changes=False)
     for name, supply in after.supplies.items():
-        if (previous := before.supplies.get(name, supply)) != supply:
+        if (previous := before.supplies.get(name)) is None:
+            yield f"The supply {quoted(name)} has a limit of {amps(supply.max_current_ma)}."
+        elif previous != supply:
             was, now = amps(previous.max_current_ma), amps(supply.max_current_ma)
             yield f"The limit of the supply {quoted(name)} changes from {was} to {now}."
     yield from _named_changes("zone", before.zones, after.zones)

@@ -27,7 +27,7 @@ class JobKind(StrEnum):
     DRAFT = "draft"
     # A JSON list of edits to the file's text.
     EDIT = "edit"
-    # The file's ETag; JSON with `text`, `controller` and `chip`; then xLights' files.
+    # The first two as above; JSON with `text`, `controller` and `chip`; then xLights' files.
     IMPORT = "import"
     # The names of the documents, between spaces; then each document.
     XLIGHTS_UPLOAD = "xlights_upload"

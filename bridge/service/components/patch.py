@@ -122,8 +122,9 @@ class PatchComponent(Component):
     @handles(ImportShow)
     async def _import_show(self, command: ImportShow) -> EncodedJson[Draft]:
         on_disk = await self._store.read()
-        etag, parts = on_disk.etag.encode(), (command.request, *command.files)
-        return EncodedJson(await self._worker.run(JobKind.IMPORT, on_disk.text, etag, *parts))
+        texts = self._store.running.text.encode(), on_disk.etag.encode()
+        files = command.request, *command.files
+        return EncodedJson(await self._worker.run(JobKind.IMPORT, on_disk.text, *texts, *files))
 
     def _saved(self) -> Saved:
         return {

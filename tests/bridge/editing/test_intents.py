@@ -392,3 +392,31 @@ def test_any_series_of_intents_leaves_other_segments_alone_or_says_that_it_moved
                 )
         text, checked = changed, checked + 1
     assert checked > 4
+
+
+def test_chains_that_begin_a_universe_move_along_by_whole_universes():
+    text = after(FOUR_CHAINS, *(setting("chains", n, "universe", to=n + 1) for n in (1, 2, 3)))
+    text = after(text, *(setting("chains", n, "channel", to=None) for n in (1, 2, 3)))
+    text = after(text, do("resize", chain=0, pixels=200), do("make_room", chain=0))
+    assert [start[:2] for start in starts(text).values()] == [(1, 1), (3, 1), (4, 1), (5, 1)]
+
+
+def test_a_sequences_channels_are_kept_even_with_ddp_off():
+    text = after("inputs: {ddp: false}\n" + FOUR_CHAINS, do("remove", chain=1))
+    assert only(text, "cd") == only(FOUR_CHAINS, "cd")
+
+
+def test_the_schedule_can_darken_everything_and_a_new_zone_takes_the_free_chains():
+    text = after(
+        NAMED,
+        do("darken_entry", entry=0),
+        do("darken_entry", entry=1),
+        do("add_item", section="zones", name="rest"),
+    )
+    plan = plan_from_text(text)
+    assert ([entry.look for entry in plan.patch.schedule], plan.looks["Dark"]) == (
+        ["Dark"] * 2,
+        dict.fromkeys("abcd", (0, 0, 0)),
+    )
+    assert plan.patch.zones["rest"].chains == ("d",)
+    assert plan_from_text(after(FOUR_CHAINS, do("add_entry"))).patch.schedule[0].look == "Dark"
