@@ -185,6 +185,15 @@ class Pipeline:
         self._sequence_chains = [chain for chain in self.chains if chain.stack.has_sequence]
         self._paint(chains, now)
 
+    def clear_looks(self, names: Collection[str], now: float) -> None:
+        """Take the looks off these chains. Each chain that is not off the sequence rejoins it."""
+        for chain in self.chains:
+            if chain.plan.name in names:
+                self.looks.pop(chain.plan.name, None)
+                chain.stack.look = None
+        self._assign_sequence(now)
+        self._paint(self.chains, now)
+
     def repaint(self, transfers: Collection[Transfer], now: float) -> None:
         """Repaint the chains of these transfers, and check every supply.
 

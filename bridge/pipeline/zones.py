@@ -43,6 +43,9 @@ class SequenceControl(Protocol):
 
     def stop(self) -> None: ...
 
+    def resume(self) -> None:
+        """Undo a stop, so that the standalone sequence plays again."""
+
 
 class Zones:
     """Carries out requests for looks, and follows the schedule."""
@@ -155,6 +158,33 @@ class Zones:
         for name in settings:
             self.state.look_names.pop(name, None)
         self._set_by_hand(settings, seconds, now)
+
+    def release_zone(self, zone: str, time_of_day: float | None, now: float) -> None:
+        """Forget all that was done to a zone by hand. It shows what it would have without that."""
+        state, names = self.state, [chain.name for chain in self.chains_of(zone)]
+        for name in names:
+            for table in (
+                state.look_names,
+                state.entries,
+                state.by_hand_at,
+                self._undated_changes,
+                self._look_set_at,
+            ):
+                table.pop(name, None)
+        state.off_sequence.difference_update(names)
+        state.off_standalone.difference_update(names)
+        if self._pipeline.player.cue is None:
+            state.sequence_entry = None
+            state.by_hand_at.pop(None, None)
+            self._undated_changes.pop(None, None)
+            self._sequences.resume()
+        self._due = None
+        changes = self._newly_due(time_of_day, now)
+        scheduled = {name for settings, _ in changes for name in settings}
+        self._pipeline.clear_looks([name for name in names if name not in scheduled], now)
+        for settings, _ in changes:
+            self._pipeline.set_looks(settings, 0.0, now)
+        self.sync_sequence()
 
     def chains_of(self, zone: str) -> tuple[ChainPlan, ...]:
         zones = self._plan.zones

@@ -235,6 +235,11 @@ class Playback:
         self._stopped, self._failure, self._scheduled = True, None, None
         self._cue(None)
 
+    def resume(self) -> None:
+        """Undo a stop, so that the standalone sequence plays again."""
+        self._stopped = False
+        self._cue_default()
+
     async def set_master(self, level: float, *, is_moving: bool = False) -> None:
         """Set the master. A level that `is_moving` is written to the disk only once it rests."""
         self._folder_lock.check_open()

@@ -204,6 +204,12 @@ class SetZone(Command[ZoneDone]):
     fade_s: FadeSeconds = 0.0
 
 
+class ReleaseZone(Command[Done]):
+    """Clear a zone's look, and give it back to the schedule and the start-up sequence."""
+
+    name: str
+
+
 class SaveLook(Command[Done]):
     """Save what the zones show now as a look in the patch."""
 

@@ -113,6 +113,8 @@ class ChainStatus(TypedDict):
     max_current_ma: int | None
     supply: str | None
     limited: bool
+    is_lit: bool
+    is_left_out_of_sequence: bool
     fault: str | None
     unsafe: bool
     failures: int
@@ -196,6 +198,8 @@ class LookFields(TypedDict):
 
     zones: list[ZoneStatus]
     looks: list[str]
+    looks_in_force: list[str]
+    has_automatic_changes: bool
     fade_time: float | None
     schedule: ScheduleStatus | None
 

@@ -44,6 +44,17 @@ def zone_statuses(
     return statuses
 
 
+def looks_in_force(pipeline: Pipeline, zones: Zones) -> list[str]:
+    """Return the looks that all of their chains have, unless a sequence covers them all."""
+    covered = {chain.plan.name for chain in pipeline.chains if chain.stack.has_sequence}
+    names = zones.state.look_names
+    return [
+        look
+        for look, chains in pipeline.plan.looks.items()
+        if all(names.get(chain) == look for chain in chains) and not covered.issuperset(chains)
+    ]
+
+
 def schedule_status(schedule: Schedule, time_of_day: float | None) -> ScheduleStatus:
     if time_of_day is None:
         return {"clock_set": False, "time": None, "next": []}

@@ -129,6 +129,13 @@ ROUTES: list[Route] = [
         (JsonBody(in_path="name"), _NAME),
         access=Access.LIGHTS,
     ),
+    Route(
+        "DELETE",
+        "/api/zones/{name:[^/]+}",
+        commands.ReleaseZone,
+        (IgnoredBody(), _NAME),
+        access=Access.LIGHTS,
+    ),
     # The patch.
     Route("POST", "/api/reload", commands.ReloadPatch, (IgnoredBody(),)),
     Route("GET", "/api/patch", commands.ReadPatch, reply=PatchReply()),

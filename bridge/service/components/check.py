@@ -188,12 +188,18 @@ class CheckComponent(Component):
         self._end_test()
 
     def _refuse_too_little_current(self, chain: ChainPlan) -> None:
-        limit = chain.settings.max_current_ma
-        if limit is not None and limit - chain.idle_ma < _LEAST_SPARE_MA:
-            raise UsageError(
-                f"the limit of {amps(limit)} is used up by the dark LEDs, so nothing would light; "
-                "raise it first"
-            )
+        plan, supply = self._pipeline.plan, chain.settings.supply
+        limits = [("its current limit", chain.settings.max_current_ma, chain.idle_ma)]
+        if supply:
+            idle_ma = sum(each.idle_ma for each in plan.chains if each.settings.supply == supply)
+            limit = plan.patch.supplies[supply].max_current_ma
+            limits.append((f"the supply {quoted(supply)}", limit, idle_ma))
+        for what, most_ma, dark_ma in limits:
+            if most_ma is not None and most_ma - dark_ma < _LEAST_SPARE_MA:
+                raise UsageError(
+                    f"dark LEDs use up the {amps(most_ma)} of {what}, so nothing would light; "
+                    "raise it first"
+                )
 
     def _show(self, test: Override) -> None:
         self._pipeline.overrides.test = self._test = test

@@ -19,14 +19,14 @@ from ...pipeline.pipeline import Pipeline
 from ...pipeline.zone_state import ZoneState
 from ...pipeline.zones import Zones
 from ...sequences.playback import Playback
-from ..commands import ApplyLook, Done, SaveLook, SetZone, ZoneDone
+from ..commands import ApplyLook, Done, ReleaseZone, SaveLook, SetZone, ZoneDone
 from ..component import Component, PatchChange, StatusPart, handles
 from ..events import ChangeEvent, ZonesChanged
 from ..kept_file import DamagedFile, KeptFile
 from ..kept_zones import KeptZones
 from ..status import LookFields
 from ..wall_clock import WallClock
-from ..zone_status import look_from_zones, schedule_status, zone_statuses
+from ..zone_status import look_from_zones, looks_in_force, schedule_status, zone_statuses
 
 # A dragged slider is written when it rests, or after the longer time if it never does.
 REST_BEFORE_WRITING, LONGEST_UNWRITTEN = 0.5, 30.0
@@ -114,6 +114,8 @@ class LooksComponent(Component):
         fields: LookFields = {
             "zones": zone_statuses(self._pipeline, self._zones, plan.zones, now),
             "looks": list(plan.looks),
+            "looks_in_force": looks_in_force(self._pipeline, self._zones),
+            "has_automatic_changes": bool(plan.patch.schedule or plan.patch.standalone),
             "fade_time": plan.patch.fade_time,
             "schedule": None,
         }
@@ -144,6 +146,13 @@ class LooksComponent(Component):
         self._write_when_at_rest(now)
         [zone] = zone_statuses(self._pipeline, self._zones, [command.name], now)
         return {"ok": True, "zone": zone}
+
+    @handles(ReleaseZone)
+    async def _release_zone(self, command: ReleaseZone) -> Done:
+        self._zones.release_zone(command.name, self._clock.time(), time.monotonic())
+        self._update_pipeline()
+        await self._write()
+        return {"ok": True}
 
     @handles(SaveLook)
     async def _save_look(self, command: SaveLook) -> Done:

@@ -133,6 +133,10 @@ class OutputsComponent(Component):
             "max_current_ma": plan.settings.max_current_ma,
             "supply": plan.settings.supply,
             "limited": chain.limited,
+            "is_lit": chain.frame.lit_ma > 0,
+            "is_left_out_of_sequence": bool(
+                self._pipeline.player.cue and self._pipeline.is_off_sequence(plan.name)
+            ),
             "fault": str(fault) if fault else None,
             "unsafe": bool(fault and fault.unsafe),
             "failures": writer.failures,

@@ -78,6 +78,7 @@ def _row(chain: ChainStatus, look: str | None, status: Status) -> ChainRow:
         "state": state if reason in (None, "override") else TROUBLES[str(reason)],
         "shows": "Nothing is being sent" if reason == "fault" else _shows(chain, look, status),
         "is_limited": chain["limited"],
+        "has_look": chain["layer"] == "look",
         "is_sent": reason != "fault",
         "figures": f"{chain['fps']:.0f} fps · {current}",
         "about": f"{chain['leds']} x {chain['chip']} · universe {universes} · {chain['output']}",
@@ -94,6 +95,8 @@ def _trouble_text(chain: ChainStatus, status: Status) -> str | None:
 def _shows(chain: ChainStatus, look: str | None, status: Status) -> str:
     """Say which layer a chain shows."""
     playback = status["playback"]
+    if chain["layer"] == "on_loss" and not chain["is_lit"]:
+        return "Dark, with no data"
     return {
         "test": "Shows a test",
         "blackout": "Dark, under Blackout",

@@ -10,14 +10,6 @@ from .types import Label, Lights, ZoneControls
 _TAP_FADE = 1.0
 # Outside this range a white looks like a colour, and would waste most of a slider.
 _WARMEST, _COOLEST = 1800, 6500
-# Each must fit one line of a narrow phone.
-_NOTES = {
-    "test": "A technician is testing these lights.",
-    "blackout": "A technician has switched these off.",
-    "console": "A lighting desk is in charge for now.",
-    "sequence": "A show is playing. A change stops it.",
-}
-_FAULT_NOTE = "These lights are not responding."
 
 
 def lights(status: Status) -> Lights:
@@ -26,29 +18,27 @@ def lights(status: Status) -> Lights:
     named = [zone for zone in status["zones"] if zone["name"] not in chains]
     grouped = {name for zone in named for name in zone["chains"]}
     shown = named + [by_name[name] for name in chains if name not in grouped]
-    in_force = _looks_in_force(status)
-    zones = [_controls(zone, by_name, chains) for zone in shown]
+    zones = [_controls(zone, by_name, chains, status["master_level"]) for zone in shown]
     return {
         "state": _state(status),
-        "looks": [{"name": name, "is_on": name in in_force} for name in status["looks"]],
+        "looks": [
+            {"name": name, "is_on": name in status["looks_in_force"]} for name in status["looks"]
+        ],
         "fade_s": _TAP_FADE if status["fade_time"] is None else status["fade_time"],
         "zones": zones,
+        "has_automatic_changes": status["has_automatic_changes"],
         "next_change": _next_change(status["schedule"]) if status["schedule"] else None,
     }
 
 
 def looks_in_force(status: Status) -> str | None:
     """Sum up the looks, the schedule and the master channel in one line."""
-    parts = [f"Look: {listed(names)}."] if (names := _looks_in_force(status)) else []
+    parts = [f"Look: {listed(names)}."] if (names := status["looks_in_force"]) else []
     if status["schedule"]:
         parts += filter(None, [_next_change(status["schedule"])])
     if status["master"] is not None and status["master"] < 1:
         parts.append(f"The console's master is at {status['master']:.0%}.")
     return " ".join(parts) or None
-
-
-def _looks_in_force(status: Status) -> list[str]:
-    return list(dict.fromkeys(zone["look"] for zone in status["zones"] if zone["look"]))
 
 
 def _state(status: Status) -> Label:
@@ -62,7 +52,7 @@ def _state(status: Status) -> Label:
 
 
 def _controls(
-    zone: ZoneStatus, zones: dict[str, ZoneStatus], chains: dict[str, ChainStatus]
+    zone: ZoneStatus, zones: dict[str, ZoneStatus], chains: dict[str, ChainStatus], master: float
 ) -> ZoneControls:
     """Where a zone's chains differ, the controls show its brightest."""
     brightest = max((zones[name] for name in zone["chains"]), key=lambda each: each["level"] or 0)
@@ -76,15 +66,24 @@ def _controls(
         "colour": brightest["colour"],
         "kelvin_range": [warmest, coolest] if warmest < coolest else None,
         "has_colour": zone["has_colour"],
-        "note": _note([chains[name] for name in zone["chains"]]),
+        "note": _note([chains[name] for name in zone["chains"]], master),
     }
 
 
-def _note(chains: list[ChainStatus]) -> str | None:
-    if any(chain["fault"] for chain in chains):
-        return _FAULT_NOTE
+def _note(chains: list[ChainStatus], master: float) -> str | None:
+    """Say why the lights may not follow the controls, in one line of a narrow phone."""
     layers = {chain["layer"].value for chain in chains}
-    return next((note for layer, note in _NOTES.items() if layer in layers), None)
+    is_held = any(chain["layer"] == "on_loss" and chain["is_lit"] for chain in chains)
+    notes = {
+        "These lights are not responding.": any(chain["fault"] for chain in chains),
+        "A technician is testing these lights.": "test" in layers,
+        "A technician has switched these off.": "blackout" in layers or not master,
+        "A lighting desk is in charge for now.": "console" in layers,
+        "A show is playing. A change stops it.": "sequence" in layers,
+        "Left on by a lighting desk.": is_held,
+        "As bright as its power allows.": any(chain["limited"] for chain in chains),
+    }
+    return next((note for note, applies in notes.items() if applies), None)
 
 
 def _next_change(schedule: ScheduleStatus) -> str | None:

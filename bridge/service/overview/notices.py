@@ -47,9 +47,10 @@ def verdict(status: Status, notices: list[Notice]) -> Label:
         return TROUBLES[worst]
     if any(notice["tone"] == "bad" for notice in notices):
         return {"text": "Needs attention", "tone": "bad"}
+    tone: Tone = "warn" if any(notice["tone"] == "warn" for notice in notices) else "good"
     if status["playback"] and status["playback"]["state"] == "playing":
-        return {"text": "Playing a sequence", "tone": "good"}
-    return {"text": "All chains live" if status["following"] else "Showing a look", "tone": "good"}
+        return {"text": "Playing a sequence", "tone": tone}
+    return {"text": "All chains live" if status["following"] else "Showing a look", "tone": tone}
 
 
 def _notice(text: str, tone: Tone, details: list[str] | None = None) -> Notice:
@@ -102,6 +103,10 @@ def _hints(status: Status) -> Iterator[Notice]:
         notice = _notice(hint, "bad" if hint in status["faults"] else "warn")
         notice["action"] = "reload" if hint == EDITED_HINT else None
         yield notice
+    if names := [
+        quoted(each["name"]) for each in status["chains"] if each["is_left_out_of_sequence"]
+    ]:
+        yield _notice(f"A look keeps {listed(names)} out of the sequence.", "plain")
     if not status["master_level"]:
         yield _notice("The master is at 0%, so every chain is dark.", "warn")
 

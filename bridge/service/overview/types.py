@@ -30,6 +30,7 @@ class ChainRow(TypedDict):
     state: Label
     shows: str
     is_limited: bool
+    has_look: bool
     # False if nothing is being sent, so that no picture of it is true.
     is_sent: bool
     figures: str
@@ -63,7 +64,7 @@ class Activity(TypedDict):
 
 
 class LookButton(TypedDict):
-    """One of the patch's looks, and whether any chain has it."""
+    """One of the patch's looks, and whether it is in force."""
 
     name: str
     is_on: bool
@@ -89,6 +90,8 @@ class Lights(TypedDict):
     looks: list[LookButton]
     fade_s: float
     zones: list[ZoneControls]
+    # Whether a schedule or a start-up sequence is there for a zone to go back to.
+    has_automatic_changes: bool
     next_change: str | None
 
 

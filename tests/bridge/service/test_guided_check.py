@@ -180,3 +180,13 @@ async def test_after_a_crash_in_mid_check_the_extra_leds_are_darkened(live, tmp_
         chain(name="a", pixels=10, output=record(tape)), chain(name="b", universe=None)
     )
     assert bytes(60) in [wire for _, wire in recording(tape)]
+
+
+async def test_it_names_a_supply_that_leaves_nothing(live):
+    chains = (
+        chain(name="a", pixels=10, supply="psu"),
+        chain(name="b", pixels=985, universe=2, supply="psu"),
+    )
+    await live.start(*chains, supplies={"psu": {"max_current_ma": 995}})
+    checker = Checker(live)
+    assert (await checker.start(), "the supply 'psu'" in checker.state["error"]) == (422, True)

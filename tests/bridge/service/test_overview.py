@@ -75,17 +75,13 @@ def test_a_takeover_lasts_until_the_main_console_returns():
             begun.extend(takeovers.check(net.receiver.universes, net.now))
         return [str(each) for each in takeovers]
 
-    assert (
-        run(3, "the main one", "backup")
-        == run(5, "the main one")
-        == run(3, "the main one", "backup")
-        == []
-    )
+    assert run(3, "the main one", "backup") == []
+    assert "The standby 'backup' at 10.0.0.1 has stopped" in run(5, "the main one")[0]
+    assert run(3, "the main one", "backup") == []
     [text] = run(5, "backup")
-    assert text.startswith(
-        "The backup has taken over on universe 1: 'backup' at 10.0.0.1 is in charge"
-    )
-    assert (run(3, "the main one", "backup"), len(begun)) == ([], 1)
+    assert text.startswith("The backup has taken over on universe 1: 'backup' at 10.0.0.1 is in")
+    assert run(5)[0].startswith("Both consoles have stopped on universe 1")
+    assert (run(3, "the main one"), len(begun)) == ([], 2)
 
 
 async def test_sources_takeovers_saves_and_failures_are_listed(live):
@@ -198,3 +194,29 @@ def test_a_source_that_is_only_outranked_has_not_been_taken_over_from():
             fps=10,
         )
         assert takeovers.check(net.receiver.universes, net.now) == []
+
+
+async def test_lights_and_live_say_what_the_wire_shows(live):
+    looks = {"closed": {"a": "off", "b": "off"}}
+    await live.start(
+        chain(name="a", on_loss={"timeout": 0.1}), chain(name="b", universe=2), looks=looks
+    )
+    for level, note, shows in (
+        (255, "Left on by a lighting desk.", "Holds the last levels"),
+        (0, None, "Dark, with no data"),
+    ):
+        live.send("artnet", packets.artdmx(1, [level] * 4))
+        await eventually(
+            lambda shows=shows: (
+                ("a", shows) in [(row["name"], row["shows"]) for row in seen(live)["chains"]]
+            )
+        )
+        assert seen(live)["lights"]["zones"][0]["note"] == note
+    await live.request("POST", "api/look", TOKEN, json={"name": "closed"})
+    await live.request("PUT", "api/zones/a", TOKEN, json={"level": 1})
+    await live.request("PUT", "api/master", TOKEN, json={"level": 0})
+    lights = seen(live)["lights"]
+    assert (lights["looks"][0]["is_on"], lights["zones"][1]["note"]) == (
+        False,
+        "A technician has switched these off.",
+    )

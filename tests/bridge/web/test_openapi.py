@@ -122,6 +122,7 @@ async def test_every_route_answers_as_described(live, tmp_path):
     await ask("POST /api/look", json={"name": "red", "fade_s": 1})
     await ask("PUT /api/zones/{name}", json={"colour": [255, 0, 0], "level": 0.5})
     await ask("POST /api/looks", json={"name": "saved", "zones": ["look"]})
+    await ask("DELETE /api/zones/{name}")
     await ask("PUT /api/startup-sequence", json={"name": "look"})
     check = (await ask("POST /api/check", json={"chain": "roof"}))["id"]
     await ask("POST /api/check/{id}/answer", json={"step": 0, "answer": "G"}, check=check)
