@@ -1,7 +1,7 @@
 // Starts the page, follows its address, and draws it when the store changes.
 
 import { clearMessage, tellError } from "./core/actions.js";
-import { drawDialogs } from "./core/dialogs.js";
+import { closeDialogs, drawDialogs } from "./core/dialogs.js";
 import { draw, el } from "./core/dom.js";
 import { startFeed } from "./core/feed.js";
 import { isStale, setState, state, subscribe } from "./core/store.js";
@@ -76,6 +76,7 @@ startFeed();
 addEventListener("hashchange", () => {
   // A failure belongs to the screen on which it happened.
   if (state.message?.tone === "bad") clearMessage();
+  closeDialogs();
   followAddress();
   drawPage();
   scrollTo(0, 0);

@@ -13,6 +13,10 @@ export function drawDialogs() {
   for (const drawOne of openDialogs.values()) drawOne();
 }
 
+export function closeDialogs() {
+  for (const dialog of openDialogs.keys()) dialog.close();
+}
+
 export function hasOpenDialog() {
   return openDialogs.size > 0;
 }

@@ -3,7 +3,7 @@
 // One request is on its way at a time, and only the newest value waits behind it. The slider shows
 // the finger's value until an overview arrives that was made after its last request was answered.
 
-import { mark, tellError } from "./actions.js";
+import { clearMessage, mark, tellError } from "./actions.js";
 import { bridgeClock } from "./api.js";
 import { el } from "./dom.js";
 import { isControlOff, setState, sleep, state } from "./store.js";
@@ -76,6 +76,7 @@ export function slider(settings) {
  */
 async function sendNewest(drag, { id, send }, control) {
   drag.isSending = true;
+  clearMessage();
   mark(control, "pending");
   try {
     while (!drag.isSent) {

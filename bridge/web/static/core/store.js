@@ -3,8 +3,9 @@
 /** @typedef {import("api").components["schemas"]} Api */
 /** @typedef {{text: string, tone: "good" | "bad"}} Message */
 /**
- * The patch that is being edited. `saved` is the text that it began from.
- * @typedef {{checked: Api["Draft"], saved: string, undoTexts: string[], notes: string[]}} Editing
+ * The patch that is being edited. `saved` is the text that it began from, and `latest` is the newest
+ * line of its summary.
+ * @typedef {{checked: Api["Draft"], saved: string, undoTexts: string[], notes: string[], latest?: string}} Editing
  */
 
 // The bridge answers every second, so an older overview means that contact is lost.

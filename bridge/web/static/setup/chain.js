@@ -44,7 +44,8 @@ function identityCard(chain, index) {
   const path = ["chains", index];
   const facts = sheet?.chains[index];
   /** @type {[string, string][]} */
-  const outputs = choices.outputs.map(({ output, title }) => [JSON.stringify(output), title]);
+  const outputs = choices.outputs.filter(({ output }) => output.driver !== chain.output)
+    .map(({ output, title }) => [JSON.stringify(output), title]);
   return el("section.card", { key: "identity" }, el("h2", null, chain.name),
     el("div.fields", null,
       textField("Name", [...path, "name"], { isName: true, isWide: true, hint: chain.name }),

@@ -48,6 +48,6 @@ export function overlapNote({ text, chain, segment, same_start: isMirror, is_new
     el("p", null, text, isMirror && " They show the same pixels. If they should not, give one another address."),
     !isMirror && actionButton("Move the others along", async () => {
       await change({ do: "make_room", chain, segment });
-      return editing().checked.moves.join(" ") || null;
+      return "They have moved. The review gives their new addresses.";
     }));
 }

@@ -40,6 +40,11 @@ export async function runGuidedCheck(chain) {
     }
     return CANCELLED;
   };
+  // The dialog keeps the result on the screen until it is in the draft.
+  const accept = async () => {
+    await load();
+    await change({ do: "accept_check", name: chain, order: check.order, pixels: check.pixels });
+  };
   const renewal = setInterval(() => {
     if (!check.question) return;
     ask("POST", `${path}/renew`).then(show, error => {
@@ -54,7 +59,7 @@ export async function runGuidedCheck(chain) {
     el("div.answers", null,
       check.question && check.answers.map(({ value, text }) => actionButton(text, () => isAnswering ? CANCELLED : give(value),
         { key: value, "aria-disabled": String(isAnswering) })),
-      check.stage === "done" && plainButton("Save this result", () => close(true), { class: "primary" }),
+      check.stage === "done" && actionButton("Save this result", () => accept().then(() => close(true)), { class: "primary" }),
       isStale() && el("p.bad", null, "No contact with the bridge.")),
     el("div.buttons", null, plainButton(check.failure ? "Close" : "Cancel", () => close(), { key: "close" })),
   ]);
@@ -62,7 +67,5 @@ export async function runGuidedCheck(chain) {
   // If this does not arrive, the check ends by itself.
   await send("DELETE", path, { seconds: ANSWER_SECONDS }).catch(() => {});
   if (!isAccepted) return CANCELLED;
-  await load();
-  await change({ do: "accept_check", name: chain, order: check.order, pixels: check.pixels });
   return isDirty() ? saveOrReview() : "The patch already says that.";
 }

@@ -1,10 +1,13 @@
 // The patch that is being edited. The page sends intents, and the bridge changes the text.
 //
 // A draft keeps the version of the file that it began from. While it has no changes, it follows the
-// file. Once it has any, even in a field that is still being typed in, it stays on that version.
+// file. Once it has any, even in a field that is still being typed in or in a dialog that is still
+// open, it stays on that version.
 
 import { tell, tellError } from "../core/actions.js";
 import { ask, send } from "../core/api.js";
+import { hasOpenDialog } from "../core/dialogs.js";
+import { heldControls } from "../core/dom.js";
 import { setState, state } from "../core/store.js";
 
 /** @typedef {import("../core/store.js").Api} Api */
@@ -15,6 +18,8 @@ import { setState, state } from "../core/store.js";
 // A Pi may take this long to start its worker and check a large patch.
 export const DRAFT_SECONDS = 60;
 const MOST_UNDO_STEPS = 50;
+// After one of these, an index on the screen may mean another chain, segment or entry.
+const REARRANGING_INTENTS = ["move", "remove", "split", "remove_entry", "remove_item"];
 
 /**
  * For each control with typing that has not been sent, the function that sends it.
@@ -25,8 +30,11 @@ export const unsent = new Map();
 /** @type {Promise<unknown>} */
 let queue = Promise.resolve();
 let waiting = 0;
+let rearrangements = 0;
+let mayLeave = false;
 // The state of the file that the draft was last compared with.
 let followed = "";
+let hasBeenHeldBack = false;
 
 /** The draft. Call it only once one is loaded. */
 export function editing() {
@@ -56,10 +64,26 @@ export function inTurn(job) {
   return done;
 }
 
-/** Sends all typing, and waits until the bridge has checked it. */
-export function settle() {
+/**
+ * Runs a job that may change what an index means. Until it ends, no other change is taken.
+ * @template T
+ * @param {() => Promise<T>} job
+ */
+export function rearranging(job) {
+  sendAllTyping();
+  rearrangements++;
+  return inTurn(job).finally(() => { rearrangements--; });
+}
+
+function sendAllTyping() {
   for (const sendTyping of [...unsent.values()]) sendTyping();
-  return inTurn(async () => {});
+}
+
+/** Sends all typing, and waits until the bridge has checked it. */
+export async function settle() {
+  sendAllTyping();
+  await inTurn(async () => {});
+  if (unsent.size) throw new Error("What you typed has not reached the bridge, so nothing was done. Try again.");
 }
 
 /**
@@ -86,17 +110,22 @@ async function readFile() {
 export function adopt(checked) {
   const old = editing();
   const undoTexts = checked.text === old.checked.text ? old.undoTexts : [...old.undoTexts, old.checked.text];
-  setState({ editing: { ...old, checked, undoTexts: undoTexts.slice(-MOST_UNDO_STEPS), notes: checked.notes ?? old.notes } });
+  const latest = checked.summary.find(line => !old.checked.summary.includes(line));
+  setState({ editing: { ...old, checked, latest, undoTexts: undoTexts.slice(-MOST_UNDO_STEPS), notes: checked.notes ?? old.notes } });
 }
 
 /** Drops every change, and begins again from the file. */
 export function load() {
-  return inTurn(async () => setState({ editing: await readFile() }));
+  for (const control of unsent.keys()) heldControls.delete(control);
+  unsent.clear();
+  return rearranging(async () => setState({ editing: await readFile() }));
 }
 
 /** @param {...Intent} intents */
 export function change(...intents) {
-  return inTurn(async () => {
+  if (rearrangements) return Promise.reject(new Error("The last change is still on its way, so this one was not made. Make it again."));
+  const run = intents.some(intent => REARRANGING_INTENTS.includes(intent.do)) ? rearranging : inTurn;
+  return run(async () => {
     const { text, base } = editing().checked;
     adopt(await check(text, base, intents));
   });
@@ -108,7 +137,7 @@ export function replaceText(text) {
 }
 
 export function undo() {
-  return inTurn(async () => {
+  return rearranging(async () => {
     const { checked, undoTexts } = editing();
     const earlier = await check(undoTexts.at(-1) ?? checked.text, checked.base);
     setState({ editing: { ...editing(), checked: earlier, undoTexts: undoTexts.slice(0, -1), notes: [] } });
@@ -149,20 +178,23 @@ export function save() {
  */
 export function followFile(onReplaced) {
   const file = state.update?.overview.patch_file;
-  const version = `${file?.digest} ${state.update?.sequences_changed} ${state.token}`;
-  if (version === followed || file?.state === "changing") return;
+  const version = `${file?.digest} ${file?.state} ${state.update?.sequences_changed} ${state.token}`;
+  const isOnlyBehind = state.editing?.checked.is_stale && !isDirty() && !unsent.size && !waiting && !hasOpenDialog();
+  if ((version === followed && !(isOnlyBehind && hasBeenHeldBack)) || file?.state === "changing") return;
+  hasBeenHeldBack = false;
   followed = version;
   inTurn(async () => {
     const [before, fresh] = [state.editing, await readFile()];
-    const hasChanges = isDirty() || unsent.size > 0 || waiting > 1;
+    const hasChanges = isDirty() || unsent.size > 0 || waiting > 1 || hasOpenDialog();
     if (!before || !hasChanges || (before.checked.text === fresh.saved && !unsent.size)) {
       setState({ editing: fresh });
       if (before && before.checked.text !== fresh.saved) {
-        tell("The patch has been changed elsewhere. This is the new version.");
+        tell("The saved patch has changed. This is the new version.");
         onReplaced(before);
       }
     } else {
       adopt(await check(before.checked.text, before.checked.base));
+      hasBeenHeldBack = true;
     }
   }).catch(tellError);
 }
@@ -195,6 +227,11 @@ export function forms() {
   return /** @type {Api["DraftForms"]} */ (editing().checked.forms);
 }
 
+/** Lets the user leave with no question, because the draft is running at the page's new address. */
+export function allowLeaving() {
+  mayLeave = true;
+}
+
 addEventListener("beforeunload", event => {
-  if ((isDirty() || unsent.size) && state.update?.overview.confirm_within_s === null && !state.isUnconfirmed) event.preventDefault();
+  if ((isDirty() || unsent.size) && !mayLeave) event.preventDefault();
 });

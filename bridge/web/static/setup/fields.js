@@ -1,6 +1,7 @@
 // Labelled controls for the draft's keys. Each sends an intent, and shows its own problems.
 
 import { clearMessage, mark, tellError } from "../core/actions.js";
+import { RequestError } from "../core/api.js";
 import { optionList } from "../core/controls.js";
 import { el, heldControls } from "../core/dom.js";
 import { setState } from "../core/store.js";
@@ -41,6 +42,8 @@ export function committing(commit, sendsAtPauses) {
     if (unsent.delete(control)) {
       mark(control, "pending");
       const sending = commit(control).then(() => mark(control, null), error => {
+        // Typing that never arrived is kept, and is sent again before a save.
+        if (error instanceof RequestError && (!error.status || error.status >= 500)) unsent.set(control, () => sendValue(control, true));
         mark(control, "failed");
         tellError(error);
       });
@@ -100,8 +103,16 @@ function sendIntent(path, options, value) {
  * @param {FieldOptions} options
  */
 function shownText(path, options) {
-  const value = ("value" in options ? options.value : valueAt(path)) ?? "";
-  return Array.isArray(value) ? value.join(", ") : typeof value === "object" ? JSON.stringify(value) : String(value);
+  return asText(("value" in options ? options.value : valueAt(path)) ?? "");
+}
+
+/**
+ * A typed value as one line, whatever its shape.
+ * @param {unknown} value
+ * @returns {string}
+ */
+export function asText(value) {
+  return Array.isArray(value) ? value.map(asText).join(", ") : typeof value === "object" ? JSON.stringify(value) : String(value);
 }
 
 /**

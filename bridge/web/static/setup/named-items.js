@@ -86,7 +86,9 @@ export function looksScreen() {
 function keepWhatShows() {
   if (isDirty()) throw new Error("Save or discard your changes first, because this saves the patch.");
   return promptFor({ title: "Keep what shows now", label: "Name of the look", verb: "Save" }, async name => {
-    await send("POST", "api/looks", { json: { name }, seconds: DRAFT_SECONDS });
+    const replace = Object.hasOwn(forms().looks, name.trim());
+    if (replace && !await confirmed(`Replace ${name}?`, "That look will show what the zones show now.", "Replace")) return CANCELLED;
+    await send("POST", "api/looks", { json: { name, replace }, seconds: DRAFT_SECONDS });
     await load();
     return `The look ${name} is saved.`;
   });

@@ -9,18 +9,19 @@ import { state } from "../core/store.js";
 import { askToReboot, diffLines } from "../views/reboot.js";
 import { dockRow } from "../views/shell.js";
 import { overlapNote } from "./chains.js";
-import { editing, isDirty, load, rebase, recheck, save, settle, undo } from "./draft.js";
+import { allowLeaving, editing, isDirty, load, rebase, recheck, save, settle, undo, unsent } from "./draft.js";
 import { goToLine } from "./text.js";
 
 /** @typedef {import("../core/store.js").Api} Api */
 
 const STALE = "Someone else has saved the patch since you began.";
+const EDITED = "Saving also runs edits that were made to the file, and never reloaded.";
 
 /** @param {boolean} isInSetup */
 export function saveBar(isInSetup) {
   if (!state.editing || !state.token) return null;
   const { checked, undoTexts } = state.editing;
-  if (!isDirty() && !checked.is_stale) return null;
+  if (!isDirty() && !checked.is_stale && !unsent.size) return null;
   if (!isInSetup) return dockRow("unsaved", "plain", "Set-up has unsaved changes.", el("a.button", { href: "#setup" }, "Open"));
   const { text, tone } = headline(checked);
   return el("div.dock-row.save-bar", { key: "save", id: "save-bar", class: tone },
@@ -36,12 +37,15 @@ export function saveBar(isInSetup) {
  * @param {Api["Draft"]} draft
  * @returns {Api["Label"]}
  */
-function headline({ is_stale: isStale, problems, overlaps, cautions, summary }) {
+function headline({ is_stale: isStale, problems, overlaps, cautions, summary, edits_not_running: edits }) {
   const warning = overlaps.find(each => each.is_new)?.text ?? cautions[0];
   if (isStale) return { text: STALE, tone: "bad" };
   if (problems.length) return { text: `${counted(problems.length, "error")}. ${inWords(problems[0])}`, tone: "bad" };
   if (warning) return { text: warning, tone: "warn" };
-  if (summary.length > 1) return { text: `${summary.length} changes. ${summary[0]}`, tone: "plain" };
+  if (edits.length) return { text: EDITED, tone: "warn" };
+  if (!isDirty()) return { text: "What you are typing has not been checked yet.", tone: "plain" };
+  const latest = summary.find(line => line === editing().latest) ?? summary[0];
+  if (summary.length > 1) return { text: `${summary.length} changes. ${latest}`, tone: "plain" };
   return { text: summary[0] ?? "Only the file's text changes.", tone: "plain" };
 }
 
@@ -109,6 +113,8 @@ function reviewText(close) {
     checked.problems.map(problem => el("div.note.stack.bad", null, el("p", null, inWords(problem)), problem.line > 0 && lineButton(problem.line))),
     checked.overlaps.filter(each => each.is_new).map(overlapNote),
     [...checked.cautions, ...notes].map(text => el("p.note.warn", null, text)),
+    checked.edits_not_running.length > 0 && el("div.note.stack.warn", null, el("p", null, EDITED),
+      el("ul.bullets", null, checked.edits_not_running.map(text => el("li", null, text)))),
     checked.boot && el("p.note.warn", null, "The outputs will need changes to the Pi's boot files, and a reboot."),
     el("ul.bullets", null, checked.summary.map(text => el("li", null, text))),
     el("details", null, el("summary", null, "Changed lines of the file"), diffLines(checked.diff)),
@@ -122,7 +128,7 @@ async function offerNewAddress({ confirm_within_s: seconds, web_ports: [port] })
     el("p", null, `This change moves the page or turns it off. It is undone in ${seconds} s, unless you press Keep it at the new address.`),
     el("div.buttons", null,
       plainButton("Close", () => close()),
-      port !== undefined && el("a.button.primary", { href: url.href, onclick: () => close() }, "Open the new address")),
+      port !== undefined && el("a.button.primary", { href: url.href, onclick: allowLeaving }, "Open the new address")),
   ]);
   return CANCELLED;
 }

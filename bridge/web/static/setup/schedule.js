@@ -4,7 +4,7 @@ import { actionButton, card } from "../core/controls.js";
 import { el } from "../core/dom.js";
 import { storedSequences } from "../views/sequences.js";
 import { change, editing, forms, problemsUnder, valueAt } from "./draft.js";
-import { asChoices, choiceField, flagField, numberField, problemList, textField, tickList } from "./fields.js";
+import { asChoices, asText, choiceField, flagField, numberField, problemList, textField, tickList } from "./fields.js";
 
 /** @type {[string, string][]} */
 const DAYS = [["mon", "Mon"], ["tue", "Tue"], ["wed", "Wed"], ["thu", "Thu"], ["fri", "Fri"], ["sat", "Sat"], ["sun", "Sun"]];
@@ -33,14 +33,17 @@ export function scheduleScreen() {
 function entryCard(days, index) {
   const path = ["schedule", index];
   const [look, sequence] = [valueAt([...path, "look"]), valueAt([...path, "sequence"])];
+  const hasPlace = valueAt(["location", "latitude"]) && valueAt(["location", "longitude"]);
   const key = sequence ? "sequence" : "look";
   /** @type {[string, string][]} */
   const things = [
     ...Object.keys(forms().looks).map(name => /** @type {[string, string]} */ ([`look: ${name}`, `Look: ${name}`])),
     ...storedSequences().map(({ name }) => /** @type {[string, string]} */ ([`sequence: ${name}`, `Sequence: ${name}`])),
+    ["dark", "Everything dark"],
   ];
   /** @param {string} value */
   const intent = value => {
+    if (value === "dark") return { do: "darken_entry", entry: index };
     const [kind, ...name] = value.split(": ");
     return { do: "set", path: [...path, kind || key], value: name.join(": ") || null };
   };
@@ -48,11 +51,12 @@ function entryCard(days, index) {
   return el("section.card.entry", { key: index }, el("h2", null, `Entry ${index + 1}`),
     el("div.fields", null,
       textField("Time", [...path, "at"], { isName: true, help: "17:30, or sunset-30m" }),
-      choiceField("Show", [...path, key], things, { value: sequence || look ? `${key}: ${sequence ?? look}` : "", intent }),
+      choiceField("Show", [...path, key], things, { value: sequence || look ? `${key}: ${asText(sequence ?? look)}` : "", intent }),
       tickList("Days", [...path, "days"], DAYS, days),
       textField("Dates", [...path, "dates"], { hint: "All year", isName: true, help: "As in Dec 1 - Jan 6" }),
       textField("Fade, in seconds", [...path, "fade_time"], { hint: valueAt(["fade_time"]) ?? 2, keyboard: "decimal" }),
       Boolean(sequence) && flagField("Repeat it", [...path, "loop"], { isUsuallyOn: true })),
+    !hasPlace && /sun/i.test(asText(valueAt([...path, "at"]))) && el("p.warn", null, "Give the latitude and the longitude under Time and place, below."),
     problemList(problemsUnder(path).filter(problem => problem.key.endsWith("]"))),
     el("div.buttons.small", null, actionButton("Remove entry", remove, { class: "danger" })));
 }

@@ -3,7 +3,7 @@
 import { actionButton, card, promptFor } from "../core/controls.js";
 import { el } from "../core/dom.js";
 import { change, editing, valueAt } from "./draft.js";
-import { asChoices, choiceField, flagField, isOn, listField, numberField, textField } from "./fields.js";
+import { asChoices, asText, choiceField, flagField, isOn, listField, numberField, textField } from "./fields.js";
 
 /** @typedef {import("../core/store.js").Api} Api */
 /** @typedef {import("./draft.js").Path} Path */
@@ -19,7 +19,8 @@ const INPUTS = {
  * @param {string} key
  */
 function inherited(path, key) {
-  return path.length > 2 ? valueAt([...path.slice(0, 2), key]) : undefined;
+  const value = path.length > 2 ? valueAt([...path.slice(0, 2), key]) : undefined;
+  return value === undefined ? undefined : asText(value);
 }
 
 /**
@@ -93,7 +94,7 @@ function placeFields(path, segment) {
  * @param {Path} path
  */
 export function colourFields(chain, path) {
-  const chip = editing().checked.choices.chips[String(valueAt(["chains", chain, "chip"])).toLowerCase()];
+  const chip = editing().checked.choices.chips[asText(valueAt(["chains", chain, "chip"])).toLowerCase()];
   const usualInput = INPUTS[inherited(path, "input") ?? chip?.kind] ?? "The chip's";
   return [
     choiceField("Colour order", [...path, "order"],

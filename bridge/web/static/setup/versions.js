@@ -38,7 +38,7 @@ function versionRow({ number, saved_at: savedAt, etag }) {
     await replaceText(await (await read()).text());
     return isDirty() ? null : "That version is the saved one.";
   };
-  const time = new Date(savedAt * 1000).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  const time = new Date(savedAt * 1000).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
   return el("li.stack.sequence", { key: number },
     el("div", null, el("span.name", null, `Version ${number}`),
       el("p.quiet.tags", null, `Saved ${time}`, etag === editing().checked.base && badge({ text: "In the file now", tone: "good" }))),

@@ -5,7 +5,7 @@ import { RequestError, ask } from "../core/api.js";
 import { card, choice, fileButton } from "../core/controls.js";
 import { el } from "../core/dom.js";
 import { setState } from "../core/store.js";
-import { adopt, editing, inTurn, isDirty, settle } from "./draft.js";
+import { adopt, editing, isDirty, rearranging, settle } from "./draft.js";
 import { asChoices } from "./fields.js";
 
 /** @typedef {import("../core/store.js").Api} Api */
@@ -58,7 +58,7 @@ function importAgain(changes) {
 
 async function importShow() {
   await settle();
-  return inTurn(async () => {
+  return rearranging(async () => {
     const { text: present, base } = editing().checked;
     const text = show.lastImport?.after === present && isDirty() ? show.lastImport.before : present;
     const body = new FormData();

@@ -8,6 +8,8 @@ import { shownValue, slider } from "../core/slider.js";
 /** @typedef {import("../core/store.js").Api} Api */
 
 const USUAL_KELVIN = 3000;
+// Equal red, green and blue is about this, and is what such a zone starts from.
+const PLAIN_WHITE_KELVIN = 6500;
 const WHITE = "#ffffff";
 const WARMTH_TRACK = "linear-gradient(to right, #ff9d3c, #ffe6c4, #cfe2ff)";
 const HUE_TRACK = "linear-gradient(to right, red, yellow, lime, cyan, blue, magenta, red)";
@@ -22,7 +24,7 @@ export function lightsView({ lights, control }) {
         () => send("POST", "api/look", { json: { name, fade_s: lights.fade_s } }), { "aria-pressed": String(isOn) })))),
     lights.next_change && el("p.next-change", { id: "next-change" }, lights.next_change),
     lights.zones.length
-      ? el("div.zones", null, lights.zones.map(zoneCard))
+      ? el("div.zones", null, lights.zones.map(zone => zoneCard(zone, lights.has_automatic_changes)))
       : el("p.empty", null, "No lights are set up yet."),
   ];
 }
@@ -35,18 +37,31 @@ function setZone(zone, changes) {
   return send("PUT", `api/zones/${encodeURIComponent(zone.name)}`, { json: changes });
 }
 
-/** @param {Api["ZoneControls"]} zone */
-function zoneCard(zone) {
+/**
+ * Clears a zone's look.
+ * @param {string} name
+ */
+export function releaseZone(name) {
+  return send("DELETE", `api/zones/${encodeURIComponent(name)}`);
+}
+
+/**
+ * @param {Api["ZoneControls"]} zone
+ * @param {boolean} hasAutomaticChanges
+ */
+function zoneCard(zone, hasAutomaticChanges) {
   const isColour = zone.has_colour && ((zone.colour ?? WHITE) !== WHITE || !zone.kelvin_range);
   return el("section.card.zone", { key: zone.name },
     el("div.title-row", null, el("h2", null, zone.name), zone.has_colour && zone.kelvin_range && modeSwitch(zone, isColour)),
     slider({
       id: `level ${zone.name}`, label: "Brightness", owner: zone.name, value: Math.round(zone.level * 100),
-      words: value => value ? `${value}%` : "Off",
+      words: value => value ? `${value}%` : zone.note ? "" : "Off",
       send: value => setZone(zone, { level: value / 100 }),
     }),
     isColour ? colourSliders(zone) : warmthSlider(zone),
-    el("p.zone-note.one-line.warn", null, zone.note));
+    el("p.zone-note.one-line.warn", null, zone.note),
+    hasAutomaticChanges && el("div.buttons.small", null,
+      actionButton("Back to automatic", () => releaseZone(zone.name), { "aria-label": `Back to automatic: ${zone.name}` })));
 }
 
 /**
@@ -60,9 +75,10 @@ function modeSwitch(zone, isColour) {
 }
 
 /** @param {Api["ZoneControls"]} zone */
-function kelvinOf({ kelvin, kelvin_range: range }) {
+function kelvinOf({ kelvin, colour, has_colour: hasColour, kelvin_range: range }) {
+  const unset = hasColour && (colour ?? WHITE) === WHITE ? PLAIN_WHITE_KELVIN : USUAL_KELVIN;
   const [warmest, coolest] = range ?? [USUAL_KELVIN, USUAL_KELVIN];
-  return Math.min(coolest, Math.max(warmest, kelvin ?? USUAL_KELVIN));
+  return Math.min(coolest, Math.max(warmest, kelvin ?? unset));
 }
 
 /** @param {Api["ZoneControls"]} zone */

@@ -7,6 +7,7 @@ import { icon } from "../core/icons.js";
 import { slider } from "../core/slider.js";
 import { setState, state } from "../core/store.js";
 import { wasJustTouched } from "../core/touch.js";
+import { releaseZone } from "./lights.js";
 import { noticeCard } from "./notices.js";
 import { chainPicture } from "./picture.js";
 import { sourcesCard } from "./sources.js";
@@ -86,7 +87,8 @@ function chainRow(chain, count) {
       chain.is_sent ? chainPicture(chain.name) : el("p.bad", null, "The LEDs may be dark, or stuck on an old frame."),
       el("p.figures", null, chain.figures),
       el("p.quiet", null, chain.about),
-      chain.trouble && el("p.warn", null, chain.trouble)));
+      chain.trouble && el("p.warn", null, chain.trouble),
+      chain.has_look && actionButton("Clear its look", () => releaseZone(chain.name))));
 }
 
 /** @param {Api["Overview"]} overview */

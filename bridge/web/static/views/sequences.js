@@ -71,6 +71,9 @@ function size(bytes) {
 /** @param {Api["SequenceEntry"]} entry */
 function sequenceRow(entry) {
   const { name, error, plays_at_start: playsAtStart } = entry;
+  if (name === state.update?.overview.recording?.name) {
+    return el("li.sequence", { key: name }, el("bdi.name", null, name), el("p.warn", null, "Being recorded"));
+  }
   /** @param {boolean} loop */
   const play = loop => send("POST", "api/playback", { json: { name, loop }, seconds: 15 });
   const setStartUp = () => send("PUT", "api/startup-sequence", { json: { name: playsAtStart ? null : name }, seconds: SAVE_SECONDS });

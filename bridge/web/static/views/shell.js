@@ -99,7 +99,7 @@ function activityRows({ confirm_within_s: confirmWithin, overrides, playback, re
       plainButton("Cancel", upload.cancel)),
     recording && dockRow("recording", "warn",
       el("p.clipped", null, `${recording.has_levels ? duration(recording.seconds) : "No levels yet"} · Recording ${recording.name}`),
-      actionButton("End recording", () => send("DELETE", "api/recording", { seconds: 20 }))),
+      actionButton("End recording", () => send("DELETE", "api/recording", { seconds: 20 }).then(() => "The recording has ended."))),
     playback && ["live", "sequences"].includes(view) && dockRow("playback", "plain",
       el("p.clipped", null, playback.state === "playing"
         ? `${duration(playback.position_s)} · Playing ${playback.name}`

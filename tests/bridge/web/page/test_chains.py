@@ -171,7 +171,7 @@ async def test_the_guided_check_saves_only_a_result_that_is_accepted(live, page)
         await answer_one()
     assert live.path.read_text() == text
     await press(dialog, "Save this result")
-    await press(dialog, "Move the others along")
+    await press(page.locator("#review"), "Move the others along")
     await expect(page.locator("#review")).to_contain_text("DDP channels now start at 112")
     await save(live, page)
     found = live.bridge.plan.chains[0]

@@ -47,6 +47,15 @@ async def test_a_building_is_set_up_from_the_forms(live, page):
     await answer_prompt(page, "late", "Save")
     await expect(page.locator(".look-form")).to_have_count(2)
     assert list(live.bridge.plan.looks["late"]) == ["a", "b"]
+    await press(page, "Keep what shows now")
+    await answer_prompt(page, "dinner", "Save")
+    await press(page, "Replace")
+    await eventually(lambda: "b" in live.bridge.plan.looks["dinner"])
+    await follow(page, "Lights")
+    await page.get_by_label("Brightness of b", exact=True).fill("100")
+    await eventually(lambda: live.frame(1) == bytes([255] * 3))
+    await press(page, "Back to automatic: b")
+    await eventually(lambda: live.frame(1) == bytes([102] * 3))
 
 
 async def test_a_supply_an_input_and_the_start_up_sequence(live, page):

@@ -43,7 +43,7 @@ async def test_a_save_while_another_phone_types_is_not_lost(live, page, new_phon
     await press(review, "Keep mine")
     await save(live, page)
     assert "#x" in live.path.read_text()
-    await expect(other.locator("#message")).to_contain_text("changed elsewhere")
+    await expect(other.locator("#message")).to_contain_text("saved patch has changed")
     await expect(other.locator("#chain-list .name")).to_have_text(["a", "b"])
 
 
@@ -117,8 +117,48 @@ async def test_a_moved_page_is_undone_unless_it_is_kept_from_its_new_address(
     await expect(page.locator("#verdict")).to_have_text("No contact")
     await expect(page.locator("#verdict")).to_have_text("Showing a look")
     assert live.path.read_text() == text
-    page.on("dialog", lambda dialog: dialog.accept())
     await press(page, "Save")
     await follow(page, "Open the new address")
     await press(page, "Keep it")
     await eventually(lambda: f"port: {new}" in live.path.read_text())
+
+
+async def test_a_change_never_lands_on_another_chain(live, page):
+    a, b, c = (chain(name=name, universe=n) for n, name in enumerate("abc", 1))
+    await live.start(a, b, c)
+    await unlock(page, live.server.url, "setup/chains/1")
+    await press(page, "Remove chain")
+    await live.save(b, c)
+    await expect(page.locator("#save-bar")).to_contain_text("Someone else has saved")
+    await press(page.locator("dialog"), "Cancel")
+    await expect(page).to_have_url(f"{live.server.url}#setup/chains/0")
+    await settled(page)
+
+    await slow_link(page, 1500)
+    await press(page, "Move down")
+    await fill(page, Current_limit="20A")
+    await expect(page.locator("#message")).to_contain_text("this one was not made")
+    await expect(page).to_have_url(f"{live.server.url}#setup/chains/1")
+    await slow_link(page, 0)
+    await save(live, page)
+    assert [(each.name, each.settings.max_current_ma) for each in live.bridge.plan.chains] == [
+        ("c", None),
+        ("b", None),
+    ]
+
+
+async def test_typing_that_never_arrived_is_sent_again_and_a_hand_edit_is_reviewed(live, page):
+    await live.start(chain())
+    live.write(chain(universe=7))
+    await unlock(page, live.server.url, "setup/chains/0")
+    await expect(page.locator(".file-notes")).to_contain_text("has been edited")
+    await settled(page)
+    await page.route("**/api/patch/draft", lambda route: route.abort())
+    await fill(page, Current_limit=500)
+    await press(page, "Save")
+    await expect(page.locator("#message")).to_contain_text("has not reached the bridge")
+    await page.unroute("**/api/patch/draft")
+    await press(page, "Save")
+    await expect(page.locator("#review")).to_contain_text("universe 1 becomes 7")
+    await save(live, page)
+    assert live.bridge.plan.chains[0].settings.max_current_ma == 500
