@@ -21,6 +21,8 @@ _LEAST_PACKETS_SAVED = 4
 # A pause takes this share of the time that is left, and less if a sync packet may close the burst.
 _SHARE, _SHARE_BEFORE_SYNC = 0.75, 0.5
 _FASTER = 1.5
+# With fewer packets to come, painting in two parts costs more than the small reads that it saves.
+_LEAST_LEFT_TO_PAINT = 24
 # A burst's pace is not known until it has lasted this long.
 _LEAST_ELAPSED = 0.00015
 
@@ -39,6 +41,7 @@ class Bursts:
         self._has_paused = False
         # Whether more packets of this burst are expected.
         self.has_more = False
+        self._left = 0.0
 
     def pause_after(self, packets: int, now: float, *, awaits_sync: bool) -> float:
         """Count the packets just read, and return the seconds to pause for, which may be 0."""
@@ -53,7 +56,7 @@ class Bursts:
         # A stream with no gaps has no end to wait for.
         is_endless = elapsed > 0.1 and not awaits_sync
         left = NEVER if is_endless else self._previous_count - self._count
-        self.has_more = left > 0
+        self.has_more, self._left = left > 0, left
         if has_paused and not self.has_more:
             self._pace *= _FASTER
         elif elapsed >= _LEAST_ELAPSED and packets:
@@ -66,6 +69,10 @@ class Bursts:
         pace = max(self._pace, *self._earlier_paces)
         pause = min(share * left / pace, _LONGEST_PAUSE)
         return pause if pause * pace >= _LEAST_PACKETS_SAVED else 0.0
+
+    def is_worth_painting(self, pause: float) -> bool:
+        """Return whether to paint what has come, before the rest of the burst is read."""
+        return pause >= _SHORTEST_PAUSE or self._left >= _LEAST_LEFT_TO_PAINT
 
     def begin_wait(self, seconds: float) -> bool:
         """Return whether what is left of a pause is worth waiting for, and note it if so."""

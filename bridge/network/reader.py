@@ -68,7 +68,7 @@ class InputReader:
             pause = port.bursts.pause_after(count, now, awaits_sync=self._receiver.is_holding)
             if last_count in (0, BATCH) or not port.bursts.has_more or now > began + _LONGEST_TURN:
                 break
-            if not self._pause(port, now, now + pause):
+            if port.bursts.is_worth_painting(pause) and not self._pause(port, now, now + pause):
                 break
         self.update_pipeline()
 

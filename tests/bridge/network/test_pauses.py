@@ -73,3 +73,11 @@ async def test_every_port_is_read_although_one_always_pauses(live, monkeypatch):
 def test_one_slow_burst_delays_no_quick_one_after_it(count):
     spreads = [0.00008] * 3 + [0.002] + [0.00008] * 4
     assert max(late for _, late in wake_ups(*spreads, awaits_sync=True, count=count)) < 0.0001
+
+
+@pytest.mark.parametrize(("count", "is_painted"), [(16, False), (96, True)])
+def test_only_a_long_burst_is_painted_in_parts(count, is_painted):
+    bursts = Bursts()
+    bursts.pause_after(count, 0.0, awaits_sync=False)
+    pause = bursts.pause_after(4, 0.025, awaits_sync=False)
+    assert bursts.is_worth_painting(pause) == is_painted
