@@ -27,7 +27,7 @@ from ..pipeline.renderer import Renderer, compile_renderers
 from ..sequences.playback import Playback
 from .command import Command, ReadCommand, ResultT
 from .commands import GetOverview, GetStatus
-from .component import CommandHandler, Component, PatchChange
+from .component import CommandHandler, Component, PatchChange, StatusPart
 from .components.check import CheckComponent
 from .components.inputs import InputsComponent
 from .components.lit import LitComponent
@@ -143,20 +143,7 @@ class Service:
 
     def status(self) -> Status:
         now = time.monotonic()
-        parts = [component.status(now) for component in self._components]
-        faults = [fault for part in parts for fault in part.faults]
-        own: ServiceFields = {
-            "name": self.plan.name,
-            "version": __version__,
-            "uptime_s": round(now - self._started, 1),
-            "faults": faults,
-            "hints": faults + [hint for part in parts for hint in part.hints],
-            "warnings": self._warnings,
-            # The web server, if there is one, replaces this.
-            "control": False,
-        }
-        fields = {key: value for part in parts for key, value in part.fields.items()}
-        return cast(Status, {**own, **fields})
+        return self._status_of([component.status(now) for component in self._components], now)
 
     def is_sending(self) -> bool:
         return self.outputs.is_sending()
@@ -209,11 +196,33 @@ class Service:
         """Queued packets are read just before the outputs switch, so those two come last."""
         return [*self._other_components(), self._inputs, self._outputs]
 
+    def _status_of(self, parts: list[StatusPart], now: float) -> Status:
+        faults = [fault for part in parts for fault in part.faults]
+        own: ServiceFields = {
+            "name": self.plan.name,
+            "version": __version__,
+            "uptime_s": round(now - self._started, 1),
+            "faults": faults,
+            "hints": faults + [hint for part in parts for hint in part.hints],
+            "warnings": self._warnings,
+            # The web server, if there is one, replaces this.
+            "control": False,
+        }
+        fields = {key: value for part in parts for key, value in part.fields.items()}
+        return cast(Status, {**own, **fields})
+
     async def _get_status(self, command: GetStatus) -> Status:
         return self.status()
 
     async def _get_overview(self, command: GetOverview) -> Overview:
-        return overview(self.status())
+        """Work in steps, so that packets and output threads wait for one step at most."""
+        plan, parts = self.plan, []
+        for component in self._components:
+            parts.append(component.status(time.monotonic()))
+            await asyncio.sleep(0)
+        # Parts from two patches would not fit together.
+        is_whole = self.plan is plan
+        return overview(self._status_of(parts, time.monotonic()) if is_whole else self.status())
 
     async def _carry_out(self, command: Command[ResultT]) -> ResultT:
         try:

@@ -6,6 +6,7 @@ import itertools
 import pytest
 
 from bridge.service import recent_events, service
+from bridge.service.commands import GetOverview
 from bridge.service.overview.build import overview
 from bridge.service.overview.universes import universe_groups
 from bridge.service.takeovers import Takeovers
@@ -220,3 +221,16 @@ async def test_lights_and_live_say_what_the_wire_shows(live):
         False,
         "A technician has switched these off.",
     )
+
+
+async def test_an_overview_is_of_one_patch_although_that_changes_while_it_is_made(live):
+    await live.start(chain(name="old"))
+    live.write(chain(name="new"))
+    reloading, names = asyncio.create_task(live.reload()), set()
+    for _ in range(20_000):
+        is_last = reloading.done()
+        made = await live.bridge.execute(GetOverview())
+        names.add((made["chains"][0]["name"], made["lights"]["zones"][0]["name"]))
+        if is_last:
+            break
+    assert names == {("old", "old"), ("new", "new")}
