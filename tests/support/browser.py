@@ -132,12 +132,16 @@ async def retype(page, old, new):
 
 
 async def slow_link(page, latency_ms, bytes_a_second=-1):
+    """Returns a function that changes the link's speed."""
     session = await page.context.new_cdp_session(page)
-    speeds = {"downloadThroughput": bytes_a_second, "uploadThroughput": bytes_a_second}
     await session.send("Network.enable")
-    await session.send(
-        "Network.emulateNetworkConditions", {"offline": False, "latency": latency_ms, **speeds}
-    )
+
+    async def set_speed(speed):
+        link = {"latency": latency_ms, "downloadThroughput": speed, "uploadThroughput": speed}
+        await session.send("Network.emulateNetworkConditions", {"offline": False, **link})
+
+    await set_speed(bytes_a_second)
+    return set_speed
 
 
 async def accessibility_faults(page):

@@ -111,10 +111,10 @@ async def test_a_moved_page_is_undone_unless_it_is_kept_from_its_new_address(
     await unlock(page, live.server.url)
     await retype(page, f"port: {old}", f"port: {new}")
     with monkeypatch.context() as briefly:
-        briefly.setattr(store, "CONFIRM_WITHIN", 2)
+        briefly.setattr(store, "CONFIRM_WITHIN", 3)
         await press(page, "Save")
-        await press(page.locator("dialog"), "Close")
-    await expect(page.locator("#verdict")).to_have_text("No contact")
+        await expect(page.locator("#verdict")).to_have_text("No contact")
+    await press(page.locator("dialog"), "Close")
     await expect(page.locator("#verdict")).to_have_text("Showing a look")
     assert live.path.read_text() == text
     await press(page, "Save")
@@ -134,12 +134,13 @@ async def test_a_change_never_lands_on_another_chain(live, page):
     await expect(page).to_have_url(f"{live.server.url}#setup/chains/0")
     await settled(page)
 
-    await slow_link(page, 1500)
+    held = []
+    await page.route("**/api/patch/draft", lambda route: held.append(route), times=1)
     await press(page, "Move down")
     await fill(page, Current_limit="20A")
     await expect(page.locator("#message")).to_contain_text("this one was not made")
+    await (await eventually(lambda: held))[0].continue_()
     await expect(page).to_have_url(f"{live.server.url}#setup/chains/1")
-    await slow_link(page, 0)
     await save(live, page)
     assert [(each.name, each.settings.max_current_ma) for each in live.bridge.plan.chains] == [
         ("c", None),

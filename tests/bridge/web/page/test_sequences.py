@@ -50,7 +50,7 @@ async def test_a_slow_upload_shows_its_progress_and_asks_before_replacing_anothe
     for phone in (page, other):
         await unlock(phone, live.server.url, "sequences")
         await expect(phone.get_by_text("None yet")).to_be_visible()
-    await slow_link(page, 20, 100_000)
+    set_speed = await slow_link(page, 20, 20_000)
     await page.get_by_label("Upload").set_input_files(
         fseq.write(tmp_path / "slow/a.fseq", [bytes(300)] * 1000)
     )
@@ -58,6 +58,7 @@ async def test_a_slow_upload_shows_its_progress_and_asks_before_replacing_anothe
     quick = fseq.write(tmp_path / "quick/a.fseq", [bytes([1] * 300)])
     await other.get_by_label("Upload").set_input_files(quick)
     await expect(page.locator("#sequences")).to_contain_text("Scene")
+    await set_speed(5_000_000)
     await expect(page.locator("dialog")).to_contain_text("Replace a.fseq?")
     await press(page.locator("dialog"), "Cancel")
     assert (live.state / "sequences/a.fseq").read_bytes() == quick.read_bytes()
