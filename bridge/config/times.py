@@ -10,7 +10,7 @@ from ..base.values import Reader, text
 
 SunEvent = Literal["sunrise", "sunset"]
 
-_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -123,7 +123,7 @@ def _place_in(names: tuple[str, ...], typed: str) -> int | None:
 
 
 def _weekday(typed: str) -> int:
-    day = _place_in(_DAY_NAMES, typed.replace("days", "day"))
+    day = _place_in(DAY_NAMES, typed.replace("days", "day"))
     if day is None:
         raise ValueError(
             f"{quoted(typed)} is not a day; give days such as mon-fri, [sat, sun] or weekends"

@@ -10,7 +10,14 @@ from ..config.schema import Segment
 from ..config.writing import as_typed
 from ..pi.boards import Board
 from .address_keeper import AddressKeeper
-from .draft_chains import SegmentPlace, chain_at, chains_in, listed_segments, name_of, segment_path
+from .draft_chains import (
+    SegmentPlace,
+    chain_at,
+    chain_names,
+    listed_segments,
+    name_of,
+    segment_path,
+)
 from .draft_editor import DraftEditor
 from .generated_comments import drop_outdated_comments
 from .named_items import update_uses_of_chain
@@ -145,7 +152,7 @@ class ChainChange:
     def set_order_and_length(self, name: str, order: str, pixels: int) -> None:
         """Give all of a chain one colour order, and fit its last segment to a total length."""
         editor = self._editor
-        names = [name_of(keys, index) for index, keys in enumerate(chains_in(editor))]
+        names = chain_names(editor)
         if name not in names:
             raise UsageError(f"the patch has no chain {quoted(name)} now; check it again")
         chain = names.index(name)
@@ -164,7 +171,7 @@ class ChainChange:
 
     def _rename(self, chain: int, value: object) -> None:
         editor = self._editor
-        names = [name_of(keys, index) for index, keys in enumerate(chains_in(editor))]
+        names = chain_names(editor)
         old, new = name_of(chain_at(editor, chain), chain), name_of({"name": value}, chain)
         if not isinstance(value, str | None):
             raise UsageError("give the name as text")

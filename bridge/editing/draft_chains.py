@@ -44,6 +44,10 @@ def name_of(chain: TypedKeys, index: int) -> str:
     return name.strip() if isinstance(name, str) and name.strip() else f"chain-{index + 1}"
 
 
+def chain_names(editor: DraftEditor) -> list[str]:
+    return [name_of(chain, index) for index, chain in enumerate(chains_in(editor))]
+
+
 def segment_path(editor: DraftEditor, place: SegmentPlace) -> KeyPath:
     """Return where a segment's own keys are, or raise UsageError if there is no such segment."""
     segments = listed_segments(chain_at(editor, place.chain))

@@ -12,6 +12,7 @@ from ..base.errors import amps, quoted, spans
 from ..base.state import StateFolder, find_standalone
 from ..config.problems import PatchError
 from ..config.schema import Inputs, ScheduleEntry
+from ..config.times import DAY_NAMES
 from ..patch.sheet import Sheet, SheetChain
 from ..pi.host import Host
 from .draft_addresses import SegmentAddress, addresses_in, uses_ddp_channels
@@ -24,8 +25,6 @@ from .new_chains import output_of
 from .overlaps import overlaps_in
 from .summary import summary
 from .universe_picture import channel_runs, universe_rows
-
-_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 def describe_draft(checked: CheckedDraft, on_disk: str, host: Host, running: str = "") -> Draft:
@@ -163,7 +162,7 @@ def _days(entry: TypedKeys) -> list[str]:
         days = ScheduleEntry.model_validate({"at": "noon", "days": entry.get("days", "all")}).days
     except ValidationError:
         return []
-    return [_DAYS[day] for day in days]
+    return [DAY_NAMES[day][:3] for day in days]
 
 
 def _is_on(editor: DraftEditor, protocol: str) -> bool:

@@ -3,7 +3,7 @@
 import itertools
 
 from ..base.errors import UsageError, quoted
-from .draft_chains import as_keys, chains_in, listed_keys, members_of, name_of
+from .draft_chains import as_keys, chain_names, chains_in, listed_keys, members_of
 from .draft_editor import DraftEditor
 from .intent_types import NamedSection
 from .new_chains import FIRST_LIMIT_MA
@@ -17,9 +17,9 @@ def add_item(editor: DraftEditor, section: NamedSection, name: str) -> None:
     name = _free_name(editor, section, name)
     value: object = {"max_current_ma": FIRST_LIMIT_MA}
     if section == "zones":
-        value = {"chains": _chains_in_no_zone(editor) or _chain_names(editor)}
+        value = {"chains": _chains_in_no_zone(editor) or chain_names(editor)}
     elif section == "looks":
-        value = dict.fromkeys(as_keys(editor.get(("zones",))) or _chain_names(editor), _FIRST_LOOK)
+        value = dict.fromkeys(as_keys(editor.get(("zones",))) or chain_names(editor), _FIRST_LOOK)
     editor.set((section, name), value)
 
 
@@ -107,15 +107,11 @@ def _change_supply(editor: DraftEditor, chain: int, supply: str | None) -> None:
         editor.set(("chains", chain, "max_current_ma"), FIRST_LIMIT_MA)
 
 
-def _chain_names(editor: DraftEditor) -> list[str]:
-    return [name_of(chain, index) for index, chain in enumerate(chains_in(editor))]
-
-
 def _chains_in_no_zone(editor: DraftEditor) -> list[str]:
     grouped = {
         name for zone in as_keys(editor.get(("zones",))).values() for name in members_of(zone)
     }
-    return [name for name in _chain_names(editor) if name not in grouped]
+    return [name for name in chain_names(editor) if name not in grouped]
 
 
 def _check_exists(editor: DraftEditor, section: NamedSection, name: str) -> None:
@@ -128,6 +124,6 @@ def _free_name(editor: DraftEditor, section: NamedSection, typed: str) -> str:
         raise UsageError(f"give the {_ONE_OF[section]} a name")
     if name in as_keys(editor.get((section,))):
         raise UsageError(f"a {_ONE_OF[section]} is already named {quoted(name)}; give another name")
-    if section == "zones" and name in _chain_names(editor):
+    if section == "zones" and name in chain_names(editor):
         raise UsageError(f"a chain is already named {quoted(name)}; give the zone another name")
     return name

@@ -14,7 +14,7 @@ from ..pi.pinctrl import DPI_CLAIM
 from ..setup.wiring import VIRTUAL, OutputKeys, dpi_outputs, free_outputs, pins_to_lock
 from .address_keeper import set_first_ddp_offset
 from .draft_addresses import SegmentAddress, addresses_in
-from .draft_chains import TypedKeys, as_keys, chains_in, listed_segments, name_of
+from .draft_chains import TypedKeys, as_keys, chain_names, chains_in, listed_segments, name_of
 from .draft_editor import DraftEditor
 from .generated_comments import drop_spare_outputs
 
@@ -49,7 +49,7 @@ def add_chains(
         keys, base = _copy_of(chains[like]), name_of(chains[like], like)
         driver = output_of(chains[like]).get("driver")
     outputs = _free_outputs(editor, number, driver, board, as_root=as_root)
-    used = {name_of(chain, index) for index, chain in enumerate(chains)}
+    used = set(chain_names(editor))
     used |= as_keys(editor.get(("zones",))).keys()
     addresses = addresses_in(editor)
     for index, output, name in zip(count(len(chains)), outputs, _names_after(base, used)):

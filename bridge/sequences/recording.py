@@ -61,17 +61,14 @@ class RecordingSession:
         }
 
     def faults(self) -> list[str]:
-        if (
-            (recording := self._latest)
-            and recording.writer.discards
-            and not recording.writer.failure
-        ):
-            return [f"The recording {quoted(recording.name)} was not kept, because no levels came."]
-        if recording is None or not recording.writer.failure:
+        if (recording := self._latest) is None:
             return []
-        kept = f"with {recording.writer.frames} frames kept"
-        reason = recording.writer.failure
-        return [f"The recording {quoted(recording.name)} ended early, {kept}: {reason}."]
+        if reason := recording.writer.failure:
+            kept = f"with {recording.writer.frames} frames kept"
+            return [f"The recording {quoted(recording.name)} ended early, {kept}: {reason}."]
+        if recording.writer.discards:
+            return [f"The recording {quoted(recording.name)} was not kept, because no levels came."]
+        return []
 
     async def capture(self, path: Path) -> None:
         """Store the present levels as a sequence of one frame."""

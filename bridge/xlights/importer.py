@@ -120,9 +120,13 @@ def _note_selected_ports(
         )
 
 
+def _usable_controllers(networks: Networks) -> list[Controller]:
+    return [each for each in networks.controllers if each.protocol in PROTOCOLS]
+
+
 def _choose_controller(networks: Networks, name: str | None) -> Controller:
     """Find a controller by its exact name, or else by its name or address in any letter case."""
-    usable = [controller for controller in networks.controllers if controller.protocol in PROTOCOLS]
+    usable = _usable_controllers(networks)
     if not usable:
         raise UsageError(f"{NETWORKS} has no E1.31, Art-Net or DDP controller; add one in xLights")
     matches = usable
@@ -142,6 +146,4 @@ def _choose_controller(networks: Networks, name: str | None) -> Controller:
 
 def controller_names(files: ShowFiles) -> list[str]:
     """Return the controllers that can be imported."""
-    return [
-        each.name for each in Networks(files.networks).controllers if each.protocol in PROTOCOLS
-    ]
+    return [each.name for each in _usable_controllers(Networks(files.networks))]

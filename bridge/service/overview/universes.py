@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
+from universes.terms import Protocol
+
 from ...base.errors import spans
 from ..status import SourceStatus, Status, UniverseStatus
 from .types import Label, SourceRow, UniverseGroup
 
-_PROTOCOLS = {"sacn": "sACN", "artnet": "Art-Net", "ddp": "DDP"}
+_PROTOCOLS = {each.value: each.title_name for each in Protocol}
 _SYNC_WORDS = {"free": "no sync", "synced": "in sync", "frozen": "frozen: sync lost"}
 _SILENT_AFTER = 1.5
 
