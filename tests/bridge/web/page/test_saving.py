@@ -30,9 +30,9 @@ async def test_a_save_while_another_phone_types_is_not_lost(live, page, new_phon
     await page.keyboard.type("#")
     await press(other, "Save")
     for _ in range(300):
+        await page.keyboard.type("x", delay=50)
         if "renamed" in live.path.read_text() and await page.locator("#save-bar").count():
             break
-        await page.keyboard.type("x", delay=50)
     await press(page, "Save")
     review = page.locator("#review")
     await expect(review).to_contain_text("Someone else has saved")
