@@ -76,7 +76,7 @@ def test(
     steps = [p for p in TEST_PATTERNS if p not in SLOT_PATTERNS or p in slots]
     if pattern:
         steps = list(slots) if pattern == "slots" else [pattern]
-    no_inputs = Inputs.model_validate({"sacn": "off", "artnet": "off", "ddp": "off"})
+    no_inputs = Inputs.model_validate(dict.fromkeys(("sacn", "artnet", "ddp", "multisync"), "off"))
 
     def without_inputs(plan: Plan) -> Plan:
         return replace(

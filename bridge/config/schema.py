@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from universes import artnet, ddp, e131
+from universes import artnet, ddp, e131, multisync
 
 from ..base.errors import quoted, suggest
 from ..base.state import stored_name
@@ -237,6 +237,12 @@ class Ddp(Section):
     sync: Flag = True
 
 
+class Multisync(Section):
+    """Where FPP's MultiSync is heard. xLights' Discover uses it too."""
+
+    port: PortNumber = multisync.PORT
+
+
 class Inputs(Section):
     """Which protocols are read, where, and from whom."""
 
@@ -246,6 +252,7 @@ class Inputs(Section):
     sacn: Annotated[Sacn | None, switch(Sacn)] = Field(default_factory=Sacn)
     artnet: Annotated[Artnet | None, switch(Artnet)] = Field(default_factory=Artnet)
     ddp: Annotated[Ddp | None, switch(Ddp)] = Field(default_factory=Ddp)
+    multisync: Annotated[Multisync | None, switch(Multisync)] = Field(default_factory=Multisync)
 
     @property
     def loopback_only(self) -> bool:
@@ -415,6 +422,8 @@ class Patch(Section):
     web: Annotated[Web | None, switch(Web)] = Field(default_factory=Web)
     master: MasterSettings | None = None
     standalone: Standalone | None = None
+    fpp_remote: Flag = False
+    show_channel: Annotated[int, whole_number(1, 2**31)] = 1
     supplies: dict[Name, SupplySettings] = Field(default_factory=dict)
     chips: dict[Name, ChipDefinition] = Field(default_factory=dict)
     chains: Annotated[list[ChainSettings], Field(min_length=1)]
@@ -434,5 +443,6 @@ class Patch(Section):
 
     @property
     def plays_sequences(self) -> bool:
-        """Whether the patch itself starts a sequence."""
-        return bool(self.standalone) or any(entry.sequence for entry in self.schedule)
+        """Whether sequences start with no operator."""
+        is_scheduled = any(entry.sequence for entry in self.schedule)
+        return bool(self.standalone) or self.fpp_remote or is_scheduled

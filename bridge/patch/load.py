@@ -87,7 +87,7 @@ def plan_from_text(text: str, file: str = "patch", board: Board | None = None) -
 
 def idle_plan() -> Plan:
     """Return the plan in force before the first patch: no chains, no inputs and no page."""
-    inputs = Inputs.model_construct(sacn=None, artnet=None, ddp=None)
+    inputs = Inputs.model_construct(sacn=None, artnet=None, ddp=None, multisync=None)
     patch = Patch.model_construct(chains=[], inputs=inputs, web=None)
     return Plan("", socket.gethostname(), patch, None, (), (), Layout(()), Rules(), (), ())
 

@@ -192,7 +192,9 @@ def outputs_document(ports: Mapping[int, tuple[list[ImportedSegment], str]]) -> 
         for number, (segments, order) in ports.items()
         if number and segments
     ]
-    return {"channelOutputs": [{"enabled": 1, "outputs": port_documents}]}
+    # From these two, xLights' Discover chooses vendor FPP, model Pi Hat and 24 ports.
+    kind = {"type": "DPIPixels", "subType": "DPIPixels-24"}
+    return {"channelOutputs": [{"enabled": 1, **kind, "outputs": port_documents}]}
 
 
 def _virtual_string_of(segment: ImportedSegment, order: str) -> Keys:

@@ -25,7 +25,7 @@ def plan(*chains, **top):
 def on_loopback(inputs=None):
     """Top-level keys that keep a bridge on loopback, on ports that the kernel picks."""
     inputs = {"bind": "127.0.0.1", **(inputs or {})}
-    for protocol in ("sacn", "artnet", "ddp"):
+    for protocol in ("sacn", "artnet", "ddp", "multisync"):
         if inputs.get(protocol) is not False:
             inputs[protocol] = {"port": 0, **inputs.get(protocol, {})}
     return {"inputs": inputs, "web": {"bind": "127.0.0.1", "port": 0}}
