@@ -98,6 +98,7 @@ DESCRIPTIONS = {
     "group": "LEDs that share one input pixel.",
     "reverse": "Run backwards.",
     "zigzag": "Flip every second run of this many LEDs.",
+    "zigzag_whole_runs": "Do not flip a last run that is short, as on an FPP controller.",
     "columns": "Draw it on the page as a grid this wide.",
     "brightness": "0 to 1, or a percentage.",
     "gamma": "An exponent for the levels. 2.2 suits most pictures.",

@@ -375,6 +375,7 @@ class SegmentKeys(Section):
     group: Count = 1
     reverse: Flag = False
     zigzag: Annotated[int, whole_number(0, MAX_CHAIN_LEDS, off=True)] = 0
+    zigzag_whole_runs: Flag = False
     columns: Count | None = None
     brightness: Fraction = 1.0
     gamma: Annotated[float, number(0.1, 10)] = 1.0

@@ -33,6 +33,7 @@ _PLACE_KEYS = (
     "skip",
     "reverse",
     "zigzag",
+    "zigzag_whole_runs",
     "columns",
 )
 # The second part of a split segment does not take these from the first.

@@ -23,6 +23,7 @@ SEGMENT_SETTINGS = {
     "group": "number of LEDs in a group",
     "reverse": "backwards direction",
     "zigzag": "zigzag length",
+    "zigzag_whole_runs": "zigzag of whole runs only",
     "columns": "number of columns",
     "brightness": "brightness",
     "gamma": "gamma",

@@ -33,14 +33,19 @@ def address_of(slot: int) -> tuple[int, int]:
 
 # Like segments usually come together, and can then share one array.
 @lru_cache(maxsize=1)
-def led_sources(leds: int, group: int, zigzag: int, reverse: bool) -> Indexes:
+def led_sources(
+    leds: int, group: int, zigzag: int, reverse: bool, *, zigzag_whole_runs: bool
+) -> Indexes:
     """Return each LED's input pixel: group the LEDs, fold them into a zigzag, then reverse."""
     places = np.arange(leds, dtype=np.int32)
     if zigzag:
         run = places // zigzag
         start = run * zigzag
         last = np.minimum(start + zigzag, leds) - 1
-        places = np.where(run % 2, start + last - places, places)
+        is_reversed = run % 2 == 1
+        if zigzag_whole_runs:
+            is_reversed &= start + zigzag <= leds
+        places = np.where(is_reversed, start + last - places, places)
     return (places // group)[:: -1 if reverse else 1]
 
 

@@ -119,7 +119,13 @@ class _Planner:
         pixels = -(-settings.pixels // settings.group)
         slots = input_slots(settings, pixels, WIDTHS[kind], self._last_slot)
         self._last_slot = int(slots[-1, -1])
-        sources = led_sources(settings.pixels, settings.group, settings.zigzag, settings.reverse)
+        sources = led_sources(
+            settings.pixels,
+            settings.group,
+            settings.zigzag,
+            settings.reverse,
+            zigzag_whole_runs=settings.zigzag_whole_runs,
+        )
         return SegmentPlan(
             name, settings, kind, settings.order or chip.order, first_led, slots, sources
         )

@@ -58,7 +58,17 @@ _BYTES_EACH = {
     "yaml scalar": 220,
     "character": 16,
 }
-_LAYOUT_KEYS = ("pixels", "skip", "group", "zigzag", "reverse", "order", "input", "universe_size")
+_LAYOUT_KEYS = (
+    "pixels",
+    "skip",
+    "group",
+    "zigzag",
+    "zigzag_whole_runs",
+    "reverse",
+    "order",
+    "input",
+    "universe_size",
+)
 
 
 def memory_needed(

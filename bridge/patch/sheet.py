@@ -24,6 +24,7 @@ SHAPING_KEYS = (
     "skip",
     "group",
     "zigzag",
+    "zigzag_whole_runs",
     "reverse",
 )
 _CHANGES_LISTED = 8
@@ -52,6 +53,7 @@ class SheetSegment(TypedDict):
     group: int
     reverse: bool
     zigzag: int
+    zigzag_whole_runs: bool
     brightness: float
     gamma: float
     balance: tuple[float, ...] | None
@@ -271,6 +273,7 @@ def _segment(segment: SegmentPlan, ddp_channel: int) -> SheetSegment:
         "group": settings.group,
         "reverse": settings.reverse,
         "zigzag": settings.zigzag,
+        "zigzag_whole_runs": settings.zigzag_whole_runs,
         "brightness": settings.brightness,
         "gamma": settings.gamma,
         "balance": settings.balance,
