@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from ..config.editor import Editor
 from ..config.writing import as_typed, flow_yaml
 from .addresses import Keys
+from .imported_segment import ImportedSegment
 from .importer import PixelPort
 from .merge import merge, user_keys
 from .notes import Notes
-from .segments import ImportedSegment
+
+_NODE_LAYOUT_KEYS = ("input", "order", "skip", "group", "reverse", "zigzag")
 
 
 @dataclass(eq=False)
@@ -88,7 +90,7 @@ def update_segments(
             editor.move((*path, old), position)
             items.insert(position, items.pop(old))
         if item.keys is not None and item.new:
-            merged = merge(item.last_keys, item.keys, item.new.keys)
+            merged = merge(item.last_keys, _keys_to_merge(item, item.new), item.new.keys)
             editor.set((*path, position), merged.keys)
             if merged.replaced:
                 editor.add_comment(
@@ -113,10 +115,24 @@ def new_segment_keys(new: ImportedSegment, on_other_chains: dict[str, PatchSegme
     """Return a new segment's keys, with the user's changes if its model was on another chain."""
     if (item := on_other_chains.get(new.name)) is None or item.keys is None:
         return new.keys
-    in_patch = item.keys if item.last else new.keys | user_keys(None, item.keys)
+    in_patch = _keys_to_merge(item, new)
+    if not item.last:
+        in_patch = new.keys | user_keys(None, in_patch)
     keys = merge(item.last_keys, in_patch, new.keys).keys
     # The old `skip` describes the wiring of the old chain, so it does not move with the model.
     return {k: v for k, v in (keys | {"skip": new.keys.get("skip")}).items() if v is not None}
+
+
+def _keys_to_merge(item: PatchSegment, new: ImportedSegment) -> Keys:
+    """Return a segment's keys in the patch, less those that would misplace one-channel nodes.
+
+    A patch with no record may give each such node a whole LED. Its layout keys then came from
+    xLights, and count nodes, so they must not be kept as the user's.
+    """
+    keys = item.keys or {}
+    if item.last is None and new.is_byte_run and keys.get("input") == "dimmer":
+        return {key: value for key, value in keys.items() if key not in _NODE_LAYOUT_KEYS}
+    return keys
 
 
 def _in_wire_order(port: PixelPort, items: list[PatchSegment]) -> list[PatchSegment]:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 from ..base.errors import UsageError, listed, quoted, spans
 from ..leds.chips import Chip
+from .imported_segment import ImportedSegment
 from .models import read_models
 from .networks import PROTOCOLS, Controller, Networks
 from .notes import Notes
 from .portchips import ChipChoice
 from .ports import NO_PORT, PixelString, strings_by_port
-from .segments import ImportedSegment, port_segments
+from .segments import port_segments
 from .showfiles import NETWORKS, ShowFiles, attribute
 
 
@@ -99,7 +100,7 @@ def pixel_ports(
             chosen := chips.for_port(number, port_strings, notes)
         ):
             chip, chip_is_guessed = chosen
-            if segments := port_segments(port_strings, controller, chip, notes):
+            if segments := port_segments(number, port_strings, controller, chip, notes):
                 ports.append(PixelPort(number, chip, segments, chip_is_guessed))
     return ports
 

@@ -4,7 +4,7 @@ An update compares against it to tell the user's changes from xLights' changes. 
 into one line, so that a search and replace over the segments cannot alter it.
 
 The field names of `LastImport`, `ShowOutput` and `ImportedSegment` are the record's JSON keys. They
-are a released format, and must not change.
+are a released format: a field with a default may be added, and none may change.
 """
 
 import base64
@@ -17,9 +17,9 @@ from pydantic import TypeAdapter
 from ..config.schema import Segment
 from ..config.writing import as_typed
 from .addresses import DDP_CHANNELS
+from .imported_segment import ImportedSegment
 from .importer import ImportedShow
 from .networks import ShowOutput
-from .segments import ImportedSegment
 
 LAST_IMPORT_KEY = "x-xlights-last"
 # Updates look for these exact words in existing patches.
@@ -47,9 +47,8 @@ class LastImport:
                 base64.b64decode(str(packed)), _MAX_UNPACKED_BYTES
             )
             last_import = _ADAPTER.validate_json(raw)
-            for segment in (
-                segment for segments in last_import.ports.values() for segment in segments
-            ):
+            segments = [segment for port in last_import.ports.values() for segment in port]
+            for segment in (*segments, *(s for each in segments for s in each.strings or ())):
                 settings = Segment.model_validate(as_typed(segment.keys))
                 if not (settings.name and settings.pixels and segment.channels > 0):
                     return cls()
@@ -59,7 +58,8 @@ class LastImport:
 
     def pack(self) -> str:
         """Return the record as one line of text: JSON, compressed and then in base64."""
-        raw = json.dumps(asdict(self), separators=(",", ":")).encode()
+        fields = asdict(self, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
+        raw = json.dumps(fields, separators=(",", ":")).encode()
         return base64.b64encode(zlib.compress(raw, 9)).decode()
 
     def updated_with(self, imported: ImportedShow) -> "LastImport":

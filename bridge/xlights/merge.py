@@ -12,11 +12,18 @@ from dataclasses import dataclass, field
 
 from ..config.writing import as_typed
 from .addresses import ADDRESS_KEYS, Keys
-from .segments import IMPORTED_KEYS
+from .imported_segment import IMPORTED_KEYS, ZIGZAG_KEYS
 
-# Keys are merged in groups. The address keys are one group, since they only make sense together.
+# Keys are merged in groups. The keys of a group only make sense together.
 _XLIGHTS_WINS = (("pixels",), ADDRESS_KEYS)
-_USER_WINS = [(key,) for key in IMPORTED_KEYS if key not in ("name", "pixels", *ADDRESS_KEYS)]
+_USER_WINS = [
+    ZIGZAG_KEYS,
+    *(
+        (key,)
+        for key in IMPORTED_KEYS
+        if key not in ("name", "pixels", *ADDRESS_KEYS, *ZIGZAG_KEYS)
+    ),
+]
 
 
 @dataclass
@@ -41,9 +48,10 @@ def merge(last: Keys | None, in_patch: Keys, from_xlights: Keys) -> Merged:
             continue
         user_changed = patch_values != last_values
         if user_changed and group in _USER_WINS and (last or not new_values):
-            merged.kept += group
+            merged.kept += [k for k in group if patch_values.get(k) != new_values.get(k)]
             continue
-        if user_changed and (last or group in _USER_WINS):
+        is_lost = not patch_values.items() <= new_values.items()
+        if user_changed and is_lost and (last or group in _USER_WINS):
             merged.replaced |= patch_values
         for key in group:
             merged.keys.pop(key, None)

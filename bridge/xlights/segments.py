@@ -1,55 +1,60 @@
 """Turns a port's strings into the segments of a chain."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 from ..base.errors import printable, quoted
+from ..config.schema import MAX_CHAIN_LEDS
 from ..leds.chips import Chip
-from .addresses import ADDRESS_KEYS, Keys, address
+from .addresses import Keys, address
+from .byte_runs import ByteRun
+from .imported_segment import IMPORTED_KEYS, ImportedSegment
 from .networks import Controller
 from .notes import Notes
-from .ports import PixelString
+from .ports import NO_PORT, PixelString
 from .showfiles import Unreadable, attribute, integer
 
-# The keys that an import writes, in their order.
-IMPORTED_KEYS = (
-    *("name", "pixels", *ADDRESS_KEYS),
-    *("input", "order", "skip", "group", "reverse", "zigzag", "brightness", "gamma"),
-)
 # What xLights sets on a controller for a model that names no colour order.
 DEFAULT_ORDERS = ("RGB", "RGBW")
 _INPUTS = {1: "dimmer", 3: "rgb", 4: "rgbw"}
 _INHERITED_ON_FALCONS = ("order", "brightness", "gamma", "group")
 
 
-@dataclass
-class ImportedSegment:
-    """A segment as xLights gives it. Its field names are stored in patches: see `last_import`."""
-
-    keys: Keys
-    # Its absolute start channel, and the number of channels that it reads.
-    start: int
-    channels: int
-    # The model's start and end null pixels.
-    nulls: tuple[int, int] = (0, 0)
-    # True if its colour order may be only xLights' default, and not the user's choice.
-    plain: bool = False
-
-    @property
-    def name(self) -> str:
-        return str(self.keys["name"])
-
-
 def port_segments(
-    strings: list[PixelString], controller: Controller, chip: Chip, notes: Notes
+    port: int, strings: list[PixelString], controller: Controller, chip: Chip, notes: Notes
 ) -> list[ImportedSegment]:
-    """Return a segment for each string that can be imported.
+    """Return the segments for the strings that can be imported.
 
     Null pixels, and the LEDs of strings that are left out, become the `skip` of the next segment.
     """
-    segments: list[ImportedSegment] = []
-    unlit = 0
+    placed: list[tuple[int, ImportedSegment]] = []
+    byte_run = ByteRun(controller, chip, notes)
+    for first_byte, segment in _wired_strings(port, strings, controller, chip, notes):
+        first_led, offset = divmod(first_byte, len(chip.emitters))
+        if offset or (port != NO_PORT and segment.keys.get("input") == "dimmer"):
+            byte_run.add(segment, first_byte)
+        else:
+            placed += [*byte_run.segments(), (first_led, segment)]
+            byte_run = ByteRun(controller, chip, notes)
+    placed += byte_run.segments()
+    next_led = 0
+    for first_led, segment in placed:
+        keys = segment.keys | ({"skip": first_led - next_led} if first_led > next_led else {})
+        segment.keys = {key: keys[key] for key in IMPORTED_KEYS if key in keys}
+        next_led = first_led + keys["pixels"]
+    return [segment for _, segment in placed]
+
+
+def _wired_strings(
+    port: int, strings: list[PixelString], controller: Controller, chip: Chip, notes: Notes
+) -> Iterator[tuple[int, ImportedSegment]]:
+    """Yield each string that can be imported, after the place of its first byte on the wire."""
+    place, previous = 0, None
     for index, string in enumerate(strings):
+        # Where a model has no port, xLights says nothing of its wiring, so each node gets an LED.
+        has_one_channel = string.model.channels_per_node == 1 and not string.model.problem
+        is_one_byte = has_one_channel and port != NO_PORT
+        node_bytes = 1 if is_one_byte else len(chip.emitters)
         start_nulls = end_nulls = 0
         group = 1
         try:
@@ -60,27 +65,54 @@ def port_segments(
             )
             group = max(1, integer(connection, "groupCount"))
             segment, unlit_nodes = _import_string(string, controller, chip, group, notes)
+            if is_one_byte or place % node_bytes:
+                _check_byte_string(segment, chip, notes)
+            elif has_one_channel:
+                notes.model(
+                    string.model.name, "has one channel a node, so each lights a pixel white"
+                )
         except Unreadable as error:
             notes.left_out(string.model.name, str(error))
             nodes = string.nodes
             if nodes is None:
                 nodes = _estimate_leds(string, strings[index + 1 :], notes)
-            unlit += start_nulls + nodes * group + end_nulls
+            place += (start_nulls + nodes * group + end_nulls) * node_bytes
             continue
-        keys = segment.keys | ({"skip": unlit + start_nulls} if unlit + start_nulls else {})
-        segment.keys = {key: keys[key] for key in IMPORTED_KEYS if key in keys}
         segment.nulls = start_nulls, end_nulls
-        unlit = end_nulls + unlit_nodes * group
-        if segments and not (segment.plain or segments[-1].plain):
-            _note_unset(segment, segments[-1], notes)
-        segments.append(segment)
-    return segments
+        if previous and not (segment.plain or previous.plain):
+            _note_unset(segment, previous, notes)
+        previous = segment
+        place += start_nulls * node_bytes
+        yield place, segment
+        place += (segment.keys["pixels"] + unlit_nodes * group + end_nulls) * node_bytes
+
+
+def _check_byte_string(segment: ImportedSegment, chip: Chip, notes: Notes) -> None:
+    """Note why a string is laid out byte by byte, or raise `Unreadable` if it cannot be."""
+    kind, size = segment.keys.get("input"), len(chip.emitters)
+    if segment.keys["pixels"] > MAX_CHAIN_LEDS:
+        raise Unreadable(f"it has over {MAX_CHAIN_LEDS} nodes; share them among more ports")
+    if kind == "dimmer":
+        notes.model(segment.name, f"has one channel a node, so {size} nodes share each chip")
+        return
+    inside_a_chip = (
+        "starts part of the way through a chip, after one-channel nodes; in xLights, add end null "
+        f"pixels to those, up to a multiple of {size}"
+    )
+    if kind:
+        # Its colours are converted for the chip, which can be done only for a whole LED.
+        raise Unreadable(f"it {inside_a_chip}")
+    notes.model(segment.name, inside_a_chip)
 
 
 def _note_unset(segment: ImportedSegment, previous: ImportedSegment, notes: Notes) -> None:
     """Note the settings that some controllers would inherit from the previous model on the port."""
     if unset := [
-        key for key in _INHERITED_ON_FALCONS if key in previous.keys and key not in segment.keys
+        key
+        for key in _INHERITED_ON_FALCONS
+        if key in previous.keys
+        and key not in segment.keys
+        and (key, segment.keys.get("input")) != ("order", "dimmer")
     ]:
         notes.model(
             segment.name,
@@ -129,7 +161,7 @@ def _import_string(
     keys |= address(controller, segment.start, segment.channels)
     keys |= _colour_keys(string, chip, notes)
     keys |= _level_keys(string, controller, notes)
-    if "order" not in keys and chip.kind != "wwa" and _has_full_control(controller):
+    if "order" not in keys and width > 1 and chip.kind != "wwa" and _has_full_control(controller):
         keys["order"] = chip.emitters
         segment.plain = True
     if group > 1:
@@ -138,6 +170,9 @@ def _import_string(
         keys["reverse"] = True
     if (zigzag := integer(model.connection, "ZigZag", "zigZag")) > 1:
         keys["zigzag"] = zigzag
+        # The key is written only where it matters: a short last run that `zigzag` would reverse.
+        if keys["pixels"] % (2 * zigzag) > zigzag + 1:
+            keys["zigzag_whole_runs"] = True
     segment.keys = keys
     return segment, string.nodes - stop if integer(model.connection, "Port") else 0
 
@@ -157,7 +192,7 @@ def _colour_keys(string: PixelString, chip: Chip, notes: Notes) -> Keys:
     # With a string type such as GRB Nodes, xLights sends the channels in wire order already.
     reordered = letters is not None and letters[0] not in DEFAULT_ORDERS
     if kind == "dimmer":
-        notes.model(name, "has one channel a node, so each lights a pixel white")
+        return keys
     if chip.kind == "wwa":
         if explicit not in ("", *DEFAULT_ORDERS) or reordered:
             notes.model(name, "has a colour order, which means nothing on a WWA chip")

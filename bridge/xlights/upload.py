@@ -14,12 +14,13 @@ from xml.etree.ElementTree import Element
 from ..base.errors import UsageError, UserError, listed, quoted
 from ..patch.plan import ChainPlan
 from .addresses import ADDRESS_KEYS, DDP_CHANNELS, Keys, address
+from .imported_segment import IMPORTED_KEYS, ImportedSegment, strings_of
 from .importer import ImportedShow, PixelPort, pixel_ports
 from .networks import Controller, ShowOutput
 from .notes import Notes
 from .portchips import ChipChoice
 from .ports import NO_PORT
-from .segments import DEFAULT_ORDERS, IMPORTED_KEYS, ImportedSegment
+from .segments import DEFAULT_ORDERS
 from .showfiles import Unreadable
 from .update import Update
 from .upload_json import UploadedPorts, outputs_document, read_inputs, read_outputs
@@ -111,11 +112,11 @@ def _check_universes_cover(
 
     A string that is cut short exactly as it was last time is accepted.
     """
-    spans = {s.name: (s.start, s.channels) for port in ports for s in port.segments}
+    spans = {s.name: (s.start, s.channels) for port in ports for s in strings_of(port.segments)}
     last_spans = {
         s.name: (s.start, s.channels)
         for on_port in update.last_import.ports.values()
-        for s in on_port
+        for s in strings_of(on_port)
     }
     outside = [
         quoted(string.name)
@@ -168,6 +169,8 @@ def _mark_default_orders(port: PixelPort, update: Update, notes: Notes) -> None:
         s.name for s in update.last_import.ports.get(port.number, []) if "order" not in s.keys
     }
     for segment in port.segments:
+        if segment.is_byte_run:
+            continue
         order = segment.keys.get("order")
         if chain and segment.name in unordered and order == _chain_order(chain):
             del segment.keys["order"]

@@ -19,11 +19,11 @@ from universes.terms import SLOTS
 from ..base.errors import UsageError, printable
 from ..config.schema import MAX_CHAIN_LEDS, MAX_UNIVERSES
 from .addresses import Keys
+from .imported_segment import ImportedSegment, strings_of
 from .models import Model
 from .networks import ShowOutput
 from .notes import Notes
 from .ports import PixelString
-from .segments import ImportedSegment
 
 # By the `type` of an uploaded run of universes.
 _PROTOCOLS = {0: "E131", 1: "E131", 2: "ArtNet", 3: "ArtNet", 9: "ArtNet"}
@@ -187,7 +187,7 @@ def outputs_document(ports: Mapping[int, tuple[list[ImportedSegment], str]]) -> 
     port_documents = [
         {
             "portNumber": number - 1,
-            "virtualStrings": [_virtual_string_of(s, order) for s in segments],
+            "virtualStrings": [_virtual_string_of(s, order) for s in strings_of(segments)],
         }
         for number, (segments, order) in ports.items()
         if number and segments

@@ -7,10 +7,10 @@ from ..pi.boards import Board
 from ..pi.hats import Hat
 from ..setup.wiring import choose_outputs
 from .addresses import Keys
+from .imported_segment import ImportedSegment
 from .importer import ImportedShow, PixelPort
 from .last_import import LAST_IMPORT_COMMENT, LAST_IMPORT_KEY, LastImport
 from .notes import Notes
-from .segments import ImportedSegment
 
 # The patch key that records which controller and ports were imported.
 ORIGIN_KEY = "x-xlights"

@@ -261,7 +261,7 @@ def test_the_controllers_own_settings_carry_over(run, names):
         ("WRGB Nodes", None, [], [1, 2, 3, 4]),
         ("RGBW Nodes", "BGR", [], [3, 2, 1, 4]),
         ("RGB Nodes", None, ["--chip", "sk6812-rgbw"], [1, 0, 2, 1]),
-        ("Node Single Color", None, [], [1, 1, 1]),
+        ("Node Single Color", None, [], [1, 0, 0]),
     ],
 )
 def test_colours_are_reordered_once(run, string_type, order, options, wire):
