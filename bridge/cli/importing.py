@@ -95,7 +95,6 @@ def xlights(
     if output is not None:
         write_file(output, text, overwrite=force)
         say(f"Wrote {output}. Next: pixelbridge check {output}", err=True)
-        say(f"To play its sequences, use first_channel: {imported.first_channel}", err=True)
     elif update is None:
         click.echo(text.encode(), nl=False)
     elif text == old:

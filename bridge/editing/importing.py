@@ -13,13 +13,19 @@ from ..xlights.last_import import LAST_IMPORT_KEY
 from ..xlights.portchips import ChipChoice
 from ..xlights.showfiles import LAYOUT, NETWORKS, ROOTS, ShowFiles, parse_xml
 from ..xlights.update import Update
-from ..xlights.writer import ORIGIN_KEY, first_import_notes, patch_text
+from ..xlights.writer import (
+    ORIGIN_KEY,
+    SHOW_CHANNEL_KEY,
+    first_import_notes,
+    patch_text,
+    playback_notes,
+)
 from .draft_forms import describe_draft
 from .drafts import check_draft, hardware_of, is_root, plan_or_none
 from .worker_protocol import MOST_CONTROLLERS
 
 # A first import replaces these, and keeps every other key.
-_IMPORTED_KEYS = ("version", "chains", ORIGIN_KEY, LAST_IMPORT_KEY)
+_IMPORTED_KEYS = ("version", "chains", SHOW_CHANNEL_KEY, ORIGIN_KEY, LAST_IMPORT_KEY)
 
 
 def import_into_draft(request: Json, uploads: Iterator[Iterable[bytes]], host: Host) -> Json:
@@ -43,6 +49,7 @@ def import_into_draft(request: Json, uploads: Iterator[Iterable[bytes]], host: H
             board, hat = hardware_of(plan, host)
             new_text = patch_text(show, board, hat, as_root=is_root(host))
             text, notes = _with_settings(new_text, text), first_import_notes(show)
+            notes += playback_notes(show, plan.patch.standalone if plan else None)
     except ControllerNeeded as error:
         return {"error": "Choose the controller that this Pi is.", "controllers": error.names}
     on_disk, running = request["on_disk"], request["running"]

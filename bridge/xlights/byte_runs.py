@@ -170,7 +170,7 @@ class ByteRun:
     def _level_keys(self, strings: dict[int, ImportedSegment]) -> Keys:
         """Return the keys that give each emitter its string's brightness, and darken the others."""
         first = next(iter(strings.values()))
-        keys = {key: first.keys[key] for key in ("brightness", "gamma") if key in first.keys}
+        keys: Keys = {key: first.keys[key] for key in ("brightness", "gamma") if key in first.keys}
         balance: list[object] = [0] * len(self._chip.emitters)
         for emitter, string in strings.items():
             balance[emitter] = string.keys.get("brightness", 1)

@@ -92,6 +92,9 @@ def update_segments(
         if item.keys is not None and item.new:
             merged = merge(item.last_keys, _keys_to_merge(item, item.new), item.new.keys)
             editor.set((*path, position), merged.keys)
+            was, now = item.keys.get("universe"), as_typed(merged.keys.get("universe"))
+            if item.last is None and was not in (None, now):
+                notes.model(item.new.name, f"moves from universe {was} to universe {now}")
             if merged.replaced:
                 editor.add_comment(
                     (*path, position), f"Before xLights changed it: {flow_yaml(merged.replaced)}"

@@ -56,6 +56,13 @@ class ImportedShow:
         """The lowest absolute channel that any segment reads."""
         return min((segment.start for port in self.ports for segment in port.segments), default=1)
 
+    @property
+    def show_channel(self) -> int | None:
+        """The absolute channel that is DDP channel 1, or None if DDP's channels are absolute."""
+        output = self.controller.outputs[0]
+        is_renumbered = output.protocol == "DDP" and not output.keeps_channel_numbers
+        return output.first if is_renumbered and output.first > 1 else None
+
 
 def import_show(
     files: ShowFiles,

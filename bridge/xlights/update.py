@@ -3,9 +3,10 @@
 An update has these steps, in order. Commented-out chains whose ports have models again are
 restored. Each chain's segments are updated. New ports are given outputs, and those of ports that
 have lost their models count as free. The chains of those ports are commented out. Last, the record
-of the last import and the import notes are rewritten.
+of the last import, `show_channel` and the import notes are rewritten.
 """
 
+import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
@@ -27,6 +28,7 @@ from .chain_update import (
     update_segments,
 )
 from .commented_chains import commented_chains, port_of
+from .ddp_patch import has_low_universes, on_low_universes
 from .importer import ImportedShow, PixelPort, import_show
 from .last_import import LAST_IMPORT_COMMENT, LAST_IMPORT_KEY, LastImport
 from .notes import Notes
@@ -36,13 +38,18 @@ from .showfiles import ShowFiles
 from .writer import (
     NOTE_PREFIX,
     ORIGIN_KEY,
+    SHOW_CHANNEL_KEY,
     chain_keys,
     chain_order,
     chip_notes,
     note_lines,
     origin,
+    playback_notes,
     without_default_orders,
 )
+
+# Earlier releases wrote this comment. `show_channel` makes it needless.
+_FIRST_CHANNEL_ADVICE = re.compile(rf"# {NOTE_PREFIX}to play .* use first_channel: \d+")
 
 
 class Update:
@@ -122,12 +129,17 @@ class Update:
 
     def text(self, imported: ImportedShow) -> str:
         """Apply the import to the patch, and return the patch's new text."""
+        self._editor.remove_comments(_FIRST_CHANNEL_ADVICE)
         before = self._editor.text
         commented_ports = self._commented.keys() - self.chains
         for number in (port.number for port in imported.ports if port.number in commented_ports):
             if commented := commented_chains(self._editor).get(number):
                 self._editor.rewrite(commented.text)
         ports = [self._with_chain_order(port) for port in imported.ports]
+        if imported.controller.protocol == "DDP" and has_low_universes(
+            self.chains, self.last_import
+        ):
+            ports = [on_low_universes(port) for port in ports]
         segments_by_port = {
             number: self._patch_segments(number)
             for number in self._port_numbers()
@@ -146,6 +158,8 @@ class Update:
             self._editor.comment_out(("chains", self._chain_index(number)))
             self.notes.about(f"port {number}", "has no models now, so its chain is commented out")
         self._store_last_import(self.last_import.updated_with(replace(imported, ports=ports)))
+        if ports:
+            self._set_show_channel(imported)
         self._check_inputs(imported)
         if imported.controller.name:
             self._editor.set((ORIGIN_KEY,), origin(imported))
@@ -323,13 +337,17 @@ class Update:
             if is_new:
                 self._editor.add_comment((LAST_IMPORT_KEY,), LAST_IMPORT_COMMENT)
 
+    def _set_show_channel(self, imported: ImportedShow) -> None:
+        if (channel := imported.show_channel or 1) != self.plan.patch.show_channel:
+            self._editor.set((SHOW_CHANNEL_KEY,), imported.show_channel)
+            self.notes.add(f"DDP channel 1 is now channel {channel} of the show's sequences")
+        for note in playback_notes(imported, self.plan.patch.standalone):
+            self.notes.add(note)
+
     def _check_inputs(self, imported: ImportedShow) -> None:
-        """Note the settings of the patch that do not fit the protocol or channels of xLights."""
+        """Note the settings of the patch that do not fit the protocol of xLights."""
         inputs, protocol = self.plan.patch.inputs, imported.controller.protocol
         key = {"E131": "sacn", "ArtNet": "artnet", "DDP": "ddp"}.get(protocol, "ddp")
-        standalone, first = self.plan.patch.standalone, imported.first_channel
-        if imported.ports and standalone and standalone.first_channel not in (None, first):
-            self.notes.add(f"xLights' sequences now need standalone.first_channel: {first}")
         if getattr(inputs, key) is None:
             add_note = self.add_ddp_note if key == "ddp" else self.notes.add
             add_note(f"xLights sends {protocol}, but inputs.{key} is off; turn it on")

@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element
 from ..base.errors import UsageError, UserError, listed, quoted
 from ..patch.plan import ChainPlan
 from .addresses import ADDRESS_KEYS, DDP_CHANNELS, Keys, address
+from .ddp_patch import output_in_patch
 from .imported_segment import IMPORTED_KEYS, ImportedSegment, strings_of
 from .importer import ImportedShow, PixelPort, pixel_ports
 from .networks import Controller, ShowOutput
@@ -55,7 +56,7 @@ def read_upload(update: Update, outputs: str | None, inputs: str | None) -> Impo
         raise UsageError("; ".join([*notes, "none of its ports can be imported"]))
     for port in ports:
         _mark_default_orders(port, update, notes)
-    if controller.protocol == "DDP" and not update.last_import.outputs:
+    if controller.outputs[0] is _ABSOLUTE_DDP and _was_not_absolute_ddp(update):
         update.add_ddp_note(
             "it is patched for DDP with Keep Channel Numbers on. For E1.31 or Art-Net, press "
             "Upload Input too"
@@ -94,9 +95,25 @@ def _controller_outputs(
     starts = (
         [s.start or 1 for on_port in uploaded.strings.values() for s in on_port] if uploaded else []
     )
+    if (
+        uploaded
+        and not update.last_import.ports
+        and (output := output_in_patch(update.chains, uploaded.strings))
+    ):
+        update.add_ddp_note(
+            f"it is patched for DDP from channel {output.first}, as before. If the controller has "
+            "other channels now, import the show's files"
+        )
+        return [output]
     if recorded and recorded[0].protocol == "DDP" and all(s >= recorded[0].first for s in starts):
         return recorded
     return [_ABSOLUTE_DDP]
+
+
+def _was_not_absolute_ddp(update: Update) -> bool:
+    """Say whether the patch has no recorded outputs, or has DDP without Keep Channel Numbers."""
+    recorded = update.last_import.outputs
+    return all(each.protocol == "DDP" and not each.keeps_channel_numbers for each in recorded)
 
 
 def _has_universes(update: Update) -> bool:

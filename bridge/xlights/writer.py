@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..config.schema import Standalone
 from ..config.writing import block_lines, comment, flow_yaml
 from ..pi.boards import Board
 from ..pi.hats import Hat
@@ -14,6 +15,7 @@ from .notes import Notes
 
 # The patch key that records which controller and ports were imported.
 ORIGIN_KEY = "x-xlights"
+SHOW_CHANNEL_KEY = "show_channel"
 # Updates find the notes in existing patches by this exact prefix.
 NOTE_PREFIX = "Import note: "
 _ORDER_REMARK = "xLights' default. Without this line, the chip's own order holds"
@@ -32,6 +34,7 @@ def patch_text(
         "version: 1",
         *([f"board: {board.name}"] if board else []),
         *([f"hat: {hat.name}"] if hat else []),
+        *([f"{SHOW_CHANNEL_KEY}: {imported.show_channel}"] if imported.show_channel else []),
         f"{ORIGIN_KEY}: {flow_yaml(origin(imported))}",
         comment(LAST_IMPORT_COMMENT),
         f"{LAST_IMPORT_KEY}: {LastImport().updated_with(replace(imported, ports=ports)).pack()}",
@@ -48,10 +51,18 @@ def patch_text(
 
 def note_lines(imported: ImportedShow) -> list[str]:
     """Return the import's notes as comment lines for the top of the patch."""
-    playback_note = (
-        f"to play its sequences as standalone, use first_channel: {imported.first_channel}"
-    )
-    return [comment(NOTE_PREFIX + note) for note in (*imported.notes, playback_note)]
+    return [comment(NOTE_PREFIX + note) for note in imported.notes]
+
+
+def playback_notes(imported: ImportedShow, standalone: Standalone | None) -> list[str]:
+    """Return a note if the patch's `standalone.first_channel` would misplace the sequences."""
+    typed = standalone.first_channel if standalone else None
+    if typed in (None, imported.first_channel) or not imported.ports:
+        return []
+    return [
+        f"channel {typed} is not where this controller's models start in the show; remove "
+        "standalone.first_channel, and its sequences will play from the right channels"
+    ]
 
 
 def origin(imported: ImportedShow) -> Keys:

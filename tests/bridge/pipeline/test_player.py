@@ -115,7 +115,7 @@ def test_an_imported_show_plays_its_own_channels_across_gaps_and_port_order(play
     models = model("a", 1101, 1), model("b", 541, 2), model("c", 601, 2)
     show = write_show(tmp_path, models, networks)
     text = cli("import", "xlights", show, "--controller", "pi").stdout
-    assert "first_channel: 541" in text
+    assert "first_channel" not in text
     frame = random.Random(0).randbytes(1530)
     for first_channel in (541, None):
         stage = play(
