@@ -14,7 +14,7 @@ from ..pi.boards import BOARDS
 from ..pi.hats import Hat
 from ..xlights.importer import import_show
 from ..xlights.portchips import DEFAULT_CHIP, ChipChoice
-from ..xlights.showfiles import ShowFiles
+from ..xlights.show_reader import ShowFiles
 from ..xlights.update import Update
 from ..xlights.writer import first_import_notes, patch_text
 from .common import BOARD, FILE, NumberList, hat_option, say

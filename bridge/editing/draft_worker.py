@@ -90,6 +90,11 @@ class DraftWorker:
                 self._end_process()
         if answer is None and self._is_closed:
             raise Stopping
+        if answer is None and kind is JobKind.IMPORT:
+            raise UsageError(
+                "these files took too much memory or time to read here; import them with the "
+                "command `pixelbridge import xlights SHOW_FOLDER`, which can use all the memory"
+            )
         if answer is None:
             raise UsageError("that took too much memory or time to read; is it the right file?")
         self._idle_timer = asyncio.get_running_loop().call_later(IDLE_FOR, self._end_process)

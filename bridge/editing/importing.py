@@ -11,7 +11,8 @@ from ..pi.host import Host
 from ..xlights.importer import ControllerNeeded, controller_names, import_show
 from ..xlights.last_import import LAST_IMPORT_KEY
 from ..xlights.portchips import ChipChoice
-from ..xlights.showfiles import LAYOUT, NETWORKS, ROOTS, ShowFiles, parse_xml
+from ..xlights.show_reader import ShowFiles, parse_xml
+from ..xlights.showfiles import LAYOUT, NETWORKS, ROOTS
 from ..xlights.update import Update
 from ..xlights.writer import (
     ORIGIN_KEY,
@@ -69,11 +70,11 @@ def _has_settings(text: str) -> bool:
 
 def _show_files(uploads: Iterator[Iterable[bytes]]) -> ShowFiles:
     """Parse the two files. They are told apart by content, since a phone may have renamed them."""
-    roots = (parse_xml(chunks, "an uploaded file", *ROOTS.values()) for chunks in uploads)
-    by_tag = {root.tag: root for root in roots}
+    files = (parse_xml(chunks, "an uploaded file", *ROOTS.values()) for chunks in uploads)
+    by_tag = {file.root.tag: file for file in files}
     if missing := [name for name, tag in ROOTS.items() if tag not in by_tag]:
         raise UsageError(f"{' and '.join(missing)} did not come; choose both files together")
-    return ShowFiles(by_tag[ROOTS[NETWORKS]], by_tag[ROOTS[LAYOUT]])
+    return ShowFiles(by_tag[ROOTS[NETWORKS]].root, by_tag[ROOTS[LAYOUT]].models)
 
 
 def _with_settings(new_text: str, old: str) -> str:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from ..base.errors import UsageError, listed, quoted, spans
 from ..leds.chips import Chip
 from .imported_segment import ImportedSegment
-from .models import read_models
+from .models import resolve_models
 from .networks import PROTOCOLS, Controller, Networks
 from .notes import Notes
 from .portchips import ChipChoice
 from .ports import NO_PORT, PixelString, strings_by_port
 from .segments import port_segments
-from .showfiles import NETWORKS, ShowFiles, attribute
+from .show_reader import ShowFiles
+from .showfiles import NETWORKS, attribute
 
 
 class ControllerNeeded(UsageError):
@@ -72,7 +73,7 @@ def import_show(
 ) -> ImportedShow:
     """Import one controller. `controller_name` may be None if the show has only one."""
     networks, notes = Networks(files.networks), Notes()
-    models = read_models(files.layout, networks, notes)
+    models = resolve_models(files.models, networks, notes)
     controller = _choose_controller(networks, controller_name)
     if attribute(controller.element, "ActiveState") == "Inactive":
         notes.model(controller.name, "is inactive in xLights, which sends it nothing")

@@ -7,9 +7,11 @@ resolved after the models that it names.
 """
 
 import re
-from dataclasses import dataclass, field
-from graphlib import CycleError, TopologicalSorter
-from xml.etree.ElementTree import Element
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from xml.etree.ElementTree import Element, SubElement
 
 from ..base.errors import UsageError, quoted
 from .networks import Networks
@@ -26,22 +28,33 @@ from .showfiles import LAYOUT, Unreadable, attribute
 
 _RELATIVE = re.compile(r"([<>@])(.*):\s*(-?[0-9]{1,9})", re.S)
 _PREFIXED = re.compile(r"(?:(.*):)?\s*(-?[0-9]{1,9})", re.S)
+# The attributes that `Model.element` keeps.
+_READ_LATER = re.compile(
+    "Controller|ControllerConnection|DisplayAs|Advanced|String[0-9]+"
+    "|NumChannels|DmxChannelCount|parm1"
+)
+
+_Attributes = tuple[tuple[str, str], ...]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Model:
     """One model of the layout. If it cannot be imported, `problem` says why."""
 
     name: str
+    # Other models may share it, so it must not be changed.
     element: Element
     string_type: str
     # These two are None where the model is not understood.
     channels_per_node: int | None = None
     shape: Shape | None = None
     # Each string's absolute start channel; empty where that cannot be worked out.
-    starts: list[int] = field(default_factory=list)
+    starts: tuple[int, ...] = ()
     last_channel: int | None = None
     problem: str | None = None
+    # Its start channel as it is typed in xLights, and its model chain or else the same.
+    start_text: str = "1"
+    chain_text: str = ""
 
     @property
     def node_stride(self) -> int:
@@ -70,58 +83,92 @@ class Model:
             return [None] * count
         return [attribute(self.element, f"String{n + 1}") or None for n in range(count)]
 
-    @property
-    def start_text(self) -> str:
-        return attribute(self.element, "StartChannel") or "1"
 
+def read_model(element: Element) -> Model:
+    """Read a model's string type and shape. Its channels are assigned later.
 
-def read_models(root: Element, networks: Networks, notes: Notes) -> list[Model]:
-    """Read every model, in the file's order, with its absolute channels."""
-    by_name: dict[str, Model] = {}
-    for model in map(_read_model, root.iterfind("models/model")):
-        if by_name.pop(model.name, None):
-            notes.model(model.name, "appears twice in the layout; as in xLights, the last counts")
-        by_name[model.name] = model
-    models = list(by_name.values())
-    depends_on = {
-        model: [by_name[name] for name in _referenced_models(model) if name in by_name]
-        for model in models
-    }
-    try:
-        order = list(TopologicalSorter(depends_on).static_order())
-    except CycleError as error:
-        cycle = " -> ".join(quoted(model.name) for model in reversed(error.args[1]))
-        raise UsageError(
-            f"{LAYOUT}: circular start channels: {cycle}; give one of them a fixed start channel"
-        ) from None
-    for model in order:
-        try:
-            _assign_channels(model, by_name, networks)
-        except Unreadable as error:
-            model.starts, model.last_channel = [], None
-            model.problem = model.problem or str(error)
-    return models
-
-
-def _read_model(element: Element) -> Model:
-    """Read a model's string type and shape. Its channels are assigned later."""
+    A layout may have very many models, so each keeps only what is read later, and like models share
+    that.
+    """
+    settings = tuple(item for item in element.items() if _READ_LATER.fullmatch(item[0]))
+    connection = element.find("ControllerConnection")
     model = Model(
-        attribute(element, "name"), element, attribute(element, "StringType") or "RGB Nodes"
+        attribute(element, "name"),
+        _shared_element(settings, None if connection is None else tuple(connection.items())),
+        sys.intern(attribute(element, "StringType") or "RGB Nodes"),
+        start_text=attribute(element, "StartChannel") or "1",
+        chain_text=attribute(element, "ModelChain", "StartChannel"),
     )
     try:
-        model.shape = shape_of(element, model.string_type)
+        model.shape = _shared_shape(shape_of(element, model.string_type))
         model.channels_per_node = node_channels(element, model.string_type)
         check_string_type(model.string_type)
         if not any(nodes for _, nodes in model.shape.strings):
             raise Unreadable("it has no nodes")
     except Unreadable as error:
-        model.problem = str(error)
+        model.problem = sys.intern(str(error))
     return model
+
+
+@lru_cache(maxsize=1024)
+def _shared_element(settings: _Attributes, connection: _Attributes | None) -> Element:
+    element = Element("model", dict(settings))
+    if connection is not None:
+        SubElement(element, "ControllerConnection", dict(connection))
+    return element
+
+
+@lru_cache(maxsize=64)
+def _shared_shape(shape: Shape) -> Shape:
+    """Return an equal shape that was seen lately, or else this one."""
+    return shape
+
+
+def resolve_models(models: list[Model], networks: Networks, notes: Notes) -> list[Model]:
+    """Give each model its absolute channels, and return those that count, in the file's order."""
+    by_name: dict[str, Model] = {}
+    for model in models:
+        if by_name.pop(model.name, None):
+            notes.model(model.name, "appears twice in the layout; as in xLights, the last counts")
+        by_name[model.name] = model
+    for model in _in_dependency_order(by_name):
+        try:
+            _assign_channels(model, by_name, networks)
+        except Unreadable as error:
+            model.starts, model.last_channel = (), None
+            model.problem = model.problem or str(error)
+    return list(by_name.values())
+
+
+def _in_dependency_order(by_name: dict[str, Model]) -> Iterator[Model]:
+    """Yield each model after those that it counts from.
+
+    `graphlib` would do this too, but takes more memory than the models themselves.
+    """
+    # False while a model waits for another, and True once it has been yielded.
+    is_done: dict[str, bool] = {}
+    for first in by_name:
+        waiting = [] if first in is_done else [first]
+        while waiting:
+            model = by_name[waiting[-1]]
+            is_done[model.name] = False
+            names = (n for n in _referenced_models(model) if n in by_name and not is_done.get(n))
+            if (name := next(names, None)) is None:
+                is_done[waiting.pop()] = True
+                yield model
+            elif name in is_done:
+                cycle = " -> ".join(map(quoted, [*waiting[waiting.index(name) :], name]))
+                raise UsageError(
+                    f"{LAYOUT}: circular start channels: {cycle}; give one of them a fixed start "
+                    "channel"
+                )
+            else:
+                waiting.append(by_name[name].name)
 
 
 def _referenced_models(model: Model) -> list[str]:
     """Return the names of the models that this model's start channels count from."""
-    texts = {text or model.start_text for text in model.start_texts()}
+    texts = dict.fromkeys(text or model.start_text for text in model.start_texts())
     names = [match[2].strip() for text in texts if (match := _RELATIVE.fullmatch(text))]
     # A later string may count from its own model's first channel. That is not a cycle.
     may_name_itself = not _RELATIVE.fullmatch(model.start_text) or model.name not in names
@@ -132,7 +179,7 @@ def _assign_channels(model: Model, by_name: dict[str, Model], networks: Networks
     """Set the model's `starts` and `last_channel`."""
     shape, channels_per_node = model.shape, model.channels_per_node
     if shape is None or channels_per_node is None:
-        model.starts = [_absolute_channel(model.start_text, by_name, networks)]
+        model.starts = (_absolute_channel(model.start_text, by_name, networks),)
         if channels := non_pixel_channels(model.element):
             model.last_channel = model.starts[0] + channels - 1
         return
@@ -140,11 +187,11 @@ def _assign_channels(model: Model, by_name: dict[str, Model], networks: Networks
         start = _absolute_channel(text or model.start_text, by_name, networks) + (
             0 if text else node * channels_per_node
         )
-        model.starts.append(start)
+        model.starts += (start,)
         model.last_channel = max(model.last_channel or 0, start + nodes * channels_per_node - 1)
     if shape.contiguous and is_advanced(model.element):
         first = min(model.starts)
-        model.starts = [first + node * channels_per_node for node, _ in shape.strings]
+        model.starts = tuple(first + node * channels_per_node for node, _ in shape.strings)
         model.last_channel = (
             first + sum(nodes for _, nodes in shape.strings) * channels_per_node - 1
         )

@@ -243,5 +243,5 @@ def _in_wire_order(strings: list[PixelString], notes: Notes) -> list[PixelString
 
 def _chained_after(model: Model) -> str:
     """Return the name of the model that this one is chained after, or an empty string."""
-    text = attribute(model.element, "ModelChain", "StartChannel")
+    text = model.chain_text
     return re.sub(":[0-9]+$", "", text[1:]).strip() if text.startswith(">") else ""

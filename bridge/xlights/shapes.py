@@ -1,14 +1,20 @@
 """Works out how many nodes each kind of model has, and how they are divided into strings."""
 
 import re
+from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from xml.etree.ElementTree import Element
+
+import numpy as np
 
 from ..base.errors import quoted
 from .showfiles import Unreadable, attribute, integer
 
 MAX_STRINGS = 4096
+# The characters of a Custom grid that are read at a time.
+_GRID_PIECE = 1 << 16
 
 _SIMPLE_MODELS = ("Single Line", "Circle", "Star", "Wreath", "Icicles")
 _STRING_TYPES = re.compile(
@@ -161,16 +167,39 @@ def _poly_line_nodes(model: Element) -> int:
     return nodes
 
 
-def _custom_shape(model: Element) -> Shape:
+def _pieces(text: str, boundary: str) -> Iterator[str]:
+    """Cut a long text into pieces, each just before a match of `boundary`."""
+    pattern, start = re.compile(boundary), 0
+    while start < len(text):
+        match = pattern.search(text, start + _GRID_PIECE)
+        end = match.start() if match else len(text)
+        yield text[start:end]
+        start = end
+
+
+def _custom_nodes(model: Element) -> tuple[int, int, int]:
+    """Return a Custom model's lowest and highest node numbers, and how many different ones it has.
+
+    A grid may have millions of cells, so only a piece of it is ever held as Python objects.
+    """
     if compressed := attribute(model, "CustomModelCompressed"):
-        numbers = re.findall(r"(?:^|;)\s*([0-9]{1,9})", compressed)
+        pieces, pattern = _pieces(compressed, ";"), r"(?:^|;)\s*([0-9]{1,9})"
     else:
-        numbers = re.findall("[0-9]{1,9}", attribute(model, "CustomModel"))
-    nodes = set(map(int, numbers)) - {0} or {0}
-    unnumbered = max(0, min(nodes) - 1)
+        pieces, pattern = _pieces(attribute(model, "CustomModel"), "[^0-9]"), "[0-9]{1,9}"
+    found = array("i")
+    for piece in pieces:
+        found.extend(set(map(int, re.findall(pattern, piece))) - {0})
+    numbers = np.frombuffer(found or array("i", [0]), np.intc)
+    numbers.sort()
+    return int(numbers[0]), int(numbers[-1]), 1 + int(np.count_nonzero(numbers[1:] != numbers[:-1]))
+
+
+def _custom_shape(model: Element) -> Shape:
+    lowest, highest, count = _custom_nodes(model)
+    unnumbered = max(0, lowest - 1)
     # Old files keep the start nodes under the names that `Advanced` uses for start channels.
     names = ("NodeStart",) if is_advanced(model) else ("NodeStart", "String")
     shape = _divided_into_strings(
-        model, max(nodes) - unnumbered, "CustomStrings", *names, shared=len(nodes)
+        model, highest - unnumbered, "CustomStrings", *names, shared=count
     )
     return replace(shape, contiguous=True, unnumbered=unnumbered)

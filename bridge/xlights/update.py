@@ -34,7 +34,7 @@ from .last_import import LAST_IMPORT_COMMENT, LAST_IMPORT_KEY, LastImport
 from .notes import Notes
 from .portchips import ChipChoice
 from .ports import port_order
-from .showfiles import ShowFiles
+from .show_reader import ShowFiles
 from .writer import (
     NOTE_PREFIX,
     ORIGIN_KEY,

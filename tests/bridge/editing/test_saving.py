@@ -247,7 +247,7 @@ async def test_uploads_are_bounded_and_none_stops_the_show_or_the_next(
     networks, layout = (
         (show / f"xlights_{n}.xml").read_bytes() for n in ("networks", "rgbeffects")
     )
-    greedy = b"<xrgb><models>" + b'<model a="1"/>' * 1_000_000
+    greedy = b"<xrgb><models>" + b"".join(b'<model name="%d"/>' % n for n in range(1_500_000))
     for contents, status, expected in (
         ([networks], 422, "xlights_rgbeffects.xml did not come"),
         ([b"\xff" * 999, layout], 422, "not valid XML"),
