@@ -120,6 +120,12 @@ def test_an_upload_of_another_layout_does_not_guess_the_controllers_start(tmp_pa
     assert ("show_channel" in result.data, addresses(result)) == (False, [(1, 1, 1), (1, 4, 4)])
 
 
+def test_strings_that_moved_apart_do_not_show_the_controllers_start(tmp_path):
+    text = earlier_patch(ddp_segment("a", 2), ddp_segment("b", 2, 7))
+    result = by_upload(tmp_path, text, [string("a", 4, 2), string("b", 31, 2)])
+    assert ("show_channel" in result.data, addresses(result)) == (False, [(1, 4, 4), (1, 31, 31)])
+
+
 def test_a_controller_that_changes_to_ddp_leaves_its_universes(tmp_path):
     text = by_command(tmp_path, *show(1, "E131")).text
     assert addresses(by_update(tmp_path, text, *show(1))) == [(50001, 1, 1)]

@@ -131,6 +131,24 @@ def test_a_byte_that_no_segment_can_reach_is_dark_and_moves_nothing(imported):
     assert "'Relays' has channels" not in result.notes
 
 
+def test_a_chains_colour_order_does_not_move_uploaded_one_channel_nodes(tmp_path):
+    text = earlier_patch(ddp_segment("old", 1), spans=[(1, 3)])
+    text = text.replace("chip: ws2811", "chip: ws2811\n  order: BGR")
+    assert wire(by_upload(tmp_path, text, [relays(3)])) == [1, 2, 3]
+
+
+def test_strings_with_one_name_keep_the_dark_chip_between_them(tmp_path):
+    result = by_upload(tmp_path, "chains: []\n", [relays(3, endNulls=3), relays(3, 4)])
+    assert wire(result) == [1, 2, 3, 0, 0, 0, 4, 5, 6]
+
+
+def test_converted_pixels_cannot_start_inside_a_chip(imported):
+    strings = relays(1), string("Wash", 2, 1, colorOrder="RGBW"), relays(2, 6, "Last")
+    result = imported(*strings)
+    assert wire(result) == [1, 0, 0, 0, 6, 7]
+    assert "'Wash' is not imported: it starts part of the way" in result.notes
+
+
 def test_pixels_that_start_inside_a_chip_are_named(imported):
     assert "'Eave' starts part of the way" in imported(relays(2), EAVE).notes
     assert "starts part of the way" not in imported(relays(3), EAVE).notes
@@ -147,12 +165,12 @@ def test_a_one_channel_model_that_is_left_out_takes_a_byte_a_node(imported):
 
 def test_a_part_of_a_chip_reads_no_channel_past_the_models_own(tmp_path):
     """xLights sizes a controller to its models, and sends its universes after the ports."""
-    for count in (1, 4, 5):
-        text = by_upload(tmp_path, "chains: []\n", [relays(count)]).text
-        universe = {"id": 7, "startChannel": 1, "channelCount": count, "type": 1}
+    for count, nulls in ((1, 0), (4, 0), (5, 0), (4, 1)):
+        text = by_upload(tmp_path, "chains: []\n", [relays(count, 10, nullNodes=nulls)]).text
+        universe = {"id": 7, "startChannel": 10, "channelCount": count, "type": 1}
         stage = Stage(plan_from_text(by_upload(tmp_path, text, None, [universe]).text))
         sent = bytes(range(1, count + 1))
-        assert stage.play(sent, first=7).rstrip(b"\0") == sent
+        assert stage.play(sent, first=7).strip(b"\0") == sent
 
 
 @pytest.mark.parametrize("seed", range(40))
