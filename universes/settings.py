@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from ipaddress import IPv4Network, IPv6Network
+from functools import cached_property, lru_cache
+from ipaddress import IPv4Network, IPv6Network, ip_address
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,15 @@ class Rules:
     sacn_sync: bool = True
     artnet_sync: bool = True
     ddp_sync: bool = True
+
+    def allows(self, address: str) -> bool:
+        return not self.allow or _is_listed(address, self.allow)
+
+
+@lru_cache(maxsize=1024)
+def _is_listed(address: str, networks: tuple[IPv4Network | IPv6Network, ...]) -> bool:
+    parsed = ip_address(address.partition("%")[0])
+    return any(parsed in network for network in networks)
 
 
 @dataclass(frozen=True, eq=False)

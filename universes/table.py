@@ -4,8 +4,6 @@ Levels change only when a whole frame is committed, so a caller may read them at
 """
 
 from collections.abc import Collection, Mapping
-from functools import lru_cache
-from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import Any
 
 import numpy as np
@@ -106,7 +104,7 @@ class UniverseTable:
 
     def allows(self, protocol: Protocol, address: str, now: float) -> bool:
         """Check an address against `inputs.allow`, and record the refusal if it is not listed."""
-        if self.rules.allow and not _is_listed(address, self.rules.allow):
+        if self.rules.allow and not self.rules.allows(address):
             rejection = Rejected(Drop.NOT_ALLOWED, "it is not in inputs.allow; add it there")
             self.diagnostics.refuse(protocol, address, rejection, now)
             return False
@@ -402,9 +400,3 @@ class UniverseTable:
         if group not in assemblers:
             assemblers[group] = StoredAssembler(len(group), self, self.open_assemblers)
         stream.use_assembler(assemblers[group], group.index(stream.number))
-
-
-@lru_cache(maxsize=1024)
-def _is_listed(address: str, networks: tuple[IPv4Network | IPv6Network, ...]) -> bool:
-    parsed = ip_address(address.partition("%")[0])
-    return any(parsed in network for network in networks)

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import StrEnum
 from itertools import groupby
+from unicodedata import bidirectional, category
+
+_DIRECTION_CONTROLS = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 
 
 class ErrorCode(StrEnum):
@@ -59,6 +62,14 @@ class FaultError(UserError):
     def __init__(self, problem: str, fix: str, *, unsafe: bool = False) -> None:
         self.fault = Fault(problem, fix, unsafe=unsafe)
         super().__init__(str(self.fault))
+
+
+def has_control_characters(text: str) -> bool:
+    """Tell whether text would break a line, turn itself around, or fail to encode."""
+    return any(
+        category(each) in ("Cc", "Cs", "Zl", "Zp") or bidirectional(each) in _DIRECTION_CONTROLS
+        for each in text
+    )
 
 
 def printable(text: str) -> str:

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from .errors import Fault
+from .errors import Fault, has_control_characters
 from .files import remove_unless_locked, replace_file, sync_folder
 
 LAST_GOOD = "last-good.yaml"
@@ -131,7 +131,7 @@ def stored_name(typed: str) -> str | None:
     name = typed.strip()
     if not name.lower().endswith(SEQUENCE_SUFFIX):
         name += SEQUENCE_SUFFIX
-    is_plain = name.isprintable() and re.fullmatch(r"[^./\\][^/\\]*", name)
+    is_plain = not has_control_characters(name) and re.fullmatch(r"[^./\\][^/\\]*", name)
     return name if is_plain and len(name.encode()) <= 200 else None
 
 

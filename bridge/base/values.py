@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from .errors import quoted, suggest
+from .errors import has_control_characters, quoted, suggest
 
 _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")
 _BLANK = object()
@@ -194,7 +194,7 @@ def _name(value: object) -> str:
 
 def _file(value: object) -> str:
     typed = text(value)
-    if not 0 < len(typed) <= 1024 or not typed.isprintable():
+    if not 0 < len(typed) <= 1024 or has_control_characters(typed):
         raise ValueError("give a file's path, with no control characters")
     return typed
 

@@ -3,6 +3,9 @@
 xLights sends two documents, its outputs and its inputs, in either order. One that cannot be used
 alone waits here for the other. xLights ignores most answers, so the report is the only place where
 a user can see a refusal.
+
+Auto-upload repeats everything whenever xLights starts its output. So each answer and each accepted
+document is kept with the version of the patch that it is for, and a repeat needs no worker.
 """
 
 import asyncio
@@ -50,8 +53,11 @@ class UploadQueue:
         self._store, self._worker = store, worker
         self._turn = asyncio.Lock()
         self._waiting: dict[DocumentKind, bytes] = {}
-        # The version of the file that holds the last outputs, and those as they were posted.
-        self._posted: tuple[PatchVersion, bytes] | None = None
+        # The documents that this version of the file is known to agree with.
+        self._agreeing_version: PatchVersion | None = None
+        self._agreeing: dict[DocumentKind, bytes] = {}
+        # The answer to `outputs` for a version, until xLights posts its own.
+        self._described: tuple[PatchVersion, bytes] | None = None
         self._received_at: float | None = None
         self._changed_patch = False
         self._changes: list[str] = []
@@ -77,9 +83,11 @@ class UploadQueue:
     async def outputs(self) -> bytes:
         """The patch's outputs as an xLights document."""
         version = await self._store.read()
-        if self._posted and self._posted[0] == version:
-            return self._posted[1]
-        return await self._worker.run(JobKind.XLIGHTS_OUTPUTS, version.text)
+        if version == self._agreeing_version and "outputs" in self._agreeing:
+            return self._agreeing["outputs"].decode(errors="replace").encode()
+        if self._described is None or self._described[0] != version:
+            self._described = version, await self._worker.run(JobKind.XLIGHTS_OUTPUTS, version.text)
+        return self._described[1]
 
     def decline(self, what: str) -> None:
         """Report that xLights sent a kind of output that the bridge does not drive."""
@@ -89,6 +97,8 @@ class UploadQueue:
     async def receive(self, kind: DocumentKind, document: bytes) -> None:
         async with self._turn:
             self._start_report()
+            if await self._is_repeat(kind, document):
+                return
             documents = self._waiting | {kind: document}
             self._waiting.pop(kind, None)
             try:
@@ -99,6 +109,11 @@ class UploadQueue:
                 self._refusals[kind] = printable(str(error))[: 4 * LONGEST_NOTE]
                 log.warning("an upload from xLights changed nothing: %s", self._refusals[kind])
                 raise
+
+    async def _is_repeat(self, kind: DocumentKind, document: bytes) -> bool:
+        if self._waiting or kind in self._refusals or self._agreeing.get(kind) != document:
+            return False
+        return await self._store.read() == self._agreeing_version
 
     def _start_report(self) -> None:
         now = time.monotonic()
@@ -116,7 +131,7 @@ class UploadQueue:
                 )
             )
             try:
-                await self._save(answer["text"], base, documents.get("outputs"))
+                await self._save(answer["text"], base, documents)
                 break
             except Conflict:
                 if not tries_left:
@@ -133,16 +148,17 @@ class UploadQueue:
         self._notes[kind] = _printable_notes(answer["notes"])
         self._notes_until_inputs = _printable_notes(answer["notes_until_inputs"])
 
-    async def _save(self, text: str, base: PatchVersion, outputs: bytes | None) -> None:
-        saved = base
+    async def _save(
+        self, text: str, base: PatchVersion, documents: dict[DocumentKind, bytes]
+    ) -> None:
+        saved, still_agreeing = base, self._agreeing if base == self._agreeing_version else {}
         if text != base.text:
             await self._store.save(text, [base.etag], before_reboot=True)
             self._changed_patch = True
             saved = PatchVersion(text.encode())
-        if outputs is not None:
-            self._posted = saved, outputs.decode(errors="replace").encode()
-        elif self._posted and self._posted[0] == base:
-            self._posted = saved, self._posted[1]
+            # New inputs leave the ports as they were posted. New ports may need the inputs again.
+            still_agreeing.pop("inputs", None)
+        self._agreeing_version, self._agreeing = saved, still_agreeing | documents
 
 
 def _printable_notes(notes: list[str]) -> list[str]:

@@ -29,6 +29,8 @@ class Listener:
         self._readable = readable
         self.ports: dict[Endpoint, Port] = {}
         self.interfaces = list_interfaces()
+        # Each is an address that is bound, or an interface.
+        self.places: list[str | Interface] = []
         self.problems: list[str] = []
         # Set whenever the settings or the links may have changed.
         self.changed = asyncio.Event()
@@ -127,8 +129,8 @@ class Listener:
             self._retry.cancel()
         self.interfaces = list_interfaces()
         self.changed.set()
-        places, self.problems = self._places(self._inputs) if self._inputs else ([], [])
-        wanted = wanted_endpoints(self._inputs, places) if self._inputs else []
+        self.places, self.problems = self._places(self._inputs) if self._inputs else ([], [])
+        wanted = wanted_endpoints(self._inputs, self.places) if self._inputs else []
         for endpoint in self.ports.keys() - set(wanted):
             port = self.ports.pop(endpoint)
             self._closed_drops[endpoint.protocol] += port.kernel_drops()

@@ -85,23 +85,39 @@ class Port:
 
 
 def _bind(endpoint: Endpoint, *, share: bool) -> socket.socket:
-    sock = None
     try:
-        sock = socket.socket(endpoint.family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-        if endpoint.family == socket.AF_INET6:
+        return bind_udp(endpoint.address, endpoint.port, endpoint.device, share=share)
+    except OSError as error:
+        raise _explain(endpoint, error) from None
+
+
+def bind_udp(address: str, port: int, device: str, *, share: bool) -> socket.socket:
+    """Open a listening socket, or raise OSError. An empty `device` means every interface."""
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    with ExitStack() as undo:
+        sock = undo.enter_context(socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
+        if family == socket.AF_INET6:
             sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, share)
-        if endpoint.device:
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, endpoint.device.encode())
-        sock.bind((endpoint.address, endpoint.port))
-    except OSError as error:
-        if sock is not None:
-            sock.close()
-        raise _explain(endpoint, error) from None
+        if device:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device.encode())
+        sock.bind((address, port))
+        undo.pop_all()
     # Set after binding: an earlier listener is reported, since it would take half the packets,
     # while a console started later on this machine can still bind the port to send from.
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     return sock
+
+
+def local_address(address: str, device: str, peer: str) -> str:
+    """Ask the routing table for the address by which a peer reaches a listening socket."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        if device:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device.encode())
+        probe.bind((address, 0))
+        # Nothing is sent, so any port will do.
+        probe.connect((peer, 9))
+        return str(probe.getsockname()[0])
 
 
 def _explain(endpoint: Endpoint, error: OSError) -> FaultError:

@@ -1,7 +1,6 @@
 """Answers ArtPoll, ArtAddress and the DDP status query, at a bounded rate."""
 
 import asyncio
-import socket
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from ..base.ratelimit import RateLimit
 from ..pipeline.patterns import Override
 from ..pipeline.pipeline import Pipeline
 from .listener import Listener
-from .ports import Port
+from .ports import Port, local_address
 
 LOCATE_TIME = 60.0
 MAX_CONTROLLERS = 16
@@ -23,6 +22,8 @@ MAX_CONTROLLERS = 16
 SUBSCRIPTION_TIME = 10.0
 _REPLIES_PER_SEND, _SEND_INTERVAL = 8, 0.004
 _BIND_INDEXES = 255
+# xLights takes its vendor and model from this reply, and only these two give it the Upload buttons.
+_DDP_STATUS = ddp.encode_status("FPP", "Pi Hat", f"pixelbridge {__version__}")
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,7 @@ class Responder:
             # xLights takes a config reply as an order to change its channel count, so none is sent.
             if request.destination == ddp.STATUS:
                 with suppress(OSError):
-                    port.sock.sendto(
-                        ddp.encode_status("pixelbridge", "pixelbridge", __version__), sender
-                    )
+                    port.sock.sendto(_DDP_STATUS, sender)
         elif isinstance(request, artnet.ArtPoll):
             self._poll(request, _Controller(port, address), now)
         else:
@@ -151,7 +150,8 @@ class Responder:
 
     def _replies(self, controller: _Controller, ports: list[int | None]) -> Iterator[bytes]:
         plan, indexes = self._pipeline.plan, self._bind_indexes()
-        address = _own_address(controller)
+        endpoint = controller.port.endpoint
+        address = local_address(endpoint.address, endpoint.device, controller.address)
         mac = next((i.mac for i in self._listener.interfaces if address in i.addresses), bytes(6))
         major, minor, *_ = __version__.split(".")
         for port in ports:
@@ -196,14 +196,3 @@ class Responder:
         """Return whether a port has data, and whether it is merging Art-Net."""
         universe = self._pipeline.receiver.universes[port + self._pipeline.plan.rules.artnet_offset]
         return bool(universe.streams), len(universe.streams_of(ARTNET)) > 1
-
-
-def _own_address(controller: _Controller) -> str:
-    """Ask the routing table for the local address by which a controller reaches this machine."""
-    endpoint = controller.port.endpoint
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        if endpoint.device:
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, endpoint.device.encode())
-        probe.bind((endpoint.address, 0))
-        probe.connect((controller.address, artnet.PORT))
-        return str(probe.getsockname()[0])

@@ -52,6 +52,8 @@ class Pipeline:
         # The chains on which a look has stopped the present sequence, and the standalone one.
         self.off_sequence: set[str] = set()
         self.off_standalone: set[str] = set()
+        # The same for an FPP player's song. Each song takes all the chains back.
+        self.off_song: set[str] = set()
         # The chains that start dark in the next patch, because a sequence is about to cover them.
         self.awaiting_sequence: set[str] = set()
         self.chains: list[Chain] = []
@@ -105,8 +107,10 @@ class Pipeline:
 
     def is_off_sequence(self, chain: str) -> bool:
         """Return whether a look has stopped the cued sequence on a chain."""
-        is_standalone = self.player.cue and self.player.cue.is_standalone
-        return chain in (self.off_standalone if is_standalone else self.off_sequence)
+        cue = self.player.cue
+        if cue and cue.clock:
+            return chain in self.off_song
+        return chain in (self.off_standalone if cue and cue.is_standalone else self.off_sequence)
 
     def levels_of(self, universe: int) -> memoryview:
         """Return a universe's levels: the sequence's, unless a console is driving it."""
@@ -177,6 +181,7 @@ class Pipeline:
     def set_looks(self, looks: Mapping[str, LookSetting], seconds: float, now: float) -> None:
         """Fade chains, by name, to new looks. Those that are off the sequence leave it."""
         self.looks.update(looks)
+        self.off_song.update(looks)
         chains = [chain for chain in self.chains if chain.plan.name in looks]
         for chain in chains:
             if self.is_off_sequence(chain.plan.name):
@@ -190,6 +195,7 @@ class Pipeline:
         for chain in self.chains:
             if chain.plan.name in names:
                 self.looks.pop(chain.plan.name, None)
+                self.off_song.discard(chain.plan.name)
                 chain.stack.look = None
         self._assign_sequence(now)
         self._paint(self.chains, now)

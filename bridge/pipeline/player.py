@@ -16,6 +16,9 @@ It changes state as follows:
                           sequence does not loop.
 
 With `takeover: chain` the player ignores consoles, and each chain's stack puts its own on top.
+
+A cue with a `clock` is an FPP player's song. It takes its position from that clock, and so it also
+waits for the clock to start, and rejoins at the clock's position after a console.
 """
 
 from abc import ABC, abstractmethod
@@ -28,11 +31,16 @@ from universes.receiver import Receiver
 from universes.terms import NEVER, SLOTS
 
 from ..patch.plan import Plan
+from .song_clock import SongClock
 
 _POLL_FOR_QUIET, _POLL_FOR_A_FRAME = 0.25, 0.002
 # The last frame stays this long, so that no chain blinks before all of a console's first frame has
 # arrived, or before the next sequence has been read.
 _STAY_FOR_CONSOLE, _STAY_FOR_SUCCESSOR = 0.1, 1.0
+# An FPP player's next song, or else its blank, follows within this time.
+STAY_BETWEEN_SONGS = 0.25
+# If a song's clock passes more frames than this in one step, it has jumped.
+_MOST_FRAMES_IN_A_STEP = 10
 # A manual cue waits only for a console's usual repeat interval, not for a chain's timeout.
 BRIEF_QUIET = 1.2
 
@@ -58,6 +66,10 @@ class Feed(ABC):
         """Return the number and levels of the newest frame up to `due`, or None if none is new."""
 
     @abstractmethod
+    def seek(self, due: int) -> None:
+        """Drop the frames that were read ahead, and go on from another."""
+
+    @abstractmethod
     def close(self) -> None: ...
 
 
@@ -74,6 +86,7 @@ class Cue:
     manual: bool = False
     start_fade_time: float = 0.0
     is_standalone: bool = False
+    clock: SongClock | None = None
 
 
 class Player:
@@ -98,6 +111,8 @@ class Player:
         # True if a console had the LEDs before this cue, which then fades in.
         self._follows_console = False
         self._cued_at = 0.0
+        # The frame of a song that the feed was last asked for.
+        self._song_frame = 0
         self.configure(plan)
 
     @property
@@ -147,16 +162,20 @@ class Player:
         if self.cue:
             self._reopen_feed(self.number + 1 if self.is_playing else 0)
 
-    def play(self, cue: Cue | None, now: float) -> None:
-        """Cue a sequence in place of the current one. `None` stops playback."""
+    def play(self, cue: Cue | None, now: float, stay: float = 0.0) -> None:
+        """Cue a sequence in place of the current one. `None` stops playback, after `stay`."""
         if self.is_playing or not cue:
-            self._stop(now + (_STAY_FOR_SUCCESSOR if cue else 0))
+            self._stop(now + (_STAY_FOR_SUCCESSOR if cue else stay))
         self.cue = cue
         self.failure = None
         self._follows_console = False
         self._cued_at = now
         self._reopen_feed(0)
         self._next_at = now if cue else NEVER
+
+    def follow_clock(self, now: float) -> None:
+        """Take the next step at once, because the cue's clock has changed."""
+        self._next_at = now if self.cue else NEVER
 
     def expect_a_cue(self, now: float) -> None:
         """Have the pipeline take the sequence layer away, unless a sequence starts soon."""
@@ -179,7 +198,7 @@ class Player:
         if self.is_playing and any(universes[n].streams for n in self._watched()):
             self._stop(now + _STAY_FOR_CONSOLE)
             assert self.cue is not None
-            self.cue = self.cue if self.cue.loop else None
+            self.cue = self.cue if self.cue.loop or self.cue.clock else None
             self._reopen_feed(0)
             self._follows_console = True
             self._next_at = now if self.cue else NEVER
@@ -191,7 +210,7 @@ class Player:
             if self._began is None:
                 self._try_to_start(self.cue, self.feed, now)
             else:
-                self._play_step(self.cue, self.feed, self._began, now)
+                self._play_step(self.cue, self.feed, now)
         if self._clear_at <= now:
             self.universes, self._clear_at = frozenset(), NEVER
             self.has_new_frame = self.has_new_universes = True
@@ -209,22 +228,28 @@ class Player:
             self._follows_console |= not brief or quiet_at > self._cued_at + BRIEF_QUIET
             if failure and not feed.frames:
                 self._fail(cue, failure, now)
-        elif first := feed.take(0):
+        elif (due := self._frame_due(cue, feed, now)) is None:
+            self._wait_for_song(cue, feed, now)
+        elif self._has_ended(cue, feed, due):
+            self.play(None, now)
+        elif first := feed.take(due):
             self._began, self._clear_at, self.universes = now, NEVER, frozenset()
             self.fade_in = cue.fade_time if self._follows_console else cue.start_fade_time
-            self.number = self.skipped = 0
+            self.number, self.skipped = first[0], 0
             self._show(feed, first[1], now)
-            self._next_at = now + self._step
+            self._next_at = self._time_of(cue, due + 1)
         elif failure:
             self._fail(cue, failure, now)
         else:
             self._next_at = now + _POLL_FOR_A_FRAME
 
-    def _play_step(self, cue: Cue, feed: Feed, began: float, now: float) -> None:
+    def _play_step(self, cue: Cue, feed: Feed, now: float) -> None:
         """Show the newest frame that is due, or stop if the sequence has ended or failed."""
-        due = int((now - began) / self._step + 1e-6)
-        if not cue.loop and 1 < feed.frames <= due:
-            self.play(None, now)
+        if (due := self._frame_due(cue, feed, now)) is None:
+            self._wait_for_song(cue, feed, now)
+            return
+        if self._has_ended(cue, feed, due):
+            self.play(None, now, STAY_BETWEEN_SONGS if cue.clock else 0.0)
             return
         failure, taken = feed.failure, feed.take(due)
         if taken:
@@ -234,7 +259,38 @@ class Player:
         elif failure and due > self.number:
             self._fail(cue, failure, now)
             return
-        self._next_at = began + (due + 1) * self._step
+        self._next_at = self._time_of(cue, due + 1)
+
+    def _frame_due(self, cue: Cue, feed: Feed, now: float) -> int | None:
+        """Return the frame that is due. None means a song whose clock or file is not ready."""
+        if cue.clock is None:
+            return 0 if self._began is None else int((now - self._began) / self._step + 1e-6)
+        position = cue.clock.position(now)
+        if position is None or not feed.frames:
+            return None
+        self._step = feed.step
+        due = int(position / self._step + 1e-4)
+        if not 0 <= due - self._song_frame <= _MOST_FRAMES_IN_A_STEP:
+            feed.seek(due)
+            self.number = max(0, due - 1)
+        self._song_frame = due
+        return due
+
+    def _time_of(self, cue: Cue, frame: int) -> float:
+        if cue.clock:
+            return cue.clock.time_of(frame * self._step)
+        assert self._began is not None
+        return self._began + frame * self._step
+
+    def _has_ended(self, cue: Cue, feed: Feed, due: int) -> bool:
+        return not cue.loop and 1 < feed.frames <= due
+
+    def _wait_for_song(self, cue: Cue, feed: Feed, now: float) -> None:
+        assert cue.clock is not None
+        if feed.failure:
+            self._fail(cue, feed.failure, now)
+        else:
+            self._next_at = now + (_POLL_FOR_A_FRAME if cue.clock.has_started else _POLL_FOR_QUIET)
 
     def _show(self, feed: Feed, frame: UniverseLevels, now: float) -> None:
         if not self.universes:
@@ -261,3 +317,4 @@ class Player:
         if self.feed:
             self.feed.close()
         self.feed = self.cue.open(first) if self.cue else None
+        self._song_frame = first

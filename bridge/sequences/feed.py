@@ -9,6 +9,7 @@ from pathlib import Path
 from ..patch.plan import Plan
 from ..pipeline.player import Feed, UniverseLevels
 from .header import BadSequence
+from .placement import Coverage, coverage
 from .reader import FrameReader, open_sequence
 from .splitter import FrameSplitter
 
@@ -33,8 +34,12 @@ class FileFeed(Feed):
         self._ready: deque[tuple[int, UniverseLevels]] = deque()
         self._condition = threading.Condition()
         self._due = first_frame
+        # The frame that is read next, unless the clock has passed it.
+        self._next = first_frame
+        self._seeks = 0
         self._frames_ahead = 2
         self._closed = False
+        self.coverage: Coverage | None = None
         # Set once the first frame is ready, or never will be.
         self.opened = threading.Event()
         threading.Thread(target=self._run, name="sequence", daemon=True).start()
@@ -50,6 +55,13 @@ class FileFeed(Feed):
                 self._condition.notify()
         return taken
 
+    def seek(self, due: int) -> None:
+        with self._condition:
+            self._ready.clear()
+            self._due = self._next = due
+            self._seeks += 1
+            self._condition.notify()
+
     def close(self) -> None:
         with self._condition:
             self._closed = True
@@ -59,6 +71,7 @@ class FileFeed(Feed):
     def _run(self) -> None:
         try:
             with open_sequence(self._find()) as reader:
+                self.coverage = coverage(reader.header, self._plan, self._first_channel)
                 self._read(reader, FrameSplitter(reader.header, self._plan, self._first_channel))
         except BadSequence as error:
             self.failure = str(error)
@@ -68,7 +81,7 @@ class FileFeed(Feed):
         self.opened.set()
 
     def _read(self, reader: FrameReader, splitter: FrameSplitter) -> None:
-        header, number = reader.header, 0
+        header = reader.header
         self.step, self.spared = header.step_ms / 1000, splitter.spared
         by_time, by_size = int(_SECONDS_AHEAD / self.step), _BYTES_AHEAD // splitter.size
         self._frames_ahead = max(2, min(by_time, by_size))
@@ -80,12 +93,16 @@ class FileFeed(Feed):
                     self._condition.wait()
                 if self._closed:
                     return
-                number = max(number, self._due)
+                number, seeks = max(self._next, self._due), self._seeks
+            # A far frame is reached in steps, since another may be wanted meanwhile.
+            if not (scene or reader.move_towards(number % header.frames)):
+                continue
             levels = scene or splitter.split(reader.frame(number % header.frames))
             if header.frames == 1:
                 scene = levels
             self.frames = header.frames
             with self._condition:
-                self._ready.append((number, levels))
+                if seeks == self._seeks:
+                    self._ready.append((number, levels))
+                    self._next = number + 1
             self.opened.set()
-            number += 1

@@ -27,6 +27,8 @@ _NOTE_HEAD = struct.Struct("<H2s")
 # The size of the fixed part, by major version.
 _HEADER_SIZES = {1: 28, 2: 32}
 _RANGE_SIZE = 6
+_UNIQUE_ID_SIZE = 8
+EFFECT_FILE_FIX = "send the whole sequence, as a .fseq"
 _COPY_AGAIN = "copy it again, or render it again in xLights"
 
 
@@ -72,12 +74,17 @@ class FseqHeader:
     # The runs of absolute channels in a frame, in order: the first channel, from 0, and the count.
     ranges: list[tuple[int, int]]
     recorded: RecordedFrom | None
+    is_sparse: bool
+    # It changes with each rendering. Version 1 has none, and gives 0.
+    unique_id: int
 
 
 def read_header(file: BinaryIO) -> FseqHeader:
     """Read and check the header at the start of a file, or raise BadSequence."""
     file_size = os.fstat(file.fileno()).st_size
     head = file.read(_FIXED_HEADER.size)
+    if head[:4] == b"ESEQ":
+        raise BadSequence("it is an effect file", EFFECT_FILE_FIX)
     if head[:4] not in (b"PSEQ", b"FSEQ"):
         raise BadSequence("it is not an FSEQ file", "give a .fseq that xLights has rendered")
     if len(head) < _FIXED_HEADER.size:
@@ -103,6 +110,7 @@ def read_header(file: BinaryIO) -> FseqHeader:
         raise BadSequence(f"its {channels} channels are over the limit of {MAX_CHANNELS}", fix)
     head += file.read(data_at - len(head))
     ranges = _read_ranges(head[ranges_at:notes_at]) or [(0, channels)]
+    unique_id = head[_FIXED_HEADER.size :][:_UNIQUE_ID_SIZE] if major == 2 else b""
     if sum(count for _, count in ranges) > channels:
         raise BadSequence("its sparse ranges do not fit its frames")
     blocks = [FrameBlock(0, data_at, channels * frames)]
@@ -112,8 +120,18 @@ def read_header(file: BinaryIO) -> FseqHeader:
     if (end := blocks[-1].offset + blocks[-1].size) > file_size:
         raise BadSequence(f"it is cut short, at {file_size} of {end} bytes")
     recorded = next(_recording_notes(head, notes_at, channels), None)
-    version = f"{major}.{minor}"
-    return FseqHeader(version, channels, frames, step_ms, compression, blocks, ranges, recorded)
+    return FseqHeader(
+        f"{major}.{minor}",
+        channels,
+        frames,
+        step_ms,
+        compression,
+        blocks,
+        ranges,
+        recorded,
+        is_sparse=bool(range_count),
+        unique_id=int.from_bytes(unique_id, "little"),
+    )
 
 
 def _read_ranges(table: bytes) -> list[tuple[int, int]]:
@@ -172,5 +190,5 @@ def recording_header(recorded: RecordedFrom, step_ms: int) -> bytes:
     fixed = _FIXED_HEADER.pack(
         b"PSEQ", data_at, 0, 2, _HEADER_SIZES[2], channels, 0, step_ms, 0, 0, 0
     )
-    unique_id = (time.time_ns() // 1000).to_bytes(8, "little")
+    unique_id = (time.time_ns() // 1000).to_bytes(_UNIQUE_ID_SIZE, "little")
     return (fixed + unique_id + notes).ljust(data_at, b"\0")

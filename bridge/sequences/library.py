@@ -5,17 +5,20 @@ import os
 import shutil
 import stat
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from ..base.disk_space import RESERVE
 from ..base.errors import ErrorCode, UsageError, UserError, quoted
 from ..base.state import SEQUENCE_SUFFIX, stored_name
-from .header import BadSequence
+from .header import BadSequence, FseqHeader
 from .reader import open_sequence
 from .status import SequenceEntry, SequenceListing
 
 MAX_FILES, MAX_BYTES = 500, 4 << 30
 _CHECK_SECONDS = 20.0
+
+AddDetails = Callable[[SequenceEntry, FseqHeader], None]
 
 
 class StorageFailure(UserError):
@@ -52,7 +55,10 @@ def file_name(name: object) -> str:
     """Return the file name for a sequence's name, or raise UsageError if it is not allowed."""
     if isinstance(name, str) and (stored := stored_name(name)):
         return stored
-    raise UsageError("give a name of up to 200 bytes, with no slash, and no dot at its start")
+    raise UsageError(
+        "give a name of up to 200 bytes, with no slash, no line break or other control character, "
+        "and no dot at its start"
+    )
 
 
 class Library:
@@ -66,11 +72,11 @@ class Library:
         sequences = (name for name in visible if name.lower().endswith(SEQUENCE_SUFFIX))
         return sorted(sequences, key=str.casefold)
 
-    def listing(self) -> SequenceListing:
+    def listing(self, add_details: AddDetails = lambda entry, header: None) -> SequenceListing:
         # The folder is only made when the first sequence is stored.
         nearest = next(path for path in (self.folder, *self.folder.parents) if path.exists())
         return {
-            "sequences": [self._describe(name) for name in self.names()[:MAX_FILES]],
+            "sequences": [self._describe(name, add_details) for name in self.names()[:MAX_FILES]],
             "free_bytes": max(0, shutil.disk_usage(nearest).free - RESERVE),
         }
 
@@ -110,14 +116,14 @@ class Library:
         except OSError as error:
             raise StorageFailure(error, f"{quoted(path.name)} cannot be deleted") from None
 
-    def _describe(self, name: str) -> SequenceEntry:
+    def _describe(self, name: str, add_details: AddDetails) -> SequenceEntry:
         path = self.folder / name
         try:
             with open_sequence(path) as reader:
                 header, size = reader.header, path.stat().st_size
         except BadSequence as error:
             return {"name": name, "error": str(error)}
-        return {
+        entry: SequenceEntry = {
             "name": name,
             "bytes": size,
             "frames": header.frames,
@@ -127,6 +133,8 @@ class Library:
             "universes": list(header.recorded.universes) if header.recorded else None,
             "error": None,
         }
+        add_details(entry, header)
+        return entry
 
 
 def check_frames(path: Path) -> None:

@@ -3,6 +3,8 @@
 The default sequence is the schedule's looping one if there is one, and otherwise the patch's
 `standalone`. It is cued whenever nothing else is, unless the operator has stopped playback. If it
 fails, it is cued again after a change of patch, or once its file has changed.
+
+An FPP player's song replaces any cue. The default sequence then waits until that player is silent.
 """
 
 import asyncio
@@ -13,24 +15,29 @@ import time
 from collections.abc import AsyncIterable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from universes.terms import NEVER
 
-from ..base.errors import UsageError, quoted
+from ..base.errors import UsageError, listed, quoted
 from ..base.state import StateFolder, find_standalone, stored_name
 from ..config.schema import Standalone
 from ..outputs.virtual import recording_faults
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.player import BRIEF_QUIET, Cue
+from ..pipeline.song_clock import SongClock
+from ..pipeline.stack import Layer
 from ..pipeline.zone_state import ScheduledSequence
 from .feed import FileFeed
 from .folder_lock import FolderLock
 from .library import Library, StorageFailure, file_name
+from .placement import coverage_adder, usual_first_channel
 from .recording import RecordingSession
 from .status import PlaybackStatus, SequenceListing, SequencesStatus
-from .upload import scratch_file
+from .upload import ScratchFile, scratch_file
+from .upload_in_pieces import Piece, UploadsInPieces
 
 # Seconds between looks at a failed default file, which may have been fixed or mounted since.
 RETRY = 10.0
@@ -72,6 +79,7 @@ class Playback:
         self._standalone: Standalone | None = None
         self._scheduled: ScheduledSequence | None = None
         self._stopped = False
+        self.default_waits_until = -NEVER
         # The last cue that failed, and why.
         self._failure: tuple[Cue, str] | None = None
         self._retry_at = 0.0
@@ -104,15 +112,35 @@ class Playback:
     def faults(self) -> list[str]:
         """Say why playback or any kind of recording has failed."""
         faults = []
-        if failure := self._player.failure or self._failure:
+        if failure := self._new_failure or self._failure:
             cue, reason = failure
             faults.append(f"{quoted(cue.name)} cannot be played: {reason}.")
         faults += self.recording.faults() + recording_faults()
         return [*faults, self._master_fault] if self._master_fault else faults
 
+    def hints(self) -> list[str]:
+        """Name the chains that the playing file leaves dark, wholly or in part."""
+        player = self._player
+        covers = player.feed.coverage if isinstance(player.feed, FileFeed) else None
+        if not (covers and player.cue and player.is_playing and (covers.part or covers.none)):
+            return []
+        # A chain that shows a console or a look has no need of the sequence.
+        in_need = {
+            chain.plan.name
+            for chain in self._pipeline.chains
+            if chain.stack.layer in (Layer.SEQUENCE, Layer.ON_LOSS)
+        }
+        return [
+            f"{quoted(player.cue.name)} has {amount} of the channels of {listed(names)}. Check "
+            "that the patch and the sequence come from the same layout."
+            for amount, chains in (("only some", covers.part), ("none", covers.none))
+            if (names := [quoted(name) for name in chains if name in in_need])
+        ]
+
     def listing(self) -> SequenceListing:
         """List the stored sequences, with what the patch uses each for. It waits for the disk."""
-        listing, patch = self.library.listing(), self._pipeline.plan.patch
+        plan = self._pipeline.plan
+        listing, patch = self.library.listing(coverage_adder(plan)), plan.patch
         at_start = patch.standalone and self._find(patch.standalone.play)
         scheduled = {entry.sequence for entry in patch.schedule}
         for entry in listing["sequences"]:
@@ -138,6 +166,7 @@ class Playback:
             "standalone": not cue.manual,
             "position_s": round(player.position(), 2),
             "frames_skipped": player.skipped,
+            "is_from_fpp_player": cue.clock is not None,
         }
 
     def follow_patch(self) -> None:
@@ -156,14 +185,16 @@ class Playback:
         if self._master_rests_at <= now:
             self._master_task = asyncio.create_task(self._save_rested_master())
         player = self._player
-        if player.failure:
-            if not self._failure or self._failure[1] != player.failure[1]:
+        if failure := self._new_failure:
+            if not self._failure or self._failure[1] != failure[1]:
                 log.error("%s", self.faults()[0])
-            self._failure, player.failure = player.failure, None
+            self._failure, player.failure = failure, None
             self._retry_at = now + RETRY
         elif player.is_playing and self._failure and self._failure[0].name == self._cued_name:
             self._failure = None
         if player.cue or self._stopped or not (self._scheduled or self._standalone):
+            return
+        if now < self.default_waits_until:
             return
         if not self._failure or (self._failure[0].manual and not self._scheduled):
             self._cue_default()
@@ -211,13 +242,33 @@ class Playback:
         """Play the schedule's sequence, or with None end it. A failure shows as a fault."""
         self._pending_plays.clear()
         self._stopped, self._failure, self._scheduled = False, None, None
-        if sequence is None:
+        if self._is_player_in_charge:
+            self._scheduled = sequence if sequence and sequence.loop and self._state else None
+        elif sequence is None:
             self._cue(None)
         elif self._state is None:
             log.error("%s cannot be played with no state folder", quoted(sequence.name))
         elif sequence.loop or self._player.quiet_at(BRIEF_QUIET) <= time.monotonic():
             self._scheduled = sequence if sequence.loop else None
             self._cue(self._scheduled_cue(sequence))
+
+    def play_song(self, path: Path, clock: SongClock) -> Cue:
+        """Play a stored sequence on an FPP player's clock, on every chain."""
+        cue = dataclasses.replace(self._stored_cue(path, False, None), clock=clock)
+        self._pipeline.off_song.clear()
+        # The default sequence is worth another try afterwards.
+        self._failure = None
+        self._cue(cue)
+        return cue
+
+    def follow_song_clock(self) -> None:
+        self._player.follow_clock(time.monotonic())
+        self._update_pipeline()
+
+    def end_song(self, stay: float) -> None:
+        """Stop playing, and leave the last frame for some seconds."""
+        self._player.play(None, time.monotonic(), stay)
+        self._update_pipeline()
 
     async def check_playable(self, name: str) -> None:
         """Raise UsageError unless a stored sequence can be played through the running patch."""
@@ -268,11 +319,21 @@ class Playback:
         await self._path_for_upload(name, replace)
         async with scratch_file(self.library.folder, size) as scratch:
             await scratch.receive(chunks)
-            async with self._upload_check_lock:
-                await scratch.check()
-            async with self._folder_lock.hold():
-                path = await self._path_for_upload(name, replace)
-                await scratch.rename(path)
+            await self._store(scratch, name, replace)
+
+    async def upload_piece(self, uploads: UploadsInPieces, piece: Piece) -> bool:
+        """Take a piece of a sequence, and return whether it has now replaced any of its name."""
+        self._folder_lock.check_open()
+        await self._path_for_upload(piece.name, replace=True)
+        store = partial(self._store, name=piece.name, replace=True)
+        return await uploads.receive(piece, self.library.folder, store)
+
+    async def _store(self, scratch: ScratchFile, name: object, replace: bool) -> None:
+        async with self._upload_check_lock:
+            await scratch.check()
+        async with self._folder_lock.hold():
+            path = await self._path_for_upload(name, replace)
+            await scratch.rename(path)
         if self._is_cued(path.name):
             self._cue(self._player.cue)
         self._retry_at = 0.0
@@ -286,6 +347,18 @@ class Playback:
         await self.recording.finish()
         if self._master_rests_at < NEVER:
             await self._save_rested_master()
+
+    @property
+    def _new_failure(self) -> tuple[Cue, str] | None:
+        """The player's failure, unless it is a song's, which the remote reports."""
+        failure = self._player.failure
+        return None if failure and failure[0].clock else failure
+
+    @property
+    def _is_player_in_charge(self) -> bool:
+        """Whether an FPP player's song is cued, or the bridge is waiting for its next one."""
+        cue = self._player.cue
+        return bool(cue.clock) if cue else time.monotonic() < self.default_waits_until
 
     @property
     def _cued_name(self) -> str | None:
@@ -342,7 +415,7 @@ class Playback:
 
     def _stored_cue(self, path: Path, loop: bool, first_channel: int | None) -> Cue:
         standalone = self._standalone
-        first_channel = first_channel or (standalone.first_channel if standalone else None)
+        first_channel = first_channel or usual_first_channel(self._pipeline.plan)
         fade_time = (standalone or Standalone(play=path.name)).fade_time
 
         def open_feed(first_frame: int) -> FileFeed:

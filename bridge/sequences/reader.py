@@ -13,6 +13,7 @@ from typing import BinaryIO, cast
 from .header import BadSequence, Compression, FrameBlock, read_header
 
 _CHUNK = 64 << 10
+_BYTES_SKIPPED_AT_ONCE = 1 << 20
 _LARGEST_WINDOW = 32 << 20
 
 # Returns up to the given number of bytes. It returns none at the end, or if the data is damaged.
@@ -50,18 +51,29 @@ class FrameReader:
         self._read_bytes: _Read = file.read
 
     def frame(self, number: int) -> bytes:
+        while not self.move_towards(number):
+            pass
+        self._next_frame = number + 1
+        return self._read_frame(number)
+
+    def move_towards(self, number: int) -> bool:
+        """Do a little of the work of reaching a frame, and return whether it is the next one."""
         header = self.header
         if header.compression is Compression.NONE:
             self._file.seek(header.blocks[0].offset + number * header.channels)
-            return self._read_frame(number)
+            return True
         index = bisect_right(self._first_frames, number) - 1
         if index != self._open_block or number < self._next_frame:
             self._open_block, self._next_frame = index, self._first_frames[index]
             self._read_bytes = self._decompress(_BlockReader(self._file, header.blocks[index]))
-        for skipped in range(self._next_frame, number):
-            self._read_frame(skipped)
-        self._next_frame = number + 1
-        return self._read_frame(number)
+        reach = min(number, self._next_frame + max(1, _BYTES_SKIPPED_AT_ONCE // header.channels))
+        remaining = (reach - self._next_frame) * header.channels
+        while remaining:
+            if not (skipped := len(self._read_bytes(min(remaining, _CHUNK)))):
+                raise _damaged_at((reach * header.channels - remaining) // header.channels)
+            remaining -= skipped
+        self._next_frame = reach
+        return reach == number
 
     @cached_property
     def _decompress(self) -> Callable[["_BlockReader"], _Read]:
@@ -73,8 +85,12 @@ class FrameReader:
             parts.append(part)
             wanted -= len(part)
         if wanted:
-            raise BadSequence(f"it is damaged or cut short at frame {number}")
+            raise _damaged_at(number)
         return b"".join(parts)
+
+
+def _damaged_at(frame: int) -> BadSequence:
+    return BadSequence(f"it is damaged or cut short at frame {frame}")
 
 
 class _BlockReader:

@@ -1,7 +1,7 @@
 """Splits a file's frame into levels by universe.
 
-A recording names its universes. Any other file has xLights' absolute channels, which are numbered
-over the patch just as DDP's are.
+A recording names its universes. Any other file has xLights' absolute channels, which
+`placement` maps to the patch.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..base.errors import spans
 from ..patch.plan import Plan
 from ..patch.reception import master_slot
 from .header import BadSequence, FseqHeader, RecordedFrom
+from .placement import file_channels, slot_offsets
 
 
 class FrameSplitter:
@@ -59,20 +60,14 @@ class FrameSplitter:
 
 def _channel_index(header: FseqHeader, plan: Plan, first_channel: int | None) -> NDArray[np.intp]:
     """Return each slot's offset in a frame, or -1, with one row for each patched universe."""
-    layout, channels = plan.layout, plan.layout.ddp.offsets
-    if first_channel is not None and channels.size:
-        channels = channels - channels.min() + first_channel - 1
-    offsets, offset = np.full(len(channels), -1, np.intp), 0
-    for first, count in header.ranges:
-        inside = (channels >= first) & (channels < first + count)
-        offsets[inside] = channels[inside] - first + offset
-        offset += count
-    if not (offsets >= 0).any():
+    index = slot_offsets(header, plan, first_channel)
+    if not (index >= 0).any():
+        channels = file_channels(header, plan, first_channel)
         in_file = ", ".join(f"{first + 1}-{first + count}" for first, count in header.ranges[:4])
         in_patch = f"{channels.min() + 1}-{channels.max() + 1}" if channels.size else "none"
+        fix = "upload the layout from xLights, and render the sequence again"
         raise BadSequence(
-            f"it has channels {in_file}, and the patch takes {in_patch}", "correct first_channel"
+            f"it has channels {in_file}, and the patch takes {in_patch}",
+            fix if first_channel is None else "correct first_channel",
         )
-    index = np.full(layout.dark, -1, np.intp)
-    index[layout.positions(layout.ddp.slots)] = offsets
     return index.reshape(-1, SLOTS)

@@ -15,6 +15,16 @@ class PlaybackStatus(TypedDict):
     standalone: bool
     position_s: float
     frames_skipped: int
+    is_from_fpp_player: bool
+
+
+class RemoteStatus(TypedDict):
+    """The FPP player that was last heard, its song, and those of its songs that are not stored."""
+
+    player: str | None
+    silent_s: float | None
+    song: str | None
+    missing: list[str]
 
 
 class RecordingStatus(TypedDict):
@@ -33,6 +43,14 @@ class SequencesStatus(TypedDict):
     recording: RecordingStatus | None
 
 
+class ChainsCovered(TypedDict):
+    """The chains for which a sequence has all, some and none of the channels."""
+
+    whole: list[str]
+    part: list[str]
+    none: list[str]
+
+
 class SequenceEntry(TypedDict):
     """A stored sequence. A file that cannot be read has only `name` and `error`."""
 
@@ -48,6 +66,8 @@ class SequenceEntry(TypedDict):
     # What the running patch uses it for. Only a running bridge says.
     plays_at_start: NotRequired[bool]
     is_scheduled: NotRequired[bool]
+    covers: NotRequired[ChainsCovered]
+    covers_in_words: NotRequired[str]
 
 
 class SequenceListing(TypedDict):

@@ -27,6 +27,7 @@ class ScratchFile:
         check_room(folder, expected_size)
         self._path = folder / f"{UPLOAD_PREFIX}-{secrets.token_hex(8)}"
         self._file = self._path.open("xb")
+        self.size = 0
         # The lock tells a bridge that starts on the same folder that the file is not abandoned.
         with suppress(OSError):
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -62,6 +63,7 @@ class ScratchFile:
         with room_for(self._file.fileno(), len(data)):
             self._file.write(data)
             self._file.flush()
+        self.size += len(data)
 
 
 @asynccontextmanager

@@ -5,8 +5,9 @@ To add one, define it here, give a component a method for it with `@handles`, an
 """
 
 from collections.abc import AsyncIterable
+from ipaddress import IPv6Address, ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation
 from typing_extensions import TypedDict
@@ -48,6 +49,14 @@ def _known_pattern(pattern: str) -> str:
     return pattern
 
 
+def _computer_address(typed: str) -> str:
+    try:
+        address = ip_address(typed.strip())
+    except ValueError:
+        raise ValueError(f"{quoted(typed)} is not an address; give one such as 10.0.0.5") from None
+    return str((isinstance(address, IPv6Address) and address.ipv4_mapped) or address)
+
+
 Pattern = Annotated[
     str,
     AfterValidator(_known_pattern),
@@ -57,6 +66,7 @@ FadeSeconds = Annotated[float, _between(0, 3600)]
 ColourField = Annotated[
     tuple[int, ...], BeforeValidator(colour, json_schema_input_type=str | list[int])
 ]
+ComputerAddress = Annotated[str, AfterValidator(_computer_address), Field(description="an address")]
 StoredName = Annotated[str, BeforeValidator(file_name), Field(description="a sequence's name")]
 
 
@@ -367,7 +377,7 @@ class SetMaster(Command[SequencesDone]):
     )
 
 
-# xLights' Upload buttons
+# xLights' Upload buttons and FPP Connect
 
 
 class SystemInfo(TypedDict):
@@ -380,6 +390,36 @@ class SystemInfo(TypedDict):
     majorVersion: int
     minorVersion: int
     Mode: str
+    uuid: str
+    channelRanges: NotRequired[str]
+
+
+class SparseRange(TypedDict):
+    """A run of a sparse sequence's channels, from 0."""
+
+    Start: int
+    Length: int
+
+
+class SequenceMeta(TypedDict):
+    """A stored sequence's header, under the keys that FPP Connect reads."""
+
+    Name: str
+    Version: str
+    ID: str
+    StepTime: int
+    NumFrames: int
+    MaxChannel: int
+    ChannelCount: int
+    Ranges: NotRequired[list[SparseRange]]
+    CompressionType: int
+    CompressionTypeString: str
+
+
+class AllowedComputers(TypedDict):
+    """The addresses that may use xLights' routes with no password."""
+
+    allowed: list[str]
 
 
 class GetSystemInfo(ReadCommand[SystemInfo]):
@@ -402,3 +442,48 @@ class UploadUndrivenOutputs(Command[Done]):
 
     what: str
     document: bytes
+
+
+class GetSequenceMeta(ReadCommand[SequenceMeta]):
+    """Describe a stored sequence, so that FPP Connect need not send it again."""
+
+    name: StoredName
+
+
+class UploadPiece(Command[Done]):
+    """Take one piece of a sequence from FPP Connect. The last piece stores the file."""
+
+    folder: str
+    name: str
+    offset: Annotated[int, _between(0, 2**40)]
+    length: Annotated[int, _between(0, 2**40)]
+    content: SkipValidation[AsyncIterable[bytes]]
+
+
+class ListAllowedComputers(ReadCommand[AllowedComputers]):
+    """List the computers that may use xLights' routes with no password."""
+
+
+class AllowComputer(Command[AllowedComputers]):
+    """Let the computer at an address use xLights' routes with no password."""
+
+    address: ComputerAddress
+
+
+class WithdrawComputer(Command[AllowedComputers]):
+    """Stop allowing the computer at an address, or dismiss its refusal."""
+
+    address: ComputerAddress
+
+
+class IsComputerAllowed(ReadCommand[bool]):
+    """Ask whether the computer at an address may use xLights' routes with no password."""
+
+    address: ComputerAddress
+
+
+class NoteXlightsRequest(Command[Done]):
+    """Note that a computer was refused xLights' routes, or has now given the password."""
+
+    address: ComputerAddress
+    is_refused: bool

@@ -91,6 +91,22 @@ class SequencesChanged(ChangeEvent):
 
 
 @dataclass(frozen=True)
+class SongChanged(ChangeEvent):
+    """The FPP player's song has changed, or so has the list of its songs that are not stored."""
+
+    name: str | None
+    missing: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ComputersChanged(ChangeEvent):
+    """A computer has been allowed or refused xLights' routes, or is no longer so."""
+
+    allowed: tuple[str, ...]
+    refused: frozenset[str]
+
+
+@dataclass(frozen=True)
 class AddressesChanged(ChangeEvent):
     """The machine's addresses have changed. Only links that are up count, and not loopback."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from universes.merge import Universe
 
@@ -34,6 +34,8 @@ class Trouble(NamedTuple):
     universes: tuple[int, ...] = ()
     # Where the packets' lengths show it, the `universe_size` that the sender seems to use.
     size: int | None = None
+    # What should be driving the chain.
+    source: Literal["console", "sequence", "player"] = "console"
 
     @property
     def is_partial(self) -> bool:
@@ -46,6 +48,10 @@ class Trouble(NamedTuple):
         Set `data_is_arriving` if another hint explains why data that is arriving cannot be used.
         """
         names, where = listed([quoted(name) for name in chains]), spans(self.universes)
+        if self.source == "sequence":
+            return f"The sequence has no channels for universe {where} of {names}."
+        if self.source == "player":
+            return f"No song is playing on {names}. Start one on the FPP player, with MultiSync on."
         no_data = "No usable data is" if data_is_arriving else "No data is"
         size = f"Set 'universe_size: {self.size}', if that is what it sends a universe"
         return {
@@ -85,14 +91,14 @@ def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
         # There are no universes for a moment after a change of patch.
         covered = pipeline.player.universes or chain.plan.universes
         missing = tuple(number for number in chain.plan.universes if number not in covered)
-        return Trouble(TroubleReason.SILENT, missing) if missing else None
+        return Trouble(TroubleReason.SILENT, missing, source="sequence") if missing else None
     timeout = min(chain.plan.settings.on_loss.timeout, LONGEST_SILENCE)
     pairs = list(zip(chain.universes, chain.plan.slots_by_universe, strict=True))
     if all(u.is_plainly_live(now - timeout, last) for u, (_, last) in pairs):
         return None
     silent = tuple(u.number for u in chain.universes if _is_silent(u, now - timeout))
     if len(silent) == len(chain.universes):
-        return Trouble(TroubleReason.LOST if chain.loss.heard else TroubleReason.WAITING, silent)
+        return _no_data(chain, pipeline, silent)
     if frozen := tuple(u.number for u in chain.universes if _is_frozen(u)):
         return Trouble(TroubleReason.FROZEN, frozen)
     if silent:
@@ -102,6 +108,15 @@ def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
             TroubleReason.SHORT, tuple(u.number for u in short), _likely_size(short, chain)
         )
     return None
+
+
+def _no_data(chain: Chain, pipeline: Pipeline, silent: tuple[int, ...]) -> Trouble:
+    """Return the trouble of a chain that has no data at all."""
+    if pipeline.player.is_playing and not chain.loss.heard:
+        return Trouble(TroubleReason.WAITING, silent, source="sequence")
+    if pipeline.plan.patch.fpp_remote and not pipeline.player.is_playing:
+        return Trouble(TroubleReason.WAITING, silent, source="player")
+    return Trouble(TroubleReason.LOST if chain.loss.heard else TroubleReason.WAITING, silent)
 
 
 def grouped(

@@ -101,7 +101,8 @@ def pipeline_hints(
 ) -> Iterator[str]:
     """Yield every hint about the pipeline. `recent` holds the reasons for current drops."""
     universes, known_causes = pipeline.receiver.universes, causes(pipeline, now)
-    kinds = list(grouped(troubles.items()))
+    # Playback has its own hints, which name the file.
+    kinds = [kind for kind in grouped(troubles.items()) if kind[0].source != "sequence"]
     # Data that used to come has probably just stopped, whatever else is on the network.
     yield from (
         trouble.text(names) for trouble, names in kinds if trouble.why is TroubleReason.LOST
@@ -127,3 +128,10 @@ _DROP_HINTS = {
     Drop.SEQUENCE: "Packets are arriving twice or out of order. Look for a network loop or Wi-Fi.",
     Drop.MALFORMED: "Damaged packets are arriving, and are being dropped.",
 }
+
+
+def refusal_hint(address: str) -> str:
+    return (
+        f"xLights at {address} was refused. If that is your computer, allow it on the page, and "
+        "then try again in xLights."
+    )

@@ -29,6 +29,7 @@ from .command import Command, ReadCommand, ResultT
 from .commands import GetOverview, GetStatus
 from .component import CommandHandler, Component, PatchChange, StatusPart
 from .components.check import CheckComponent
+from .components.fpp_connect import FppConnectComponent
 from .components.inputs import InputsComponent
 from .components.lit import LitComponent
 from .components.load import LoadComponent
@@ -38,8 +39,10 @@ from .components.outputs import OutputsComponent
 from .components.override import OverrideComponent
 from .components.patch import PatchComponent
 from .components.recent import RecentEventsComponent
+from .components.remote import RemoteComponent
 from .components.sequences import SequencesComponent
 from .components.xlights import XlightsComponent
+from .components.xlights_computers import XlightsComputersComponent
 from .events import EventBus
 from .network_changes import NetworkChanges
 from .overview.build import overview
@@ -103,7 +106,10 @@ class Service:
             SequencesComponent(self.playback, editor, self.events),
             # After the sequences, so that a scheduled one replaces the standalone one.
             LooksComponent(self.pipeline, self.playback, editor, host, self.reader.update_pipeline),
-            XlightsComponent(self.store, worker, self.pipeline),
+            RemoteComponent(self.pipeline, self.playback, self.listener, self.events),
+            FppConnectComponent(self.pipeline, self.playback, self.events),
+            XlightsComponent(self.store, worker, self.pipeline, host),
+            XlightsComputersComponent(state),
             MachineComponent(host, self.listener, self.store, worker, boot_request),
             LoadComponent(self.pipeline),
             self._inputs,

@@ -12,7 +12,7 @@ from ..config.schema import LossAction
 from ..editing.agreement import Origin, PatchFileStatus
 from ..editing.upload_queue import UploadReport
 from ..pipeline.stack import Layer
-from ..sequences.status import SequencesStatus
+from ..sequences.status import RemoteStatus, SequencesStatus
 from .health import TroubleReason
 from .recent_events import RecentEvent
 
@@ -241,6 +241,26 @@ class XlightsFields(TypedDict):
     xlights_upload: UploadReport | None
 
 
+class RefusedComputer(TypedDict):
+    """A computer from which xLights was refused."""
+
+    address: str
+    age_s: int
+
+
+class ComputerFields(TypedDict):
+    """The computers from which xLights was lately refused, the latest first."""
+
+    xlights_refused: list[RefusedComputer]
+
+
+class RemoteFields(TypedDict):
+    """Where MultiSync is heard, and with `fpp_remote` on, what the player is doing."""
+
+    multisync_port: int | None
+    fpp_remote: RemoteStatus | None
+
+
 class CheckFields(TypedDict):
     """The chain that the guided check is lighting."""
 
@@ -280,6 +300,8 @@ class Status(
     MachineFields,
     LoadFields,
     XlightsFields,
+    ComputerFields,
+    RemoteFields,
     CheckFields,
     EventFields,
     SequencesStatus,

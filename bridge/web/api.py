@@ -41,6 +41,7 @@ _JSON = (JsonBody(),)
 _NUMBER = (PathPart("number", is_number=True),)
 _SEQUENCE, _NAME = "/api/sequences/{name:[^/]+}", PathPart("name")
 _CHECK, _ID = "/api/check/{id:[0-9a-f]+}", PathPart("id")
+_COMPUTER, _ADDRESS = "/api/xlights/allowed/{address:[^/]+}", PathPart("address")
 
 ROUTES: list[Route] = [
     # Reading the state.
@@ -188,5 +189,9 @@ ROUTES: list[Route] = [
     Route("DELETE", "/api/recording", commands.FinishRecording),
     Route("POST", "/api/scene", commands.CaptureScene, _JSON),
     Route("PUT", "/api/master", commands.SetMaster, _JSON),
+    # xLights.
+    Route("GET", "/api/xlights/allowed", commands.ListAllowedComputers),
+    Route("PUT", _COMPUTER, commands.AllowComputer, (IgnoredBody(), _ADDRESS)),
+    Route("DELETE", _COMPUTER, commands.WithdrawComputer, (IgnoredBody(), _ADDRESS)),
     *XLIGHTS_ROUTES,
 ]

@@ -27,6 +27,7 @@ from .feed import OverviewFeed, clock
 from .hosts import check_host
 from .page_files import page_files
 from .route import Route
+from .xlights_access import check_xlights_access
 
 # Requests start at least this many seconds apart, and one that would wait too long is refused.
 _SPACING, _LONGEST_WAIT = 0.002, 1.0
@@ -114,7 +115,10 @@ class WebApplication:
         # The page's own files are public. A change to a path with no route learns nothing.
         usual = Access.PUBLIC if request.method in _READ_METHODS else Access.TOKEN
         access = route.access if route else usual
-        check_access(request, access, self._token)
+        if access is Access.XLIGHTS:
+            await check_xlights_access(request, self._token, self._service, self.hosts)
+        else:
+            check_access(request, access, self._token)
         self._check_connection(request)
         if access is Access.PUBLIC:
             check_size(request.content_length or 0, SMALL_BODY)

@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 
 from ..service.commands import GetOverview
 from ..service.component import ServiceApi
-from ..service.events import ChangeEvent, RecordingChanged, SequencesChanged
+from ..service.events import ChangeEvent, ComputersChanged, RecordingChanged, SequencesChanged
 from ..service.overview.types import Overview
 from .answers import encode_json
 
@@ -24,11 +24,13 @@ class FeedUpdate(TypedDict):
     """One overview. Send its `clock` back as `after`, to wait for the next.
 
     `clock` is in seconds, and never goes back until the Pi reboots. `sequences_changed` is the
-    clock when a sequence was last stored or deleted.
+    clock when a sequence was last stored or deleted, and `computers_changed` when a computer was
+    last allowed or refused.
     """
 
     clock: float
     sequences_changed: float
+    computers_changed: float
     overview: Overview
 
 
@@ -42,7 +44,7 @@ class OverviewFeed:
     def __init__(self, service: ServiceApi) -> None:
         self._service = service
         self._made_at, self._body = -LONGEST_INTERVAL, b""
-        self._sequences_changed = clock()
+        self._sequences_changed = self._computers_changed = clock()
         self._changed = asyncio.Event()
         self._turn = asyncio.Lock()
         service.events.subscribe(self._on_event)
@@ -75,6 +77,7 @@ class OverviewFeed:
         update: FeedUpdate = {
             "clock": clock(),
             "sequences_changed": self._sequences_changed,
+            "computers_changed": self._computers_changed,
             "overview": await self._service.execute(GetOverview()),
         }
         self._made_at, self._body = update["clock"], encode_json(update)
@@ -82,4 +85,6 @@ class OverviewFeed:
     def _on_event(self, event: ChangeEvent) -> None:
         if isinstance(event, SequencesChanged | RecordingChanged):
             self._sequences_changed = clock()
+        elif isinstance(event, ComputersChanged):
+            self._computers_changed = clock()
         self.note_change()

@@ -11,6 +11,8 @@ from typing import Any
 
 from aiohttp import BodyPartReader, MultipartReader
 
+from universes.multisync import decode_name
+
 from ..base.errors import ErrorCode
 from ..base.request_errors import BadRequest
 from ..config.problems import Report
@@ -20,7 +22,7 @@ from ..editing.spool import Spool
 from ..patch.sheet import Json
 from ..service.command import Command
 from .answers import HttpError
-from .bodies import SMALL_BODY, body_chunks, chunks_of, unless_stalled, whole_body
+from .bodies import SMALL_BODY, body_chunks, check_size, chunks_of, unless_stalled, whole_body
 from .exchange import Exchange
 
 # JSON may spell one character in six bytes, and the edits come beside the text.
@@ -221,6 +223,31 @@ class StreamedBody(RequestInput):
 
     def describe(self, command: CommandType) -> Json:
         return _body("application/octet-stream", _BINARY)
+
+
+@dataclass(frozen=True)
+class UploadedPiece(RequestInput):
+    """One piece of a file from FPP Connect, as `name`, `offset`, `length` and `content`."""
+
+    limit: int
+
+    async def read(self, exchange: Exchange) -> Mapping[str, object]:
+        headers = exchange.request.headers
+        try:
+            name = decode_name(headers["Upload-Name"].encode(errors="surrogateescape"))
+            offset, length = int(headers["Upload-Offset"]), int(headers["Upload-Length"])
+        except (KeyError, ValueError):
+            raise BadRequest("send Upload-Name, Upload-Offset and Upload-Length") from None
+        check_size(length, self.limit)
+        content = body_chunks(exchange.request, self.limit)
+        return {"name": name, "offset": offset, "length": length, "content": content}
+
+    def describe(self, command: CommandType) -> Json:
+        headers = [
+            {"in": "header", "name": f"Upload-{name}", "schema": _TEXT, "required": True}
+            for name in ("Name", "Offset", "Length")
+        ]
+        return {"parameters": headers} | _body("application/offset+octet-stream", _BINARY)
 
 
 class DraftBody(RequestInput):

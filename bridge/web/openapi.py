@@ -24,7 +24,11 @@ _SECURITY: dict[Access, list[Json]] = {
 _SECURITY_SCHEMES = {
     "token": {"type": "http", "scheme": "bearer"},
     "lights": {"type": "http", "scheme": "bearer", "description": "The Lights link's token."},
-    "xlights": {"type": "http", "scheme": "basic", "description": "The password is the token."},
+    "xlights": {
+        "type": "http",
+        "scheme": "basic",
+        "description": "The password is the token. An allowed computer needs none.",
+    },
 }
 
 

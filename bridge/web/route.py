@@ -12,7 +12,7 @@ from .replies import JsonReply, Reply
 class Route:
     """One method on one path. The server and the OpenAPI description are both made from these."""
 
-    method: Literal["GET", "POST", "PUT", "DELETE"]
+    method: Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
     # In aiohttp's form, where a variable part is {name} or {name:pattern}.
     path: str
     # None if the reply needs nothing from the service.

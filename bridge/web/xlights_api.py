@@ -1,11 +1,12 @@
-"""The routes behind xLights' Upload buttons. xLights uses them for any Pi with a pixel HAT."""
+"""The routes behind xLights' Upload buttons and FPP Connect, which it uses for any Pi with FPP."""
 
 from functools import partial
 
 from ..config.text import MAX_BYTES
+from ..sequences import library
 from ..service import commands
 from .access import Access
-from .inputs import Constants, IgnoredBody, XlightsDocument
+from .inputs import Constants, IgnoredBody, PathPart, UploadedPiece, XlightsDocument
 from .replies import ConstantReply, EmptyReply
 from .route import Route
 
@@ -26,7 +27,7 @@ _no_action = partial(_route, command=None, inputs=(IgnoredBody(MAX_BYTES),), rep
 _NO_RESTART = "Do nothing. An upload takes effect at once, so there is nothing to restart."
 
 XLIGHTS_ROUTES = [
-    _no_action("GET", "/config.php", summary="Tell xLights that the password is right."),
+    _no_action("GET", "/config.php", summary="Tell xLights that it may upload."),
     _route("GET", "/api/system/info", commands.GetSystemInfo),
     _route(
         "GET",
@@ -69,4 +70,11 @@ XLIGHTS_ROUTES = [
     ),
     _no_action("PUT", "/api/settings/restartFlag", summary=_NO_RESTART),
     _no_action("GET", "/api/system/fppd/restart", summary=_NO_RESTART),
+    _route("GET", "/api/sequence/{name:[^/]+}/meta", commands.GetSequenceMeta, (PathPart("name"),)),
+    _route(
+        "PATCH",
+        "/api/file/{folder:[a-z]+}",
+        commands.UploadPiece,
+        (PathPart("folder"), UploadedPiece(library.MAX_BYTES)),
+    ),
 ]

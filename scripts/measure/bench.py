@@ -18,6 +18,7 @@ from .looks import looks
 from .page_cost import page
 from .playback import playback
 from .rates import parallel, wire
+from .remote import remote
 from .timing import latency, sync, sync_delay
 
 # The column of /proc/stat that counts the time taken by a hypervisor.
@@ -34,7 +35,7 @@ BENCHMARKS: dict[str, Callable[[float], None]] = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(cost, dpi_cost, protocols, scaling, idle),
-        *(latency, sync_delay, sync, wire, parallel, playback, looks, page),
+        *(latency, sync_delay, sync, wire, parallel, playback, remote, looks, page),
     )
 }
 _COMPARISONS = {each.__name__: each for each in (cost, dpi_cost, latency, sync_delay)}

@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing. Usage: decoders|receiver|kernels [libFuzzer options, as in -runs=N]."""
+"""Coverage-guided fuzzing. Usage: decoders|receiver|kernels|multisync [libFuzzer options]."""
 
 import os
 import subprocess
@@ -14,8 +14,9 @@ from tests.support import sanitizer
 if sanitizer.LIBRARY in os.environ:
     sanitizer.load()
 
-with atheris.instrument_imports(include=["universes"]):
-    from tests.support import packets, traffic
+with atheris.instrument_imports(include=["universes", "bridge.sequences", "bridge.pipeline"]):
+    from tests.support import fpp, packets, traffic
+    from tests.support.remote_stage import RemoteStage
     from tests.support.script import play_script
     from universes import artnet, ddp, e131
     from universes.terms import SLOTS, Rejected
@@ -51,6 +52,20 @@ def decoders(data: bytes) -> None:
             assert getattr(message, "name", "").isprintable()
 
 
+def multisync(data: bytes) -> None:
+    """Play a remote a series of sync packets that `data` has overwritten, with waits between."""
+    stage, chunks = RemoteStage({"a": (40, 0.025), "b": (2, 0.05)}), data.split(b"\xff\xfe")
+    for chunk in (each for each in chunks if len(each) >= 3):
+        template = fpp.sync(chunk[0] % 4, "ab"[chunk[0] // 4 % 2], chunk[0] // 8 * 2)
+        offset, overwrite = chunk[2] % len(template), chunk[3:]
+        packet = template[:offset] + overwrite + template[offset + len(overwrite) :]
+        with suppress(Rejected):
+            stage.hear(stage.now + chunk[1] / 200, packet)
+    stage.run_until(stage.now + 2)
+    assert stage.frame is None
+    assert all(0 <= number < (40 if name == "a" else 2) for _, name, number in stage.shown)
+
+
 def _run_again_under_the_sanitizer() -> int:
     """Build the kernels with clang's coverage counters, and run this program on them."""
     runtime = str(Path(atheris.path(), "asan_with_fuzzer.so"))
@@ -60,7 +75,12 @@ def _run_again_under_the_sanitizer() -> int:
 
 
 if __name__ == "__main__":
-    targets = {"decoders": decoders, "receiver": play_script, "kernels": traffic.compare_receivers}
+    targets = {
+        "decoders": decoders,
+        "receiver": play_script,
+        "kernels": traffic.compare_receivers,
+        "multisync": multisync,
+    }
     if len(sys.argv) < 2 or sys.argv[1] not in targets:
         sys.exit(__doc__)
     # Under atheris the receiver target grows by about 3 kB an input; without it, it stays flat.

@@ -1,5 +1,6 @@
 """Measures timing and memory while a long sequence plays."""
 
+import os
 import time
 from pathlib import Path
 
@@ -15,11 +16,11 @@ STEP_MS = 25
 FRAMES_PER_BLOCK = 100
 ALLOWED_GROWTH_KB = 1024
 # The first pixel of the first chain holds each frame's number.
-_COUNTER_BYTES = 3
+COUNTER_BYTES = 3
 
 
-def _write_sequence(path: Path, frames: int) -> None:
-    """Write an FSEQ file as xLights does: version 2, in zstd blocks."""
+def write_sequence(path: Path, frames: int, noise: int = 0) -> None:
+    """Write an FSEQ file as xLights does, in zstd blocks. Each frame has `noise` random bytes."""
     wave = (128 + 127 * np.sin(np.arange(2 * CHANNELS) / 97)).astype(np.uint8).tobytes()
     index, blocks = b"", []
     # The header counts the blocks in one byte.
@@ -27,7 +28,9 @@ def _write_sequence(path: Path, frames: int) -> None:
     for first in range(0, frames, size):
         numbers = range(first, min(frames, first + size))
         block = (
-            n.to_bytes(_COUNTER_BYTES) + wave[3 * n % CHANNELS :][: CHANNELS - _COUNTER_BYTES]
+            n.to_bytes(COUNTER_BYTES)
+            + os.urandom(noise)
+            + wave[3 * n % CHANNELS :][: CHANNELS - COUNTER_BYTES - noise]
             for n in numbers
         )
         blocks.append(zstandard.compress(b"".join(block), 2))
@@ -43,7 +46,7 @@ def playback(seconds: float) -> None:
     with Lab() as lab:
         length = 60 * seconds
         file = lab.folder / "show.fseq"
-        _write_sequence(file, round((length + 30) * 1000 / STEP_MS))
+        write_sequence(file, round((length + 30) * 1000 / STEP_MS))
         receiver, _ = on_dpi(lab, standalone={"play": str(file)})
         time.sleep(5)
         # Each sample gives an earliest and a latest time for the start of frame 0, because the
@@ -52,7 +55,7 @@ def playback(seconds: float) -> None:
         began, cpu = time.monotonic(), receiver.cpu_seconds()
         while time.monotonic() < began + length:
             before = time.monotonic()
-            number = int.from_bytes(bytes(lab.levels(1)[:_COUNTER_BYTES]))
+            number = int.from_bytes(bytes(lab.levels(1)[:COUNTER_BYTES]))
             earliest.append(before - (number + 1) * STEP_MS / 1000)
             latest.append(time.monotonic() - number * STEP_MS / 1000)
             memory.append(receiver.proc_status("VmRSS"))

@@ -40,7 +40,7 @@ def _spread(frame, ranges):
     return bytes(show)
 
 
-def write(path, frames, step=25, *, version=2, packing=None, ranges=(), per_block=3):
+def write(path, frames, step=25, *, version=2, packing=None, ranges=(), per_block=3, unique_id=0):
     def little(*pairs):
         return b"".join(value.to_bytes(size, "little") for value, size in pairs)
 
@@ -64,7 +64,8 @@ def write(path, frames, step=25, *, version=2, packing=None, ranges=(), per_bloc
     if version == 1:
         head += little((2, 2), (512, 2), (1, 1), (2, 1), (0, 2))
     else:
-        head += little((kind + blocks // 256 * 16, 1), (blocks % 256, 1), (len(ranges), 1), (0, 9))
+        head += little((kind + blocks // 256 * 16, 1), (blocks % 256, 1), (len(ranges), 1), (0, 1))
+        head += little((unique_id, 8))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(head + tables + note + body)
     return path

@@ -61,7 +61,7 @@ class SequencesComponent(Component):
             yield PlaybackChanged(None, is_playing=False)
 
     def status(self, now: float) -> StatusPart:
-        return StatusPart(self._playback.status(), self._playback.faults())
+        return StatusPart(self._playback.status(), self._playback.faults(), self._playback.hints())
 
     @handles(ListSequences)
     async def _list(self, command: ListSequences) -> SequenceListing:

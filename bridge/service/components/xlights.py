@@ -1,14 +1,13 @@
 """The component behind xLights' Upload buttons."""
 
 import json
-import re
 from typing import Any
 
-from ... import __version__
 from ...base.errors import UsageError
 from ...editing.draft_worker import DraftWorker
 from ...editing.store import PatchStore
 from ...editing.upload_queue import UploadQueue
+from ...pi.host import Host
 from ...pipeline.pipeline import Pipeline
 from ..command import EncodedJson
 from ..commands import (
@@ -20,6 +19,7 @@ from ..commands import (
     UploadUndrivenOutputs,
 )
 from ..component import Component, StatusPart, handles
+from ..fpp_identity import bridge_id, system_info
 from ..status import XlightsFields
 
 # A longer document is not parsed in this process. It cannot be an empty list.
@@ -29,8 +29,10 @@ _LONGEST_EMPTY_LIST = 64 << 10
 class XlightsComponent(Component):
     """Answers xLights' questions, and passes its uploads to the queue that saves them."""
 
-    def __init__(self, store: PatchStore, worker: DraftWorker, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
+    def __init__(
+        self, store: PatchStore, worker: DraftWorker, pipeline: Pipeline, host: Host
+    ) -> None:
+        self._pipeline, self._id = pipeline, bridge_id(host)
         self._uploads = UploadQueue(store, worker)
 
     def status(self, now: float) -> StatusPart:
@@ -39,17 +41,7 @@ class XlightsComponent(Component):
 
     @handles(GetSystemInfo)
     async def _get_system_info(self, command: GetSystemInfo) -> SystemInfo:
-        plan = self._pipeline.plan
-        major, minor = map(int, re.findall("[0-9]+", __version__)[:2])
-        return {
-            "HostName": plan.name,
-            "Platform": "pixelbridge",
-            "Variant": plan.board.title if plan.board else "no board",
-            "Version": __version__,
-            "majorVersion": major,
-            "minorVersion": minor,
-            "Mode": "bridge",
-        }
+        return system_info(self._pipeline.plan, self._id)
 
     @handles(GetXlightsOutputs)
     async def _get_outputs(self, command: GetXlightsOutputs) -> EncodedJson[dict[str, Any]]:

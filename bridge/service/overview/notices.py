@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ...base.errors import listed, quoted
 from ...editing.agreement import EDITED_HINT
 from ...editing.upload_queue import UploadReport
-from ..hints import LIMIT_HINT
+from ..hints import LIMIT_HINT, refusal_hint
 from ..recent_events import Tone
 from ..status import Status
 from .chains import TROUBLES
@@ -49,7 +49,8 @@ def verdict(status: Status, notices: list[Notice]) -> Label:
         return {"text": "Needs attention", "tone": "bad"}
     tone: Tone = "warn" if any(notice["tone"] == "warn" for notice in notices) else "good"
     if status["playback"] and status["playback"]["state"] == "playing":
-        return {"text": "Playing a sequence", "tone": tone}
+        is_song = status["playback"]["is_from_fpp_player"]
+        return {"text": "Following FPP" if is_song else "Playing a sequence", "tone": tone}
     return {"text": "All chains live" if status["following"] else "Showing a look", "tone": tone}
 
 
@@ -96,12 +97,16 @@ def _patch_refusal(status: Status) -> Iterator[Notice]:
 
 
 def _hints(status: Status) -> Iterator[Notice]:
-    for hint in status["hints"]:
+    refused = {refusal_hint(each["address"]): each["address"] for each in status["xlights_refused"]}
+    # Someone is waiting at xLights, so its refusal comes before the other advice.
+    for hint in sorted(status["hints"], key=lambda hint: hint not in refused):
         # Each chain's own row says that, and it comes and goes with the picture.
         if hint.startswith(LIMIT_HINT):
             continue
         notice = _notice(hint, "bad" if hint in status["faults"] else "warn")
         notice["action"] = "reload" if hint == EDITED_HINT else None
+        if hint in refused:
+            notice["action"], notice["address"] = "allow", refused[hint]
         yield notice
     if names := [
         quoted(each["name"]) for each in status["chains"] if each["is_left_out_of_sequence"]
@@ -124,4 +129,6 @@ def _upload(upload: UploadReport) -> Iterator[Notice]:
         )
     elif upload["age_s"] < _UPLOAD_SHOWN_FOR:
         outcome = "was saved" if upload["result"] == "saved" else "changed nothing"
-        yield _notice(f"{lead} {outcome}.", "warn" if upload["notes"] else "plain", details)
+        # Auto-upload repeats the same notes whenever xLights starts its output.
+        is_news = upload["notes"] and upload["result"] == "saved"
+        yield _notice(f"{lead} {outcome}.", "warn" if is_news else "plain", details)

@@ -1,6 +1,6 @@
 """The types of the overview. Its words are for people, and may change in any release."""
 
-from typing import Literal
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -20,7 +20,9 @@ class Notice(Label):
     """Something that is wrong, with more lines about it, and what the page can do about it."""
 
     details: list[str]
-    action: Literal["reload", "reboot"] | None
+    action: Literal["reload", "reboot", "allow"] | None
+    # The computer that "allow" is for.
+    address: NotRequired[str]
 
 
 class ChainRow(TypedDict):

@@ -137,7 +137,7 @@ def test_a_bridge_bound_to_loopback_joins_and_announces_nothing(lan, launch):
     groups = subprocess.check_output([*lan.pi.prefix, "ip", "-4", "maddress"], text=True)
     sockets = subprocess.check_output([*lan.pi.prefix, "ss", "-Hltun"], text=True)
     assert {line.split()[1] for line in groups.splitlines() if "inet" in line} == {"224.0.0.1"}
-    assert [line.split()[4].split(":")[0] for line in sockets.splitlines()] == ["127.0.0.1"] * 4
+    assert [line.split()[4].split(":")[0] for line in sockets.splitlines()] == ["127.0.0.1"] * 5
 
 
 def test_the_page_is_announced_by_mdns(lan, launch):

@@ -1,5 +1,6 @@
 """The token, and requests from other sites."""
 
+import asyncio
 import base64
 
 import pytest
@@ -7,6 +8,7 @@ from aiohttp.test_utils import make_mocked_request
 
 from bridge.web.access import Access, check_access
 from bridge.web.answers import HttpError
+from bridge.web.xlights_access import check_xlights_access
 
 TOKEN = "correct-horse"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -23,7 +25,10 @@ BASIC = basic(f"admin:{TOKEN}")
 def outcome(access, headers, method="POST", token=TOKEN):
     request = make_mocked_request(method, "/", headers={"Host": "Pi.local:8080", **headers})
     try:
-        check_access(request, access, token)
+        if access is Access.XLIGHTS:
+            asyncio.run(check_xlights_access(request, token, None, None))
+        else:
+            check_access(request, access, token)
     except HttpError as error:
         return error.status, error.headers.get("WWW-Authenticate", "").partition(" ")[0]
     return 200, ""

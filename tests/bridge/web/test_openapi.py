@@ -25,7 +25,7 @@ CREDENTIALS = {
     "xlights": "Basic " + base64.b64encode(f"admin:{TOKEN}".encode()).decode(),
 }
 LOOKS = {"looks": {"red": {"roof": "red"}}, "schedule": [{"at": "noon", "look": "red"}]}
-PATH_PARTS = {"number": "1", "name": "look"}
+PATH_PARTS = {"number": "1", "name": "look", "address": "10.0.0.5", "folder": "sequences"}
 
 
 def closed(schema):
@@ -108,7 +108,11 @@ async def test_every_route_answers_as_described(live, tmp_path):
         chain(name="look", universe=2, on_loss="fade"),
     )
     await live.start(
-        *chains, supplies={"psu": {"max_current_ma": 99}}, master={"universe": 3}, **LOOKS
+        *chains,
+        supplies={"psu": {"max_current_ma": 99}},
+        master={"universe": 3},
+        fpp_remote=True,
+        **LOOKS,
     )
     ask, patch = await client_of(live), live.path.read_text()
     live.send("sacn", packets.sacn(1, [9] * 3))
@@ -117,6 +121,12 @@ async def test_every_route_answers_as_described(live, tmp_path):
     await ask("POST /api/scene", json={"name": "look"})
     sequence = await ask("GET /api/sequences/{name}")
     await ask("PUT /api/sequences/{name}", data=sequence, params={"replace": ""})
+    piece = {"Upload-Name": "sent", "Upload-Offset": "0", "Upload-Length": str(len(sequence))}
+    await ask("PATCH /api/file/{folder}", data=sequence, headers=piece)
+    for method in ("PUT", "DELETE"):
+        await ask(f"{method} /api/xlights/allowed/{{address}}")
+    await ask("GET /config.php", 401, signed=False)
+    await ask("GET /api/status")
     (live.state / "sequences/bad.fseq").write_text("not a sequence")
     await ask("POST /api/recording", json={"name": "take", "seconds": 600, "step_ms": 50})
     await ask("POST /api/look", json={"name": "red", "fade_s": 1})
@@ -180,7 +190,8 @@ async def test_every_command_has_a_route_and_a_handler_and_every_error_a_status(
         and each.__module__ == commands.__name__
         if "[" not in each.__name__
     }
-    # The feed, and not a route, asks for the overview.
-    routed = {route.command for route in ROUTES} - {None} | {commands.GetOverview}
+    # The feed and the check of xLights' access ask for these.
+    unrouted = {commands.GetOverview, commands.IsComputerAllowed, commands.NoteXlightsRequest}
+    routed = {route.command for route in ROUTES} - {None} | unrouted
     assert defined == routed == live.bridge._handlers.keys()
     assert HTTP_STATUSES.keys() == set(ErrorCode)

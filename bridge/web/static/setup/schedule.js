@@ -68,7 +68,7 @@ export function startUpScreen() {
     el("p.quiet", null, "It repeats whenever no console is heard, and starts by itself after a power cut."),
     el("div.fields", null,
       choiceField("Sequence", ["standalone", "play"], [["", "Nothing"], ...asChoices(names)], { isWide: true }),
-      hasSequence && numberField("First channel", ["standalone", "first_channel"], { hint: "Automatic", help: "This controller's start channel in xLights" }),
+      hasSequence && numberField("First channel", ["standalone", "first_channel"], { hint: "Automatic", help: "Leave it empty for a sequence from xLights" }),
       hasSequence && textField("Fade, in seconds", ["standalone", "fade_time"], { hint: 2, keyboard: "decimal" }),
       choiceField("A console takes over", ["takeover"], [["", "Every chain"], ["chain", "Only the chains that it sends to"]], { isWide: true })),
     editing().checked.cautions.map(text => el("p.note.warn", null, text)),

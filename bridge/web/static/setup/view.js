@@ -15,6 +15,7 @@ import { editing, followFile, forgetFile, isBusy, isDirty, load, problemsUnder, 
 import { looksScreen, suppliesScreen, zonesScreen } from "./named-items.js";
 import { scheduleScreen, startUpScreen } from "./schedule.js";
 import { shareScreen } from "./share.js";
+import { showScreen } from "./show.js";
 import { textScreen } from "./text.js";
 import { versionsScreen } from "./versions.js";
 import { xlightsScreen } from "./xlights.js";
@@ -37,6 +38,7 @@ const SCREENS = {
   supplies: { group: "LEDs", title: "Power supplies", draw: suppliesScreen, keys: ["supplies"], counts: ["supply", "supplies"] },
   addresses: { group: "LEDs", title: "Addresses", draw: addressesScreen, keys: [] },
   inputs: { group: "LEDs", title: "Inputs", draw: inputsScreen, keys: ["inputs", "master"] },
+  show: { group: "LEDs", title: "xLights and FPP", draw: showScreen, keys: ["fpp_remote", "show_channel"] },
   xlights: { group: "LEDs", title: "Import from xLights", draw: xlightsScreen },
   zones: { group: "With no console", title: "Zones", draw: zonesScreen, keys: ["zones"], counts: ["zone"] },
   looks: { group: "With no console", title: "Looks", draw: looksScreen, keys: ["looks", "fade_time"], counts: ["look"] },

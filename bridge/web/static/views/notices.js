@@ -5,6 +5,7 @@ import { actionButton, counted, plainButton } from "../core/controls.js";
 import { openDialog } from "../core/dialogs.js";
 import { el } from "../core/dom.js";
 import { isStale, state } from "../core/store.js";
+import { allowComputer, dismissComputer } from "../setup/show.js";
 import { askToReboot } from "./reboot.js";
 
 /** @typedef {import("../core/store.js").Api} Api */
@@ -22,7 +23,8 @@ export function noticeCard({ notices, overrides, looks_in_force: looksInForce })
 }
 
 /** @param {Api["Notice"]} notice */
-function remedy({ action }) {
+function remedy({ action, address }) {
+  if (action === "allow" && address) return actionButton(`Allow ${address}`, () => allowComputer(address));
   if (action === "reboot") return actionButton("Apply and reboot", askToReboot);
   if (action === "reload") return actionButton("Reload", () => send("POST", "api/reload", { seconds: 30 }));
   return null;
@@ -37,7 +39,8 @@ function showAll() {
         notices.length ? notices.map(notice => el("div.stack.note", { class: notice.tone },
           el("p", null, notice.text),
           notice.details.length > 0 && el("ul.bullets", null, notice.details.map(line => el("li", null, line))),
-          remedy(notice))) : el("p", null, "Nothing is wrong now.")),
+          remedy(notice),
+          notice.address && actionButton("Dismiss", () => dismissComputer(notice.address ?? "")))) : el("p", null, "Nothing is wrong now.")),
       el("div.buttons", null, plainButton("Close", () => close())),
     ];
   });

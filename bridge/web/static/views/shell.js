@@ -103,7 +103,7 @@ function activityRows({ confirm_within_s: confirmWithin, overrides, playback, re
     playback && ["live", "sequences"].includes(view) && dockRow("playback", "plain",
       el("p.clipped", null, playback.state === "playing"
         ? `${duration(playback.position_s)} · Playing ${playback.name}`
-        : `After the console: ${playback.name}`),
+        : `${playback.is_from_fpp_player ? "Waiting" : "After the console"}: ${playback.name}`),
       actionButton("Stop", () => send("DELETE", "api/playback"))),
     overrides.map(({ only, text }) => dockRow(only, "warn", el("p.clipped", null, text),
       actionButton(only === "test" ? "End test" : "Release", () => send("DELETE", `api/override?only=${only}`)))),
