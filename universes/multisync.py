@@ -33,7 +33,7 @@ class Action(IntEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Sync:
+class SongSync:
     """A player's word about one sequence. `frame` and `seconds` are 0 except with `Action.SYNC`."""
 
     action: Action
@@ -65,7 +65,7 @@ class Ping:
     channel_ranges: str
 
 
-Message = Sync | Blank | Discover
+Message = SongSync | Blank | Discover
 
 
 def decode(packet: bytes) -> Message | None:
@@ -85,7 +85,7 @@ def decode(packet: bytes) -> Message | None:
     return Blank() if kind == _BLANK else None
 
 
-def _decode_sync(body: bytes) -> Sync | None:
+def _decode_sync(body: bytes) -> SongSync | None:
     if len(body) <= _SYNC_BODY.size:
         raise Rejected(Drop.TRUNCATED)
     action, file_kind, frame, seconds = _SYNC_BODY.unpack_from(body)
@@ -94,7 +94,7 @@ def _decode_sync(body: bytes) -> Sync | None:
     name = body[_SYNC_BODY.size :].partition(b"\0")[0]
     if not (0 < len(name) <= _LONGEST_NAME and math.isfinite(seconds) and seconds >= 0):
         raise Rejected(Drop.UNSUPPORTED)
-    return Sync(Action(action), decode_name(name), frame, seconds)
+    return SongSync(Action(action), decode_name(name), frame, seconds)
 
 
 def decode_name(raw: bytes) -> str:

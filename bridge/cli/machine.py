@@ -11,7 +11,7 @@ from ..pi.boards import BOARDS
 from ..pi.hats import Hat
 from ..pi.host import Host
 from ..setup.boot import boot_changes
-from ..setup.starter import limit_advice, starter_limit_ma, starter_patch
+from ..setup.starter import DEFAULT_PIXELS, limit_advice, starter_limit_ma, starter_patch
 from ..verify.needs import sampler_boot_needs
 from .common import BOARD, FILE, hat_option, patch_argument, root_option, say
 
@@ -22,7 +22,7 @@ from .common import BOARD, FILE, hat_option, patch_argument, root_option, say
 @click.option(
     "--chip", type=click.Choice(list(CHIPS), case_sensitive=False), default="sk6812-mini-e"
 )
-@click.option("--pixels", type=click.IntRange(1, 1024), default=170, show_default=True)
+@click.option("--pixels", type=click.IntRange(1, 1024), default=DEFAULT_PIXELS, show_default=True)
 @click.option("--chains", type=click.IntRange(1, 24), default=1, show_default=True)
 @hat_option
 @click.option("--force", is_flag=True, help="Overwrite an existing file.")

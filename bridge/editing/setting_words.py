@@ -39,7 +39,7 @@ BRIDGE_SETTINGS = {
     "hat": "HAT",
     "master": "master dimmer channel",
     "standalone": "start-up sequence",
-    "fpp_remote": "following of an FPP player",
+    "fpp_remote": "FPP remote setting",
     "show_channel": "first channel in the show",
     "fade_time": "fade time in seconds",
     "takeover": "way that a console takes over",

@@ -82,6 +82,13 @@ class UploadQueue:
 
     async def outputs(self) -> bytes:
         """The patch's outputs as an xLights document."""
+        document = await self._saved_outputs()
+        if "outputs" not in self._refusals:
+            return document
+        # xLights posts nothing if it has the same. A user who has gone back to that must be heard.
+        return b'{"lastUploadRefused":true,' + document.partition(b"{")[2]
+
+    async def _saved_outputs(self) -> bytes:
         version = await self._store.read()
         if version == self._agreeing_version and "outputs" in self._agreeing:
             return self._agreeing["outputs"].decode(errors="replace").encode()

@@ -4,8 +4,10 @@ from ..base.errors import UsageError
 from ..config.editor import Editor
 from ..config.problems import PatchError
 from ..leds.chips import CHIPS
+from ..patch.load import plan_from_text
 from ..patch.sheet import Json
 from ..pi.host import Host
+from ..setup.starter import is_unused_starter
 from ..xlights.update import Update
 from ..xlights.upload import IncompleteUpload, current_outputs, read_upload
 from ..xlights.upload_json import outputs_document
@@ -31,6 +33,8 @@ def apply_upload(request: Json, host: Host) -> Json:
     on_disk, outputs = request["on_disk"], request.get("outputs")
     try:
         editor = Editor(on_disk)
+        if outputs is not None and _has_only_the_starter_chain(editor, host):
+            editor.remove(("chains", 0))
         if is_empty := not editor.get(("chains",)):
             editor.insert(("chains",), 0, _PLACEHOLDER_CHAIN)
         update = Update(editor.text, "patch", host.board, as_root=is_root(host))
@@ -60,6 +64,13 @@ def apply_upload(request: Json, host: Host) -> Json:
         "changes": draft["summary"] if draft else [],
         "notes_until_inputs": update.ddp_notes,
     }
+
+
+def _has_only_the_starter_chain(editor: Editor, host: Host) -> bool:
+    """Return whether an upload may replace the one chain, which would otherwise keep its pin."""
+    if editor.get(("chains", 0, "name")) != "strip":
+        return False
+    return is_unused_starter(editor.text, plan_from_text(editor.text, board=host.board))
 
 
 def port_settings(request: Json, host: Host) -> Json:

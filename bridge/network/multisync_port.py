@@ -34,7 +34,7 @@ class MultisyncPort:
 
     def __init__(
         self,
-        on_message: Callable[[multisync.Sync | multisync.Blank, str], None],
+        on_message: Callable[[multisync.SongSync | multisync.Blank, str], None],
         is_allowed: Callable[[str], bool],
         ping: Callable[[], multisync.Ping],
     ) -> None:

@@ -220,7 +220,7 @@ class Player:
 
     def _try_to_start(self, cue: Cue, feed: Feed, now: float) -> None:
         """Start playing if the consoles are silent and the first frame is ready."""
-        brief = cue.manual and not self._follows_console
+        brief = cue.manual and not (cue.clock or self._follows_console)
         failure, quiet_at = feed.failure, self.quiet_at(BRIEF_QUIET if brief else NEVER)
         if quiet_at > now:
             self._next_at = min(quiet_at, now + _POLL_FOR_QUIET)

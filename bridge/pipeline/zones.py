@@ -74,6 +74,8 @@ class Zones:
         state, is_first_patch = self.state, not self._plan.chains
         for new, old in renamed_chains(self._plan, plan).items():
             state.rename(old, new)
+            if old in self._pipeline.off_song:
+                self._pipeline.off_song.add(new)
         self._plan, self.schedule, self._due = plan, Schedule(plan.patch), None
         present = {chain.name for chain in plan.chains}
         self._look_set_at = {n: at for n, at in self._look_set_at.items() if n in present}
@@ -118,8 +120,9 @@ class Zones:
             self._sequences.play_scheduled(state.sequence)
             if state.sequence and not state.sequence.loop:
                 state.sequence = None
-        pipeline = self._pipeline
-        if pipeline.player.cue and all(pipeline.is_off_sequence(chain.name) for chain in chains):
+        pipeline, cue = self._pipeline, self._pipeline.player.cue
+        # An FPP player's song goes on unseen, so that a chain can rejoin it.
+        if cue and not cue.clock and all(pipeline.is_off_sequence(chain.name) for chain in chains):
             state.sequence = None
             self._sequences.stop()
 

@@ -16,13 +16,13 @@ It changes state as follows:
 A player may send each packet by multicast, broadcast and unicast, and Wi-Fi delays each kind
 differently. So a late copy must neither restart a song nor bring back one that has ended.
 
-One player is followed at a time. Another is ignored until the first has no song, or falls silent.
+One player is followed at a time. Another is ignored until the first falls silent.
 """
 
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from universes.multisync import Action, Blank, Sync
+from universes.multisync import Action, Blank, SongSync
 from universes.terms import NEVER
 
 from ..pipeline.player import STAY_BETWEEN_SONGS
@@ -73,10 +73,11 @@ class Follower:
         self.ignored: tuple[str, float] | None = None
         self._ended: tuple[Song, float] | None = None
 
-    def receive(self, message: Sync | Blank, address: str, now: float) -> None:
-        if self.song and address != self.player and now < self.heard_at + SILENCE:
+    def receive(self, message: SongSync | Blank, address: str, now: float) -> None:
+        if address != self.player and now < self.heard_at + SILENCE:
             # One player may send from two addresses.
-            if isinstance(message, Sync) and message.name != self.song.name:
+            known = [song.name for song in (self.song, self._ended and self._ended[0]) if song]
+            if isinstance(message, SongSync) and message.name not in known:
                 self.ignored = address, now
         elif isinstance(message, Blank):
             self.end(0.0, now)
@@ -90,7 +91,7 @@ class Follower:
             self.song = None
         self._listener.song_ended(stay, now)
 
-    def _follow(self, message: Sync, now: float) -> None:
+    def _follow(self, message: SongSync, now: float) -> None:
         song = self.song if self.song and self.song.name == message.name else None
         if message.action is Action.STOP:
             if song:
@@ -112,7 +113,7 @@ class Follower:
         self._listener.song_began(self.song, now)
         return self.song
 
-    def _hear_time(self, song: Song, message: Sync, now: float) -> None:
+    def _hear_time(self, song: Song, message: SongSync, now: float) -> None:
         seconds = message.seconds
         if not seconds and message.frame:
             if song.step is None:
@@ -124,7 +125,7 @@ class Follower:
             song.clock.hear(seconds, now)
             self._listener.song_moved(song, now)
 
-    def _is_late_copy(self, message: Sync, now: float) -> bool:
+    def _is_late_copy(self, message: SongSync, now: float) -> bool:
         """Return whether a packet gives a time from the last moments of a song that has ended."""
         if self._ended is None or message.action is not Action.SYNC:
             return False

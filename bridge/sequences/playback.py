@@ -80,6 +80,8 @@ class Playback:
         self._scheduled: ScheduledSequence | None = None
         self._stopped = False
         self.default_waits_until = -NEVER
+        # Set when the operator stops or replaces a song. The remote clears it at the next song.
+        self.is_song_dismissed = False
         # The last cue that failed, and why.
         self._failure: tuple[Cue, str] | None = None
         self._retry_at = 0.0
@@ -175,9 +177,9 @@ class Playback:
             self._standalone = wanted
             self._stopped, self._failure = False, None
             if not (self._player.cue and self._player.cue.manual):
-                self._cue_default()
+                self._cue_default_unless_in_a_show()
         elif self._failure and not self._player.cue and not self._stopped:
-            self._cue_default()
+            self._cue_default_unless_in_a_show()
 
     def tick(self, now: float) -> None:
         """Note failures, and cue the default sequence if it is due. Call it once a second."""
@@ -229,6 +231,7 @@ class Playback:
             with suppress(ValueError):
                 self._pending_plays.remove(pending)
         self._stopped, self._failure, self._scheduled = False, None, None
+        self.is_song_dismissed = True
         self.on_play(asked_at, is_standalone=cue.is_standalone)
         if cue.is_standalone:
             # The patch may have changed while the file was being tried.
@@ -253,9 +256,8 @@ class Playback:
             self._cue(self._scheduled_cue(sequence))
 
     def play_song(self, path: Path, clock: SongClock) -> Cue:
-        """Play a stored sequence on an FPP player's clock, on every chain."""
+        """Play a stored sequence on an FPP player's clock."""
         cue = dataclasses.replace(self._stored_cue(path, False, None), clock=clock)
-        self._pipeline.off_song.clear()
         # The default sequence is worth another try afterwards.
         self._failure = None
         self._cue(cue)
@@ -286,10 +288,20 @@ class Playback:
         self._stopped, self._failure, self._scheduled = True, None, None
         self._cue(None)
 
+    def stop_by_hand(self) -> None:
+        """Carry out the operator's Stop. If an FPP player's song is cued, only that song ends."""
+        self.is_song_dismissed = True
+        if self._player.cue and self._player.cue.clock:
+            self._pending_plays.clear()
+            self.end_song(0.0)
+        else:
+            self.stop()
+            self.on_stop(time.monotonic())
+
     def resume(self) -> None:
         """Undo a stop, so that the standalone sequence plays again."""
         self._stopped = False
-        self._cue_default()
+        self._cue_default_unless_in_a_show()
 
     async def set_master(self, level: float, *, is_moving: bool = False) -> None:
         """Set the master. A level that `is_moving` is written to the disk only once it rests."""
@@ -433,6 +445,10 @@ class Playback:
             return
         self._player.play(cue, time.monotonic())
         self._update_pipeline()
+
+    def _cue_default_unless_in_a_show(self) -> None:
+        if not self._is_player_in_charge:
+            self._cue_default()
 
     def _cue_default(self) -> None:
         """Cue the default sequence, or clear the cue if there is none."""

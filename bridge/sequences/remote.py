@@ -6,7 +6,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from universes.multisync import Blank, Sync
+from universes.multisync import Blank, SongSync
+from universes.terms import NEVER
 
 from ..base.errors import UserError, printable, quoted
 from ..base.ratelimit import RateLimit
@@ -47,16 +48,15 @@ class Remote:
         self._follower = Follower(self)
         # The present song's cue, once its file has been found.
         self._cue: Cue | None = None
-        # Its file's length in seconds, and whether the song's clock has passed that.
-        self._cue_length, self._has_played_out = 0.0, False
+        # Its file's length in seconds. A scene has no end.
+        self._cue_length = NEVER
         self._must_open = False
         self._opener: asyncio.Task[None] | None = None
         self._problems: dict[str, _Problem] = {}
         self._log_limit = RateLimit(per_second=0.1, burst=5)
 
-    def receive(self, message: Sync | Blank, address: str, now: float) -> None:
+    def receive(self, message: SongSync | Blank, address: str, now: float) -> None:
         self._note_failure(now)
-        self._has_played_out = self._is_past_the_end(now)
         self._follower.receive(message, address, now)
         self._playback.default_waits_until = self._follower.heard_at + SILENCE
 
@@ -73,19 +73,23 @@ class Remote:
         if (song.seconds or 0) > song.length + _LENGTH_TOLERANCE:
             reason = "it is shorter than the player's copy; send it again with FPP Connect"
             self._note_problem(song.name, reason, now)
-        if now > self._follower.heard_at + SILENCE and not (
-            self._is_cued and self._player.is_playing
-        ):
+        plays_to_an_end = self._is_cued and self._player.is_playing and self._cue_length < NEVER
+        if now > self._follower.heard_at + SILENCE and not plays_to_an_end:
             self._follower.end(0.0, now)
 
     def file_changed(self, name: str) -> None:
-        """Forget a stored file's problem, and try the present song again if it had one."""
-        song = self._follower.song
-        had_problem = song is not None and song.name in self._problems
+        """Forget the problem of a file that was stored or deleted, and look for the song again."""
+        host_name, song = self._pipeline.plan.name, self._follower.song
         for song_name in list(self._problems):
-            if name in _own_file_names(song_name, self._pipeline.plan.name):
+            if name in _own_file_names(song_name, host_name):
                 del self._problems[song_name]
-        if song and had_problem and song.name not in self._problems:
+        if song and name in (*_own_file_names(song.name, host_name), FALLBACK):
+            self._open()
+
+    def patch_changed(self) -> None:
+        """Give the stored songs that did not play another chance."""
+        self._problems = {name: each for name, each in self._problems.items() if not each.reason}
+        if not self._is_cued:
             self._open()
 
     def reset(self) -> None:
@@ -121,12 +125,14 @@ class Remote:
     def song_began(self, song: Song, now: float) -> None:
         if self._player.universes and not self._player.is_playing:
             self._player.expect_a_cue(now)
+        self._playback.is_song_dismissed = False
+        self._pipeline.off_song.clear()
         self._open()
 
     def song_moved(self, song: Song, now: float) -> None:
         if self._is_cued:
             self._playback.follow_song_clock()
-        elif self._has_played_out and not self._is_past_the_end(now):
+        elif self._cue and (song.clock.position(now) or 0.0) < self._cue_length:
             # The player has gone back into a file that had played to its end.
             self._open()
 
@@ -140,10 +146,6 @@ class Remote:
     def _is_cued(self) -> bool:
         return self._cue is not None and self._player.cue is self._cue
 
-    def _is_past_the_end(self, now: float) -> bool:
-        clock = self._cue.clock if self._cue else None
-        return clock is not None and (clock.position(now) or 0.0) >= self._cue_length
-
     def _open(self) -> None:
         self._must_open = True
         if self._opener is None or self._opener.done():
@@ -156,22 +158,28 @@ class Remote:
             await asyncio.sleep(_LEAST_TIME_BETWEEN_OPENS)
 
     async def _open_song(self, song: Song) -> None:
+        host_name, found, reason = self._pipeline.plan.name, None, None
         try:
-            library, host_name = self._playback.library, self._pipeline.plan.name
-            path, header = await asyncio.to_thread(_find_song, library, song.name, host_name)
+            found = await asyncio.to_thread(
+                _find_song, self._playback.library, song.name, host_name
+            )
         except UserError as error:
             reason = None if isinstance(error, NoSuchSequence) else str(error)
+        is_own = found is not None and found[0].name in _own_file_names(song.name, host_name)
+        if not is_own:
             self._note_problem(song.name, reason, time.monotonic())
+        if song is not self._follower.song or self._playback.is_song_dismissed:
             return
-        if song is not self._follower.song:
+        if found is None:
+            self._cue = None
+            self._playback.end_song(0.0)
             return
+        path, header = found
         song.step = header.step_ms / 1000
-        self._cue_length = header.frames * song.step
-        if path.name in _own_file_names(song.name, host_name):
-            song.length = self._cue_length
+        self._cue_length = header.frames * song.step if header.frames > 1 else NEVER
+        song.length = self._cue_length if is_own else NEVER
+        if is_own:
             self._problems.pop(song.name, None)
-        else:
-            self._note_problem(song.name, None, time.monotonic())
         self._cue = self._playback.play_song(path, song.clock)
 
     def _note_failure(self, now: float) -> None:

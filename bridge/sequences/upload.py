@@ -15,6 +15,7 @@ from ..base.state import UPLOAD_PREFIX
 from .header import BadSequence
 from .library import StorageFailure, check_frames
 
+NOTHING_STORED = "nothing was stored, since "
 # Smaller chunks are gathered, since each write costs a trip to a thread.
 _SMALLEST_WRITE = 128 << 10
 
@@ -47,7 +48,7 @@ class ScratchFile:
         try:
             await asyncio.to_thread(check_frames, self._path)
         except BadSequence as error:
-            raise UsageError(f"nothing was stored, since {error}") from None
+            raise UsageError(f"{NOTHING_STORED}{error}") from None
 
     async def rename(self, path: Path) -> None:
         await _on_disk(put_in_place, self._path, path)

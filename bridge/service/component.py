@@ -47,6 +47,8 @@ class StatusPart(NamedTuple):
     faults: Sequence[str] = ()
     # Other advice for the operator.
     hints: Sequence[str] = ()
+    # Advice that someone is waiting for. It comes before the other hints.
+    first_hints: Sequence[str] = ()
 
 
 class Component:

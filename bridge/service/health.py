@@ -35,7 +35,7 @@ class Trouble(NamedTuple):
     # Where the packets' lengths show it, the `universe_size` that the sender seems to use.
     size: int | None = None
     # What should be driving the chain.
-    source: Literal["console", "sequence", "player"] = "console"
+    source: Literal["console", "sequence"] = "console"
 
     @property
     def is_partial(self) -> bool:
@@ -50,8 +50,6 @@ class Trouble(NamedTuple):
         names, where = listed([quoted(name) for name in chains]), spans(self.universes)
         if self.source == "sequence":
             return f"The sequence has no channels for universe {where} of {names}."
-        if self.source == "player":
-            return f"No song is playing on {names}. Start one on the FPP player, with MultiSync on."
         no_data = "No usable data is" if data_is_arriving else "No data is"
         size = f"Set 'universe_size: {self.size}', if that is what it sends a universe"
         return {
@@ -110,12 +108,12 @@ def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
     return None
 
 
-def _no_data(chain: Chain, pipeline: Pipeline, silent: tuple[int, ...]) -> Trouble:
-    """Return the trouble of a chain that has no data at all."""
+def _no_data(chain: Chain, pipeline: Pipeline, silent: tuple[int, ...]) -> Trouble | None:
+    """Return the trouble of a chain that has no data at all. For a remote, that is normal."""
     if pipeline.player.is_playing and not chain.loss.heard:
         return Trouble(TroubleReason.WAITING, silent, source="sequence")
     if pipeline.plan.patch.fpp_remote and not pipeline.player.is_playing:
-        return Trouble(TroubleReason.WAITING, silent, source="player")
+        return None
     return Trouble(TroubleReason.LOST if chain.loss.heard else TroubleReason.WAITING, silent)
 
 

@@ -131,7 +131,4 @@ _DROP_HINTS = {
 
 
 def refusal_hint(address: str) -> str:
-    return (
-        f"xLights at {address} was refused. If that is your computer, allow it on the page, and "
-        "then try again in xLights."
-    )
+    return f"xLights at {address} was refused. If that is your computer, allow it, and try again."

@@ -204,12 +204,13 @@ class Service:
 
     def _status_of(self, parts: list[StatusPart], now: float) -> Status:
         faults = [fault for part in parts for fault in part.faults]
+        first_hints = [hint for part in parts for hint in part.first_hints]
         own: ServiceFields = {
             "name": self.plan.name,
             "version": __version__,
             "uptime_s": round(now - self._started, 1),
             "faults": faults,
-            "hints": faults + [hint for part in parts for hint in part.hints],
+            "hints": faults + first_hints + [hint for part in parts for hint in part.hints],
             "warnings": self._warnings,
             # The web server, if there is one, replaces this.
             "control": False,

@@ -7,9 +7,21 @@ from universes.terms import SLOTS
 from ..base.errors import UsageError
 from ..config.writing import flow_yaml
 from ..leds.chips import CHIPS, Chip
+from ..patch.plan import Plan
 from ..pi.boards import Board
 from ..pi.hats import Hat
 from .wiring import free_outputs
+
+DEFAULT_PIXELS = 170
+_FIRST_WORDS = "# A first patch"
+
+
+def is_unused_starter(text: str, plan: Plan) -> bool:
+    """Return whether a patch has only the chain that it was installed with, as it was then."""
+    if not text.startswith(_FIRST_WORDS) or plan.patch.zones or plan.patch.looks:
+        return False
+    chains = [(c.name, c.leds, c.universes, c.settings.xlights_port) for c in plan.chains]
+    return chains == [("strip", DEFAULT_PIXELS, (1,), None)]
 
 
 def starter_limit_ma(leds: int, chip: Chip) -> int:
@@ -35,7 +47,7 @@ def starter_patch(
     if hat and chains > len(outputs):
         raise UsageError(f"the {hat.title} has {len(outputs)} ports; give fewer --chains")
     lines = [
-        f"# A first patch for a {board.title}." if board else "# A first patch, with no Pi found.",
+        _FIRST_WORDS + (f" for a {board.title}." if board else ", with no Pi found."),
         "# After editing it, run `pixelbridge check` and `pixelbridge doctor` on it.",
         "version: 1",
         *([f"board: {board.name}"] if board else []),

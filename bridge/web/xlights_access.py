@@ -29,8 +29,7 @@ async def check_xlights_access(
     # A browser that was once given the password would send it for any site.
     if "Origin" in request.headers or request.headers.get("Sec-Fetch-Site", "none") != "none":
         raise HttpError(ErrorCode.FORBIDDEN, "These routes are for xLights, not for web pages.")
-    may_use_address = not any(name in request.headers for name in _NOT_BY_ADDRESS)
-    address = request.remote if may_use_address else None
+    address = request.remote if _may_use_address(request) else None
     is_allowed = False
     if address:
         is_allowed = await service.execute(IsComputerAllowed(address=address))
@@ -50,6 +49,14 @@ async def check_xlights_access(
     # No form can send this type, even in a browser too old to name its origin.
     if request.method == "POST" and request.content_type != "application/json":
         raise HttpError(ErrorCode.BAD_REQUEST, "Send it as application/json.", 415)
+
+
+def _may_use_address(request: web.Request) -> bool:
+    # FPP Connect sends its files under a browser's name. A real browser's PATCH has an Origin.
+    is_browser = request.headers.get("User-Agent", "").startswith("Mozilla/")
+    if is_browser and request.method != "PATCH":
+        return False
+    return not any(name in request.headers for name in _NOT_BY_ADDRESS)
 
 
 def _has_password(request: web.Request, token: str) -> bool:

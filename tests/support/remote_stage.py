@@ -61,7 +61,7 @@ class RemoteStage:
 
     def hear(self, at, packet, address="10.0.0.1"):
         self.run_until(at)
-        if isinstance(message := multisync.decode(packet), multisync.Sync | multisync.Blank):
+        if isinstance(message := multisync.decode(packet), multisync.SongSync | multisync.Blank):
             self.follower.receive(message, address, at)
         self.run_until(at)
 

@@ -31,6 +31,9 @@ class SolidFeed(Feed):
             self._next = due + 1
         return (due, self._frame) if is_ready else None
 
+    def seek(self, due):
+        self._next = due
+
     def close(self):
         pass
 

@@ -13,6 +13,7 @@ from ...sequences.header import EFFECT_FILE_FIX, BadSequence
 from ...sequences.library import file_name
 from ...sequences.playback import Playback
 from ...sequences.reader import open_sequence
+from ...sequences.upload import NOTHING_STORED
 from ...sequences.upload_in_pieces import Piece, UploadsInPieces
 from ..commands import Done, GetSequenceMeta, SequenceMeta, UploadPiece
 from ..component import Component, StatusPart, handles
@@ -23,6 +24,8 @@ from ..recent_events import requester
 REFUSAL_SHOWN_FOR = 1800.0
 _MOST_REFUSALS = 5
 _OTHER_FOLDERS = {"effects": f"it is an effect file; {EFFECT_FILE_FIX}"}
+_BROKEN_OFF = "the upload stopped half way; send it again"
+_NOT_A_REMOTE = "this bridge is not an FPP remote; make it one under Set up, xLights and FPP"
 _NO_MEDIA = "this bridge plays no music or video; untick Upload Media for it"
 
 log = logging.getLogger(__name__)
@@ -38,16 +41,22 @@ class FppConnectComponent(Component):
         self._refusals: dict[str, tuple[str, float]] = {}
         self._log_limit = RateLimit(per_second=0.1, burst=10)
 
+    def after_commit(self) -> None:
+        if self._pipeline.plan.patch.fpp_remote:
+            self._refusals = {
+                n: each for n, each in self._refusals.items() if each[0] != _NOT_A_REMOTE
+            }
+
     def tick(self, now: float) -> None:
         for name in self._uploads.drop_abandoned(now):
-            self._note_refusal(name, "the upload stopped half way; send it again")
+            self._note_refusal(name, _BROKEN_OFF)
 
     async def close(self) -> None:
         await self._uploads.close()
 
     def status(self, now: float) -> StatusPart:
         return StatusPart(
-            hints=[
+            first_hints=[
                 f"{quoted(name)} from FPP Connect was not stored: {reason.rstrip('.')}."
                 for name, (reason, at) in reversed(self._refusals.items())
                 if now < at + REFUSAL_SHOWN_FOR
@@ -67,15 +76,16 @@ class FppConnectComponent(Component):
         try:
             await self._receive(command)
         except UserError as error:
-            self._note_refusal(command.name, str(error))
+            self._note_refusal(command.name, str(error).removeprefix(NOTHING_STORED))
+            raise
+        except ConnectionError:
+            self._note_refusal(command.name, _BROKEN_OFF)
             raise
         return {"ok": True}
 
     async def _receive(self, command: UploadPiece) -> None:
         if not self._pipeline.plan.patch.fpp_remote:
-            raise UsageError(
-                "this bridge is not an FPP remote; make it one under Set up, xLights and FPP"
-            )
+            raise UsageError(_NOT_A_REMOTE)
         if command.folder != "sequences":
             raise UsageError(_OTHER_FOLDERS.get(command.folder, _NO_MEDIA))
         name = file_name(command.name)

@@ -140,7 +140,7 @@ class OutputsComponent(Component):
             "fault": str(fault) if fault else None,
             "unsafe": bool(fault and fault.unsafe),
             "failures": writer.failures,
-            "following": trouble is None and chain.stack.layer not in (Layer.LOOK, Layer.ON_START),
+            "following": trouble is None and chain.stack.layer in (Layer.CONSOLE, Layer.SEQUENCE),
             "partial": bool(trouble and trouble.is_partial),
             "trouble": _trouble_status(trouble, plan.name) if trouble else None,
         }

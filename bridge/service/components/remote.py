@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 
-from universes.multisync import Blank, Sync
+from universes.multisync import Blank, SongSync
 from universes.terms import NEVER
 
 from ...network.listener import Listener
@@ -42,6 +42,7 @@ class RemoteComponent(Component):
     def after_commit(self) -> None:
         if not self._is_on:
             self._remote.reset()
+        self._remote.patch_changed()
         self._ping_at = 0.0
         self.tick(time.monotonic())
 
@@ -72,7 +73,7 @@ class RemoteComponent(Component):
             hints.append(
                 f"The FPP player at {self._refused[0]} is being ignored. Add it to inputs.allow."
             )
-        return StatusPart(fields, [*self._port_faults(), *self._remote.faults()], hints)
+        return StatusPart(fields, [*self._port_faults(), *self._remote.faults()], first_hints=hints)
 
     def _port_faults(self) -> list[str]:
         settings = self._pipeline.plan.patch.inputs.multisync
@@ -95,10 +96,10 @@ class RemoteComponent(Component):
     def _is_allowed(self, address: str) -> bool:
         return self._pipeline.plan.rules.allows(address)
 
-    def _receive(self, message: Sync | Blank, address: str) -> None:
+    def _receive(self, message: SongSync | Blank, address: str) -> None:
         if self._is_on and self._is_allowed(address):
             self._remote.receive(message, address, time.monotonic())
-        elif self._is_on and isinstance(message, Sync):
+        elif self._is_on and isinstance(message, SongSync):
             self._refused = address, time.monotonic()
 
     def _on_event(self, event: ChangeEvent) -> None:

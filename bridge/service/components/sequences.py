@@ -1,7 +1,6 @@
 """The component for sequences, recordings and the bridge's own master."""
 
 import asyncio
-import time
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -94,8 +93,7 @@ class SequencesComponent(Component):
 
     @handles(StopSequence)
     async def _stop(self, command: StopSequence) -> SequencesDone:
-        self._playback.stop()
-        self._playback.on_stop(time.monotonic())
+        self._playback.stop_by_hand()
         return self._done()
 
     @handles(SetStartupSequence)

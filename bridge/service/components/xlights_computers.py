@@ -1,5 +1,6 @@
 """The component that keeps the computers that may use xLights' routes with no password."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Iterable
@@ -42,7 +43,7 @@ class XlightsComputersComponent(Component):
 
     def __init__(self, state: StateFolder | None) -> None:
         path = state.operator / "xlights.json" if state else None
-        self._file = KeptFile(path, KeptComputers, "the computers that xLights may upload from")
+        self._file = KeptFile(path, KeptComputers, "the last change to xLights' allowed computers")
         self._allowed: list[str] = []
         with suppress(DamagedFile):
             if kept := self._file.load(_IF_DAMAGED):
@@ -50,8 +51,11 @@ class XlightsComputersComponent(Component):
         # When each address was last refused, oldest first.
         self._refused: dict[str, float] = {}
         self._log_limit = RateLimit(per_second=0.1, burst=5)
+        self._retry: asyncio.Task[None] | None = None
 
     def tick(self, now: float) -> None:
+        if self._file.fault and (self._retry is None or self._retry.done()):
+            self._retry = asyncio.create_task(self._file.retry())
         self._refused = {
             address: at for address, at in self._refused.items() if now < at + REFUSAL_SHOWN_FOR
         }
@@ -70,7 +74,7 @@ class XlightsComputersComponent(Component):
             ]
         }
         hints = [refusal_hint(address) for address in reversed(self._refused)]
-        return StatusPart(fields, [self._file.fault] if self._file.fault else [], hints)
+        return StatusPart(fields, [self._file.fault] if self._file.fault else [], first_hints=hints)
 
     @handles(IsComputerAllowed)
     async def _is_allowed(self, command: IsComputerAllowed) -> bool:

@@ -26,7 +26,7 @@ def overview(status: Status) -> Overview:
             for each in status["supplies"]
         ],
         "universes": universe_groups(status),
-        "inputs": input_lines(status),
+        "inputs": [*input_lines(status), *_fpp_player(status)],
         "machine": list(_machine(status)),
         "overrides": overrides(status),
         "looks_in_force": looks_in_force(status),
@@ -40,6 +40,12 @@ def overview(status: Status) -> Overview:
         "playback": status["playback"],
         "recording": status["recording"],
     }
+
+
+def _fpp_player(status: Status) -> Iterator[str]:
+    if remote := status["fpp_remote"]:
+        heard = f"at {remote['player']}, heard {remote['silent_s'] or 0:.0f} s ago"
+        yield f"FPP player: {heard if remote['player'] else 'none heard yet'}"
 
 
 def _machine(status: Status) -> Iterator[str]:

@@ -24,14 +24,24 @@ _FALLBACKS: dict[str, tuple[Label | None, str]] = {
 }
 # An upload that went well is shown for this many seconds.
 _UPLOAD_SHOWN_FOR = 600
+_UPLOAD_AWAITED_FOR = 120
+_RANKS = {"bad": 0, "warn": 2, "plain": 3}
 _MOST_DETAILS = 60
 
 
 def notices(status: Status) -> list[Notice]:
     found = [*_output_faults(status), *_patch_refusal(status), *_hints(status)]
-    if upload := status["xlights_upload"]:
-        found += _upload(upload)
-    return sorted(found, key=lambda notice: ("bad", "warn", "plain").index(notice["tone"]))
+    upload = status["xlights_upload"]
+    about_upload = list(_upload(upload)) if upload else []
+    # xLights shows no result, so its user comes here for it.
+    is_awaited = (
+        upload and upload["age_s"] < _UPLOAD_AWAITED_FOR and upload["result"] != "unchanged"
+    )
+
+    def rank(notice: Notice) -> int:
+        return 1 if is_awaited and notice in about_upload else _RANKS[notice["tone"]]
+
+    return sorted([*found, *about_upload], key=rank)
 
 
 def verdict(status: Status, notices: list[Notice]) -> Label:
@@ -51,6 +61,8 @@ def verdict(status: Status, notices: list[Notice]) -> Label:
     if status["playback"] and status["playback"]["state"] == "playing":
         is_song = status["playback"]["is_from_fpp_player"]
         return {"text": "Following FPP" if is_song else "Playing a sequence", "tone": tone}
+    if status["fpp_remote"] and not status["following"]:
+        return {"text": "Waiting for FPP", "tone": "plain" if tone == "good" else tone}
     return {"text": "All chains live" if status["following"] else "Showing a look", "tone": tone}
 
 
@@ -98,8 +110,7 @@ def _patch_refusal(status: Status) -> Iterator[Notice]:
 
 def _hints(status: Status) -> Iterator[Notice]:
     refused = {refusal_hint(each["address"]): each["address"] for each in status["xlights_refused"]}
-    # Someone is waiting at xLights, so its refusal comes before the other advice.
-    for hint in sorted(status["hints"], key=lambda hint: hint not in refused):
+    for hint in status["hints"]:
         # Each chain's own row says that, and it comes and goes with the picture.
         if hint.startswith(LIMIT_HINT):
             continue

@@ -174,3 +174,13 @@ def test_a_lone_packet_with_the_worst_jitter_gives_the_right_frame(stage):
     stage.hear(10.03, sync(SYNC, A, 400))
     stage.run_until(12)
     assert all(abs(number - at / 0.025) < 1 for at, _, number in stage.shown[1:])
+
+
+def test_a_second_player_cannot_take_over_between_two_songs(stage):
+    play(stage, 0, 10)
+    stage.hear(1, sync(STOP, A))
+    stage.hear(1.01, sync(SYNC, A, 8), "10.0.0.3")
+    assert stage.follower.ignored is None
+    stage.hear(1.02, sync(SYNC, B, 900), "10.0.0.2")
+    stage.hear(1.04, sync(SYNC, B, 0))
+    assert (stage.frame, stage.follower.ignored) == (0, ("10.0.0.2", 1.02))

@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from bridge.pipeline.zone_state import ScheduledSequence
 from tests.support import fpp, fseq, packets
 from tests.support.fpp import BLANK, OPEN, START, STOP, SYNC, sync
 from tests.support.live import TOKEN, eventually, record, recording
@@ -52,7 +53,12 @@ async def hint(live, words):
 async def test_songs_follow_each_other_with_no_black_and_seek_and_blank(live, tmp_path):
     wire = tmp_path / "wire"
     await start(live, chain(**RGB, output=record(wire)))
-    await hint(live, "Start one on the FPP player")
+    overview = (await live.request("GET", "api/overview"))[1]["overview"]
+    assert (overview["verdict"], overview["notices"]) == (
+        {"text": "Waiting for FPP", "tone": "plain"},
+        [],
+    )
+    assert not (await live.status())["following"]
     send(live, sync(OPEN, "a.fseq"), sync(START, "a.fseq"), sync(SYNC, "a.fseq", 0))
     await shows(live, 1)
     send(live, sync(SYNC, "a.fseq", 3000))
@@ -276,3 +282,75 @@ def test_it_announces_itself_and_hears_all_three_ways(lan, launch, tmp_path, bin
         pass
     assert answer == ping
     assert bridge.stop() == 0
+
+
+async def test_clearing_a_look_from_every_chain_rejoins_the_song(live):
+    await start(live, chain(**RGB, name="x"), standalone={"play": "b"}, fade_time=0)
+    send(live, sync(SYNC, "a.fseq", 100))
+    await shows(live, 1, 100)
+    await live.request("PUT", "api/zones/x", TOKEN, json={"colour": "red"})
+    await live.save(chain(**RGB, name="renamed"), fpp_remote=True, standalone={"play": "b"})
+    await asyncio.sleep(0.1)
+    assert live.frame() == b"\xff\0\0"
+    await live.request("DELETE", "api/zones/renamed", TOKEN)
+    await shows(live, 1, 100)
+
+
+async def test_no_default_sequence_plays_in_a_show_and_stop_ends_only_the_song(live):
+    await start(live, standalone={"play": "b"})
+    await shows(live, 2)
+    send(live, sync(SYNC, "gone.fseq", 100))
+    await eventually(lambda: live.frame() == DARK)
+    await live.save(chain(**RGB), fpp_remote=True, standalone={"play": "b", "fade_time": 1})
+    live.bridge.playback.resume()
+    live.bridge.playback.play_scheduled(ScheduledSequence("b.fseq", True, 0))
+    assert live.bridge.status()["playback"] is None
+    send(live, sync(SYNC, "a.fseq", 100))
+    await shows(live, 1, 100)
+    await live.request("DELETE", "api/playback", TOKEN)
+    content = (live.state / "sequences/a.fseq").read_bytes()
+    await live.request("PUT", "api/sequences/a?replace", TOKEN, data=content)
+    await asyncio.sleep(0.2)
+    assert live.frame() == DARK
+    live.bridge.playback.default_waits_until = 0
+    await shows(live, 2)
+
+
+async def test_a_song_waits_for_a_consoles_whole_timeout(live):
+    await start(
+        live, chain(**RGB, on_loss={"timeout": 2}), standalone={"play": "b", "fade_time": 0}
+    )
+    sent = time.monotonic()
+    live.send("sacn", packets.sacn(1, b"\x09\x09\x09"))
+    await eventually(lambda: live.frame() == b"\x09\x09\x09")
+    send(live, sync(SYNC, "a.fseq", 100))
+    await shows(live, 1, 100)
+    assert time.monotonic() - sent >= 2
+
+
+async def test_the_song_is_tried_again_when_its_file_or_the_patch_changes(live):
+    await start(live, show_channel=91)
+    send(live, sync(SYNC, "a.fseq", 100))
+    await eventually(live.faults)
+    await live.save(chain(**RGB), fpp_remote=True)
+    await shows(live, 1, 100)
+    await live.request("DELETE", "api/sequences/a", TOKEN)
+    await hint(live, "'a.fseq', which is not stored")
+    for mark, frames in ((7, 1000), (8, 9000)):
+        content = store(live, "../made.fseq", mark, frames).read_bytes()
+        await live.request("PUT", "api/sequences/a?replace", TOKEN, data=content)
+        await eventually(lambda mark=mark: live.frame()[0] == mark)
+    send(live, sync(SYNC, "a.fseq", 8000))
+    await shows(live, 8, 8000)
+    await asyncio.sleep(1.1)
+    assert live.faults() == []
+
+
+async def test_a_scene_shows_for_as_long_as_the_player_is_heard(live, monkeypatch):
+    monkeypatch.setattr("bridge.sequences.remote.SILENCE", 1.5)
+    await start(live)
+    store(live, "scene.fseq", 4, frames=1)
+    send(live, sync(SYNC, "scene.fseq", 900))
+    await shows(live, 4)
+    await eventually(lambda: live.frame() == DARK)
+    assert live.faults() == []

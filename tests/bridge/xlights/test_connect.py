@@ -4,15 +4,18 @@ import asyncio
 import json
 import random
 import socket
+from contextlib import suppress
 
 import pytest
+import yaml
 
 from bridge.base import disk_space
 from bridge.sequences import upload_in_pieces
+from bridge.setup.starter import starter_patch
 from tests.support import fpp, fseq
 from tests.support.live import PATIENCE, TOKEN, Live, eventually
 from tests.support.needs import reference
-from tests.support.patches import chain
+from tests.support.patches import chain, on_loopback
 from tests.support.xlights import GaveUp, Wired, Xlights, universes
 
 PC = "127.0.0.9"
@@ -81,6 +84,7 @@ async def test_an_allowed_address_gets_nothing_else_and_its_browser_nothing_at_a
         ("Sec-Fetch-Site", "same-origin", 403),
         ("Host", "rebound.example.org", 403),
         ("Referer", "http://example.org/", 401),
+        ("User-Agent", "Mozilla/5.0 (Windows NT 10.0)", 401),
         ("X-Forwarded-For", "10.0.0.1", 401),
     ]:
         assert (await pc.request("GET", "api/system/info", {header: value}))[0] == status
@@ -212,6 +216,7 @@ async def test_each_refusal_is_explained_on_the_page_until_the_file_is_stored(
     assert await send("a.fseq", content) == 422
     assert "not an FPP remote" in await hints(live)
     await live.save(REMOTE, fpp_remote=True)
+    assert await hints(live) == ""
     with monkeypatch.context() as patched:
         patched.setattr(disk_space, "RESERVE", 1 << 60)
         assert await send("a.fseq", content) == 507
@@ -223,3 +228,70 @@ async def test_each_refusal_is_explained_on_the_page_until_the_file_is_stored(
     assert await send("a.eseq", content, folder="effects") == 422
     assert "Upload Media" in await hints(live) and "effect file" in await hints(live)
     assert files(live) == ["a.fseq"]
+
+
+async def test_an_upload_that_is_cut_off_within_a_piece_is_reported(live):
+    await live.start(REMOTE, fpp_remote=True)
+    await live.request("PUT", "api/xlights/allowed/127.0.0.1", TOKEN)
+    _, writer = await asyncio.open_connection("127.0.0.1", live.server.port)
+    writer.write(
+        b"PATCH /api/file/sequences HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: 900\r\n"
+        b"Upload-Name: a.fseq\r\nUpload-Offset: 0\r\nUpload-Length: 900\r\n\r\nPSEQ"
+    )
+    await eventually(lambda: files(live))
+    writer.close()
+    await eventually(lambda: "half way" in "".join(live.bridge.status()["hints"]))
+    assert files(live) == []
+
+
+async def test_a_layout_that_was_refused_and_then_undone_is_never_saved(live):
+    await live.start(chain(universe=99))
+    xlights = Xlights(live)
+    await xlights.upload_input(universes(count=1))
+    for nodes, result in ((10, "saved"), (300, "refused"), (10, "saved")):
+        await xlights.upload_output([Wired("a", nodes=nodes)])
+        assert (await live.status())["xlights_upload"]["result"] == result
+    await xlights.upload_input(universes(count=2))
+    assert live.bridge.plan.chains[-1].leds == 10
+
+
+async def test_a_withdrawal_that_could_not_be_written_is_written_later(live):
+    await live.start(chain())
+    await live.request("PUT", ALLOW, TOKEN)
+    await live.request("PUT", f"{ALLOW}1", TOKEN)
+    obstacle = live.state / "operator/.xlights.json.new"
+    obstacle.mkdir()
+    await live.request("DELETE", f"{ALLOW}1", TOKEN)
+    assert live.faults()
+    obstacle.rmdir()
+    await eventually(lambda: not live.faults())
+    assert json.loads((live.state / "operator/xlights.json").read_text()) == {"allowed": [PC]}
+
+
+async def test_a_flood_of_discovers_gets_few_answers(live):
+    await live.start(chain())
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as sock:
+        sock.bind(("127.0.1.9", 32320))
+        for _ in range(30):
+            sock.sendto(fpp.DISCOVER, ("127.0.0.1", live.bridge.status()["multisync_port"]))
+        await asyncio.sleep(0.3)
+        answers = 0
+        with suppress(BlockingIOError):
+            while sock.recv(999):
+                answers += 1
+    assert 8 <= answers <= 10
+
+
+@pytest.mark.parametrize(("pixels", "names"), [(170, ["port 1"]), (50, ["strip", "port 1"])])
+async def test_the_first_upload_replaces_an_unused_starter_chain_and_says_so_first(
+    live, pixels, names
+):
+    await live.start(chain())
+    text = starter_patch(None, "ws2811", 170).replace("pixels: 170", f"pixels: {pixels}")
+    text = text.replace("inputs:\n  artnet", "x-was:\n  artnet") + yaml.safe_dump(on_loopback())
+    live.path.write_text(text)
+    assert await live.reload() is None
+    await Xlights(live).upload_output([Wired("a", start=3031)])
+    assert [each.name for each in live.bridge.plan.chains] == names
+    notices = (await live.request("GET", "api/overview"))[1]["overview"]["notices"]
+    assert "upload from xLights just now was saved" in notices[0]["text"]

@@ -60,7 +60,7 @@ export function showScreen() {
       el("p.quiet", null, "A remote plays its own copy of each song, in time with an FPP player. Anyone on the network can then choose among the stored sequences."),
       el("div.fields", null,
         flagField("Follow an FPP player", ["fpp_remote"], { isWide: true }),
-        numberField("First channel in the show", ["show_channel"], { hint: 1, help: "An upload or an import sets it", isWide: true }))),
+        numberField("First channel in the show", ["show_channel"], { hint: 1, help: "Leave it as it is, for a patch from xLights", isWide: true }))),
     card("Computers that may upload",
       el("p.quiet", null, "xLights on these computers may change the patch and send sequences, with no password. A change here takes effect at once."),
       computers?.length
