@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 @click.option("--state-dir", type=FILE, help="Keep the last good patch, and earlier ones, here.")
 @click.option("--socket", type=FILE, help="Answer `status` and `reload` on this socket.")
 @click.option("--boot-request", type=FILE, help="The page makes this file to ask for a reboot.")
+@click.option("--helper", type=FILE, help="The root helper's socket.")
 def run(
     patch: Path,
     token_file: Path | None,
@@ -43,6 +44,7 @@ def run(
     state_dir: Path | None,
     socket: Path | None,
     boot_request: Path | None,
+    helper: Path | None,
 ) -> None:
     """Run the bridge. SIGHUP reloads the patch."""
     logs.configure()
@@ -50,7 +52,7 @@ def run(
     host = Host(state_dir=state_dir)
 
     async def serve(stop: asyncio.Event) -> None:
-        service = Service(patch, host, boot_request=boot_request)
+        service = Service(patch, host, boot_request=boot_request, helper_socket=helper)
         control = socket and ControlServer(service, socket)
         hangup = asyncio.Event()
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)

@@ -18,6 +18,7 @@ from ..base.state import StateFolder
 from ..editing.draft_worker import DraftWorker
 from ..editing.patch_editor import PatchEditor
 from ..editing.store import PatchStore, PreparedPatch
+from ..helper.client import HelperClient
 from ..network.reader import InputReader
 from ..patch.load import PatchText
 from ..patch.plan import Plan
@@ -64,6 +65,7 @@ class Service:
         host: Host,
         adjust: Callable[[Plan], Plan] = lambda plan: plan,
         boot_request: Path | None = None,
+        helper_socket: Path | None = None,
     ) -> None:
         """`adjust` changes each plan before it runs. Making `boot_request` asks for a reboot."""
         self._adjust, self._host = adjust, host
@@ -81,6 +83,7 @@ class Service:
         state = StateFolder(host.state_dir) if host.state_dir else None
         self.worker = worker = DraftWorker(host, patch)
         self.events = EventBus()
+        self.helper = HelperClient(helper_socket)
         self.pipeline = Pipeline()
         self.receiver = self.pipeline.receiver
         self.reader = InputReader(self.pipeline)

@@ -4,6 +4,7 @@ from ..sequences import library
 from ..service import commands
 from ..xlights import showfiles
 from .access import Access
+from .backup_api import BACKUP_ROUTES
 from .inputs import (
     DraftBody,
     IfMatch,
@@ -35,6 +36,7 @@ from .replies import (
     SnapshotReply,
 )
 from .route import Route
+from .system_api import SYSTEM_ROUTES
 from .xlights_api import XLIGHTS_ROUTES
 
 _JSON = (JsonBody(),)
@@ -194,4 +196,6 @@ ROUTES: list[Route] = [
     Route("PUT", _COMPUTER, commands.AllowComputer, (IgnoredBody(), _ADDRESS)),
     Route("DELETE", _COMPUTER, commands.WithdrawComputer, (IgnoredBody(), _ADDRESS)),
     *XLIGHTS_ROUTES,
+    *BACKUP_ROUTES,
+    *SYSTEM_ROUTES,
 ]

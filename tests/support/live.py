@@ -48,7 +48,7 @@ async def eventually(condition):
 class Live:
     def __init__(self, folder):
         self.path, self.state = folder / "patch.yaml", folder / "state"
-        self.root, self.boot_request = Path("/"), None
+        self.root, self.boot_request, self.helper_socket = Path("/"), None, None
         self.bridge = self.server = self.http = None
         self.sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.sock.bind(("127.0.0.1", 0))
@@ -60,7 +60,10 @@ class Live:
     async def start(self, *chains, token=TOKEN, keep_going=False, **top):
         self.write(*chains, **top)
         self.bridge = Service(
-            self.path, Host(self.root, self.state), boot_request=self.boot_request
+            self.path,
+            Host(self.root, self.state),
+            boot_request=self.boot_request,
+            helper_socket=self.helper_socket,
         )
         self.server = WebServer(self.bridge, token, self.state)
         await self.server.start()

@@ -1,0 +1,1 @@
+"""The commands for backups, the support file and `doctor`."""

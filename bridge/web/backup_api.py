@@ -1,0 +1,5 @@
+"""The routes for backups, the support file and `doctor`."""
+
+from .route import Route
+
+BACKUP_ROUTES: list[Route] = []
