@@ -1,89 +1,29 @@
 """The routes against their OpenAPI description."""
 
-import base64
 import io
 import json
+import pkgutil
 import re
+from importlib import import_module
 
 import aiohttp
-from jsonschema import Draft202012Validator
 
+from bridge import service
 from bridge.base.errors import ErrorCode
 from bridge.service import commands
 from bridge.service.command import Command
 from bridge.web.answers import HTTP_STATUSES
 from bridge.web.api import ROUTES
+from bridge.web.system_api import SYSTEM_ROUTES
 from tests.support import packets
-from tests.support.live import TOKEN, eventually
+from tests.support.described_api import client_of
+from tests.support.live import eventually
 from tests.support.needs import ROOT
 from tests.support.patches import chain
 from tests.support.shows import model, write_show
 from tests.support.xlights import Wired, Xlights, universes
 
-CREDENTIALS = {
-    "token": f"Bearer {TOKEN}",
-    "xlights": "Basic " + base64.b64encode(f"admin:{TOKEN}".encode()).decode(),
-}
 LOOKS = {"looks": {"red": {"roof": "red"}}, "schedule": [{"at": "noon", "look": "red"}]}
-PATH_PARTS = {"number": "1", "name": "look", "address": "10.0.0.5", "folder": "sequences"}
-
-
-def closed(schema):
-    """The same schema, with no room for a field that it does not name."""
-    if isinstance(schema, list):
-        return list(map(closed, schema))
-    if not isinstance(schema, dict):
-        return schema
-    is_record = schema.get("type") == "object" and "properties" in schema
-    return {key: closed(value) for key, value in schema.items()} | (
-        {"additionalProperties": False} if is_record else {}
-    )
-
-
-class Client:
-    """Checks each request and each answer against the description, and notes what it has tried."""
-
-    def __init__(self, live, description):
-        self._live, self._description = live, closed(description)
-        self.operations = {
-            f"{method.upper()} {path}": operation
-            for path, methods in self._description["paths"].items()
-            for method, operation in methods.items()
-        }
-        self.succeeded = set()
-
-    def _validate(self, value, schema):
-        Draft202012Validator.check_schema(schema)
-        root = schema | {"components": self._description["components"]}
-        Draft202012Validator(root).validate(value)
-
-    async def __call__(
-        self, route, expect=None, *, signed=True, headers=None, check="0", **options
-    ):
-        operation, (method, path) = self.operations[route], route.split()
-        headers = dict(headers or {})
-        for scheme in operation["security"][:1] * signed:
-            headers["Authorization"] = CREDENTIALS[next(iter(scheme))]
-        if "json" in options and not expect:
-            content = operation["requestBody"]["content"]["application/json"]
-            self._validate(options["json"], content["schema"])
-        url = self._live.server.url + path[1:].format(**PATH_PARTS, id=check)
-        async with self._live.http.request(method, url, headers=headers, **options) as response:
-            body = await response.read()
-        assert response.status == expect if expect else response.status < 300, (route, body)
-        described = operation["responses"]["default" if expect else str(response.status)]
-        assert ("ETag" in response.headers) == ("ETag" in described.get("headers", {}))
-        schema = described["content"][response.content_type].get("schema")
-        assert (schema is not None) == (response.content_type == "application/json")
-        if schema is not None:
-            self._validate(body := json.loads(body), schema)
-        if not expect:
-            self.succeeded.add(route)
-        return body
-
-
-async def client_of(live):
-    return Client(live, (await live.request("GET", "api/openapi.json"))[1])
 
 
 async def test_the_server_has_the_described_routes_and_the_page_and_no_others(live):
@@ -115,6 +55,9 @@ async def test_every_route_answers_as_described(live, tmp_path):
         **LOOKS,
     )
     ask, patch = await client_of(live), live.path.read_text()
+    # These need a root helper, and have a test of their own.
+    for each in SYSTEM_ROUTES:
+        del ask.operations[f"{each.method} {re.sub(':[^}]*', '', each.path)}"]
     live.send("sacn", packets.sacn(1, [9] * 3))
     await eventually(lambda: live.bridge.receiver.universes[1].streams)
     await ask("PUT /api/patch", data=patch + "# 2\n", headers={"If-Match": "*"})
@@ -182,12 +125,13 @@ async def test_every_route_answers_as_described(live, tmp_path):
 
 async def test_every_command_has_a_route_and_a_handler_and_every_error_a_status(live):
     await live.start(chain())
+    names = (each.name for each in pkgutil.iter_modules(service.__path__, "bridge.service."))
     defined = {
         each
-        for each in vars(commands).values()
-        if isinstance(each, type)
-        and issubclass(each, Command)
-        and each.__module__ == commands.__name__
+        for name in names
+        if name.endswith("commands")
+        for each in vars(import_module(name)).values()
+        if isinstance(each, type) and issubclass(each, Command) and each.__module__ == name
         if "[" not in each.__name__
     }
     # The feed and the check of xLights' access ask for these.
