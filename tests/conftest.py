@@ -11,6 +11,7 @@ from tests.support.display import drm  # noqa: F401
 from tests.support.live import live  # noqa: F401
 from tests.support.namespaces import lan  # noqa: F401
 from tests.support.process import launch  # noqa: F401
+from tests.support.root_helper import fresh, served  # noqa: F401
 from tests.support.standin import shim, standin  # noqa: F401
 
 settings.register_profile(

@@ -46,7 +46,7 @@ class System:
     def write(self, name: str, text: str, mode: int = 0o600) -> None:
         """Replace a file whole. Only root may be able to write to its folder."""
         path = self.path(name)
-        is_own = name.startswith((KEPT_FOLDER, RUN_FOLDER))
+        is_own = name.startswith((f"{KEPT_FOLDER}/", f"{RUN_FOLDER}/"))
         path.parent.mkdir(0o700 if is_own else 0o755, parents=True, exist_ok=True)
         scratch = path.with_name(f".{path.name}.new")
         scratch.unlink(missing_ok=True)

@@ -59,6 +59,10 @@ class Host:
         text = self.read(name)
         return int(text) if text and text.isdecimal() else None
 
+    @property
+    def name(self) -> str:
+        return (self.read("/proc/sys/kernel/hostname") or "").partition(".")[0]
+
     @cached_property
     def model(self) -> str:
         return self.read("/proc/device-tree/model") or ""

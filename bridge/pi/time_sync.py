@@ -8,19 +8,22 @@ from .host import Host
 # The most seconds between the hardware clock and the system's, if one was set from the other.
 _RTC_TOLERANCE = 60
 # 1 January 2024. A hardware clock with no battery starts in 1970 or 2000, and the kernel copies it.
-_EARLIEST_TRUE_TIME = 1_704_067_200
+EARLIEST_TRUE_TIME = 1_704_067_200
+SYNCHRONISED = "/run/systemd/timesync/synchronized"
+# The root helper makes this file when the time is set from the page.
+SET_BY_HAND = "/run/pixelbridge-time-set"
 
 
 def is_clock_set(host: Host) -> bool:
-    """Tell whether the time has come from the network or a hardware clock. This may block."""
-    if host.board is None or host.path("/run/systemd/timesync/synchronized").exists():
+    """Tell whether the time came from the network, the page or a hardware clock. It may block."""
+    if host.board is None or any(host.path(name).exists() for name in (SYNCHRONISED, SET_BY_HAND)):
         return True
     return _hardware_clock_agrees(host) or _systemd_says_synchronised(host)
 
 
 def _hardware_clock_agrees(host: Host) -> bool:
     seconds = host.read_number("/sys/class/rtc/rtc0/since_epoch") or 0
-    return seconds >= _EARLIEST_TRUE_TIME and abs(seconds - time.time()) <= _RTC_TOLERANCE
+    return seconds >= EARLIEST_TRUE_TIME and abs(seconds - time.time()) <= _RTC_TOLERANCE
 
 
 def _systemd_says_synchronised(host: Host) -> bool:
