@@ -16,7 +16,7 @@ from ..patch.plan import Plan
 from ..pi.host import Host
 from ..scheduler.locks import PinLocks
 from ..setup.boot import boot_changes
-from ..verify.jumper import describe_jumper
+from ..verify.jumper import jumper_steps
 from ..verify.measure import Checkpoint, measure
 from ..verify.needs import sampler_boot_needs
 from ..verify.report import report_lines, report_path
@@ -86,9 +86,9 @@ def _print_instructions(plan: Plan, subject: ChainUnderTest) -> None:
     say(f"Testing {quoted(subject.chain.name)}.")
     if other_chains:
         say(f"For another, add --chain: {', '.join(other_chains)}.")
-    say("1. Unplug the LEDs' data wire, and anything else on SPI0.")
-    say(f"2. Join {describe_jumper(subject.gpio)} with a short jumper.")
-    say("   Stay on the header: the 5 V after a level shifter would damage the Pi.")
+    unplug, join, warning = jumper_steps(subject.gpio)
+    for line in (f"1. {unplug}", f"2. {join}", f"   {warning}"):
+        say(line)
 
 
 @contextmanager

@@ -114,6 +114,14 @@ class AddressesChanged(ChangeEvent):
 
 
 @dataclass(frozen=True)
+class SystemChanged(ChangeEvent):
+    """The bridge has been claimed, or a change of its network has begun or ended."""
+
+    is_unowned: bool
+    is_network_on_trial: bool
+
+
+@dataclass(frozen=True)
 class CheckChanged(ChangeEvent):
     """The guided check has begun on a chain, or with no `chain`, has ended."""
 

@@ -39,9 +39,11 @@ from .components.machine import MachineComponent
 from .components.outputs import OutputsComponent
 from .components.override import OverrideComponent
 from .components.patch import PatchComponent
+from .components.reachability import ReachabilityComponent
 from .components.recent import RecentEventsComponent
 from .components.remote import RemoteComponent
 from .components.sequences import SequencesComponent
+from .components.system import SystemComponent
 from .components.xlights import XlightsComponent
 from .components.xlights_computers import XlightsComputersComponent
 from .events import EventBus
@@ -114,6 +116,8 @@ class Service:
             XlightsComponent(self.store, worker, self.pipeline, host),
             XlightsComputersComponent(state),
             MachineComponent(host, self.listener, self.store, worker, boot_request),
+            SystemComponent(self.helper, host, self.pipeline, self.store),
+            ReachabilityComponent(self.pipeline, self.listener),
             LoadComponent(self.pipeline),
             self._inputs,
             RecentEventsComponent(recent_events, self.outputs, self.store),

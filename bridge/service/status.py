@@ -221,6 +221,20 @@ class MachineFields(TypedDict):
     can_reboot: bool
 
 
+class SystemStatus(TypedDict):
+    """Whether the bridge has an owner, and the time that is left to keep a change of network."""
+
+    is_unowned: bool
+    can_claim: bool
+    network_confirm_within_s: int | None
+
+
+class SystemFields(TypedDict):
+    """What the root helper knows. It is null if there is none."""
+
+    system: SystemStatus | None
+
+
 class LoadStatus(TypedDict):
     """How well the processor keeps up. `headroom` is the share of one core that is left."""
 
@@ -298,6 +312,7 @@ class Status(
     OverrideFields,
     LookFields,
     MachineFields,
+    SystemFields,
     LoadFields,
     XlightsFields,
     ComputerFields,

@@ -29,3 +29,12 @@ def pin_name(gpio: int) -> str:
 def describe_jumper(gpio: int) -> str:
     """Name the two pins that the jumper joins, as "A to B"."""
     return f"{pin_name(gpio)} to {pin_name(MISO)}"
+
+
+def jumper_steps(gpio: int) -> list[str]:
+    """Say what to do before a pin is measured."""
+    return [
+        "Unplug the LEDs' data wire, and anything else on SPI0.",
+        f"Join {describe_jumper(gpio)} with a short jumper.",
+        "Stay on the header: the 5 V after a level shifter would damage the Pi.",
+    ]

@@ -15,7 +15,7 @@ from ..base.errors import ErrorCode, UserError
 from ..base.request_errors import BadRequest, Busy
 from ..service.component import ServiceApi
 from ..service.recent_events import requester
-from .access import Access, check_access
+from .access import Access, check_access, check_first_visitor
 from .answers import HttpError, error_response
 from .bodies import SMALL_BODY, check_size
 from .budget import ReadBudget
@@ -24,7 +24,7 @@ from .connections import Connections
 from .deadline import CLOCK_HEADER, check_deadline
 from .exchange import Exchange
 from .feed import OverviewFeed, clock
-from .hosts import check_host
+from .hosts import check_host, portal_redirect
 from .page_files import page_files
 from .route import Route
 from .xlights_access import check_xlights_access
@@ -51,7 +51,7 @@ class WebApplication:
         connections: Connections,
         spool_folder: Path | None,
     ) -> None:
-        self._service, self._token, self._connections = service, token, connections
+        self._service, self.token, self._connections = service, token, connections
         self._spool_folder = spool_folder
         # The running patch's `web.hosts`.
         self.hosts: Collection[str] | None = None
@@ -96,6 +96,8 @@ class WebApplication:
     async def _answer(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         """Check the request and run its handler. Every failure becomes a JSON error."""
         route = self._routes.get(request.match_info.handler)
+        if (redirect := portal_redirect(request, self.hosts)) is not None:
+            return redirect
         try:
             check_host(request.headers.get("Host"), self.hosts)
             return await self._run_if_allowed(request, handler, route)
@@ -116,11 +118,13 @@ class WebApplication:
         usual = Access.PUBLIC if request.method in _READ_METHODS else Access.TOKEN
         access = route.access if route else usual
         if access is Access.XLIGHTS:
-            await check_xlights_access(request, self._token, self._service, self.hosts)
+            await check_xlights_access(request, self.token, self._service, self.hosts)
+        elif access is Access.FIRST_VISITOR:
+            check_first_visitor(request, self.hosts)
         else:
-            check_access(request, access, self._token)
+            check_access(request, access, self.token)
         self._check_connection(request)
-        if access is Access.PUBLIC:
+        if access in (Access.PUBLIC, Access.FIRST_VISITOR):
             check_size(request.content_length or 0, SMALL_BODY)
             return await handler(request)
         try:
@@ -141,7 +145,8 @@ class WebApplication:
                 self._cache,
                 self._budget,
                 self._feed,
-                self._token or "",
+                self.token or "",
+                self._set_token,
             )
             if (cached := route.reply.from_cache(exchange)) is not None:
                 return cached
@@ -154,6 +159,11 @@ class WebApplication:
             requester.set(request.remote)
             result = route.command and await self._service.execute(route.command.parse(fields))
             return await route.reply.respond(exchange, result)
+
+    def _set_token(self, token: str) -> None:
+        self.token = token
+        self._cache.clear()
+        self._feed.note_change()
 
     def _check_connection(self, request: web.Request) -> None:
         if not self._connections.is_current(request.transport):

@@ -1,5 +1,6 @@
 """One request, with what its inputs and its reply need of the server."""
 
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import NamedTuple
@@ -24,3 +25,4 @@ class Exchange(NamedTuple):
     feed: OverviewFeed
     # Empty if control is off.
     token: str
+    set_token: Callable[[str], None]

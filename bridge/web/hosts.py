@@ -10,9 +10,14 @@ import socket
 from collections.abc import Collection
 from ipaddress import ip_address
 
+from aiohttp import web
+
 from ..base.errors import ErrorCode, quoted
+from ..helper.network_settings import HOTSPOT
 from .answers import HttpError
 
+# A bridge that has no owner yet also has this name, since nobody knows its own.
+NAME_WHILE_UNOWNED = "pixelbridge.local"
 # The domains in which mDNS and home routers list a machine. Nobody can register a name in them.
 _LOCAL_DOMAINS = ("local", "lan", "home", "home.arpa", "internal", "localdomain")
 # The name in the page's own mDNS announcement.
@@ -27,13 +32,35 @@ def check_host(header: str | None, listed: Collection[str] | None) -> None:
     """
     if listed is None or not header:
         return
-    name = re.sub(r":[0-9]*$", "", header).lower().removesuffix(".")
-    if not (name in listed or _is_address(name) or _is_own_name(name)):
+    name = _name_in(header)
+    if not _is_known(name, listed):
         raise HttpError(
             ErrorCode.FORBIDDEN,
             f"This bridge does not answer to the name {quoted(name)}. Open it by its IP address, "
             "or add the name to web.hosts in the patch.",
         )
+
+
+def local_address(request: web.Request) -> str:
+    """Return the bridge's own address that a request came to."""
+    return str(request.get_extra_info("sockname", [""])[0]).removeprefix("::ffff:")
+
+
+def portal_redirect(request: web.Request, listed: Collection[str] | None) -> web.Response | None:
+    """Answer a phone on the hotspot that asks for another site, to see if it has the internet."""
+    if request.method != "GET" or local_address(request) != str(HOTSPOT.ip):
+        return None
+    if _is_known(_name_in(request.host), listed or ()):
+        return None
+    return web.Response(status=302, headers={"Location": f"http://{HOTSPOT.ip}/hotspot.html"})
+
+
+def _name_in(header: str) -> str:
+    return re.sub(r":[0-9]*$", "", header).lower().removesuffix(".")
+
+
+def _is_known(name: str, listed: Collection[str]) -> bool:
+    return name in listed or _is_address(name) or _is_own_name(name)
 
 
 def _is_address(name: str) -> bool:
@@ -50,4 +77,6 @@ def _is_own_name(name: str) -> bool:
     domains = "|".join(map(re.escape, _LOCAL_DOMAINS))
     # Avahi adds a number when two machines have the same name.
     own = rf"{short_name}(\.({domains}))?|{short_name}-[0-9]+\.local|{_ANNOUNCED}"
-    return name in ("localhost", full_name) or re.fullmatch(own, name) is not None
+    return (
+        name in ("localhost", NAME_WHILE_UNOWNED, full_name) or re.fullmatch(own, name) is not None
+    )

@@ -17,6 +17,7 @@ _PATTERN_IN_PATH = re.compile(r"\{(\w+):(?:[^{}]|\{[^{}]*\})*\}")
 _ETAG = {"description": "The version, to send back as If-Match.", "schema": {"type": "string"}}
 _SECURITY: dict[Access, list[Json]] = {
     Access.PUBLIC: [],
+    Access.FIRST_VISITOR: [],
     Access.TOKEN: [{"token": []}],
     Access.LIGHTS: [{"token": []}, {"lights": []}],
     Access.XLIGHTS: [{"xlights": []}],

@@ -11,7 +11,7 @@ from aiohttp.http_exceptions import HttpProcessingError
 
 from ..patch.load import idle_plan
 from ..service.component import Component, PatchChange, ServiceApi, StatusPart
-from ..service.events import AddressesChanged, ChangeEvent
+from ..service.events import AddressesChanged, ChangeEvent, SystemChanged
 from ..service.status import WebFields
 from .announce import Announcement, announce
 from .api import ROUTES
@@ -20,6 +20,7 @@ from .connections import Connections
 from .listeners import WebListeners
 
 _RETRY = 2.0
+_AVAHI = Path("/run/avahi-daemon/socket")
 
 
 def _is_not_a_clients_fault(record: logging.LogRecord) -> bool:
@@ -35,7 +36,6 @@ class WebServer(Component):
 
     def __init__(self, service: ServiceApi, token: str | None, spool_folder: Path | None) -> None:
         """Large request bodies wait in `spool_folder`, or else in the system's temporary folder."""
-        self._has_token = bool(token)
         self._connections = Connections(self._new_handler)
         self._application = WebApplication(service, token, self._connections, spool_folder)
         self._runner = web.AppRunner(
@@ -48,6 +48,7 @@ class WebServer(Component):
         self._listeners = WebListeners(self._connections.protocol)
         self._plan = self._next_plan = idle_plan()
         self._addresses: tuple[str, ...] = ()
+        self._system: SystemChanged | None = None
         self._needs_update = asyncio.Event()
         self._announced: Announcement | None = None
         self._announcer: asyncio.Task[None] | None = None
@@ -97,7 +98,7 @@ class WebServer(Component):
         self._listeners.abort()
 
     def status(self, now: float) -> StatusPart:
-        fields: WebFields = {"control": self._has_token}
+        fields: WebFields = {"control": bool(self._application.token)}
         return StatusPart(fields, [str(fault) for fault in self._listeners.faults.values()])
 
     async def close(self) -> None:
@@ -114,6 +115,9 @@ class WebServer(Component):
     def _on_event(self, event: ChangeEvent) -> None:
         if isinstance(event, AddressesChanged):
             self._addresses = event.addresses
+            self._needs_update.set()
+        elif isinstance(event, SystemChanged):
+            self._system = event
             self._needs_update.set()
 
     async def _keep_updated(self) -> None:
@@ -132,7 +136,13 @@ class WebServer(Component):
             return None
         bound_address, port = place
         addresses = tuple(each for each in self._addresses if bound_address in ("0.0.0.0", each))
-        return Announcement(self._plan.name, port, addresses) if addresses else None
+        if not addresses:
+            return None
+        # Two programs that answered for one name would each take the other for a rival.
+        owns_name = self._system is not None and not _AVAHI.exists()
+        host_name = socket.gethostname().partition(".")[0] if owns_name else None
+        is_unowned = self._system is not None and self._system.is_unowned
+        return Announcement(self._plan.name, port, addresses, host_name, is_unowned)
 
     async def _announce(self, announcement: Announcement | None) -> None:
         if announcement == self._announced:

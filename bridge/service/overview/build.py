@@ -36,6 +36,7 @@ def overview(status: Status) -> Overview:
         "patch_file": status["patch_file"],
         "confirm_within_s": status["confirm_within_s"],
         "can_reboot": status["can_reboot"],
+        "system": status["system"],
         "master_level": status["master_level"],
         "playback": status["playback"],
         "recording": status["recording"],

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 from ...editing.agreement import PatchFileStatus
 from ...sequences.status import SequencesStatus
 from ..recent_events import RecentEvent, Tone
+from ..status import SystemStatus
 
 
 class Label(TypedDict):
@@ -120,3 +121,4 @@ class Overview(SequencesStatus):
     patch_file: PatchFileStatus
     confirm_within_s: int | None
     can_reboot: bool
+    system: SystemStatus | None
