@@ -7,6 +7,7 @@ import { startFeed } from "./core/feed.js";
 import { isStale, setState, state, subscribe } from "./core/store.js";
 import { takeToken } from "./core/token.js";
 import { isPressed, watchTouches } from "./core/touch.js";
+import { claimView } from "./views/claim.js";
 import { lightsView } from "./views/lights.js";
 import { liveView } from "./views/live.js";
 import { sequencesView } from "./views/sequences.js";
@@ -48,7 +49,8 @@ function drawPage() {
   }
   const named = Object.hasOwn(VIEWS, state.route[0]) ? state.route[0] : firstView;
   const name = state.isLightsOnly ? "lights" : named ?? "live";
-  const content = overview ? VIEWS[name](overview) : el("p.empty", null, "Looking for the bridge…");
+  const content = !overview ? el("p.empty", null, "Looking for the bridge…")
+    : overview.system?.is_unowned && !overview.control ? claimView(overview.system) : VIEWS[name](overview);
   document.body.classList.toggle("stale", isStale());
   draw(app, shell(name, content, setup && typeof setup === "object" ? setup.saveBar(name === "setup") : null));
   drawDialogs();

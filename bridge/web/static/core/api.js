@@ -103,18 +103,20 @@ function noAnswer(method) {
  * @param {string} path
  * @param {File} file
  * @param {(fraction: number, cancel: () => void) => void} onProgress
+ * @param {Record<string, string>} [headers]
  * @returns {Promise<void>}
  */
-export function upload(path, file, onProgress) {
+export function upload(path, file, onProgress, headers = {}) {
   const request = new XMLHttpRequest();
   const cancel = () => request.abort();
   return new Promise((resolve, reject) => {
     request.open("PUT", path);
     request.responseType = "json";
     request.setRequestHeader("Authorization", authorization(state.token));
+    for (const [name, value] of Object.entries(headers)) request.setRequestHeader(name, value);
     request.upload.onprogress = event => onProgress(event.loaded / (event.total || 1), cancel);
     request.onload = () => request.status < 300 ? resolve() : reject(new RequestError(request.status, request.response ?? {}));
-    request.onerror = () => reject(new RequestError(0, { error: "The upload broke off. Check the list, and try again." }));
+    request.onerror = () => reject(new RequestError(0, { error: "The upload broke off. Check whether it arrived, and try again." }));
     request.onabort = () => reject(new Error("The upload was cancelled."));
     onProgress(0, cancel);
     request.send(file);

@@ -31,6 +31,14 @@ export function keepToken(token) {
 }
 
 /**
+ * Returns the link that opens this page at another host, with the token.
+ * @param {string} host
+ */
+export function linkTo(host) {
+  return `http://${host}${location.port && `:${location.port}`}/#token=${encodeURIComponent(state.token)}`;
+}
+
+/**
  * Returns what a token allows, or null if the bridge refuses it.
  * @param {string} token
  * @returns {Promise<string | null>}
@@ -102,8 +110,8 @@ function tokenForm(wasRefused, close) {
   };
   return el("form.stack", { onsubmit },
     wasRefused && el("p.warn", null, "The bridge refused the token that this browser had, so it is forgotten."),
-    el("p", null, "To change anything, scan the QR code that the installer printed, or paste its link or token here."),
-    el("p.quiet", null, "To print them again, run this on the Pi: ", el("code", null, "sudo pixelbridge link")),
+    el("p", null, "To change anything, paste this bridge's link or token here. A browser that has it shows it under Set up, Owner's link."),
+    el("p.quiet", null, "If it is lost, put an empty file named ", el("code", null, "pixelbridge-token.txt"), " on the card, and start the Pi again."),
     el("label.field", null, el("span", null, "Token"),
       el("input", { name: "token", type: "password", required: true, autocomplete: "current-password", autofocus: true })),
     el("div.buttons", null,

@@ -6,7 +6,7 @@ import { actionButton, card } from "../core/controls.js";
 import { confirmed } from "../core/dialogs.js";
 import { el } from "../core/dom.js";
 import { setState, state } from "../core/store.js";
-import { keepToken } from "../core/token.js";
+import { keepToken, linkTo } from "../core/token.js";
 
 // A QR code needs this many light squares around it.
 const QR_MARGIN = 4;
@@ -31,6 +31,7 @@ export function shareScreen() {
       ],
       el("p.quiet", null, "On the owner's phone, open it and choose Add to Home Screen in the browser's menu.")),
     card("This browser", el("p", null, "It keeps the full token. Lock it before you lend this device."),
+      el("details", null, el("summary", null, "Show the link with the full token"), el("p", null, el("code", null, linkTo(location.hostname)))),
       actionButton("Lock this browser", lock, { class: "danger" })),
   ];
 }

@@ -12,11 +12,14 @@ import { bridgeScreen, inputsScreen } from "./bridge.js";
 import { chainScreen } from "./chain.js";
 import { chainsScreen } from "./chains.js";
 import { editing, followFile, forgetFile, isBusy, isDirty, load, problemsUnder, valueAt } from "./draft.js";
+import { maintenanceScreen } from "./maintenance.js";
 import { looksScreen, suppliesScreen, zonesScreen } from "./named-items.js";
+import { networkScreen } from "./network.js";
 import { scheduleScreen, startUpScreen } from "./schedule.js";
 import { shareScreen } from "./share.js";
 import { showScreen } from "./show.js";
 import { textScreen } from "./text.js";
+import { updateScreen } from "./update.js";
 import { versionsScreen } from "./versions.js";
 import { xlightsScreen } from "./xlights.js";
 
@@ -48,6 +51,9 @@ const SCREENS = {
   share: { group: "Bridge", title: "Owner's link", draw: shareScreen },
   text: { group: "Bridge", title: "Edit as text", draw: textScreen },
   versions: { group: "Bridge", title: "Versions", draw: versionsScreen },
+  network: { group: "The Pi", title: "Network and time", draw: networkScreen },
+  update: { group: "The Pi", title: "Update", draw: updateScreen },
+  maintenance: { group: "The Pi", title: "Maintenance", draw: maintenanceScreen },
 };
 
 export function setupView() {

@@ -38,6 +38,10 @@ export async function askToReboot(title = "Apply and reboot?") {
   ]);
   if (!goesOn) return CANCELLED;
   await send("POST", "api/boot", { headers: { "If-Match": saved.headers.get("ETag") ?? "" }, seconds: 60 });
+  return watchReboot();
+}
+
+export function watchReboot() {
   setState({ reboot: { askedAt: Date.now(), uptime: state.update?.overview.uptime_s ?? 0 } });
   return null;
 }
@@ -51,5 +55,5 @@ subscribe(() => {
   if (!hasRestarted && waited < PATIENCE_MS) return;
   setState({ reboot: null });
   if (hasRestarted) tell("The Pi has rebooted.");
-  else tell("The Pi did not reboot. Its boot files may be read-only: 'journalctl -u pixelbridge-boot' says why.", "bad");
+  else tell("The Pi did not reboot. Its boot files may be read-only. The support file, under Set up, Maintenance, says why.", "bad");
 });

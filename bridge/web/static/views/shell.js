@@ -89,11 +89,15 @@ function contactRow() {
  * @param {Api["Overview"]} overview
  * @param {string} view
  */
-function activityRows({ confirm_within_s: confirmWithin, overrides, playback, recording }, view) {
+function activityRows({ confirm_within_s: confirmWithin, overrides, playback, recording, system }, view) {
   const { upload } = state;
+  const networkWithin = system?.network_confirm_within_s ?? null;
   return [
     confirmWithin !== null && dockRow("trial", "warn", `The page has moved. That is undone in ${confirmWithin} s.`,
       actionButton("Keep it", () => send("POST", "api/patch/confirm").then(() => "The change is saved."))),
+    networkWithin !== null && dockRow("network", "warn", `New network settings. They are undone in ${networkWithin} s.`,
+      actionButton("Undo", () => send("POST", "api/network/undo", { seconds: 30 })),
+      actionButton("Keep it", () => send("POST", "api/network/confirm", { seconds: 30 }).then(() => "The network settings are saved."))),
     upload && dockRow("upload", "plain",
       [el("p.clipped", null, `Uploading ${upload.name}`), el("progress", { value: upload.fraction, "aria-label": "Upload" })],
       plainButton("Cancel", upload.cancel)),

@@ -1,0 +1,43 @@
+// The first visit to a bridge that has no owner.
+
+import { act, tellError } from "../core/actions.js";
+import { ask, send } from "../core/api.js";
+import { card, plainButton } from "../core/controls.js";
+import { openDialog } from "../core/dialogs.js";
+import { el } from "../core/dom.js";
+import { keepToken, linkTo } from "../core/token.js";
+
+/** @typedef {import("../core/store.js").Api} Api */
+
+/** @param {Api["SystemStatus"]} system */
+export function claimView({ can_claim: canClaim }) {
+  const onclick = (/** @type {Event & {currentTarget: HTMLElement}} */ event) => act(event.currentTarget, claim);
+  return card("This bridge has no owner yet", canClaim
+    ? [
+      el("p", null, "Claim it to set it up. This browser gets its token, and nobody else can then change anything."),
+      el("button.primary", { type: "button", onclick }, "Claim this bridge"),
+    ]
+    : el("p", null, "It can be claimed only in the first 15 minutes after it starts. Switch it off and on, and come back."));
+}
+
+export function setClockFromDevice() {
+  const json = { time: Date.now() / 1000, zone: Intl.DateTimeFormat().resolvedOptions().timeZone };
+  return send("PUT", "api/clock", { json, seconds: 30 });
+}
+
+async function claim() {
+  /** @type {Api["Claimed"]} */
+  const { token, name } = await ask("POST", "api/claim", { json: {}, headers: { "Content-Type": "application/json" }, seconds: 30 });
+  keepToken(token);
+  await setClockFromDevice().catch(tellError);
+  const link = linkTo(`${name}.local`);
+  await openDialog("The bridge is yours", close => [
+    el("p", null, "This link opens it from any device, with its token. Keep it somewhere safe."),
+    el("p", null, el("code", { id: "own-link" }, link)),
+    el("p.quiet", null, "If you lose it, a file on the card resets the token."),
+    el("div.buttons", null, plainButton("Set it up", () => close(), { class: "primary" })),
+  ]);
+  // Only a bridge with no owner answers to this name.
+  if (location.hostname === "pixelbridge.local") location.href = link;
+  else location.hash = "setup/chains";
+}
