@@ -20,6 +20,7 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from ..base.errors import Fault, FaultError, listed
+from ..base.fixes import KERNEL_LOG
 from ..base.values import GPIO, File, whole_number, word
 from ..leds.chips import Chip
 from ..pi import pinctrl
@@ -221,7 +222,7 @@ class DpiOutput(Output):
             # A crash may have left some pins routed to the port.
             pinctrl.hold_low(host, pinctrl.routed_to_dpi(host))
         if not card.connect(None if self._stand_in else DPI_CONNECTOR):
-            raise FaultError(f"{device} has no display to drive", "see what 'sudo dmesg' says")
+            raise FaultError(f"{device} has no display to drive", KERNEL_LOG)
         low = card.new_buffer(self.mode)
         self._buffers = [card.new_buffer(self.mode) for _ in range(_BUFFER_COUNT)]
         self._picture = self.new_picture()
@@ -229,7 +230,9 @@ class DpiOutput(Output):
         try:
             self._scanned_at = card.flip(low)
         except TimeoutError:
-            fix = "try again, or reboot; 'pixelbridge check' says if a chain is too long"
+            fix = (
+                "try again, or reboot; Set up, or 'pixelbridge check', says if a chain is too long"
+            )
             raise FaultError("the display does not start scanning", fix) from None
         if not self._stand_in:
             self._check_rate(low)
@@ -272,7 +275,7 @@ class DpiOutput(Output):
         else:
             self._scanned_at = self._flip_to_next_buffer()
             if self._scanned_at < earliest:
-                raise FaultError("the display flips without scanning", "see what 'sudo dmesg' says")
+                raise FaultError("the display flips without scanning", KERNEL_LOG)
         self._enable.end_write()
         return self._scanned_at
 

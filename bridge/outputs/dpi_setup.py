@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from ..base.errors import Fault, spans
+from ..base.fixes import APPLY_BOOT, KERNEL_LOG
 from ..pi import bootfiles, pinctrl
 from ..pi.host import Host
 from ..pi.pins import pin_conflicts
@@ -16,7 +17,7 @@ NO_CONSOLE = "drm_kms_helper.fbdev_emulation=0"
 DESKTOP_FIX = (
     "use Raspberry Pi OS Lite, or run 'sudo systemctl set-default multi-user.target' and reboot"
 )
-_APPLY_FIX = "run 'sudo pixelbridge boot-config --apply' on the patch, then reboot"
+_APPLY_FIX = f"{APPLY_BOOT} on the patch, then reboot"
 _RGB888 = 0x100A
 _SERIAL_CONSOLES = r"console=(serial0|ttyAMA0|ttyS0)(,.*)?"
 
@@ -56,7 +57,7 @@ def port_faults(host: Host, pins: Collection[int]) -> Iterator[Fault]:
     if int.from_bytes(host.read_bytes(f"{pinctrl.DPI_PANEL}/bus-format")) != _RGB888:
         yield Fault(f"the {OVERLAY} overlay is not loaded", _overlay_fix(host), unsafe=True)
     elif card is None:
-        fix = f"check that config.txt has 'dtoverlay={KMS}'; if it has, 'sudo dmesg' says why"
+        fix = f"check that config.txt has 'dtoverlay={KMS}'; if it has, {KERNEL_LOG}"
         yield Fault("the kernel has made no DPI display", fix, unsafe=True)
     else:
         missing = [Fault(f"{card} does not exist", "reboot")]

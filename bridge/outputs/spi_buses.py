@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 
 from ..base.errors import Fault
+from ..base.fixes import KERNEL_LOG
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
 from ..pi.host import Host
@@ -93,5 +94,5 @@ def why_missing(host: Host, bus: int, select: int = 0) -> Iterator[Fault]:
         fix = "remove 'dtparam=i2c_arm=on' from config.txt, then reboot; or use another bus"
         yield Fault(f"{problem}: I2C has GPIO 2 and 3", fix)
     else:
-        fix = "reboot; if it is still missing, 'sudo dmesg | grep -i spi' says why"
+        fix = f"reboot; if it is still missing, {KERNEL_LOG}"
         yield Fault(f"{problem}, though config.txt turns its bus on", fix)

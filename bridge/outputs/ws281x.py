@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import Fault, FaultError
+from ..base.fixes import RUN_DOCTOR
 from ..base.values import GPIO, whole_number, word
 from ..pi import bootfiles
 from ..pi.boards import BOARDS, Board
@@ -38,7 +39,10 @@ _WORD_BYTES = (2, 1, 0, 3)
 _MAX_WORDS = {"PWM": 2728, "PCM": 5459}
 _BLACKLIST = "modprobe.blacklist=snd_bcm2835"
 
-_ROOT_FIX = "run as root (for the service, run scripts/install again), or use the spi driver"
+_ROOT_FIX = (
+    "use the spi driver, or run as root: for the service, put a file named "
+    "pixelbridge-allow-ws281x on the card and reboot, or run scripts/install again"
+)
 # The problem and the fix for each of the library's return codes.
 _ERRORS = {
     -2: ("is out of DMA memory", "shorten the chain, or raise gpu_mem in config.txt"),
@@ -240,5 +244,5 @@ def _word_count(size: int) -> int:
 
 
 def _library_error(code: int) -> FaultError:
-    problem, fix = _ERRORS.get(code, ("failed", "run 'pixelbridge doctor' with this patch"))
+    problem, fix = _ERRORS.get(code, ("failed", RUN_DOCTOR))
     return FaultError(f"rpi_ws281x {problem} (error {code})", fix)

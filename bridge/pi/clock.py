@@ -27,7 +27,7 @@ def core_clock_faults(host: Host) -> Iterator[Fault]:
     if (clock := host.core_clock) is None:
         yield Fault(
             f"the firmware cannot be asked through {MAILBOX} whether the core clock is pinned",
-            "use sudo; for the service, run 'sudo systemctl restart pixelbridge-clock', "
+            "use sudo; for the service, reboot, or run 'sudo systemctl restart pixelbridge-clock', "
             "then reload the patch",
             unsafe=True,
         )

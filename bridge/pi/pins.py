@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from ..base.errors import Fault
+from ..base.fixes import APPLY_BOOT
 from . import bootfiles
 from .host import Host
 from .tree import Node
@@ -17,7 +18,7 @@ _KINDS = {
         "turn the serial console and port off in raspi-config, and remove any uart overlay",
     ),
     "spi": ("SPI", "remove 'dtparam=spi=on' or that bus's overlay from config.txt"),
-    "ws2812": ("a pio chain", "run 'sudo pixelbridge boot-config --apply' on the patch"),
+    "ws2812": ("a pio chain", f"{APPLY_BOOT} on the patch"),
 }
 _SPI0_SECOND_SELECT_PIN = 7
 

@@ -38,6 +38,7 @@ from operator import attrgetter
 from universes.terms import NEVER
 
 from ..base.errors import Fault, FaultError, listed
+from ..base.fixes import RUN_DOCTOR
 from ..outputs.base import NothingSent, Output
 from ..pi.host import Host
 from ..pipeline.frame import Frame
@@ -48,7 +49,6 @@ HUNG_AFTER = 2.0
 FIRST_RETRY, LONGEST_RETRY = 0.25, 8.0
 MAX_ABANDONED = 3
 _WIRE = attrgetter("wire")
-_DOCTOR = "run 'pixelbridge doctor' with this patch"
 
 log = logging.getLogger(__name__)
 
@@ -361,7 +361,7 @@ class Writer:
             self._set_fault(error.fault)
         else:
             cause = getattr(error, "strerror", None) or repr(error)
-            self._set_fault(Fault(f"{self.output.title} failed: {cause}", _DOCTOR))
+            self._set_fault(Fault(f"{self.output.title} failed: {cause}", RUN_DOCTOR))
 
     def _set_fault(self, fault: Fault) -> None:
         """Record a fault.

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.errors import Fault
+from ..base.fixes import RUN_DOCTOR
 from .capture import PAUSE_US
 from .totals import ROUNDING, CaptureTotals, PulseTally
 
@@ -77,7 +78,7 @@ def _no_data_fault(totals: CaptureTotals, jumper_pins: str) -> Fault | None:
         level = "high" if totals.longest_high > totals.longest_low else "low"
         return Fault(
             f"no signal: MISO stayed {level}",
-            f"{rejoin}; if they are joined, the pin is sending nothing: run 'pixelbridge doctor'",
+            f"{rejoin}; if they are joined, the pin is sending nothing: {RUN_DOCTOR}",
         )
     bits = totals.tallies["bit"].count
     enough = bits >= _BITS_PER_PIXEL - 1
@@ -139,7 +140,7 @@ def _check_rate(result: VerifyResult, totals: CaptureTotals) -> None:
         fault = Fault(
             f"the signal is {'slow' if bit > designed else 'fast'}: a bit takes {_ns(bit)} ns, "
             f"and the driver counts on {_ns(designed)}",
-            "keep the LEDs unplugged, and run 'pixelbridge doctor' to check the clocks",
+            f"keep the LEDs unplugged, and to check the clocks, {RUN_DOCTOR}",
         )
     wanted = f"{1000 / designed:.0f} kbit/s, within {RATE_TOLERANCE:.0%}"
     result.record("rate", f"{1000 / bit:.0f} kbit/s", wanted, fault)
@@ -170,8 +171,8 @@ def _check_bytes(result: VerifyResult, totals: CaptureTotals, jumper_pins: str) 
         if not totals.tallies["T1H"].count:
             fault = Fault(
                 "every bit read as zero",
-                f"check that the jumper joins {jumper_pins}, and not another chain's pin; then run "
-                "'pixelbridge doctor'",
+                f"check that the jumper joins {jumper_pins}, and not another chain's pin; then "
+                + RUN_DOCTOR,
             )
     elif not (comparison.first_bytes and comparison.saw_end and totals.tallies["T1L"].count):
         measured = f"{seen} of {size} seen"

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from ..base.errors import Fault
+from ..base.fixes import RUN_DOCTOR
 from ..outputs.spi import SpiOutput
 from ..outputs.spi_coding import MAX_TRANSFER, Encoder
 from ..pi.host import Host
@@ -169,7 +170,7 @@ def _check_clock(byte_us: float, step: float) -> VerifyResult:
         fault = Fault(
             f"SPI0 takes {ratio:.2f} times as long as it should: its clock is {cause}. "
             "No frame was sent, since at a wrong clock even black can read as white",
-            "keep the LEDs unplugged, and run 'pixelbridge doctor' to check the clocks",
+            f"keep the LEDs unplugged, and to check the clocks, {RUN_DOCTOR}",
         )
     wanted = f"{step * 1000:.1f} ns, within {RATE_TOLERANCE:.0%}"
     result.record("clock", f"{byte_us * 125:.1f} ns", wanted, fault)

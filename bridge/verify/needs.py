@@ -42,7 +42,8 @@ def refuse_shared_pins(plan: Plan, board: Board | None) -> None:
         raise UsageError(
             f"{listed(uses)}, which the sampling bus, SPI0, needs. Fix: unplug those LEDs, and "
             "copy the patch with no chain on GPIO 8 to 11. Run 'sudo pixelbridge boot-config "
-            "--apply --verify' on the copy, reboot, and verify the copy"
+            "--apply --verify' on the copy, reboot, and verify the copy. On the page, remove those "
+            "chains for now, and restore the version afterwards"
         )
 
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from typing import Self
 
 from ..base.errors import FaultError, UserError
+from ..base.fixes import RUN_DOCTOR
 from ..outputs.base import Output
 from ..pi.host import Host
 
 # How long a call may overrun before the device counts as hung, in seconds.
 HUNG_AFTER = 5.0
-_DOCTOR = "run 'pixelbridge doctor' with this patch"
 
 
 class Repeater:
@@ -59,7 +59,7 @@ class Repeater:
     def _failure(self) -> Exception | None:
         title = self._output.title
         if isinstance(self._error, OSError):
-            return FaultError(f"{title} failed ({self._error.strerror})", _DOCTOR)
+            return FaultError(f"{title} failed ({self._error.strerror})", RUN_DOCTOR)
         if self._thread.is_alive() and time.monotonic() > self._progress_at + self._timeout:
             return FaultError(f"{title} hangs", "see what 'dmesg' says, and reboot")
         return self._error
