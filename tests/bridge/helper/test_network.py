@@ -200,3 +200,39 @@ def test_no_name_or_password_adds_to_a_profile(ssid, password):
 
     with suppress(UserError):
         assert shape(f"x{ssid}", password) == shape("plain", "password")
+
+
+def imagers_profile(kind, ssid="104;"):
+    profile = configparser.ConfigParser()
+    sections = {"connection": {"id": "preconfigured", "type": kind}, "ipv4": {"method": "auto"}}
+    profile.read_dict(sections | {"wifi": {"ssid": ssid}})
+    return profile
+
+
+def test_the_old_networks_address_confirms_nothing(fresh):
+    fresh.wifi = {"h": "192.168.1.7/24", "new": "192.168.1.7/24"}
+    fresh.ask("try_network", wifi_ssid="new")
+    fresh.wait(2)
+    with pytest.raises(UserError, match="still being made"):
+        fresh.ask("confirm_network", local_address="192.168.1.7")
+    fresh.wait(3)
+    # As after a wrong password, when NetworkManager falls back on another profile.
+    fresh.active["wlan0"] = imagers_profile("wifi")
+    with pytest.raises(UserError, match="does not show"):
+        fresh.ask("confirm_network", local_address="192.168.1.7")
+
+
+def test_an_early_undo_brings_the_hotspot_back_at_once(fresh):
+    fresh.wait(65)
+    try_out(fresh, wifi_ssid="mistyped")
+    fresh.ask("undo_network")
+    fresh.wait(3)
+    assert HOTSPOT in fresh.addresses()
+
+
+def test_the_cable_is_taken_from_a_profile_that_got_there_first(fresh, monkeypatch):
+    fresh.active["eth0"] = fresh._loaded["preconfigured"] = imagers_profile("ethernet")
+    monkeypatch.setattr(fresh, "_reload", lambda: None)
+    fresh.helper = RootHelper(fresh)
+    fresh.wait(1)
+    assert fresh.addresses() == ALWAYS
