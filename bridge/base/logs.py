@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from contextlib import suppress
 from queue import Full, Queue
 
@@ -14,6 +14,9 @@ from .ratelimit import RateLimit
 
 _SYSLOG_LEVELS = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4}
 _BACKLOG = 1000
+_MOST_RECENT, _LONGEST_RECENT = 200, 500
+
+_recent = deque[str](maxlen=_MOST_RECENT)
 
 
 class Handler(logging.Handler):
@@ -41,6 +44,8 @@ class Handler(logging.Handler):
         lines = [message]
         if record.exc_info:
             lines += logging.Formatter().formatException(record.exc_info).splitlines()
+        lead = f"{time.strftime('%Y-%m-%d %H:%M:%S')} {record.levelname.lower()}: "
+        _recent.extend([lead + printable(line)[:_LONGEST_RECENT] for line in lines])
         if self._journal:
             prefix = f"<{_SYSLOG_LEVELS.get(record.levelno, 6)}>"
         else:
@@ -60,6 +65,11 @@ class Handler(logging.Handler):
             with suppress(OSError):
                 os.write(sys.stderr.fileno(), line.encode(errors="replace"))
             self._lines.task_done()
+
+
+def recent_lines() -> str:
+    """Return the last lines that this process has logged."""
+    return "".join(f"{line}\n" for line in _recent.copy())
 
 
 def configure(level: int = logging.INFO) -> None:

@@ -28,6 +28,8 @@ class StateFolder:
         self.lit = self.path / "lit"
         self.operator = self.path / "operator"
         self.master_file = self.path / "master"
+        # One secret a file. They stay out of backups and support files.
+        self.secrets = self.path / "secrets"
 
     def holds(self, file: str | Path) -> bool:
         """Tell whether a file is anywhere under the folder, once links are followed."""
@@ -43,6 +45,7 @@ class StateFolder:
             self.lit,
             self.operator,
             self.master_file,
+            self.secrets,
         )
         is_reserved = path.name.startswith(".") or path.name in [own.name for own in reserved]
         return path.parent == _real(self.path) and not is_reserved

@@ -2,9 +2,12 @@
 
 import json
 import os
+import re
 import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from http.client import HTTPException
+from http.client import HTTPConnection, HTTPException, HTTPResponse
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,6 +16,20 @@ from ..base.files import INSTALLED_TOKEN
 from ..control.client import LONGEST_ANSWER
 
 DEFAULT_URL = "http://127.0.0.1:8080/"
+_CHUNK = 256 << 10
+
+
+class _PatientConnection(HTTPConnection):
+    """Reads the answer even if the bridge hung up on the body, since the answer says why."""
+
+    def request(self, *arguments: Any, **options: Any) -> None:
+        with suppress(BrokenPipeError, ConnectionResetError):
+            super().request(*arguments, **options)
+
+
+class _PatientHandler(urllib.request.HTTPHandler):
+    def http_open(self, req: urllib.request.Request) -> HTTPResponse:
+        return self.do_open(_PatientConnection, req)
 
 
 @dataclass(frozen=True)
@@ -21,6 +38,8 @@ class Api:
 
     url: str | None = None
     token_file: Path | None = None
+    # Replaces the URL's port.
+    port: int | None = None
 
     def get(self, path: str) -> Any:
         """Send a GET request without the token, and return the JSON answer."""
@@ -36,23 +55,41 @@ class Api:
             urllib.request.Request(self._address(path), data, headers, method=method), 120
         )
 
+    def download(self, path: str) -> Iterator[bytes]:
+        """Yield a file that needs the token, in chunks. Raise an error if it is cut short."""
+        headers = {"Authorization": f"Bearer {self._token()}"}
+        request = urllib.request.Request(self._address(path), headers=headers)
+        with self._answer(request, 120) as answer:
+            try:
+                while chunk := answer.read(_CHUNK):
+                    yield chunk
+            except (OSError, HTTPException):
+                raise UserError("the download broke off, and was not kept; try again") from None
+
     def _address(self, path: str) -> str:
         url = self.url or DEFAULT_URL
         page = url if url.startswith(("http://", "https://")) else f"http://{url}"
+        if self.port is not None:
+            page = re.sub(r"(//(?:\[.*?\]|[^/:#]*))(:[0-9]*)?", rf"\1:{self.port}", page, count=1)
         return f"{page.partition('#')[0].rstrip('/')}/{path}"
 
     def _open(self, request: urllib.request.Request, timeout: float) -> Any:
+        with self._answer(request, timeout) as answer:
+            return json.loads(answer.read(LONGEST_ANSWER))
+
+    @contextmanager
+    def _answer(self, request: urllib.request.Request, timeout: float) -> Iterator[HTTPResponse]:
+        """Give a successful answer to read. Any failure becomes a `UserError`."""
         opener = urllib.request.OpenerDirector()
         # No proxy, and no redirect that could carry the token elsewhere.
-        for handler in (urllib.request.HTTPHandler(), urllib.request.HTTPSHandler()):
+        for handler in (_PatientHandler(), urllib.request.HTTPSHandler()):
             opener.add_handler(handler)
         try:
             with opener.open(request, timeout=timeout) as answer:
-                fields = json.loads(answer.read(LONGEST_ANSWER))
-                if answer.status >= 400:
+                if answer.status >= 300:
                     error_type = UsageError if answer.status in (400, 404, 413, 422) else UserError
-                    raise error_type(str(fields["error"]))
-                return fields
+                    raise error_type(str(json.loads(answer.read(LONGEST_ANSWER))["error"]))
+                yield answer
         except (
             OSError,
             ValueError,

@@ -64,7 +64,14 @@ class DraftWorker:
 
     async def check(self, text: str, on_disk: str, running: str = "") -> SaveCheck:
         """Find the problems that would keep `text` from being saved over `on_disk`."""
-        answer = json.loads(await self.run(JobKind.CHECK, on_disk, running.encode(), text.encode()))
+        return await self._check(JobKind.CHECK, text, on_disk, running)
+
+    async def check_restore(self, text: str, on_disk: str, running: str) -> SaveCheck:
+        """Do the same for a backup's patch, whose sequences are not stored yet."""
+        return await self._check(JobKind.CHECK_RESTORE, text, on_disk, running)
+
+    async def _check(self, kind: JobKind, text: str, on_disk: str, running: str) -> SaveCheck:
+        answer = json.loads(await self.run(kind, on_disk, running.encode(), text.encode()))
         problems = [
             Problem(**fields | {"code": ProblemCode(fields["code"])})
             for fields in answer["problems"]

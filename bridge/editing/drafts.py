@@ -68,10 +68,13 @@ def plan_or_none(text: str, host: Host) -> Plan | None:
         return None
 
 
-def check_draft(text: str, on_disk: str, host: Host, running: str = "") -> CheckedDraft:
+def check_draft(
+    text: str, on_disk: str, host: Host, running: str = "", *, brings_sequences: bool = False
+) -> CheckedDraft:
     """Check a draft, and say what saving it would change.
 
-    If the file is missing or broken, the draft may keep the paths of the `running` patch.
+    If the file is missing or broken, the draft may keep the paths of the `running` patch. A patch
+    that `brings_sequences`, as a backup's does, is not checked against the stored ones.
     """
     old = plan_or_none(on_disk, host)
     plan = data = None
@@ -82,7 +85,8 @@ def check_draft(text: str, on_disk: str, host: Host, running: str = "") -> Check
         if problems:
             # Its warnings would tell the client whether the forbidden files exist.
             plan = replace(plan, warnings=())
-        problems += _newly_missing_sequences(plan, old, state)
+        if not brings_sequences:
+            problems += _newly_missing_sequences(plan, old, state)
     except PatchError as error:
         problems = error.problems
     with suppress(PatchError):

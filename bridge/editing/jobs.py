@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from ..base.errors import UsageError
@@ -52,9 +53,9 @@ def _check_value_count(document: str) -> None:
         raise UsageError(f"the request holds over {_MOST_JSON_VALUES} values; send fewer edits")
 
 
-def _check(on_disk: str, parts: Parts, host: Host) -> Json:
+def _check(on_disk: str, parts: Parts, host: Host, *, brings_sequences: bool = False) -> Json:
     running = _text(parts)
-    draft = check_draft(_text(parts), on_disk, host, running)
+    draft = check_draft(_text(parts), on_disk, host, running, brings_sequences=brings_sequences)
     return {"problems": draft["problems"], "needs_boot_changes": bool(draft["boot"])}
 
 
@@ -102,6 +103,7 @@ def _xlights_outputs(on_disk: str, parts: Parts, host: Host) -> Json:
 
 _JOBS: dict[JobKind, Callable[[str, Parts, Host], Mapping[str, Any]]] = {
     JobKind.CHECK: _check,
+    JobKind.CHECK_RESTORE: partial(_check, brings_sequences=True),
     JobKind.DRAFT: _draft,
     JobKind.EDIT: _edit,
     JobKind.IMPORT: _import,

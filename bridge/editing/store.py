@@ -9,6 +9,8 @@ come between the steps of another.
     trial    A save that moves the page is run but not renamed, because its author may be locked
              out. `confirm` proves that the page can be reached, and finishes the save. A reload
              ends the trial, and so does `poll` when its time is up.
+             A save may have a companion, such as a restore, which replaces other files at the
+             moment of the rename, or is abandoned if its trial ends without one.
     variant  Run a patch that is made from the running one, as the guided check does. Nothing else
              changes, and any other change ends it.
     poll     Notice edits on the disk, and keep the running patch as the last good one once all of
@@ -80,9 +82,23 @@ class SaveCheck(NamedTuple):
 Checker = Callable[[str, str, str], Awaitable[SaveCheck]]
 
 
+class SaveCompanion(Protocol):
+    """Other files that must change if, and only if, the patch file does."""
+
+    def before_run(self) -> None:
+        """Get ready for the new patch's first frame."""
+
+    async def write(self, replaced: bytes, rename_patch: Callable[[], None]) -> None:
+        """Call `rename_patch` from a thread, and change the other files. An error changes none."""
+
+    async def abandon(self) -> None:
+        """Undo `before_run`, because the trial has ended and the patch was not saved."""
+
+
 class _Trial(NamedTuple):
     base: PatchVersion
     deadline: float
+    companion: SaveCompanion | None
 
 
 class _TriedText(NamedTuple):
@@ -123,6 +139,15 @@ class PatchStore:
         self._is_changing = self._is_closed = False
         # Called with "saved" or "reloaded", in the task that asked for that.
         self.on_change: Callable[[str], None] = lambda what: None
+
+    @property
+    def path(self) -> Path:
+        return self._file.path
+
+    @property
+    def plan(self) -> Plan:
+        """The running patch's plan."""
+        return self._runner.plan
 
     @property
     def seconds_to_confirm(self) -> int | None:
@@ -176,11 +201,20 @@ class PatchStore:
             await self._reload()
             return self.refusal
 
-    async def save(self, text: str, etags: list[str], *, before_reboot: bool = False) -> None:
+    async def save(
+        self,
+        text: str,
+        etags: list[str],
+        *,
+        before_reboot: bool = False,
+        checker: Checker | None = None,
+        companion: SaveCompanion | None = None,
+    ) -> None:
         """Run a new patch and write it to the file, or start a trial if it moves the page.
 
         The file must still be one of the versions in `etags`. With `before_reboot`, outputs may
-        fail to open, as long as the boot files have yet to be changed for them.
+        fail to open, as long as the boot files have yet to be changed for them. `checker`
+        replaces the usual check.
         """
         if len(text.encode()) > MAX_BYTES:
             too_large = "it is over 1 MiB; split the patch"
@@ -191,14 +225,15 @@ class PatchStore:
                 raise PatchHasChanged
             self._refuse_during_trial()
             # The check may wait behind a long import, so it is made without the lock.
-            check = await self._check(text, base.text, self.running.text)
+            check = await (checker or self._check)(text, base.text, self.running.text)
             if check.problems:
                 raise PatchError("patch", check.problems)
             async with self._change():
                 self._refuse_during_trial()
                 if await self.read() == base:
                     patch = PatchText(text, str(self._file.path))
-                    await self._save(patch, base, before_reboot and check.needs_boot_changes)
+                    outputs_may_fail = before_reboot and check.needs_boot_changes
+                    await self._save(patch, base, outputs_may_fail, companion)
                     return
         raise PatchHasChanged
 
@@ -207,8 +242,8 @@ class PatchStore:
         async with self._change():
             if self._trial is None:
                 raise UsageError("no change is waiting to be confirmed")
-            patch, base = self.running, self._trial.base
-            await self._write_running(await self._stage(patch, base), base)
+            base, _, companion = self._trial
+            await self._write_running(await self._stage(self.running, base), base, companion)
 
     async def run_variant(
         self, vary: Callable[[PatchText], PatchText], *, keep_going: bool = False
@@ -336,23 +371,33 @@ class PatchStore:
     async def _commit(self, prepared: PreparedPatch, patch: PatchText, origin: Origin) -> None:
         await prepared.commit()
         self.running, self.origin = patch, origin
-        self._trial, self._awaits_keeping = None, False
+        ended, self._trial, self._awaits_keeping = self._trial, None, False
+        if ended and ended.companion:
+            await ended.companion.abandon()
 
-    async def _save(self, patch: PatchText, base: PatchVersion, outputs_may_fail: bool) -> None:
+    async def _save(
+        self,
+        patch: PatchText,
+        base: PatchVersion,
+        outputs_may_fail: bool,
+        companion: SaveCompanion | None,
+    ) -> None:
         previous, previous_origin = self.running, self.origin
         staged = None
         try:
             async with self._runner.prepare(patch, outputs_may_fail=outputs_may_fail) as prepared:
                 needs_trial = _moves_the_page(self._runner.plan, prepared.plan)
                 staged = await self._stage(patch, base)
+                if companion:
+                    companion.before_run()
                 await self._commit(prepared, patch, "file")
             self._count_reload(None)
             if needs_trial:
-                self._trial = _Trial(base, self._clock() + CONFIRM_WITHIN)
+                self._trial = _Trial(base, self._clock() + CONFIRM_WITHIN, companion)
                 log.warning("the page has moved; confirm that within %.0f s", CONFIRM_WITHIN)
                 return
             try:
-                await self._write_running(staged, base)
+                await self._write_running(staged, base, companion)
             except (Conflict, StorageError):
                 await self._undo_failed_save(previous, previous_origin)
                 raise
@@ -385,20 +430,23 @@ class PatchStore:
                 "some space, or run scripts/install again"
             ) from None
 
-    async def _write_running(self, staged: Path, base: PatchVersion) -> None:
+    async def _write_running(
+        self, staged: Path, base: PatchVersion, companion: SaveCompanion | None
+    ) -> None:
         """Rename the staged copy of the running patch into place."""
         patch = self.running
 
         def write() -> None:
             self._file.check_unchanged(base)
             self._file.replace(staged)
-            if self._history:
+            # A companion brings its own versions.
+            if self._history and not companion:
                 # If this fails, the next save adds the version before it overwrites the file.
                 with suppress(OSError):
                     self._history.add(patch.text.encode())
 
         try:
-            await asyncio.to_thread(write)
+            await (companion.write(base.content, write) if companion else asyncio.to_thread(write))
         except OSError as error:
             raise StorageError(f"the patch could not be saved ({error.strerror})") from None
         self._on_disk, self._tried = patch, _TriedText(patch.text, is_valid=True)

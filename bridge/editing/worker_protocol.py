@@ -23,6 +23,7 @@ class JobKind(StrEnum):
 
     # The running patch's text; then the text to be saved.
     CHECK = "check"
+    CHECK_RESTORE = "check_restore"
     # The running patch's text; the file's ETag; then JSON with `text`, `edits` and `intents`.
     DRAFT = "draft"
     # A JSON list of edits to the file's text.

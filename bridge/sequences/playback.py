@@ -12,8 +12,8 @@ import dataclasses
 import logging
 import os
 import time
-from collections.abc import AsyncIterable, Callable
-from contextlib import suppress
+from collections.abc import AsyncIterable, AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -91,6 +91,8 @@ class Playback:
         self._upload_check_lock = asyncio.Lock()
         self._master_lock = asyncio.Lock()
         self._master_rests_at = NEVER
+        # The master's own level, while a restore holds the LEDs below it.
+        self._uncapped_master: float | None = None
         self._master_task: asyncio.Task[None] | None = None
         self._retry_task: asyncio.Task[None] | None = None
         # Called when someone plays or stops a sequence.
@@ -306,11 +308,42 @@ class Playback:
     async def set_master(self, level: float, *, is_moving: bool = False) -> None:
         """Set the master. A level that `is_moving` is written to the disk only once it rests."""
         self._folder_lock.check_open()
-        self._pipeline.set_level(level, time.monotonic())
-        self._update_pipeline()
+        self._uncapped_master = None
+        self._show_master(level)
         self._master_rests_at = time.monotonic() + _MASTER_REST
         if not is_moving:
             await self._save_master()
+
+    @property
+    def own_master(self) -> float:
+        """The master's level, without any cap."""
+        return self._pipeline.level if self._uncapped_master is None else self._uncapped_master
+
+    def cap_master(self, highest: float) -> None:
+        """Lower the master until it is set or uncapped. The lower level is not saved."""
+        self._uncapped_master = level = self.own_master
+        self._show_master(min(level, highest))
+
+    def uncap_master(self) -> None:
+        level, self._uncapped_master = self.own_master, None
+        self._show_master(level)
+
+    @asynccontextmanager
+    async def hold_files(self) -> AsyncIterator[None]:
+        """End any recording, and keep the sequences and the master's file from changing."""
+        await self.recording.finish()
+        async with self._folder_lock.hold(even_if_closed=True), self._master_lock:
+            yield
+
+    def start_afresh(self, master: float) -> None:
+        """Play what a start would, because a restore has replaced the sequences and the master."""
+        self._uncapped_master, self._master_rests_at, self._master_fault = None, NEVER, None
+        self._show_master(master)
+        self._pending_plays.clear()
+        self._stopped, self._failure, self._scheduled = False, None, None
+        self._player.failure = None
+        self.recording.forget()
+        self._cue_default_unless_in_a_show()
 
     async def delete(self, name: object) -> None:
         library, stored = self.library, file_name(name)
@@ -380,13 +413,17 @@ class Playback:
         """Return whether a stored sequence is cued. A patch may name it without its suffix."""
         return stored_name(self._cued_name or "") == name
 
+    def _show_master(self, level: float) -> None:
+        self._pipeline.set_level(level, time.monotonic())
+        self._update_pipeline()
+
     async def _save_master(self) -> None:
         self._master_rests_at = NEVER
         if self._state is None:
             return
         async with self._master_lock:
             try:
-                await asyncio.to_thread(self._state.save_master, self._pipeline.level)
+                await asyncio.to_thread(self._state.save_master, self.own_master)
             except OSError as error:
                 raise StorageFailure(
                     error, "the master is set, but will not outlast a restart"

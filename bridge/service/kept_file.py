@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -63,6 +64,15 @@ class KeptFile(Generic[ModelT]):
         """Write the file, or with None remove it. A failure becomes a fault, and is not raised."""
         self._wanted = contents.model_dump_json().encode() if contents else None
         await self._write()
+
+    def hold(self) -> AbstractAsyncContextManager[None]:
+        """Wait for any write, and allow no other meanwhile."""
+        return self._writing
+
+    def note_replaced(self, contents: ModelT) -> None:
+        """Note that someone who holds the file has replaced it. A waiting write is dropped."""
+        self._on_disk = self._wanted = contents.model_dump_json().encode()
+        self.fault, self._has_failed = None, False
 
     async def retry(self) -> None:
         """Write the last contents again, if writing them failed."""

@@ -29,6 +29,7 @@ from ..sequences.playback import Playback
 from .command import Command, ReadCommand, ResultT
 from .commands import GetOverview, GetStatus
 from .component import CommandHandler, Component, PatchChange, StatusPart
+from .components.backup import BackupComponent, recover_restore
 from .components.check import CheckComponent
 from .components.fpp_connect import FppConnectComponent
 from .components.inputs import InputsComponent
@@ -43,6 +44,7 @@ from .components.reachability import ReachabilityComponent
 from .components.recent import RecentEventsComponent
 from .components.remote import RemoteComponent
 from .components.sequences import SequencesComponent
+from .components.support import SupportComponent
 from .components.system import SystemComponent
 from .components.xlights import XlightsComponent
 from .components.xlights_computers import XlightsComputersComponent
@@ -83,6 +85,7 @@ class Service:
         self._is_stopping = False
 
         state = StateFolder(host.state_dir) if host.state_dir else None
+        restore_failure = recover_restore(state, patch)
         self.worker = worker = DraftWorker(host, patch)
         self.events = EventBus()
         self.helper = HelperClient(helper_socket)
@@ -100,6 +103,10 @@ class Service:
             self.pipeline, host, self.reader.update_pipeline, network_changes
         )
         self.outputs = self._outputs.manager
+        looks = LooksComponent(
+            self.pipeline, self.playback, editor, host, self.reader.update_pipeline
+        )
+        computers = XlightsComputersComponent(state)
 
         self._components: list[Component] = []
         for component in (
@@ -110,11 +117,24 @@ class Service:
             CheckComponent(self.pipeline, self.outputs, self.store, self.reader.update_pipeline),
             SequencesComponent(self.playback, editor, self.events),
             # After the sequences, so that a scheduled one replaces the standalone one.
-            LooksComponent(self.pipeline, self.playback, editor, host, self.reader.update_pipeline),
+            looks,
             RemoteComponent(self.pipeline, self.playback, self.listener, self.events),
             FppConnectComponent(self.pipeline, self.playback, self.events),
             XlightsComponent(self.store, worker, self.pipeline, host),
-            XlightsComputersComponent(state),
+            computers,
+            BackupComponent(
+                state,
+                self.store,
+                worker,
+                self.helper,
+                self.playback,
+                looks,
+                computers,
+                self.events,
+                self.status,
+                restore_failure,
+            ),
+            SupportComponent(host, self.store, self.helper, self.status),
             MachineComponent(host, self.listener, self.store, worker, boot_request),
             SystemComponent(self.helper, host, self.pipeline, self.store),
             ReachabilityComponent(self.pipeline, self.listener),

@@ -2,16 +2,21 @@
 
 import socket
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from ...base.errors import Fault, FaultError, listed
+from ...config.problems import PatchError
 from ...network.interfaces import list_interfaces
 from ...network.listener import wanted_endpoints
 from ...network.ports import Port, open_web_port
 from ...outputs.base import UnsuitableOutput
+from ...patch.load import load_plan
 from ...patch.plan import Plan, TransferPlan
 from ...pi.host import Host
-from .installed import UNIT, service_faults
+from .installed import UNIT, own_service_faults, service_faults
 
 SERVICE_CGROUP = "/sys/fs/cgroup/system.slice/pixelbridge.service/cgroup.procs"
 
@@ -19,17 +24,30 @@ SERVICE_CGROUP = "/sys/fs/cgroup/system.slice/pixelbridge.service/cgroup.procs"
 Finding = tuple[str, list[Fault]]
 
 
-def examine(plan: Plan, host: Host) -> Iterator[Finding]:
-    """Run every check, and yield a finding for each."""
+def plan_to_examine(patch: Path, host: Host) -> Plan:
+    """Plan the patch for this board if possible. If not, `examine` says why it does not suit."""
+    plan = load_plan(patch)
+    with suppress(PatchError):
+        plan = load_plan(patch, host.board)
+    return plan
+
+
+def board_name(host: Host) -> str:
+    return host.model or (host.board.title if host.board else "not a Raspberry Pi")
+
+
+def examine(plan: Plan, host: Host, own_status: dict[str, Any] | None = None) -> Iterator[Finding]:
+    """Run every check, and yield a finding for each.
+
+    A bridge that checks itself gives its status, which names any port that it could not open.
+    """
     for transfer in plan.transfers:
         names = listed([chain.name for chain in transfer.chains])
         yield f"chain {names} ({transfer.output.title})", _output_faults(transfer, host)
-    if host.path(UNIT).exists():
-        yield "service", list(service_faults(plan, host))
-    if host.read(SERVICE_CGROUP):
-        yield "ports (held by the running pixelbridge service)", []
+    if own_status:
+        yield "service and ports", list(own_service_faults(plan, host, own_status))
     else:
-        yield "ports", list(_port_faults(plan))
+        yield from _examine_from_outside(plan, host)
     yield "network", list(_network_faults(plan))
     if host.board:
         under_voltage = Fault(
@@ -38,6 +56,15 @@ def examine(plan: Plan, host: Host) -> Iterator[Finding]:
             fatal=False,
         )
         yield "power", [under_voltage] if host.under_voltage() else []
+
+
+def _examine_from_outside(plan: Plan, host: Host) -> Iterator[Finding]:
+    if host.path(UNIT).exists():
+        yield "service", list(service_faults(plan, host))
+    if host.read(SERVICE_CGROUP):
+        yield "ports (held by the running pixelbridge service)", []
+    else:
+        yield "ports", list(_port_faults(plan))
 
 
 def _output_faults(transfer: TransferPlan, host: Host) -> list[Fault]:

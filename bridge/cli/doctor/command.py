@@ -1,6 +1,5 @@
 """`pixelbridge doctor`."""
 
-from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -9,10 +8,9 @@ from ... import kernels
 from ...base.errors import Fault, UserError
 from ...base.files import INSTALLED_PATCH
 from ...config.problems import PatchError
-from ...patch.load import load_plan
 from ...pi.host import Host
 from ..common import FILE, root_option, say
-from .checks import examine
+from .checks import board_name, examine, plan_to_examine
 from .installed import UNIT, service_faults
 
 
@@ -23,15 +21,12 @@ def doctor(patch: Path | None, root: Path) -> None:
     """Check this machine against a patch. The default is the installed one."""
     host = Host(root)
     try:
-        plan = load_plan(patch or host.path(INSTALLED_PATCH))
+        plan = plan_to_examine(patch or host.path(INSTALLED_PATCH), host)
     except PatchError:
         if patch is None and host.path(UNIT).exists():
             _print_finding("service", list(service_faults(None, host)))
         raise
-    # Plan the patch for this board if possible. If not, `examine` reports why it does not suit.
-    with suppress(PatchError):
-        plan = load_plan(Path(plan.file), host.board)
-    say(f"Board: {host.model or (host.board.title if host.board else 'not a Raspberry Pi')}")
+    say(f"Board: {board_name(host)}")
     fault_count = 0
     for subject, faults in examine(plan, host):
         _print_finding(subject, faults)

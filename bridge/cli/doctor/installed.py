@@ -28,8 +28,7 @@ def service_faults(plan: Plan | None, host: Host) -> Iterator[Fault]:
     """Yield the faults of the installed service. `plan` is None if the patch does not load."""
     yield from _access_faults(plan, host)
     unit = _ask_systemd(host)
-    if unit and unit.get("UnitFileState") != "enabled":
-        yield Fault("the service will not start at boot", "run 'sudo systemctl enable pixelbridge'")
+    yield from _boot_faults(unit)
     if unit.get("SubState") == "auto-restart" or unit.get("ActiveState") == "failed":
         yield Fault(
             f"the service has failed, {unit.get('NRestarts')} restarts so far", _JOURNAL_FIX
@@ -41,9 +40,26 @@ def service_faults(plan: Plan | None, host: Host) -> Iterator[Fault]:
         )
     elif unit or host.path(SOCKET).exists():
         try:
-            yield from _running_faults(ask(host.path(SOCKET), "status"), host)
+            status, reload = (
+                ask(host.path(SOCKET), "status"),
+                "run 'sudo systemctl reload pixelbridge'",
+            )
+            yield from _running_faults(status, host.path(INSTALLED_PATCH), reload)
         except FaultError as error:
             yield error.fault
+
+
+def own_service_faults(plan: Plan | None, host: Host, status: dict[str, Any]) -> Iterator[Fault]:
+    """Yield the faults of the bridge that started this check, which need not be installed."""
+    if host.path(UNIT).exists():
+        yield from _access_faults(plan, host)
+        yield from _boot_faults(_ask_systemd(host))
+    yield from _running_faults(status, Path(plan.file) if plan else None, "press Reload in Set-up")
+
+
+def _boot_faults(unit: dict[str, str]) -> Iterator[Fault]:
+    if unit and unit.get("UnitFileState") != "enabled":
+        yield Fault("the service will not start at boot", "run 'sudo systemctl enable pixelbridge'")
 
 
 def _ask_systemd(host: Host) -> dict[str, str]:
@@ -60,17 +76,16 @@ def _ask_systemd(host: Host) -> dict[str, str]:
     return unit or {"UnitFileState": "enabled", "ActiveState": "unknown, as systemd did not say"}
 
 
-def _running_faults(status: dict[str, Any], host: Host) -> Iterator[Fault]:
-    """Yield the faults that the running bridge's status shows."""
-    reload = "run 'sudo systemctl reload pixelbridge'"
+def _running_faults(status: dict[str, Any], patch: Path | None, reload: str) -> Iterator[Fault]:
+    """Yield the faults that the running bridge's status shows. `reload` says how to reload it."""
     if error := status["reload_error"]:
         running = {"file": "the one before", "last_good": "the last one that worked"}
         instead = running.get(status["patch_source"], "none")
         problem = f"the service could not use the patch, and runs {instead}"
         yield Fault(f"{problem}: {error.splitlines()[0]}", f"correct that, then {reload}")
-    else:
+    elif patch:
         with suppress(PatchError):
-            if PatchText.read(host.path(INSTALLED_PATCH)).digest != status["patch_digest"]:
+            if PatchText.read(patch).digest != status["patch_digest"]:
                 yield Fault("the patch has been edited since the service read it", reload)
     chain_faults = [
         f"chain {chain['name']}: {chain['fault']}" for chain in status["chains"] if chain["fault"]

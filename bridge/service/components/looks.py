@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Coroutine, Iterable
+from contextlib import AbstractAsyncContextManager
 from copy import deepcopy
 
 from universes.terms import NEVER
@@ -61,11 +62,9 @@ class LooksComponent(Component):
             kept = self._file.load(_IF_DAMAGED)
         except DamagedFile:
             kept, self._must_darken = None, True
-        self._state = kept.state() if kept else ZoneState()
-        self._written = deepcopy(self._state)
-        self._zones = Zones(pipeline, playback, self._state)
-        playback.on_play, playback.on_stop = self._zones.note_play, self._zones.note_stop
-        self._zones.on_entry = _log_entry
+        self._playback = playback
+        self._zones: Zones
+        self._begin_with(kept.state() if kept else ZoneState())
         self._next_plan: Plan | None = None
         self._write_timer: asyncio.TimerHandle | None = None
         self._write_by = NEVER
@@ -125,6 +124,27 @@ class LooksComponent(Component):
             hints = self._missing + ([] if self._clock.is_set else [_NO_CLOCK_HINT])
         return StatusPart(fields, [self._file.fault] if self._file.fault else [], hints)
 
+    def kept(self) -> KeptZones:
+        return KeptZones.of(self._state)
+
+    def hold_file(self) -> AbstractAsyncContextManager[None]:
+        return self._file.hold()
+
+    def adopt(self, kept: KeptZones) -> None:
+        """Show the looks that a restore has put in the file, as a start with that file would."""
+        now, plan = time.monotonic(), self._pipeline.plan
+        names = [chain.name for chain in plan.chains]
+        self._file.note_replaced(kept)
+        self._must_darken = False
+        self._begin_with(kept.state())
+        self._zones.configure(plan, self._clock.time(), now)
+        settings = self._state.settings
+        self._pipeline.set_looks({n: settings[n] for n in names if n in settings}, 0.0, now)
+        self._pipeline.off_song.clear()
+        self._pipeline.clear_looks([name for name in names if name not in settings], now)
+        self._zones.sync_sequence()
+        self._update_pipeline()
+
     @handles(ApplyLook)
     async def _apply_look(self, command: ApplyLook) -> Done:
         self._zones.apply_look(command.name, command.fade_s, time.monotonic())
@@ -164,6 +184,12 @@ class LooksComponent(Component):
         look = look_from_zones(self._pipeline, self._zones, command.zones)
         await self._editor.set(("looks", command.name), look)
         return {"ok": True}
+
+    def _begin_with(self, state: ZoneState) -> None:
+        self._state, self._written = state, deepcopy(state)
+        self._zones = zones = Zones(self._pipeline, self._playback, state)
+        self._playback.on_play, self._playback.on_stop = zones.note_play, zones.note_stop
+        zones.on_entry = _log_entry
 
     async def _find_missing_sequences(self) -> None:
         """Warn of a scheduled sequence that is not stored, well before it is due."""

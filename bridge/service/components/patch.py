@@ -39,6 +39,16 @@ _LONGEST_WAIT_AT_CLOSE = 3.0
 log = logging.getLogger(__name__)
 
 
+def saved_result(store: PatchStore) -> Saved:
+    """Describe the save that has just been made."""
+    return {
+        "ok": True,
+        "etag": PatchVersion(store.running.text.encode()).etag,
+        "confirm_within_s": store.seconds_to_confirm,
+        "web_ports": [port for _, port in store.plan.web_places],
+    }
+
+
 class PatchComponent(Component):
     """Passes commands to the patch store, and drafts to the worker process."""
 
@@ -106,12 +116,12 @@ class PatchComponent(Component):
     @handles(SavePatch)
     async def _save(self, command: SavePatch) -> Saved:
         await self._store.save(command.text, command.etags, before_reboot=command.before_reboot)
-        return self._saved()
+        return saved_result(self._store)
 
     @handles(ConfirmPatch)
     async def _confirm(self, command: ConfirmPatch) -> Saved:
         await self._store.confirm()
-        return self._saved()
+        return saved_result(self._store)
 
     @handles(EditDraft)
     async def _edit_draft(self, command: EditDraft) -> EncodedJson[Draft]:
@@ -125,14 +135,6 @@ class PatchComponent(Component):
         texts = self._store.running.text.encode(), on_disk.etag.encode()
         files = command.request, *command.files
         return EncodedJson(await self._worker.run(JobKind.IMPORT, on_disk.text, *texts, *files))
-
-    def _saved(self) -> Saved:
-        return {
-            "ok": True,
-            "etag": PatchVersion(self._store.running.text.encode()).etag,
-            "confirm_within_s": self._store.seconds_to_confirm,
-            "web_ports": [port for _, port in self._pipeline.plan.web_places],
-        }
 
     async def _poll(self) -> None:
         try:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 
 from ...base.errors import UsageError
 from ...base.ratelimit import RateLimit
@@ -21,21 +21,15 @@ from ..commands import (
 from ..component import Component, StatusPart, handles
 from ..events import ChangeEvent, ComputersChanged
 from ..hints import refusal_hint
-from ..kept_file import DamagedFile, KeptFile, KeptModel
+from ..kept_computers import MOST_ALLOWED, KeptComputers
+from ..kept_file import DamagedFile, KeptFile
 from ..status import ComputerFields
 
-MOST_ALLOWED = 32
 MOST_REFUSED = 5
 REFUSAL_SHOWN_FOR = 1800.0
 _IF_DAMAGED = "no computer may upload from xLights with no password. Allow each one again."
 
 log = logging.getLogger(__name__)
-
-
-class KeptComputers(KeptModel):
-    """The addresses that have been allowed."""
-
-    allowed: list[str]
 
 
 class XlightsComputersComponent(Component):
@@ -75,6 +69,19 @@ class XlightsComputersComponent(Component):
         }
         hints = [refusal_hint(address) for address in reversed(self._refused)]
         return StatusPart(fields, [self._file.fault] if self._file.fault else [], first_hints=hints)
+
+    def kept(self) -> KeptComputers:
+        return KeptComputers(allowed=self._allowed)
+
+    def hold_file(self) -> AbstractAsyncContextManager[None]:
+        return self._file.hold()
+
+    def adopt(self, kept: KeptComputers) -> None:
+        """Allow the computers that a restore has put in the file, and no others."""
+        self._file.note_replaced(kept)
+        self._allowed = kept.allowed
+        for address in kept.allowed:
+            self._refused.pop(address, None)
 
     @handles(IsComputerAllowed)
     async def _is_allowed(self, command: IsComputerAllowed) -> bool:

@@ -118,6 +118,8 @@ async def test_every_route_answers_as_described(live, tmp_path):
         await ask(f"DELETE /api/{path}")
     assert (await ask("GET /api/sequences/{name}", 404))["code"] == "not_found"
     assert (await ask("PUT /api/master", 400, json={"level": 2}))["code"] == "bad_request"
+    await ask("POST /api/doctor")
+    await ask("PUT /api/backup", data=await ask("GET /api/backup"))
     await live.save(*chains[1:], web={"bind": "127.0.0.3", "port": 0})
     await ask("POST /api/patch/confirm")
     assert ask.succeeded == ask.operations.keys(), "add the new route to this test"

@@ -1,0 +1,1 @@
+"""The backup file, the folder that a restore waits in, and the support file."""
