@@ -8,6 +8,7 @@ import { isControlOff, isStale, state } from "../core/store.js";
 import { askToReboot } from "../views/reboot.js";
 import { lockedCard } from "../views/sequences.js";
 import { addressesScreen } from "./addresses.js";
+import { backupScreen } from "./backup.js";
 import { bridgeScreen, inputsScreen } from "./bridge.js";
 import { chainScreen } from "./chain.js";
 import { chainsScreen } from "./chains.js";
@@ -51,6 +52,7 @@ const SCREENS = {
   share: { group: "Bridge", title: "Owner's link", draw: shareScreen },
   text: { group: "Bridge", title: "Edit as text", draw: textScreen },
   versions: { group: "Bridge", title: "Versions", draw: versionsScreen },
+  backup: { group: "Bridge", title: "Backup", draw: backupScreen },
   network: { group: "The Pi", title: "Network and time", draw: networkScreen },
   update: { group: "The Pi", title: "Update", draw: updateScreen },
   maintenance: { group: "The Pi", title: "Maintenance", draw: maintenanceScreen },
