@@ -6,7 +6,7 @@ import json
 from contextlib import contextmanager
 
 from tests.emulated import releases
-from tests.emulated.guest import ADDRESS, PATIENCE, Guest, until
+from tests.emulated.guest import PATIENCE, Guest, until
 from tests.support import chain_model, packets
 from tests.support.patches import chain, patch_text
 
@@ -45,15 +45,17 @@ class Appliance(Guest):
         self.boot()
         until(lambda: self.unit("ActiveState") == "active", "the service to start at boot")
 
-    def request(self, path, method="GET", port=8080, token=None, body=None):
+    def request(
+        self, path, method="GET", port=8080, token=None, body=None, headers=(), seconds=PATIENCE
+    ):
         """The status and text of the page's answer to the console."""
 
         def ask():
-            connection = http.client.HTTPConnection(ADDRESS, port, timeout=PATIENCE)
-            headers = {"Authorization": f"Bearer {token}"} if token else {}
-            headers |= {"If-Match": "*"}
+            connection = http.client.HTTPConnection(self.address, port, timeout=seconds)
+            sent = {"Authorization": f"Bearer {token}"} if token else {}
+            sent |= {"If-Match": "*", **dict(headers)}
             try:
-                connection.request(method, path, body, headers)
+                connection.request(method, path, body, sent)
                 answer = connection.getresponse()
                 return answer.status, answer.read().decode()
             finally:

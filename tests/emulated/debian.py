@@ -14,16 +14,25 @@ PACKAGES = (
     "ca-certificates",
     "dbus",
     "device-tree-compiler",
+    "dnsmasq-base",
     "gcc",
     "iproute2",
+    "iw",
     "kmod",
     "libc6-dev",
     "mawk",
+    "network-manager",
+    "nftables",
+    "openssh-client",
     "procps",
     "python3-dev",
     "python3-venv",
     "systemd-sysv",
+    "systemd-timesyncd",
+    "tzdata",
     "udev",
+    "wireless-regdb",
+    "wpasupplicant",
 )
 _UNWANTED = ("./usr/share/doc", "./usr/share/info", "./usr/share/locale", "./usr/share/man")
 
@@ -85,6 +94,15 @@ def configure(root):
     shutil.copy(root / "usr/share/libc-bin/nsswitch.conf", root / "etc")
     (root / "usr/bin/awk").symlink_to("mawk")
     (root / "usr/bin/cc").symlink_to("gcc")
+    (root / "etc/localtime").symlink_to("/usr/share/zoneinfo/Europe/London")
+    for name in ("regulatory.db", "regulatory.db.p7s"):
+        (root / "lib/firmware" / name).symlink_to(f"{name}-debian")
+    # dpkg warns of each installed package that has no list of files.
+    (root / "var/lib/dpkg/info").mkdir(exist_ok=True)
+    (root / "var/lib/dpkg/info/format").write_text("1\n")
+    for entry in (root / "var/lib/dpkg/status").read_text().split("\n\n"):
+        name = entry.split()[1] + (":arm64" if "\nMulti-Arch: same" in entry else "")
+        (root / f"var/lib/dpkg/info/{name}.list").touch()
     # Debian's pip will not start without this file.
     authorities = sorted((root / "usr/share/ca-certificates").rglob("*.crt"))
     bundle = "".join(authority.read_text() for authority in authorities)

@@ -24,8 +24,8 @@ _CMDLINE += " drm_kms_helper.fbdev_emulation=0"
 _CMDLINE += " mitigations=off init_on_alloc=0 cryptomgr.notests audit=0 nokaslr norandmaps"
 
 
-def until(condition, what):
-    deadline = time.monotonic() + PATIENCE
+def until(condition, what, seconds=PATIENCE):
+    deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.5)
@@ -33,6 +33,8 @@ def until(condition, what):
 
 
 class Guest:
+    address, mac = ADDRESS, "52:54:00:12:34:56"
+
     def __init__(self, folder, console):
         """`folder` holds the image, and `parcel`: a tar file that the guest sees as /dev/vdb."""
         self.folder, self.console = folder, console
@@ -53,7 +55,7 @@ class Guest:
             *("-drive", "file=disk,format=raw,if=virtio"),
             *("-drive", "file=parcel,format=raw,if=virtio,readonly=on"),
             *("-netdev", "tap,id=lan,ifname=tap0,script=no,downscript=no"),
-            *("-device", "virtio-net-pci,netdev=lan,romfile="),
+            *("-device", f"virtio-net-pci,netdev=lan,romfile=,mac={self.mac}"),
             *("-chardev", f"socket,id=agent,fd={agent[1].fileno()}"),
             *("-device", "virtio-serial-pci", "-device", "virtserialport,chardev=agent"),
             *("-chardev", f"socket,id=monitor,fd={monitor[1].fileno()}"),

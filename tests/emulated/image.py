@@ -11,6 +11,7 @@ from tests.emulated import debian, wheels
 from tests.emulated.debian import output
 
 HERE = Path(__file__).parent
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pixelbridge"
 # The files that the guest is given, and where each goes.
 OVERLAY = {
     "agent": "usr/local/sbin/test-agent",
@@ -27,6 +28,7 @@ SETTINGS = {
     "etc/systemd/system.conf.d/slow.conf": "[Manager]\nDefaultTimeoutStartSec=600",
     # Raspberry Pi OS has this group and rule.
     "etc/sysusers.d/spi.conf": "g spi -",
+    "etc/sysusers.d/netdev.conf": "g netdev -",
     "etc/udev/rules.d/99-com.rules": 'SUBSYSTEM=="spidev", GROUP="spi", MODE="0660"',
 }
 _EARLY_MODULES = ("virtio_pci", "virtio_blk", "virtio_net", "virtio_console", "crc32c", "ext4")
@@ -46,9 +48,9 @@ _MASKED = (
 )
 
 
-def copy_to(folder):
-    """Put `disk`, `kernel` and `initramfs` in a folder."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pixelbridge/guest"
+def copy_to(folder, names=("disk", "kernel", "initramfs")):
+    """Put the guest's files in a folder."""
+    home = CACHE / "guest"
     home.mkdir(parents=True, exist_ok=True)
     with (home.parent / "guest.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -58,7 +60,7 @@ def copy_to(folder):
                 shutil.rmtree(stale)
             with tempfile.TemporaryDirectory(dir=home) as scratch:
                 _build(Path(scratch)).rename(cached)
-        output("cp", "--sparse=always", "--reflink=auto", *cached.iterdir(), folder)
+        output("cp", "--sparse=always", "--reflink=auto", *(cached / n for n in names), folder)
 
 
 def _key():
