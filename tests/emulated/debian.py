@@ -94,6 +94,9 @@ def configure(root):
     shutil.copy(root / "usr/share/libc-bin/nsswitch.conf", root / "etc")
     (root / "usr/bin/awk").symlink_to("mawk")
     (root / "usr/bin/cc").symlink_to("gcc")
+    for name, target in (("run", "/run"), ("lock", "/run/lock")):
+        shutil.rmtree(root / "var" / name, ignore_errors=True)
+        (root / "var" / name).symlink_to(target)
     (root / "etc/localtime").symlink_to("/usr/share/zoneinfo/Europe/London")
     for name in ("regulatory.db", "regulatory.db.p7s"):
         (root / "lib/firmware" / name).symlink_to(f"{name}-debian")

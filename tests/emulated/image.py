@@ -28,7 +28,7 @@ SETTINGS = {
     "etc/systemd/system.conf.d/slow.conf": "[Manager]\nDefaultTimeoutStartSec=600",
     # Raspberry Pi OS has this group and rule.
     "etc/sysusers.d/spi.conf": "g spi -",
-    "etc/sysusers.d/netdev.conf": "g netdev -",
+    "etc/sysusers.d/network.conf": "g netdev -\nu dnsmasq -",
     "etc/udev/rules.d/99-com.rules": 'SUBSYSTEM=="spidev", GROUP="spi", MODE="0660"',
 }
 _EARLY_MODULES = ("virtio_pci", "virtio_blk", "virtio_net", "virtio_console", "crc32c", "ext4")
