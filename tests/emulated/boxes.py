@@ -58,7 +58,7 @@ class Box(Appliance):
         status, text = self.request("/api/claim", "POST", body="{}", headers=headers)
         assert status == 200, text
         self.token = json.loads(text)["token"]
-        until(lambda: self.try_request("/api/patch", token=self.token), "the token to work")
+        until(lambda: self.try_request("/api/system", token=self.token), "the token to work")
         return self.token
 
     def use_strip(self):
