@@ -199,6 +199,14 @@ async def test_a_restore_that_moves_the_page_waits_to_be_confirmed(spare, monkey
     assert spare.path.read_text() == patch and not any(spare.frame())
 
 
+async def test_a_restore_may_come_before_its_boot_changes(live, standin):
+    live.root = standin("pi5").root
+    await live.start(chain())
+    patch = patch_text(chain(output={"driver": "pio", "gpio": 18}), **on_loopback())
+    _, answer = await restore(live, archive(members(patch)))
+    assert answer["needs_boot_changes"] and live.path.read_text() == patch
+
+
 async def test_one_restore_runs_at_a_time(spare):
     backup, may_end = archive(members()), asyncio.Event()
 
