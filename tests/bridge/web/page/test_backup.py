@@ -15,7 +15,7 @@ DRAW_CARDS = """async () => {
 }"""
 
 
-async def test_it_downloads_restores_and_offers_the_network(live, page, tmp_path):
+async def test_it_backs_up_restores_checks_and_saves_the_support_file(live, page, tmp_path):
     await live.start(chain(name="old"))
     await unlock(page, live.server.url, "setup/backup")
     async with page.expect_download() as started:
@@ -42,10 +42,6 @@ async def test_it_downloads_restores_and_offers_the_network(live, page, tmp_path
     assert page.url.endswith("#setup/network")
     assert json.loads(await page.evaluate("window['proposed-network']")) == network
 
-
-async def test_the_cards_show_doctors_findings_and_save_the_support_file(live, page):
-    await live.start(chain())
-    await unlock(page, live.server.url, "setup/backup")
     await page.evaluate(DRAW_CARDS)
     live.write(chain(pixels=2))
     cards = page.get_by_role("dialog")
