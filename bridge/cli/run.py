@@ -125,7 +125,7 @@ def _token_or_none(file: Path | None) -> str | None:
         log.error("control is off: %s", error)
         return None
     if file and not token:
-        log.error("control is off: the token file is missing or empty; run scripts/install again")
+        log.error("control is off: there is no token; claim the bridge, or reset it from the card")
     return token
 
 

@@ -16,6 +16,9 @@ def read_name(system: System) -> str:
 
 
 def set_name(system: System, name: str) -> None:
+    # A running NetworkManager learns the name only this way, and would put the old one back.
+    with suppress(ProgramFailed):
+        system.run("hostnamectl", "set-hostname", name, seconds=30)
     hosts = _OWN_LINE.sub("", system.read("/etc/hosts") or "").rstrip("\n")
     system.write("/etc/hosts", f"{hosts}\n127.0.1.1\t{name}\n", 0o644)
     system.write("/etc/hostname", f"{name}\n", 0o644)

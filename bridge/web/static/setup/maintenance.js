@@ -7,6 +7,7 @@ import { confirmed, openDialog } from "../core/dialogs.js";
 import { el } from "../core/dom.js";
 import { setState, state } from "../core/store.js";
 import { diffLines, watchReboot } from "../views/reboot.js";
+import { doctorCard, supportCard } from "./doctor.js";
 import { withSystem } from "./system.js";
 
 /** @typedef {import("../core/store.js").Api} Api */
@@ -26,7 +27,7 @@ const POWER = [
 let chosenChain = "";
 
 export function maintenanceScreen() {
-  return el("div.column", null, withSystem("Measure a pin, and restart", facts => [verifyCard(facts), powerCard()]));
+  return el("div.column", null, doctorCard(), supportCard(), withSystem("Measure a pin, and restart", facts => [verifyCard(facts), powerCard()]));
 }
 
 /** @param {Api["SystemFacts"]} facts */
