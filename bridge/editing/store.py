@@ -427,7 +427,7 @@ class PatchStore:
         except OSError as error:
             raise StorageError(
                 f"nothing was changed, since the patch cannot be saved ({error.strerror}); free "
-                "some space, or run scripts/install again"
+                "some space, for example by deleting a sequence"
             ) from None
 
     async def _write_running(

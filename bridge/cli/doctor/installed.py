@@ -19,7 +19,7 @@ from ...pi.host import Host
 
 UNIT = "/etc/systemd/system/pixelbridge.service"
 ROOT_DROP_IN = f"{UNIT}.d/ws281x.conf"
-_REINSTALL_FIX = "run scripts/install again"
+_REINSTALL_FIX = "install the package again, or run scripts/install again"
 _JOURNAL_FIX = "'journalctl -u pixelbridge' says why"
 _READ, _WRITE, _SEARCH = 4, 2, 1
 
@@ -42,7 +42,7 @@ def service_faults(plan: Plan | None, host: Host) -> Iterator[Fault]:
         try:
             status, reload = (
                 ask(host.path(SOCKET), "status"),
-                "run 'sudo systemctl reload pixelbridge'",
+                "press Reload on the page, or run 'sudo systemctl reload pixelbridge'",
             )
             yield from _running_faults(status, host.path(INSTALLED_PATCH), reload)
         except FaultError as error:

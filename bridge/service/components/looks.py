@@ -34,7 +34,7 @@ REST_BEFORE_WRITING, LONGEST_UNWRITTEN = 0.5, 30.0
 _IF_DAMAGED = "the zones' looks were lost, and the zones are dark. Choose a look."
 _NO_CLOCK_HINT = (
     "The Pi's clock has not been set, so the schedule is waiting, and the last look stays. Connect "
-    "the Pi to a network that has a time server, or set the time."
+    "the Pi to a network that has a time server, or set it under Set up, Network and time."
 )
 
 log = logging.getLogger(__name__)

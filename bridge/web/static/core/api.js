@@ -104,7 +104,7 @@ function noAnswer(method) {
  * @param {File} file
  * @param {(fraction: number, cancel: () => void) => void} onProgress
  * @param {Record<string, string>} [headers]
- * @returns {Promise<void>}
+ * @returns {Promise<any>} The JSON of the answer.
  */
 export function upload(path, file, onProgress, headers = {}) {
   const request = new XMLHttpRequest();
@@ -115,7 +115,7 @@ export function upload(path, file, onProgress, headers = {}) {
     request.setRequestHeader("Authorization", authorization(state.token));
     for (const [name, value] of Object.entries(headers)) request.setRequestHeader(name, value);
     request.upload.onprogress = event => onProgress(event.loaded / (event.total || 1), cancel);
-    request.onload = () => request.status < 300 ? resolve() : reject(new RequestError(request.status, request.response ?? {}));
+    request.onload = () => request.status < 300 ? resolve(request.response) : reject(new RequestError(request.status, request.response ?? {}));
     request.onerror = () => reject(new RequestError(0, { error: "The upload broke off. Check whether it arrived, and try again." }));
     request.onabort = () => reject(new Error("The upload was cancelled."));
     onProgress(0, cancel);

@@ -1,12 +1,12 @@
 // Downloads a backup, and restores one.
 
 import { CANCELLED } from "../core/actions.js";
-import { RequestError, ask } from "../core/api.js";
+import { RequestError, upload } from "../core/api.js";
 import { actionButton, card, counted, fileButton, plainButton } from "../core/controls.js";
 import { confirmed } from "../core/dialogs.js";
 import { el } from "../core/dom.js";
 import { setState, state } from "../core/store.js";
-import { TRANSFER_SECONDS, saveFrom } from "./downloads.js";
+import { saveFrom } from "./downloads.js";
 import { allowLeaving, isDirty, load } from "./draft.js";
 
 /** @typedef {import("../core/store.js").Api} Api */
@@ -44,7 +44,7 @@ async function restore([file]) {
   setState();
   try {
     /** @type {Api["Restored"]} */
-    const restored = await ask("PUT", "api/backup", { body: file, seconds: TRANSFER_SECONDS });
+    const restored = await upload("api/backup", file, (fraction, cancel) => setState({ upload: { name: file.name, fraction, cancel } }));
     outcome = restored;
     if (restored.confirm_within_s === null) await load();
     return null;
@@ -52,7 +52,7 @@ async function restore([file]) {
     throw !outcome && error instanceof RequestError && error.status === 0 ? new Error(NO_ANSWER) : error;
   } finally {
     isSending = false;
-    setState();
+    setState({ upload: null });
   }
 }
 
@@ -76,7 +76,7 @@ function networkOffer(network) {
     location.hash = "#setup/network";
   };
   return [
-    el("p.quiet", null, "The backup also has network settings. You can read them before you apply them."),
+    el("p.quiet", null, "The backup also has network settings. You can read them before you apply them. Type the Wi-Fi password again there."),
     plainButton("Use the backup's network settings", propose),
   ];
 }
