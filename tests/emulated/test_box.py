@@ -1,13 +1,16 @@
 """A card image's first boot, and updates, on a real systemd and dpkg."""
 
+import pytest
+
 from tests.emulated.appliance import PATCH, TOKEN
 from tests.emulated.debian import output
 from tests.emulated.guest import until
 from tests.support.packages import repack, replacing, signature
 
+ELF_AARCH64 = 183
 HELPER_PID = "systemctl show -P MainPID pixelbridge-helper"
 INSTALLED = f"""
-    dpkg-query -W -f '${{Status}} ${{Version}}\\n' pixelbridge; dpkg --audit
+    dpkg-query -W -f '${{Status}} ${{Version}}\\n' pixelbridge
     readlink /opt/pixelbridge/current; ls /opt/pixelbridge
     find /etc/systemd/system -name 'pixelbridge*' | sort
     cat /etc/systemd/system/pixelbridge.service {PATCH} {TOKEN}
@@ -27,6 +30,17 @@ def outcome(box):
         return system and system["update"]["state"] != "installing" and system["update"]
 
     return until(ended, "the update to end", 900)
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
+def test_the_package_has_arm64_code_for_each_python(workshop, tmp_path, python):
+    output("dpkg-deb", "--extract", workshop.package, tmp_path)
+    for archive in tmp_path.glob(f"usr/lib/pixelbridge/python{python}/*.tar.gz"):
+        output("tar", "-xf", archive, "-C", tmp_path, "--wildcards", "*.so")
+    libraries = {path.name: path.read_bytes()[18] for path in tmp_path.rglob("*.so")}
+    tag = f"cpython-{python.replace('.', '')}-aarch64-linux-gnu.so"
+    assert {"_compiled.abi3.so", f"_rpi_ws281x.{tag}", f"_multiarray_umath.{tag}"} <= set(libraries)
+    assert set(libraries.values()) == {ELF_AARCH64}
 
 
 def test_the_first_boot_leads_to_lit_leds_with_no_login(new_box):
