@@ -195,3 +195,4 @@ def test_the_clock_verify_restart_and_shutdown_from_the_page(box):
     box.wait_for_page()
     assert send(box, "POST", "/api/power", action="shutdown")[0] == 200
     until(box.has_stopped, "the shutdown")
+    box.cut_power()
