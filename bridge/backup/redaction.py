@@ -6,7 +6,7 @@ It works a line at a time, so that a thread which uses it never holds the GIL fo
 import base64
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import islice
 from urllib.parse import quote, quote_plus
@@ -17,7 +17,9 @@ REMOVED = "[removed]"
 # A message may cut a long secret short, so this much of its start is enough to know it by.
 _START = 12
 _MOST_SECRET_FILES, _LONGEST_SECRET = 32, 4096
-_COMMENT = r"(?<![^\s\ufeff])#[^\r]*"
+# Quoted values are matched too, so that a # in one is passed over.
+_QUOTED = r"""(?:(?<=[:,-] )|(?<=[\[{]))(?:'[^']*'|"(?:[^"\\]|\\.)*")"""
+_COMMENT = rf"{_QUOTED}|(?P<comment>(?<![^\s\ufeff])#[^\r]*)"
 _LABEL = r"(?:token|pass(?:word|wd|phrase)|psk|secret)"
 # Each matches a secret that the bridge does not know, after a first group that gives it away.
 _LABELLED = (
@@ -53,15 +55,11 @@ class Redactor:
 
     def patch(self, text: str) -> str:
         """Redact a patch. Its comments are emptied, since nothing marks a password in one."""
-        return self.text("\n".join(re.sub(_COMMENT, "#", line) for line in text.split("\n")))
+        return self.text(_change_comments(text, lambda comment: "#"))
 
     def without_known_in_comments(self, text: str) -> str:
         """Redact only known secrets, and only in comments, so that the patch means the same."""
-
-        def redact(comment: re.Match[str]) -> str:
-            return self._known.sub(REMOVED, comment[0])
-
-        return "\n".join(re.sub(_COMMENT, redact, line) for line in text.split("\n"))
+        return _change_comments(text, lambda comment: self._known.sub(REMOVED, comment))
 
     def _line(self, line: str) -> str:
         line = self._known.sub(REMOVED, line)
@@ -80,6 +78,13 @@ def stored_secrets(state: StateFolder | None) -> list[str]:
                     with path.open(errors="replace") as file:
                         secrets += [line.strip() for line in file.read(_LONGEST_SECRET).split("\n")]
     return secrets
+
+
+def _change_comments(text: str, change: Callable[[str], str]) -> str:
+    def replace(match: re.Match[str]) -> str:
+        return change(match[0]) if match["comment"] else match[0]
+
+    return "\n".join(re.sub(_COMMENT, replace, line) for line in text.split("\n"))
 
 
 def _spellings(secret: str) -> list[str]:

@@ -27,3 +27,9 @@ def read_card_file(path: Path) -> str:
 def remove_card_file(path: Path) -> None:
     path.unlink()
     sync_folder(path.parent)
+
+
+def explain_refusal(system: System, name: str, reason: str) -> None:
+    """Leave a note on the card, which is all that its owner may be able to read."""
+    (system.boot_folder / f"{name}-refused.txt").write_text(f"{name} was not used: {reason}.\r\n")
+    sync_folder(system.boot_folder)

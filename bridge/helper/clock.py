@@ -41,8 +41,6 @@ def set_clock(system: System, seconds: object, zone: object) -> None:
     is_time = isinstance(seconds, int | float) and EARLIEST_TRUE_TIME < seconds < _LATEST_TIME
     if seconds is not None and not is_time:
         raise UsageError("that is not the present time; check this device's own clock")
-    if zone is not None:
-        system.run("timedatectl", "set-timezone", _known_zone(system, zone))
     if isinstance(seconds, int | float) and not system.path(SYNCHRONISED).exists():
         # timedatectl refuses while it is waiting for a time server.
         system.run("date", "--set", f"@{seconds:.3f}")
@@ -52,6 +50,8 @@ def set_clock(system: System, seconds: object, zone: object) -> None:
             os.utime(system.path("/var/lib/systemd/timesync/clock"))
         with suppress(ProgramFailed):
             system.run("hwclock", "--systohc", seconds=10)
+    if zone is not None:
+        system.run("timedatectl", "set-timezone", _known_zone(system, zone))
 
 
 def _known_zone(system: System, typed: object) -> str:

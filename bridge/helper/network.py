@@ -45,6 +45,7 @@ class _NetworkTrial(NamedTuple):
     begins_at: float
     ends_at: float
     hotspot_was_on: bool
+    is_cancelled: bool = False
 
 
 def read_settings(system: System) -> NetworkSettings | None:
@@ -76,6 +77,8 @@ class ManagedNetwork:
         self._country: str | None = None
         # NetworkManager may have started before the profiles were written.
         self._must_reload = self._saved is not None
+        # The profiles whose files have changed since NetworkManager last read them.
+        self._to_take_up: set[str] = set()
         self._was_undone = False
 
     def summary(self) -> dict[str, Any]:
@@ -131,11 +134,12 @@ class ManagedNetwork:
         """Save the trial. `local_address` is the bridge's address that the request came to."""
         with self._lock:
             trial = self._trial
-            if trial is None:
+            if trial is None or trial.is_cancelled:
                 raise UsageError("no change of the network is waiting; it may have been undone")
             if self._look_at <= trial.begins_at or self._system.now() < trial.begins_at + _SETTLING:
                 raise Conflict("the change is still being made; try again in a moment")
             self._check_reached_by(trial.settings, local_address)
+            self._check_wifi_has_joined(trial.settings)
             save_settings(self._system, trial.settings)
             self._saved, self._trial, self._look_at = trial.settings, None, 0.0
             if trial.name != read_name(self._system):
@@ -146,7 +150,8 @@ class ManagedNetwork:
     def undo(self) -> None:
         with self._lock:
             if self._trial:
-                self._trial = self._trial._replace(ends_at=self._system.now() + _DELAY_BEFORE_TRIAL)
+                ends_at = self._system.now() + _DELAY_BEFORE_TRIAL
+                self._trial = self._trial._replace(ends_at=ends_at, is_cancelled=True)
 
     def tick(self) -> None:
         with self._lock:
@@ -166,10 +171,10 @@ class ManagedNetwork:
         if settings and settings.country and settings.country != self._country and has_wifi:
             self._manager.unblock_wifi(settings.country)
             self._country = settings.country
-        changed = self._manager.write_profiles(settings, read_name(self._system))
-        if changed or self._must_reload:
-            self._manager.take_up(changed, is_first=self._must_reload)
-            self._must_reload = False
+        self._to_take_up.update(self._manager.write_profiles(settings, read_name(self._system)))
+        is_due = self._to_take_up or self._must_reload
+        if is_due and self._manager.take_up(self._to_take_up, is_first=self._must_reload):
+            self._to_take_up, self._must_reload = set(), False
         # During a trial, the radio may be needed for the network that is being tried.
         if (
             settings
@@ -204,6 +209,20 @@ class ManagedNetwork:
         if new.wifi_ssid and any(getattr(old, key) != getattr(new, key) for key in wifi_keys):
             changes.append((True, new.wifi_address))
         return changes
+
+    def _check_wifi_has_joined(self, settings: NetworkSettings) -> None:
+        """Raise if Wi-Fi was changed along with the cable, and only the cable works."""
+        has_joined = any(
+            each.device.is_wifi
+            and each.kind != "hotspot"
+            and self._manager.is_ours(each.device.name)
+            for each in own_addresses(self._system)
+        )
+        if not has_joined and any(is_wifi for is_wifi, _ in self._changed_links(settings)):
+            raise UsageError(
+                "Wi-Fi has not joined its network; wait a moment, or undo the change and check "
+                "the network's name and password"
+            )
 
     def _check_reached_by(self, settings: NetworkSettings, local_address: object) -> None:
         """Raise unless the address is a new one. If there is none, any that is left will do."""

@@ -5,6 +5,7 @@ system's own profiles are never changed.
 """
 
 import logging
+from contextlib import suppress
 
 from .links import devices
 from .network_settings import HOTSPOT, NetworkSettings
@@ -38,26 +39,35 @@ class NetworkManager:
         mac = next((each.mac for each in devices(system) if not each.is_wifi), None)
         wanted = keyfiles(settings, mac, name) if settings else {}
         self._put(_DEFAULTS[0], _DEFAULTS[1] if settings else None, 0o644)
-        self._put(_PORTAL[0], _PORTAL[1] if HOTSPOT_PROFILE in wanted else None, 0o644)
+        # It is on the card, and a full card must not stop an undo.
+        with suppress(OSError):
+            self._put(_PORTAL[0], _PORTAL[1] if HOTSPOT_PROFILE in wanted else None, 0o644)
         return [
             profile
             for profile in PROFILES
             if self._put(f"{_PROFILE_FOLDER}/{profile}.nmconnection", wanted.get(profile), 0o600)
         ]
 
-    def take_up(self, changed: list[str], *, is_first: bool) -> None:
+    def take_up(self, changed: set[str], *, is_first: bool) -> bool:
         """Read the files again, and connect with the profiles that have changed.
 
-        At first, NetworkManager may have given the cable a profile of its own already.
+        At first, NetworkManager may have given the cable a profile of its own already. Return
+        False if an old profile may still be in force.
         """
         self._try("nmcli", "general", "reload", "conf")
-        self._try("nmcli", "connection", "reload")
-        if is_first and WIRED_PROFILE not in self._active().values():
-            changed = [*changed, WIRED_PROFILE]
-        for profile in (WIRED_PROFILE, WIFI_PROFILE):
+        if self._try("nmcli", "connection", "reload") is None:
+            return False
+        active, is_done = self._active().values(), True
+        if is_first and WIRED_PROFILE not in active:
+            changed = changed | {WIRED_PROFILE}
+        # Wi-Fi comes last, since it takes the radio from the hotspot.
+        for profile in (WIRED_PROFILE, HOTSPOT_PROFILE, WIFI_PROFILE):
             exists = self._system.path(f"{_PROFILE_FOLDER}/{profile}.nmconnection").exists()
-            if exists and profile in changed:
-                self._try("nmcli", "--wait", "0", "connection", "up", "id", profile)
+            if exists and profile in changed and (profile != HOTSPOT_PROFILE or profile in active):
+                answer = self._try("nmcli", "--wait", "0", "connection", "up", "id", profile)
+                # One that is not active, such as with no cable, connects by itself when it can.
+                is_done &= answer is not None or profile not in active
+        return is_done
 
     def is_ours(self, device: str) -> bool:
         return self._active().get(device) in PROFILES

@@ -12,9 +12,9 @@ import stat
 import threading
 from typing import Any
 
-from ..base.errors import ErrorCode, UserError
+from ..base.errors import ErrorCode, UsageError, UserError
 from ..base.files import INSTALLED_TOKEN
-from .card import find_card_file, read_card_file, remove_card_file
+from .card import explain_refusal, find_card_file, read_card_file, remove_card_file
 from .system import KEPT_FOLDER, RUN_FOLDER, System
 
 CLAIM_SECONDS = 15 * 60.0
@@ -38,7 +38,7 @@ class Owner:
         self._lock = threading.Lock()
 
     def at_boot(self) -> None:
-        """Take a token from the card. An empty file, or one that is no token, reopens the claim."""
+        """Take a token from the card. An empty file reopens the claim."""
         if file := find_card_file(self._system, _TOKEN_ON_CARD):
             text = read_card_file(file)
             # It goes first: a file that could not be removed would reset the bridge at every boot.
@@ -46,6 +46,9 @@ class Owner:
             if re.fullmatch(r"[!-~]{8,200}", text):
                 self._set_token(text)
                 log.info("the token has been set from the card")
+            elif text:
+                reason = "a token has 8 to 200 plain characters, with no space"
+                explain_refusal(self._system, _TOKEN_ON_CARD, reason)
             else:
                 self._system.write(_UNCLAIMED, "")
                 self._write_token_file("")
@@ -57,14 +60,16 @@ class Owner:
         can_claim = is_unowned and self._system.now() < self._claim_ends()
         return {"is_unowned": is_unowned, "can_claim": can_claim}
 
-    def claim(self) -> str:
-        """Make a token, and return it."""
+    def claim(self, given: object) -> str:
+        """Set the token and return it. A visitor who gives one loses nothing with the answer."""
+        token = secrets.token_hex(12) if given is None else given
+        if not (isinstance(token, str) and re.fullmatch("[0-9a-f]{24,64}", token)):
+            raise UsageError("give a random token of 24 to 64 hexadecimal digits, or none")
         with self._lock:
             if not self._is_unowned():
                 raise ClaimRefused("this bridge has an owner already")
             if self._system.now() >= self._claim_ends():
                 raise ClaimRefused("the time to claim this bridge has passed; switch it off and on")
-            token = secrets.token_hex(12)
             self._set_token(token)
         log.info("the bridge has been claimed")
         return token

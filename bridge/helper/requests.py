@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from ..base.errors import UserError
-from ..base.request_errors import BadRequest
+from ..base.errors import UsageError, UserError
+from ..base.request_errors import BadRequest, Busy
 from . import maintenance
-from .card import find_card_file, read_card_file, remove_card_file
+from .card import explain_refusal, find_card_file, read_card_file, remove_card_file
 from .clock import describe_clock, set_clock
 from .naming import name_a_fresh_box, read_name
 from .network import ManagedNetwork, read_settings, save_settings
@@ -18,6 +18,7 @@ from .system import System
 from .updates import Updates
 
 OpenBody = Callable[[], Iterable[bytes]]
+_NOT_DURING_AN_UPDATE = ("power", "verify", "prepare_verify", "try_network")
 _HOTSPOT_ON_CARD = "pixelbridge-hotspot"
 
 log = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ class RootHelper:
             "summary": self._summary,
             "describe": self._describe,
             "journal": lambda: maintenance.journal(system),
-            "claim": self._owner.claim,
+            "claim": lambda: self._owner.claim(field("token")),
             "try_network": lambda: self._network.begin_trial(request),
             "confirm_network": lambda: self._network.confirm(field("local_address")),
             "undo_network": self._network.undo,
@@ -52,6 +53,8 @@ class RootHelper:
         verb = field("do")
         if not isinstance(verb, str) or verb not in verbs:
             raise BadRequest("the root helper does not know that request")
+        if verb in _NOT_DURING_AN_UPDATE and self._updates.status()["state"] == "installing":
+            raise Busy("an update is being installed; wait for it to end")
         return verbs[verb]()
 
     def _summary(self) -> dict[str, Any]:
@@ -90,7 +93,12 @@ def _take_hotspot_password(system: System) -> None:
         password = read_card_file(file)
         remove_card_file(file)
         if (settings := read_settings(system)) and password:
-            save_settings(system, settings.changed({"hotspot": True, "hotspot_password": password}))
+            try:
+                save_settings(
+                    system, settings.changed({"hotspot": True, "hotspot_password": password})
+                )
+            except UsageError as error:
+                explain_refusal(system, _HOTSPOT_ON_CARD, str(error))
 
 
 def _write_network(system: System) -> None:

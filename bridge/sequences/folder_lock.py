@@ -1,10 +1,11 @@
 """Makes commands on stored sequences run one at a time, and refuses them once the bridge stops."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from ..base.errors import ErrorCode, UserError
+from ..base.request_errors import Conflict
 
 
 class SequencesClosed(UserError):
@@ -19,6 +20,8 @@ class FolderLock:
     def __init__(self) -> None:
         self._lock = asyncio.Lock()
         self.closed = False
+        # A restore is about to replace the folder, and would delete whatever was added.
+        self.is_being_restored: Callable[[], bool] = lambda: False
 
     def check_open(self) -> None:
         if self.closed:
@@ -29,4 +32,6 @@ class FolderLock:
         async with self._lock:
             if not even_if_closed:
                 self.check_open()
+                if self.is_being_restored():
+                    raise Conflict("a backup is being restored; try again when that has ended")
             yield

@@ -328,6 +328,9 @@ class Playback:
         level, self._uncapped_master = self.own_master, None
         self._show_master(level)
 
+    def refuse_changes_while(self, is_being_restored: Callable[[], bool]) -> None:
+        self._folder_lock.is_being_restored = is_being_restored
+
     @asynccontextmanager
     async def hold_files(self) -> AsyncIterator[None]:
         """End any recording, and keep the sequences and the master's file from changing."""

@@ -86,6 +86,10 @@ class Remote:
         if song and name in (*_own_file_names(song.name, host_name), FALLBACK):
             self._open()
 
+    def folder_changed(self) -> None:
+        self._problems = {}
+        self._open()
+
     def patch_changed(self) -> None:
         """Give the stored songs that did not play another chance."""
         self._problems = {name: each for name, each in self._problems.items() if not each.reason}

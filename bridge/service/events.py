@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from ..editing.agreement import Origin, PatchFileStatus
 from ..pipeline.look import LookSetting
 
+ALL_SEQUENCES = ""
+
 log = logging.getLogger(__name__)
 
 
@@ -85,7 +87,7 @@ class RecordingChanged(ChangeEvent):
 
 @dataclass(frozen=True)
 class SequencesChanged(ChangeEvent):
-    """The sequence with this name has been stored or deleted."""
+    """The sequence with this name has been stored or deleted. A restore gives ALL_SEQUENCES."""
 
     name: str
 

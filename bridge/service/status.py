@@ -227,6 +227,7 @@ class SystemStatus(TypedDict):
     is_unowned: bool
     can_claim: bool
     network_confirm_within_s: int | None
+    network_was_undone: bool
 
 
 class SystemFields(TypedDict):

@@ -95,7 +95,9 @@ class GetSystem(ReadCommand[SystemFacts]):
 
 
 class ClaimBridge(Command[Claimed]):
-    """Become the owner of a bridge that has none."""
+    """Become the owner of a bridge that has none. With no `token`, one is made."""
+
+    token: Text = None
 
 
 class TryNetwork(Command[NetworkOnTrial]):

@@ -30,7 +30,10 @@ def test_a_restore_onto_a_fresh_box(new_box, tmp_path):
     (tmp_path / "support.zip").write_bytes(support)
     with zipfile.ZipFile(tmp_path / "support.zip") as archive:
         told = b"".join(map(archive.read, archive.namelist())).decode()
-    assert "the bridge has been claimed" in told and "No faults found" in told
+        doctor = json.loads(archive.read("doctor.json"))
+    print(doctor)
+    assert "the bridge has been claimed" in told and "error" not in doctor
+    assert "spidev0.0" in str(doctor) and "'fix'" not in str(doctor)
     assert token not in told and HOTSPOT_PASSWORD not in told
     first.cut_power()
 

@@ -25,7 +25,7 @@ from ...sequences.library import StorageFailure
 from ...sequences.playback import Playback
 from ..backup_commands import Download, MakeBackup, RestoreBackup, Restored, download_name
 from ..component import Component, StatusPart, handles
-from ..events import EventBus, SequencesChanged
+from ..events import ALL_SEQUENCES, EventBus, SequencesChanged
 from ..pending_restore import PendingRestore, RestoredState, read_staged
 from ..status import Status
 from .looks import LooksComponent
@@ -33,6 +33,8 @@ from .patch import saved_result
 from .xlights_computers import XlightsComputersComponent
 
 _HELPER_SECONDS = 10.0
+_RESTORING_HINT = "A backup is being restored. Once it is kept, it replaces every stored sequence."
+_NO_NETWORK_HINT = "The last backup has no network settings, which could not be read. Make another."
 
 log = logging.getLogger(__name__)
 
@@ -74,12 +76,18 @@ class BackupComponent(Component):
         # Counts the times that a restore has taken the files, so that a backup can notice one.
         self._replacements = 0
         self._replacing = asyncio.Lock()
+        self._lacked_network = False
+        playback.refuse_changes_while(self._is_under_way)
 
     def status(self, now: float) -> StatusPart:
+        hints = [_RESTORING_HINT] * self._is_under_way() + [_NO_NETWORK_HINT] * self._lacked_network
         if self._failure is None:
-            return StatusPart()
+            return StatusPart(first_hints=hints)
         cause = f"A restore could not move all of its files into place ({self._failure.strerror})"
         return StatusPart(faults=[f"{cause}. Restart the bridge, which tries again."])
+
+    def _is_under_way(self) -> bool:
+        return self._is_restoring or (self._pending is not None and not self._pending.is_over)
 
     @asynccontextmanager
     async def hold_files(self) -> AsyncIterator[None]:
@@ -97,9 +105,7 @@ class BackupComponent(Component):
         self._playback.start_afresh(restored.master)
         self._looks.adopt(restored.zones)
         self._computers.adopt(restored.computers)
-        # With no name, it still tells the page that the old sequences have gone.
-        for name in restored.sequences or [""]:
-            self._events.publish(SequencesChanged(name))
+        self._events.publish(SequencesChanged(ALL_SEQUENCES))
         log.info("a backup was restored, with %d sequences", len(restored.sequences))
 
     @handles(MakeBackup)
@@ -139,8 +145,7 @@ class BackupComponent(Component):
         staging = RestoreStaging(self._folder(), self._store.path)
         if self._is_restoring:
             raise Busy("another restore is in progress; wait for it to end")
-        is_pending = self._pending is not None and not self._pending.is_over
-        if is_pending or self._store.seconds_to_confirm is not None:
+        if self._is_under_way() or self._store.seconds_to_confirm is not None:
             raise Conflict("another change is waiting to be confirmed; try again in a minute")
         if name := self._playback.recording.name:
             raise UsageError(f"{quoted(name)} is being recorded; end the recording first")
@@ -165,7 +170,7 @@ class BackupComponent(Component):
             **saved_result(self._store),
             "sequences": len(restored.sequences),
             "needs_boot_changes": self._read_status()["needs_boot_changes"],
-            "network": manifest.get("network"),
+            "network": _plain_settings(manifest.get("network")),
         }
 
     async def _receive(
@@ -209,12 +214,22 @@ class BackupComponent(Component):
         try:
             described = await self._helper.ask("describe", seconds=_HELPER_SECONDS)
         except UserError as error:
-            if self._helper.path:
+            self._lacked_network = self._helper.path is not None
+            if self._lacked_network:
                 log.warning("the backup has no network settings: %s", error)
             return None
+        self._lacked_network = False
         return described.get("network")
 
     def _folder(self) -> StateFolder:
         if self._state is None:
             raise UsageError("backups need a state folder; start the bridge with --state-dir")
         return self._state
+
+
+def _plain_settings(network: object) -> object:
+    """Return a backup's network settings, or None unless they are only texts and switches."""
+    is_plain = isinstance(network, dict) and all(
+        isinstance(value, str | bool | None) for value in network.values()
+    )
+    return network if is_plain else None

@@ -12,7 +12,7 @@ from ...pipeline.pipeline import Pipeline
 from ...sequences.playback import Playback
 from ...sequences.remote import Remote
 from ..component import Component, StatusPart
-from ..events import ChangeEvent, EventBus, SequencesChanged, SongChanged
+from ..events import ALL_SEQUENCES, ChangeEvent, EventBus, SequencesChanged, SongChanged
 from ..fpp_identity import ping_of
 from ..status import RemoteFields
 
@@ -103,5 +103,7 @@ class RemoteComponent(Component):
             self._refused = address, time.monotonic()
 
     def _on_event(self, event: ChangeEvent) -> None:
-        if isinstance(event, SequencesChanged):
+        if event == SequencesChanged(ALL_SEQUENCES):
+            self._remote.folder_changed()
+        elif isinstance(event, SequencesChanged):
             self._remote.file_changed(event.name)

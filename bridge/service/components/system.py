@@ -79,7 +79,7 @@ class SystemComponent(Component):
 
     @handles(ClaimBridge)
     async def _claim(self, command: ClaimBridge) -> Claimed:
-        token = await self._helper.ask("claim")
+        token = await self._helper.ask("claim", token=command.token)
         await self._refresh()
         return {"token": token, "name": self._host.name}
 
@@ -167,4 +167,5 @@ class SystemComponent(Component):
             "is_unowned": self._summary.get("is_unowned", False),
             "can_claim": self._summary.get("can_claim", False),
             "network_confirm_within_s": self._summary.get("network_confirm_within_s"),
+            "network_was_undone": self._summary.get("network_was_undone", False),
         }

@@ -12,6 +12,7 @@ from bridge.base.errors import UserError
 from bridge.helper.network_settings import NetworkSettings
 from bridge.helper.profiles import keyfiles
 from bridge.helper.requests import RootHelper
+from bridge.helper.system import ProgramFailed
 from tests.support.root_helper import KEPT, PROFILES, PlayedSystem
 
 ALWAYS = ["2.0.2.3/8", "169.254.7.7/16"]
@@ -236,3 +237,39 @@ def test_the_cable_is_taken_from_a_profile_that_got_there_first(fresh, monkeypat
     fresh.helper = RootHelper(fresh)
     fresh.wait(1)
     assert fresh.addresses() == ALWAYS
+
+
+@pytest.mark.parametrize("what_fails", ["nmcli", "the disk"])
+def test_an_undo_is_tried_until_it_has_worked(fresh, monkeypatch, what_fails):
+    try_out(fresh, wired_address=FIXED, hotspot=False)
+    fresh.ask("undo_network")
+    with pytest.raises(UserError, match="undone"):
+        fresh.ask("confirm_network", local_address="10.0.0.5")
+
+    def nmcli(words):
+        raise ProgramFailed("nmcli failed")
+
+    def write(name, *rest, real=fresh.write):
+        if name.startswith("/etc"):
+            raise OSError(28, "No space left on device")
+        real(name, *rest)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(fresh, *(("_nmcli", nmcli) if what_fails == "nmcli" else ("write", write)))
+        fresh.wait(12)
+        assert (FIXED in fresh.addresses()) == (what_fails == "nmcli")
+    fresh.wait(5)
+    assert fresh.addresses() == ALWAYS
+
+
+def test_a_new_hotspot_password_is_in_force_at_once(fresh):
+    fresh.wait(65)
+    old_key = fresh.active["wlan0"]["wifi-security"]["psk"]
+    try_out(fresh, hotspot_password="another one")
+    assert fresh.active["wlan0"]["wifi-security"]["psk"] != old_key
+
+
+def test_wifi_that_has_not_joined_is_not_saved_along_with_the_cable(fresh):
+    try_out(fresh, wired_address=FIXED, wifi_ssid="out of range")
+    with pytest.raises(UserError, match="has not joined"):
+        fresh.ask("confirm_network", local_address="10.0.0.5")

@@ -43,7 +43,7 @@ def test_the_token_is_never_written_through_a_link(fresh, link):
     ("name", "content", "token"),
     [
         ("pixelbridge-token.txt", b"", ""),
-        ("pixelbridge-token.txt", b"short", ""),
+        ("pixelbridge-token.txt", b"my new token", "forgotten\n"),
         ("PIXELBRIDGE-TOKEN.TXT", b"\xef\xbb\xbfmy-own-token\r\n", "my-own-token\n"),
         ("pixelbridge-token.txt.txt", "my-own-token\r\n".encode("utf-16"), "my-own-token\n"),
     ],
@@ -55,15 +55,15 @@ def test_a_file_on_the_card_resets_the_token_of_any_install(tmp_path, name, cont
     pi.boot()
     assert ((tmp_path / TOKEN).read_text(), file.exists()) == (token, False)
     assert pi.ask("summary")["can_claim"] == (not token)
+    notes = [path.read_text() for path in file.parent.glob("*-refused.txt")]
+    assert ["no space" in note for note in notes] == [True] * (token == "forgotten\n")
 
 
 def test_the_clock_is_set_unless_a_time_server_has_set_it(fresh):
     fresh.ran.clear()
     fresh.ask("set_clock", time=1.8e9, zone="Asia/Calcutta")
-    assert fresh.ran[:2] == [
-        ("timedatectl", "set-timezone", "Asia/Kolkata"),
-        ("date", "--set", "@1800000000.000"),
-    ]
+    assert fresh.ran[0] == ("date", "--set", "@1800000000.000")
+    assert fresh.ran[-1] == ("timedatectl", "set-timezone", "Asia/Kolkata")
     assert fresh.path(SET_BY_HAND).exists() and fresh.ask("describe")["time_source"] == "hand"
     fresh.put(SYNCHRONISED[1:], "")
     fresh.ran.clear()
@@ -106,3 +106,22 @@ def test_verify_runs_with_no_more_rights_than_the_bridge(fresh):
     command = fresh.ran[-1]
     assert {"--property=User=pixelbridge", "--chain=--report=$$HOME"} <= set(command)
     assert any("ExecStopPost" in word and "start pixelbridge" in word for word in command)
+
+
+def test_the_time_is_set_even_if_the_zone_is_unknown(fresh):
+    with pytest.raises(UserError, match="not a time zone"):
+        fresh.ask("set_clock", time=1.8e9, zone="Mars/Olympus")
+    assert fresh.ask("describe")["time_source"] == "hand"
+
+
+def test_a_visitor_may_bring_the_token_so_that_a_lost_answer_loses_nothing(fresh):
+    with pytest.raises(UserError, match="hexadecimal"):
+        fresh.ask("claim", token="abc")
+    assert fresh.ask("claim", token="ab" * 12) == "ab" * 12
+
+
+@pytest.mark.parametrize("verb", ["power", "verify", "prepare_verify", "try_network"])
+def test_nothing_disturbs_an_update(fresh, monkeypatch, verb):
+    monkeypatch.setattr(fresh.helper._updates, "status", lambda: {"state": "installing"})
+    with pytest.raises(UserError, match="update is being installed"):
+        fresh.ask(verb, action="reboot", chain="a")

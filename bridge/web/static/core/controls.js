@@ -51,6 +51,16 @@ export function fileButton(label, job, props) {
   return el("label.button.primary", { key: label }, label, el("input.unseen", { type: "file", onchange, ...props }));
 }
 
+/**
+ * A link to copy. A page on plain HTTP may not use the clipboard, so a tap selects all of it.
+ * @param {string} label
+ * @param {string} url
+ */
+export function linkField(label, url) {
+  const onfocus = (/** @type {Event & {currentTarget: HTMLInputElement}} */ event) => event.currentTarget.select();
+  return el("label.field", null, el("span", null, label), el("input", { value: url, readonly: true, onfocus }));
+}
+
 /** @param {Api["Label"]} label */
 export function badge({ text, tone }) {
   return el("span.badge", { class: tone }, text);

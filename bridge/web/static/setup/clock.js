@@ -16,13 +16,13 @@ const SOURCES = {
 export function clockCard({ time, zone, time_source: source }) {
   const question = { title: "Time zone", label: "Zone", verb: "Set", input: { placeholder: "Europe/London", autocapitalize: "words" } };
   /** @param {string} name */
-  const setZone = name => send("PUT", "api/clock", { json: { zone: name }, seconds: 30 }).then(readSystem);
+  const setZone = name => send("PUT", "api/clock", { json: { zone: name }, seconds: 30 }).then(readSystem).then(() => "The time zone is set.");
   return card("Time",
     el("p", { id: "pi-time" }, `${localTime(time, zone)}, ${zone}`),
     el("p.quiet", null, SOURCES[source ?? "unknown"]),
     el("div.buttons", null,
       actionButton("Set from this device", () => setClockFromDevice().then(readSystem)),
-      actionButton("Choose a zone", () => promptFor(question, setZone))));
+      actionButton("Choose a time zone", () => promptFor(question, setZone))));
 }
 
 /**

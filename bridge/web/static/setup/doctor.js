@@ -16,7 +16,7 @@ let report = null;
 export function doctorCard() {
   return card("Check the Pi",
     el("p.quiet", null, "This checks the outputs, the ports, the network and the power against the saved patch. The lights stay as they are."),
-    actionButton("Check", runDoctor),
+    actionButton("Run the doctor", runDoctor),
     el("div.stack", { id: "doctor-report", role: "status" }, report && [
       el("p", { class: report.fault_count ? "bad" : "good" }, report.fault_count ? `${counted(report.fault_count, "fault")} found.` : "No faults found."),
       el("p.quiet", null, `Board: ${report.board}`),

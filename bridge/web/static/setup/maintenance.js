@@ -61,7 +61,7 @@ async function verify() {
 }
 
 function powerCard() {
-  return card("Restart", el("div.buttons", null, POWER.map(({ action, verb, question, cost, done }) => actionButton(verb, async () => {
+  return card("Restart", el("p.quiet", null, "Restart starts only the bridge's program again. Reboot starts the whole Pi again."), el("div.buttons", null, POWER.map(({ action, verb, question, cost, done }) => actionButton(verb, async () => {
     if (!await confirmed(question, cost, verb)) return CANCELLED;
     await send("POST", "api/power", { json: { action }, seconds: 30 });
     return done ?? watchReboot();

@@ -38,11 +38,14 @@ export function networkScreen() {
 }
 
 /** @param {Api["SystemFacts"]} facts */
-function addressesCard({ name, addresses }) {
+function addressesCard({ name, addresses, has_wifi: hasWifi }) {
+  const isOnWifi = addresses.some(each => each.is_wifi && each.kind !== "hotspot");
   return card("Addresses now",
+    state.update?.overview.system?.network_was_undone && el("p.note.warn", null, "The last change was not kept, so these are the settings from before it."),
     el("p", null, el("span.name", null, `${name}.local`)),
     el("ul.bullets", { id: "own-addresses" }, addresses.map(({ address, kind, is_wifi: isWifi }) =>
-      el("li", null, `${isWifi ? "Wi-Fi" : "Cable"}: ${address}, ${KINDS[kind]}`))));
+      el("li", null, `${isWifi ? "Wi-Fi" : "Cable"}: ${address}, ${KINDS[kind]}`)),
+    hasWifi && !isOnWifi && el("li", { key: "no-wifi" }, "Wi-Fi: not joined to a network")));
 }
 
 function trialCard() {
@@ -59,7 +62,8 @@ function settingsCards(facts) {
   const hasTyped = Object.keys(typed).length > 0;
   const isSameWifi = Boolean(saved.wifi_ssid) && valueOf("wifi_ssid") === saved.wifi_ssid;
   return [
-    card("Name", textField("Name on the network", "name", { autocapitalize: "none" })),
+    card("Name", textField("Name on the network", "name", { autocapitalize: "none" }),
+      el("p.quiet", null, "Links that you have saved with the old name stop working. The token stays the same.")),
     facts.has_cable && card("Cable", el("div.fields", null,
       addressFields("wired", "Cable"),
       flagField("Also have an Art-Net address, in 2.x.x.x", "artnet_address"))),
@@ -67,7 +71,7 @@ function settingsCards(facts) {
       textField("Wi-Fi network", "wifi_ssid", { list: "in-range", placeholder: "As the card was set up", autocapitalize: "none" }),
       el("datalist", { id: "in-range" }, facts.networks_in_range.map(name => el("option", { key: name, value: name }))),
       valueOf("wifi_ssid") && [
-        textField("Wi-Fi password", "wifi_password", { type: "password", placeholder: isSameWifi ? "Unchanged" : "None" }),
+        textField("Wi-Fi password", "wifi_password", { type: "password", placeholder: isSameWifi ? "Unchanged" : "Leave empty only if it has none" }),
         addressFields("wifi", "Wi-Fi"),
       ],
       textField("Country, in two letters", "country", { placeholder: "As in GB or US", maxlength: 2 }),

@@ -2,7 +2,7 @@
 
 import { CANCELLED, tellError } from "../core/actions.js";
 import { ask } from "../core/api.js";
-import { actionButton, card } from "../core/controls.js";
+import { actionButton, card, linkField } from "../core/controls.js";
 import { confirmed } from "../core/dialogs.js";
 import { el } from "../core/dom.js";
 import { setState, state } from "../core/store.js";
@@ -25,13 +25,11 @@ export function shareScreen() {
       el("p", null, "It opens Lights alone. It can choose looks and set zones, and can change nothing else."),
       link && [
         qrCode(link.qr),
-        el("label.field", null, el("span", null, "Link"), el("input", {
-          value: link.url, readonly: true, onfocus: (/** @type {Event & {currentTarget: HTMLInputElement}} */ event) => event.currentTarget.select(),
-        })),
+        linkField("Link", link.url),
       ],
       el("p.quiet", null, "On the owner's phone, open it and choose Add to Home Screen in the browser's menu.")),
     card("This browser", el("p", null, "It keeps the full token. Lock it before you lend this device."),
-      el("details", null, el("summary", null, "Show the link with the full token"), el("p", null, el("code", null, linkTo(location.hostname)))),
+      el("details", null, el("summary", null, "Show the link with the full token"), linkField("Full address", linkTo(location.hostname))),
       actionButton("Lock this browser", lock, { class: "danger" })),
   ];
 }

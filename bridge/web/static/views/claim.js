@@ -1,8 +1,8 @@
 // The first visit to a bridge that has no owner.
 
-import { act, tellError } from "../core/actions.js";
+import { act } from "../core/actions.js";
 import { ask, send } from "../core/api.js";
-import { card, plainButton } from "../core/controls.js";
+import { card, linkField, plainButton } from "../core/controls.js";
 import { openDialog } from "../core/dialogs.js";
 import { el } from "../core/dom.js";
 import { keepToken, linkTo } from "../core/token.js";
@@ -26,15 +26,18 @@ export function setClockFromDevice() {
 }
 
 async function claim() {
-  /** @type {Api["Claimed"]} */
-  const { token, name } = await ask("POST", "api/claim", { json: {}, headers: { "Content-Type": "application/json" }, seconds: 30 });
+  // It is kept first, so that this browser is the owner even if the answer is lost.
+  const token = [...crypto.getRandomValues(new Uint8Array(12))].map(byte => byte.toString(16).padStart(2, "0")).join("");
   keepToken(token);
-  await setClockFromDevice().catch(tellError);
+  /** @type {Api["Claimed"]} */
+  const { name } = await ask("POST", "api/claim", { json: { token }, headers: { "Content-Type": "application/json" }, seconds: 30 });
+  const clockFailure = await setClockFromDevice().then(() => "", error => error.message);
   const link = linkTo(`${name}.local`);
   await openDialog("The bridge is yours", close => [
     el("p", null, "This link opens it from any device, with its token. Keep it somewhere safe."),
-    el("p", null, el("code", { id: "own-link" }, link)),
+    linkField("Your link", link),
     el("p.quiet", null, "If you lose it, a file on the card resets the token."),
+    clockFailure && el("p.warn", null, `Check the time under Network and time: ${clockFailure}.`),
     el("div.buttons", null, plainButton("Set it up", () => close(), { class: "primary" })),
   ]);
   // Only a bridge with no owner answers to this name.

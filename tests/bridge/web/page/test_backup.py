@@ -45,7 +45,7 @@ async def test_it_backs_up_restores_checks_and_saves_the_support_file(live, page
     await page.evaluate(DRAW_CARDS)
     live.write(chain(pixels=2))
     cards = page.get_by_role("dialog")
-    await press(cards, "Check")
+    await press(cards, "Run the doctor")
     async with page.expect_download() as started:
         await press(cards, "Download the support file")
     assert (await started.value).suggested_filename.endswith("-support.zip")
