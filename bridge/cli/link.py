@@ -22,7 +22,7 @@ def link(lights: bool, root: Path) -> None:
     """Print the installed page's address with its token, and a QR code of it."""
     host = Host(root)
     if not (token := (host.read(INSTALLED_TOKEN) or "").strip()):
-        raise UsageError(f"cannot read {INSTALLED_TOKEN}; use sudo, or run scripts/install")
+        raise UsageError(f"cannot read {INSTALLED_TOKEN}; use sudo, or claim the bridge first")
     if not (places := load_plan(host.path(INSTALLED_PATCH), host.board).web_places):
         raise UsageError("the patch turns the page off; remove 'web: false'")
     # Prefer port 80, which gives a shorter link.
