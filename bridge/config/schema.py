@@ -57,6 +57,7 @@ MAX_LOOKS = 200
 MAX_LOOK_CHAINS = 20_000
 MAX_SCHEDULE_ENTRIES = 200
 
+ControlMode = Literal["dimmer", "dimmer16", "cct", "rgb"]
 InputKind = Literal["rgb", "rgbw", "rgb16", "wwa", "cct", "dimmer"]
 CctMode = Literal["brightest", "constant"]
 LossAction = Literal["hold", "blackout", "fade", "colour"]
@@ -225,6 +226,7 @@ class Artnet(Section):
     universe_offset: Annotated[int, whole_number(-artnet.MAX_PORT_ADDRESS, e131.MAX_UNIVERSE)] = 0
     priority: Priority = 100
     merge: Annotated[MergeMode, word(MergeMode)] = "htp"
+    remote_setup: Flag = False
     sync: Flag = True
 
 
@@ -285,10 +287,19 @@ class Standalone(Section):
     fade_time: Annotated[float, number(0, 3600, SECONDS)] = 2.0
 
 
+class ControlSettings(Section):
+    """A console's channels for a zone."""
+
+    universe: UniverseNumber
+    channel: Channel = 1
+    mode: Annotated[ControlMode, word(ControlMode)] = "dimmer"
+
+
 class ZoneSettings(Section):
     """Chains that are lit together."""
 
     chains: Annotated[tuple[Name, ...], Field(min_length=1), one_or_more(Name)]
+    control: ControlSettings | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -18,6 +18,7 @@ from ..config.validate import validate
 from ..leds.chips import Chip
 from ..pi.boards import BOARDS, Board
 from .chains import chain_name, plan_chains
+from .controls import check_controls
 from .cpu import cpu_warnings
 from .custom_chips import known_chips
 from .hat_ports import with_pins
@@ -123,6 +124,7 @@ def _plan(text: str, board: Board | None, report: Report, limit_memory: bool) ->
     zones = plan_zones(patch, chains, report)
     looks = plan_looks(patch, zones, report)
     check_schedule(patch, report)
+    check_controls(patch, chains, report)
     layout = plan_layout(patch, chains, report)
     transfers = plan_transfers(chains, board, report)
     _check_current(patch, chains, report)

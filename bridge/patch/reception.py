@@ -11,6 +11,7 @@ from ..base.errors import quoted
 from ..config.problems import ProblemCode, Report
 from ..config.schema import MAX_UNIVERSES, Artnet, Ddp, Inputs, Patch, Sacn
 from .addressing import Indexes, address_of
+from .controls import zone_controls
 from .plan import ChainPlan
 
 MAX_DDP_SPAN = 16_000_000
@@ -47,6 +48,7 @@ def plan_layout(patch: Patch, chains: list[ChainPlan], report: Report) -> Layout
     readers = list(by_transfer.values())
     if patch.master:
         readers.append((patch.master.universe,))
+    readers += [(control.universe,) for control in zone_controls(patch)]
     numbers = sorted(set().union(*readers))
     if len(numbers) > MAX_UNIVERSES:
         message = f"{len(numbers)} universes is over the limit of {MAX_UNIVERSES}; split the patch"
@@ -115,4 +117,5 @@ def _map_ddp(patch: Patch, chains: list[ChainPlan], layout: Layout, report: Repo
     if count and np.ptp(offsets) > MAX_DDP_SPAN:
         message = f"the DDP channels span more than {MAX_DDP_SPAN}; bring each 'ddp_channel' closer"
         report.error(("chains",), ProblemCode.OVER_LIMIT, message)
-    return DdpMap(offsets, slots, () if master is None else (master,))
+    spared = () if master is None else (master,)
+    return DdpMap(offsets, slots, (*spared, *(s for c in zone_controls(patch) for s in c.slots)))

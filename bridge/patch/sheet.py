@@ -9,8 +9,10 @@ from typing_extensions import TypedDict
 from universes.terms import SLOTS
 
 from .addressing import Indexes, address_of
+from .controls import CONTROL_CHANNELS, ZoneControl, zone_controls
 from .plan import ChainPlan, Plan, SegmentPlan, TransferPlan
 from .schedule import Schedule
+from .zones import kelvin_range
 
 Json = dict[str, Any]
 # A segment's keys that change the light, beside its address and order.
@@ -120,6 +122,19 @@ class SheetMaster(TypedDict):
     channel: int
 
 
+class SheetControl(TypedDict):
+    """A zone's control channels. `channels` names each in order, and look 1 is the first look."""
+
+    zone: str
+    mode: str
+    universe: int
+    channel: int
+    channels: list[str]
+    # The whites that the temperature channel spans, in kelvin.
+    kelvin_range: list[int]
+    looks: list[str]
+
+
 class SheetStandalone(TypedDict):
     """The sequence that loops while no console is heard."""
 
@@ -153,6 +168,7 @@ class Sheet(TypedDict):
     artnet_universe_offset: int
     ddp_channels: int
     master: SheetMaster | None
+    controls: list[SheetControl]
     standalone: SheetStandalone | None
     chains: list[SheetChain]
     supplies: list[SheetSupply]
@@ -185,6 +201,7 @@ def sheet(plan: Plan, now: float | None = None) -> Sheet:
         "artnet_universe_offset": plan.rules.artnet_offset,
         "ddp_channels": int(np.ptp(ddp.offsets)) + 1,
         "master": cast(SheetMaster, master.model_dump()) if master else None,
+        "controls": [_control(control, plan) for control in zone_controls(plan.patch)],
         "standalone": cast(SheetStandalone, standalone.model_dump()) if standalone else None,
         "chains": chains,
         "supplies": [
@@ -200,6 +217,19 @@ def sheet(plan: Plan, now: float | None = None) -> Sheet:
         "schedule": _schedule(plan, time.time() if now is None else now),
         "warnings": list(plan.warnings),
         "notes": list(plan.notes),
+    }
+
+
+def _control(control: ZoneControl, plan: Plan) -> SheetControl:
+    channels = CONTROL_CHANNELS[control.mode]
+    return {
+        "zone": control.zone,
+        "mode": control.mode,
+        "universe": control.universe,
+        "channel": control.channel,
+        "channels": list(channels),
+        "kelvin_range": list(map(round, kelvin_range(plan.zones[control.zone]))),
+        "looks": list(plan.looks) if "look" in channels else [],
     }
 
 

@@ -5,6 +5,7 @@ from ..service import commands
 from ..xlights import showfiles
 from .access import Access
 from .backup_api import BACKUP_ROUTES
+from .export_api import EXPORT_ROUTES
 from .inputs import (
     DraftBody,
     IfMatch,
@@ -197,5 +198,6 @@ ROUTES: list[Route] = [
     Route("DELETE", _COMPUTER, commands.WithdrawComputer, (IgnoredBody(), _ADDRESS)),
     *XLIGHTS_ROUTES,
     *BACKUP_ROUTES,
+    *EXPORT_ROUTES,
     *SYSTEM_ROUTES,
 ]
