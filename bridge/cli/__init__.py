@@ -35,6 +35,7 @@ _COMMANDS = {
     "release-pins": "pins",
     "save-clock": "clock",
     "import": "importing",
+    "export": "export",
     "chips": "reference",
     "hats": "reference",
     "schema": "reference",

@@ -1,0 +1,1 @@
+"""The patch as fixtures for a console: MVR, GDTF and QLC+ files."""
