@@ -75,7 +75,8 @@ def _encode(answer: Mapping[str, Any]) -> bytes:
     return REFUSED + message(json.dumps(refusal).encode())
 
 
-def _limit_resources() -> None:
+def limit_resources() -> None:
+    """Give this process the lowest priority, and limit its memory."""
     os.nice(19 - os.nice(0))
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
@@ -85,7 +86,7 @@ def _limit_resources() -> None:
 
 
 def main() -> None:
-    _limit_resources()
+    limit_resources()
     try:
         while True:
             sys.stdout.buffer.write(_encode(_answer(json.loads(_read_message()))))

@@ -31,6 +31,7 @@ from .commands import GetOverview, GetStatus
 from .component import CommandHandler, Component, PatchChange, StatusPart
 from .components.backup import BackupComponent, recover_restore
 from .components.check import CheckComponent
+from .components.export import ExportComponent
 from .components.fpp_connect import FppConnectComponent
 from .components.inputs import InputsComponent
 from .components.lit import LitComponent
@@ -135,6 +136,7 @@ class Service:
                 restore_failure,
             ),
             SupportComponent(host, self.store, self.helper, self.status),
+            ExportComponent(self.store),
             MachineComponent(host, self.listener, self.store, worker, boot_request),
             SystemComponent(self.helper, host, self.pipeline, self.store),
             ReachabilityComponent(self.pipeline, self.listener),
