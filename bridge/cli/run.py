@@ -14,6 +14,7 @@ from ..base import logs, systemd
 from ..base.errors import UsageError, UserError
 from ..control.server import ControlServer
 from ..editing.agreement import Origin
+from ..mqtt.component import MqttComponent
 from ..pi.host import Host
 from ..service.commands import ReloadPatch
 from ..service.events import ChangeEvent, ReloadFinished
@@ -59,6 +60,7 @@ def run(
         server = WebServer(service, token, state_dir)
         await server.start()
         service.register(server)
+        service.register(MqttComponent(service, host))
         try:
             await service.start(keep_going=keep_going)
             if control:

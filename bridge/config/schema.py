@@ -138,6 +138,25 @@ def _host_name(value: object) -> str:
     return name
 
 
+def _broker_host(value: object) -> str:
+    try:
+        return str(ip_address(text(value)))
+    except ValueError:
+        return _host_name(value)
+
+
+def _topic_level(value: object) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,40}", typed := text(value)):
+        raise ValueError("give 1 to 40 letters, digits, hyphens or underscores")
+    return typed
+
+
+def _topic_prefix(value: object) -> str:
+    if len(levels := text(value).split("/")) > 4:
+        raise ValueError("has too many levels; give four at most, as in homeassistant")
+    return "/".join(map(_topic_level, levels))
+
+
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     """Check that the first figure of a pair is the lower."""
     if pair[0] >= pair[1]:
@@ -270,6 +289,37 @@ class Web(Section):
     mdns: Flag = True
     # None answers to every name. An empty list answers only to addresses and the Pi's own names.
     hosts: Annotated[tuple[HostName, ...], one_or_more(HostName)] | None = None
+
+
+class MqttSettings(Section):
+    """The MQTT broker that Home Assistant uses. Its password is set on the page."""
+
+    host: Annotated[str, Reader(_broker_host, _TEXT)]
+    port: Annotated[int, whole_number(1, 65535)] | None = None
+    username: Name | None = None
+    tls: Flag = False
+    ca_file: File | None = None
+    discovery_prefix: Annotated[str, Reader(_topic_prefix, _TEXT)] = "homeassistant"
+    id: Annotated[str, Reader(_topic_level, {"type": ["string", "number"]})] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_password(cls, value: object) -> object:
+        if isinstance(value, dict) and "password" in value:
+            raise ValueError("takes no password; set it on the page, under Set up, Home Assistant")
+        return value
+
+    @model_validator(mode="after")
+    def _can_use_ca_file(self) -> "MqttSettings":
+        if self.ca_file and not self.tls:
+            raise ValueError("has a ca_file, but TLS is off; add 'tls: true'")
+        if self.ca_file and not self.ca_file.startswith("/"):
+            raise ValueError("has a relative ca_file; give its whole path, starting with /")
+        return self
+
+    @property
+    def port_number(self) -> int:
+        return self.port or (8883 if self.tls else 1883)
 
 
 class MasterSettings(Section):
@@ -432,6 +482,7 @@ class Patch(Section):
         BeforeValidator(lambda v: {} if v is None else v, json_schema_input_type=Inputs | None),
     ] = Field(default_factory=Inputs)
     web: Annotated[Web | None, switch(Web)] = Field(default_factory=Web)
+    mqtt: MqttSettings | None = None
     master: MasterSettings | None = None
     standalone: Standalone | None = None
     fpp_remote: Flag = False

@@ -23,6 +23,7 @@ def forbidden_paths(
 ) -> Iterator[Problem]:
     """Yield a problem for each new path that is not allowed. `plan.file` is the patch's path."""
     yield from _forbidden_sequence(plan, on_disk, state)
+    yield from _forbidden_certificate(plan, on_disk, state)
     outputs = [chain.settings.output for chain in on_disk.chains] if on_disk else []
     known = {(output.driver, path) for output in outputs for path, _ in output.paths().values()}
     places = {os.path.realpath(chain.settings.output.place) for chain in plan.chains}
@@ -76,6 +77,16 @@ def _forbidden_sequence(
     if not (state and _stays_in_state_folder(wanted.play, plan.file, state)):
         cause = f"{quoted(wanted.play)} is not in the state folder, where uploads go"
         yield _problem(plan, ("standalone", "play"), f"{cause}; {_EDIT_ON_THE_PI}")
+
+
+def _forbidden_certificate(
+    plan: Plan, on_disk: Plan | None, state: StateFolder | None
+) -> Iterator[Problem]:
+    wanted = plan.patch.mqtt.ca_file if plan.patch.mqtt else None
+    known = on_disk.patch.mqtt.ca_file if on_disk and on_disk.patch.mqtt else None
+    if wanted and wanted != known and not (state and state.is_free_for_user(wanted)):
+        cause = f"{quoted(wanted)} is not a file of yours in the state folder"
+        yield _problem(plan, ("mqtt", "ca_file"), f"{cause}; {_EDIT_ON_THE_PI}")
 
 
 def _stays_in_state_folder(play: str, patch_file: str, state: StateFolder) -> bool:

@@ -50,6 +50,7 @@ BRIDGE_SETTINGS = {
 BRIDGE_SECTIONS = {
     "inputs": "how sACN, Art-Net and DDP are received",
     "web": "where this page is served",
+    "mqtt": "the MQTT broker for Home Assistant",
     "chips": "your own chips",
 }
 

@@ -22,6 +22,7 @@ from .inputs import (
 )
 from .links import LightsLinkReply, RoleReply
 from .metrics import CONTENT_TYPE, exposition
+from .mqtt_api import MQTT_ROUTES
 from .openapi import describe_api
 from .replies import (
     ConstantReply,
@@ -199,5 +200,6 @@ ROUTES: list[Route] = [
     *XLIGHTS_ROUTES,
     *BACKUP_ROUTES,
     *EXPORT_ROUTES,
+    *MQTT_ROUTES,
     *SYSTEM_ROUTES,
 ]

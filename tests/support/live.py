@@ -11,6 +11,7 @@ import aiohttp
 import pytest
 
 from bridge.config.problems import Refused
+from bridge.mqtt.component import MqttComponent
 from bridge.pi.host import Host
 from bridge.scheduler import locks
 from bridge.service.commands import ReloadPatch
@@ -68,6 +69,7 @@ class Live:
         self.server = WebServer(self.bridge, token, self.state)
         await self.server.start()
         self.bridge.register(self.server)
+        self.bridge.register(MqttComponent(self.bridge, Host(self.root, self.state)))
         self.http = aiohttp.ClientSession()
         await self.bridge.start(keep_going=keep_going)
 

@@ -13,6 +13,7 @@ from rich.live import Live
 
 from ...base import logs
 from ...config.schema import Inputs, Web
+from ...mqtt.component import MqttComponent
 from ...patch.load import PatchText
 from ...patch.plan import Plan
 from ...pi.host import Host
@@ -40,6 +41,7 @@ def demo(seconds: float | None, port: int) -> None:
         server = WebServer(service, token, host.state_dir)
         await server.start()
         service.register(server)
+        service.register(MqttComponent(service, host))
         try:
             await service.start()
             sender = asyncio.create_task(demo_console.play(service))

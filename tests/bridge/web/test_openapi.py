@@ -4,6 +4,7 @@ import io
 import json
 import pkgutil
 import re
+import socket
 from importlib import import_module
 
 import aiohttp
@@ -120,6 +121,13 @@ async def test_every_route_answers_as_described(live, tmp_path):
     assert (await ask("PUT /api/master", 400, json={"level": 2}))["code"] == "bad_request"
     await ask("POST /api/doctor")
     await ask("PUT /api/backup", data=await ask("GET /api/backup"))
+    with socket.socket() as no_broker:
+        no_broker.bind(("127.0.0.1", 0))
+        mqtt = {"host": "127.0.0.1", "port": no_broker.getsockname()[1], "username": "pi"}
+        assert (await live.save(*chains[1:], mqtt=mqtt))[0] == 200
+        await ask("PUT /api/mqtt/password", json={"password": "for the broker"})
+        await ask("DELETE /api/mqtt/password")
+        await live.save(*chains[1:])
     await live.save(*chains[1:], web={"bind": "127.0.0.3", "port": 0})
     await ask("POST /api/patch/confirm")
     assert ask.succeeded == ask.operations.keys(), "add the new route to this test"

@@ -13,6 +13,7 @@ import { bridgeScreen, inputsScreen } from "./bridge.js";
 import { chainScreen } from "./chain.js";
 import { chainsScreen } from "./chains.js";
 import { editing, followFile, forgetFile, isBusy, isDirty, load, problemsUnder, valueAt } from "./draft.js";
+import { homeAssistantScreen } from "./home-assistant.js";
 import { maintenanceScreen } from "./maintenance.js";
 import { looksScreen, suppliesScreen, zonesScreen } from "./named-items.js";
 import { networkScreen } from "./network.js";
@@ -48,6 +49,7 @@ const SCREENS = {
   looks: { group: "With no console", title: "Looks", draw: looksScreen, keys: ["looks", "fade_time"], counts: ["look"] },
   schedule: { group: "With no console", title: "Schedule", draw: scheduleScreen, keys: ["schedule", "location", "timezone"], counts: ["entry", "entries"] },
   "start-up": { group: "With no console", title: "Start-up sequence", draw: startUpScreen, keys: ["standalone", "takeover"] },
+  "home-assistant": { group: "With no console", title: "Home Assistant", draw: homeAssistantScreen, keys: ["mqtt"] },
   bridge: { group: "Bridge", title: "Name and HAT", draw: bridgeScreen, keys: ["name", "hat"] },
   share: { group: "Bridge", title: "Owner's link", draw: shareScreen },
   text: { group: "Bridge", title: "Edit as text", draw: textScreen },

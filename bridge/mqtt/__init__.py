@@ -1,0 +1,1 @@
+"""Home Assistant, by MQTT discovery. Only `component` and `password` load without `mqtt:`."""
