@@ -63,6 +63,11 @@ def check(
         say(f"Supply {supply['name']}: limit {limit} mA, worst case {worst} mA")
     if master := facts["master"]:
         say(f"Master dimmer: universe {master['universe']}, channel {master['channel']}")
+    for control in facts["controls"]:
+        say(
+            f"Zone {control['zone']}: universe {control['universe']}, from channel "
+            f"{control['channel']}: {', '.join(control['channels'])}"
+        )
     if standalone := facts["standalone"]:
         first = (
             f", from its channel {standalone['first_channel']}"

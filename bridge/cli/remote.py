@@ -12,7 +12,7 @@ from ..control.client import SOCKET, ask
 from .api import Api
 from .common import FILE, say
 
-_LAYER_WORDS = {word: word for word in ("test", "blackout", "sequence", "on_start")}
+_LAYER_WORDS = {word: word for word in ("test", "blackout", "control", "sequence", "on_start")}
 _PATCH_SOURCE_MESSAGES = {
     "last_good": "The patch file was bad when loaded, so the last one that worked is running.",
     "none": "The patch file was bad when loaded, so no patch is running.",

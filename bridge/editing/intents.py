@@ -96,6 +96,8 @@ def _set(editor: DraftEditor, change: ChainChange, path: KeyPath, value: object)
 
 def _remove_empty_sections(editor: DraftEditor, path: KeyPath) -> None:
     """Remove the section around a key that has gone, if it cannot do without it."""
+    if editor.get(path) is None and path[0] == "zones" and path[2:] == ("control", "universe"):
+        editor.set(path[:3], None)
     if editor.get(path) is None and len(path) == 2:
         is_empty = path[0] == "location" and not as_keys(editor.get(path[:1]))
         if is_empty or path in _ESSENTIAL_KEYS:

@@ -92,8 +92,10 @@ def _next_free_addresses(
 ) -> tuple[int, int | None]:
     """Return the universe after all that are used, and the next DDP offset."""
     universes = [int(each.slots.max()) // SLOTS for each in addresses if each.slots is not None]
-    # A segment with an error still holds the universe that it names, and so does the master.
+    # A segment with an error still holds the universe that it names, as do the master and controls.
     owners = [as_keys(editor.get(("master",))), *(chains := chains_in(editor))]
+    zones = as_keys(editor.get(("zones",))).values()
+    owners += [as_keys(as_keys(zone).get("control")) for zone in zones]
     owners += [segment for chain in chains for segment in listed_segments(chain)]
     typed = (str(keys.get("universe")) for keys in owners)
     universes += [int(text) for text in typed if re.fullmatch("[0-9]{1,5}", text)]

@@ -1,4 +1,4 @@
-"""The address sheet as CSV, with a row for each universe of each segment."""
+"""The address sheet as CSV: a row for each universe of a segment, and each control channel."""
 
 import csv
 import io
@@ -36,6 +36,16 @@ def csv_text(sheet: Sheet) -> str:
                 )
                 for run in segment["addresses"]
             )
+    for control in sheet["controls"]:
+        universe, first, names = control["universe"], control["channel"], control["channels"]
+        rows.writerows(
+            (
+                *(_as_text(control["zone"]), f"control: {name}", universe, channel, channel),
+                *("", "", "", control["mode"], universe - sheet["artnet_universe_offset"]),
+                *("", "", ""),
+            )
+            for channel, name in enumerate(names, first)
+        )
     return out.getvalue()
 
 

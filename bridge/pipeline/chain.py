@@ -14,6 +14,8 @@ from .renderer import Renderer
 from .stack import CONSOLE, Stack, StackInputs
 from .transfer import Transfer
 
+_UNDIMMED = (1.0, 1.0)
+
 
 class Chain:
     """One chain of the running patch, which turns input levels into frames for its transfer."""
@@ -45,6 +47,8 @@ class Chain:
         self._sequence_levels = inputs.sequence_levels[renderer.span].data
         self.wake_at = self._live_until = NEVER
         self.limited = False
+        # The level of its zones' dimmers: on a console or a sequence, and on a look.
+        self.dimmers = _UNDIMMED
         # These two currents are above idle.
         self._limit_ma = (settings.max_current_ma or NEVER) - self.idle_ma
         self.wanted_ma = 0.0
@@ -75,6 +79,8 @@ class Chain:
     def paint(self, context: PaintContext) -> None:
         """Work out the next frame and stage it. If the chain has a supply, the supply stages it."""
         stack = self.stack
+        if self.dimmers != _UNDIMMED:
+            context = context.dimmed(*self.dimmers)
         layer = stack.update(context, self.frame.wire or self._inherited_wire)
         levels = self._console_levels if layer is CONSOLE else self._sequence_levels
         if stack.is_plain and not self._dither:

@@ -114,6 +114,14 @@ def shade_of(mixer: Mixer, setting: LookSetting) -> Shade:
     return Shade(mixer, tuple(pixel.tolist()), float(pixel.max()) / 255, None)
 
 
+@lru_cache(maxsize=64)
+def _dimmed(shade: Shade, dimmer: float) -> Shade:
+    if dimmer == 1:
+        return shade
+    scale = dimmer**shade.mixer.gamma
+    return Shade(shade.mixer, _scaled(shade.pixel, scale), shade.intensity * scale, shade.kelvin)
+
+
 # A colour is shown with no gamma and no balance.
 _plain_mixer = lru_cache(maxsize=64)(Mixer)
 
@@ -195,10 +203,15 @@ class LookFade:
         start: Sequence[Shade] = (),
         began: float = -NEVER,
         seconds: float = 0.0,
+        dimmer: float = 1.0,
     ) -> None:
-        """`lowest_step` is the lowest level that the chain rounds up to a lit byte."""
+        """`lowest_step` is the lowest level that the chain rounds up to a lit byte.
+
+        `dimmer` acts like the setting's own level, but is not rounded to 8 bits.
+        """
         self.mixers, self.setting, self._lowest_step = mixers, setting, lowest_step
-        self._start, self._end = tuple(start), tuple(shade_of(mixer, setting) for mixer in mixers)
+        self._start = tuple(start)
+        self._end = tuple(_dimmed(shade_of(mixer, setting), dimmer) for mixer in mixers)
         self._began, self._seconds = began, seconds if start else 0.0
 
     def seconds_left(self, now: float) -> float:

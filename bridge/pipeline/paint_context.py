@@ -1,6 +1,6 @@
 """Holds what all chains share while they are painted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(slots=True)
@@ -17,3 +17,7 @@ class PaintContext:
     level: float
     # How many sources have left, as counted by the receiver.
     endings: int
+
+    def dimmed(self, dimmer: float, look_dimmer: float) -> "PaintContext":
+        """Return the context of a chain whose zones' dimmers are not at full."""
+        return replace(self, master=self.master * dimmer, level=self.level * look_dimmer)

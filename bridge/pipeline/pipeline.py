@@ -16,6 +16,7 @@ from ..patch.load import idle_plan
 from ..patch.plan import ChainPlan, Plan
 from ..patch.reception import master_slot
 from .chain import Chain
+from .controls import ZoneControls
 from .frame import EMPTY_FRAME
 from .look import LookSetting
 from .master import MasterDimmer
@@ -44,6 +45,7 @@ class Pipeline:
         self.receiver = Receiver(self.plan.layout, self.plan.rules, kernels.RECEIVE)
         self.strips = Strips()
         self.master = MasterDimmer()
+        self.controls = ZoneControls(self.plan)
         # The bridge's own master, which dims everything except a test.
         self.level = 1.0
         self.overrides = Overrides()
@@ -85,6 +87,8 @@ class Pipeline:
         if (slot := master_slot(plan.patch)) != self.master.slot:
             self.master = MasterDimmer(slot)
         self._read_master()
+        self.controls.configure(plan, self.chains)
+        self._follow_controls(now)
         if self.overrides.test and not any(map(self.overrides.test_on, self._names())):
             self.overrides.test = None
         self._wake_at = NEVER
@@ -93,7 +97,9 @@ class Pipeline:
 
     @property
     def deadline(self) -> float:
-        return min(self.receiver.deadline, self._wake_at, self.player.wake_at)
+        return min(
+            self.receiver.deadline, self._wake_at, self.player.wake_at, self.controls.wake_at
+        )
 
     @property
     def blackouts(self) -> list[Override]:
@@ -138,6 +144,8 @@ class Pipeline:
             changed |= player.universes
             # A chain that a console has taken gets no extra frames from the sequence under it.
             chains.update((c, None) for c in self._sequence_chains if c.stack.layer is not CONSOLE)
+        if not self.controls.universes.isdisjoint(changed):
+            chains.update(dict.fromkeys(self._follow_controls(now)))
         master_moved = (is_reassigned or self.master.universe in changed) and self._read_master()
         self._paint(self.chains if is_reassigned or master_moved else chains, now)
         if [supply for supply in self.supplies if supply.postpone_check(now)]:
@@ -152,6 +160,8 @@ class Pipeline:
         if self.player.wake_at <= now:
             self.player.advance(now)
         self.update(now)
+        if self.controls.wake_at <= now:
+            self._paint(self._follow_controls(now), now)
         if self._wake_at > now:
             return
         if self.overrides.ends_at <= now:
@@ -216,6 +226,9 @@ class Pipeline:
 
     def _read_master(self) -> bool:
         return self.master.read(self.receiver.universes, self.player.level_at(self.master.slot))
+
+    def _follow_controls(self, now: float) -> list[Chain]:
+        return self.controls.follow(self.receiver.universes, now, self._read_until)
 
     def _assign_overrides(self) -> None:
         self._wake_at = min(self._wake_at, self.overrides.ends_at)

@@ -108,9 +108,10 @@ class Renderer:
         start: Sequence[Shade] = (),
         began: float = -NEVER,
         seconds: float = 0.0,
+        dimmer: float = 1.0,
     ) -> LookFade:
         """Return a look for this chain, which may fade in from the `start` shades."""
-        return LookFade(self.mixers, setting, self._lowest_step, start, began, seconds)
+        return LookFade(self.mixers, setting, self._lowest_step, start, began, seconds, dimmer)
 
     def fill(self, pixels: bytes) -> bytes:
         """Return the light that shows one pixel on all the LEDs of each mixer."""

@@ -6,6 +6,7 @@ The first of these layers that has something for the chain is the one that shows
     test       Its seconds, or until a Blackout            Nothing
     blackout   Until it is released
     console    Until the chain's `on_loss` timeout         Both masters
+    control    The same, for a zone's control channels     Both masters
     sequence   Until it ends, or is stopped on this chain  Both masters
     look       Until it is changed                         The bridge's own master
     on_start   Until the first data from a console         The bridge's own master
@@ -47,6 +48,7 @@ class Layer(StrEnum):
     TEST = "test"
     BLACKOUT = "blackout"
     CONSOLE = "console"
+    CONTROL = "control"
     SEQUENCE = "sequence"
     LOOK = "look"
     ON_START = "on_start"
@@ -54,8 +56,8 @@ class Layer(StrEnum):
 
 
 # Aliases, because every frame reads them and enum members are slow to look up.
-TEST, BLACKOUT, CONSOLE, SEQUENCE, LOOK, ON_START, ON_LOSS = _FROM_THE_TOP = tuple(Layer)
-_CUT_IN = (TEST, BLACKOUT, CONSOLE)
+TEST, BLACKOUT, CONSOLE, CONTROL, SEQUENCE, LOOK, ON_START, ON_LOSS = _FROM_THE_TOP = tuple(Layer)
+_CUT_IN = (TEST, BLACKOUT, CONSOLE, CONTROL)
 _is_driven = attrgetter("is_driven")
 
 
@@ -66,6 +68,15 @@ class StackInputs(NamedTuple):
     sequence_levels: Bytes
     # The patch's `fade_time`, or None if it has none.
     fade_time: float | None
+
+
+class Fixture(NamedTuple):
+    """What a zone's control channels ask one chain to show."""
+
+    setting: LookSetting
+    level: float
+    fade_time: float
+    is_lost: bool
 
 
 class Stack:
@@ -86,6 +97,8 @@ class Stack:
         self._blackout = False
         self.has_console = self.has_sequence = False
         self.look: LookFade | None = None
+        self._fixture: Fixture | None = None
+        self._fixture_look: LookFade | None = None
         self.layer, self.since = ON_LOSS, -NEVER
         # When `update` must be called again, if nothing else changes.
         self.wake_at = NEVER
@@ -122,6 +135,8 @@ class Stack:
         if old.layer is SEQUENCE:
             self.has_sequence, self._held = True, old._held or old._keep(wire)
             self._held = self._held._replace(wire=_resized(self._held.wire, size))
+        if old._fixture_look and old._fixture_look.mixers == self._renderer.mixers:
+            self._fixture, self._fixture_look = old._fixture, old._fixture_look
         if old.look and old.look.mixers == self._renderer.mixers:
             self.look = old.look
         elif old.look and old.layer is LOOK and old._last_context and not old._fade:
@@ -146,6 +161,27 @@ class Stack:
         on_loss = self._plan.settings.on_loss
         if on_loss.scope == "universe" and on_loss.action != "hold" and not all(covered):
             self._sequence_fraction = self.loss.by_byte(covered)
+
+    def set_fixture(self, fixture: Fixture | None, now: float) -> bool:
+        """Say what the control channels ask for, and return whether that has changed."""
+        old, self._fixture = self._fixture, fixture
+        if fixture is None:
+            self._fixture_look = None
+        elif old is None or (old.setting, old.level) != (fixture.setting, fixture.level):
+            shown, last = self._fixture_look, self._last_context
+            start = (
+                shown.shades(now, last.master) if shown and last and self.layer is CONTROL else ()
+            )
+            self._fixture_look = self._renderer.look(
+                fixture.setting, start, now, fixture.fade_time, fixture.level
+            )
+            self._awaits_data = False
+        return fixture != old
+
+    @property
+    def holds_fixture(self) -> bool:
+        """Whether it shows the last levels of control channels that have been lost."""
+        return self.layer is CONTROL and self._fixture is not None and self._fixture.is_lost
 
     def seconds_of_fade_left(self, now: float) -> float:
         cross_fade = self._fade.began + self._fade.seconds - now if self._fade else 0.0
@@ -185,6 +221,8 @@ class Stack:
             layer = BLACKOUT
         elif self.has_console and not self._is_beside_sequence():
             layer = CONSOLE
+        elif self._shows_fixture():
+            layer = CONTROL
         elif self.has_sequence:
             layer = SEQUENCE
         elif self.look:
@@ -206,6 +244,8 @@ class Stack:
 
     def look_pixels(self, context: PaintContext) -> bytes | None:
         """Return the look's pixels if they are the whole frame, as `levels` would have it."""
+        if self.layer is CONTROL:
+            return self._fixture_pixels(context)
         if self.layer is not LOOK or self._fade or self.look is None:
             return None
         self.wake_at = min(self.wake_at, self.look.next_frame(context.now))
@@ -239,6 +279,18 @@ class Stack:
         if self.has_console:
             self._awaits_data = False
 
+    def _shows_fixture(self) -> bool:
+        """Return whether the fixture is live, or is held because nothing else wants the chain."""
+        if self._fixture is None or not self._fixture.is_lost:
+            return self._fixture is not None
+        has_lower_layer = self.has_sequence or self.look is not None
+        return self._plan.settings.on_loss.action == "hold" and not has_lower_layer
+
+    def _fixture_pixels(self, context: PaintContext) -> bytes:
+        assert self._fixture_look is not None
+        self.wake_at = min(self.wake_at, self._fixture_look.next_frame(context.now))
+        return self._fixture_look.pixels(context.now, context.master)
+
     def _is_beside_sequence(self) -> bool:
         """Return whether the console drives only universes that the sequence does not cover."""
         return bool(self._covered_part) and not any(map(_is_driven, self._covered_part))
@@ -260,9 +312,11 @@ class Stack:
         if self.layer is CONSOLE and layer is ON_LOSS:
             # Its action has its own timing.
             return 0.0
-        if self.layer is CONSOLE and layer is SEQUENCE:
+        if self.layer is CONTROL and layer is ON_LOSS:
+            return on_loss.fade_time if on_loss.action == "fade" else 0.0
+        if self.layer in (CONSOLE, CONTROL) and layer is SEQUENCE:
             return self.sequence_fade_time
-        if self.layer is CONSOLE and on_loss.action == "fade":
+        if self.layer in (CONSOLE, CONTROL) and on_loss.action == "fade":
             return on_loss.fade_time
         if patch_time is not None:
             return patch_time
@@ -275,7 +329,7 @@ class Stack:
         context, size = self._last_context, self._plan.strand.size
         assert context is not None
         is_held = self.layer is ON_LOSS and self._live_fraction is LIVE
-        both = is_held or self.layer in (CONSOLE, SEQUENCE)
+        both = is_held or self.layer in (CONSOLE, CONTROL, SEQUENCE)
         return KeptFrame(_resized(wire, size), both, context.master if both else context.level)
 
     def _layer_levels(self, context: PaintContext) -> Levels:
@@ -287,6 +341,8 @@ class Stack:
             return levels
         if layer is BLACKOUT:
             return np.zeros(self._plan.strand.size, np.float32)
+        if layer is CONTROL:
+            return np.frombuffer(renderer.fill(self._fixture_pixels(context)), np.float32)
         if layer is SEQUENCE and self._held:
             return self._held.levels(context)
         if layer is SEQUENCE:

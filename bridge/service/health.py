@@ -83,7 +83,7 @@ def trouble_of(chain: Chain, pipeline: Pipeline, now: float) -> Trouble | None:
     layer = chain.stack.layer
     if layer in (Layer.TEST, Layer.BLACKOUT):
         return Trouble(TroubleReason.OVERRIDE)
-    if layer in (Layer.LOOK, Layer.ON_START):
+    if layer in (Layer.CONTROL, Layer.LOOK, Layer.ON_START):
         return None
     if layer is Layer.SEQUENCE:
         # There are no universes for a moment after a change of patch.

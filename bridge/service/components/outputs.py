@@ -140,7 +140,9 @@ class OutputsComponent(Component):
             "fault": str(fault) if fault else None,
             "unsafe": bool(fault and fault.unsafe),
             "failures": writer.failures,
-            "following": trouble is None and chain.stack.layer in (Layer.CONSOLE, Layer.SEQUENCE),
+            "following": trouble is None
+            and chain.stack.layer in (Layer.CONSOLE, Layer.CONTROL, Layer.SEQUENCE)
+            and not chain.stack.holds_fixture,
             "partial": bool(trouble and trouble.is_partial),
             "trouble": _trouble_status(trouble, plan.name) if trouble else None,
         }
@@ -151,8 +153,8 @@ class OutputsComponent(Component):
             return "override"
         if layer in (Layer.LOOK, Layer.ON_START):
             return "look"
-        if layer is Layer.SEQUENCE:
-            return "live"
+        if layer in (Layer.CONTROL, Layer.SEQUENCE):
+            return "lost" if chain.stack.holds_fixture else "live"
         if not chain.loss.heard:
             return "waiting"
         return "lost" if chain.loss.loss_at() <= now else "live"

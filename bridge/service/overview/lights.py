@@ -78,7 +78,7 @@ def _note(chains: list[ChainStatus], master: float) -> str | None:
         "These lights are not responding.": any(chain["fault"] for chain in chains),
         "A technician is testing these lights.": "test" in layers,
         "A technician has switched these off.": "blackout" in layers or not master,
-        "A lighting desk is in charge for now.": "console" in layers,
+        "A lighting desk is in charge for now.": bool({"console", "control"} & layers),
         "A show is playing. A change stops it.": "sequence" in layers,
         "Left on by a lighting desk.": is_held,
         "As bright as its power allows.": any(chain["limited"] for chain in chains),

@@ -6,7 +6,7 @@ import { actionButton, card, promptFor } from "../core/controls.js";
 import { confirmed } from "../core/dialogs.js";
 import { el } from "../core/dom.js";
 import { DRAFT_SECONDS, change, editing, forms, isDirty, load, problemsUnder, valueAt } from "./draft.js";
-import { asChoices, problemList, textField, tickList } from "./fields.js";
+import { asChoices, choiceField, numberField, problemList, textField, tickList } from "./fields.js";
 import { NO_LOOK, lookFields } from "./look-fields.js";
 
 /** @typedef {import("../core/dom.js").Child} Child */
@@ -63,8 +63,21 @@ export function zonesScreen() {
     card("Zones", el("p.quiet", null, "A zone is chains that are lit together. It has one set of controls in Lights."), addButton(ZONE)),
     Object.entries(forms().zones).map(([name, members]) => itemCard(ZONE, name,
       tickList("Its chains", ["zones", name, "chains"], asChoices([...new Set([...names, ...members])]), members),
-      problemList(problemsUnder(["zones", name]).filter(each => !problemsUnder(["zones", name, "chains"]).includes(each))))),
+      controlFields(["zones", name, "control"]),
+      problemList(problemsUnder(["zones", name]).filter(each => !ZONE_FIELDS.some(keys => problemsUnder(["zones", name, ...keys]).includes(each)))))),
   ];
+}
+
+const ZONE_FIELDS = [["chains"], ["control", "universe"], ["control", "channel"], ["control", "mode"]];
+
+/** @param {string[]} path */
+function controlFields(path) {
+  return el("div.fields", null,
+    numberField("Control universe", [...path, "universe"], { hint: "No control channels", isName: true }),
+    Boolean(valueAt(path)) && [
+      numberField("Control channel", [...path, "channel"], { hint: 1 }),
+      choiceField("Control mode", [...path, "mode"], [["", "Dimmer"], ["dimmer16", "16-bit dimmer"], ["cct", "White fixture"], ["rgb", "Colour fixture"]]),
+    ]);
 }
 
 export function looksScreen() {
