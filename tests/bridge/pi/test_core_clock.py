@@ -40,7 +40,7 @@ def run_root_step(pi, shim):
 def test_the_service_is_not_given_the_mailbox_unless_ws281x_needs_it():
     assert "vcio" not in (SYSTEM / "udev.rules").read_text()
     for key in ("Wants", "After"):
-        assert "pixelbridge-clock.service" in values("pixelbridge.service", key)
+        assert "pixelbridge-clock.service" in " ".join(values("pixelbridge.service", key)).split()
     hidden = values("pixelbridge.service", "InaccessiblePaths")
     hidden.remove("-/dev/vcio")
     assert values("ws281x.conf", "InaccessiblePaths") == ["", *hidden]

@@ -1,6 +1,7 @@
 """The guided check, judged by the wire and by the file."""
 
 import shutil
+from contextlib import suppress
 
 import pytest
 
@@ -171,7 +172,11 @@ async def test_it_names_a_failed_output_and_a_limit_that_leaves_nothing(live):
 
 async def test_after_a_crash_in_mid_check_the_extra_leds_are_darkened(live, tmp_path):
     _, tape = await lengthened_check(live)
-    shutil.copytree(live.state / "lit", tmp_path / "as-it-crashed")
+    (tmp_path / "as-it-crashed").mkdir()
+    for path in list((live.state / "lit").iterdir()):
+        # The bridge is still running, and may be removing the note of the patch before.
+        with suppress(FileNotFoundError):
+            shutil.copy(path, tmp_path / "as-it-crashed")
     await live.close()
     shutil.copytree(tmp_path / "as-it-crashed", live.state / "lit", dirs_exist_ok=True)
     tape.unlink()

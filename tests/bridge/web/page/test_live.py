@@ -52,7 +52,7 @@ async def test_a_wrong_token_is_forgotten_and_the_way_in_is_shown(live, page):
     await live.start(chain(pixels=2))
     await page.goto(f"{live.server.url}#token=old")
     dialog = page.locator("dialog")
-    await expect(dialog).to_contain_text(re.compile("it is forgotten.*pixelbridge link"))
+    await expect(dialog).to_contain_text(re.compile("it is forgotten.*pixelbridge-token.txt"))
     await press(dialog, "Cancel")
     await press(page, "Green")
     await expect(dialog).not_to_contain_text("refused")
