@@ -15,6 +15,7 @@ from .inputs.artnet import ArtnetInput
 from .inputs.ddp import DdpInput
 from .inputs.sacn import SacnInput
 from .kernels import PYTHON_KERNELS, ReceiveKernels
+from .link import PAUSE
 from .merge import Universe
 from .settings import Layout, Rules
 from .sources import DDP, Sender, Source, Stream
@@ -39,6 +40,8 @@ class Receiver:
             Protocol.ARTNET: self.artnet.receive,
             Protocol.DDP: self._ddp.receive,
         }
+        # When each sender was last heard, by protocol and address. `judge_links` sets the keys.
+        self._heard_at: dict[tuple[str, str], float] = {}
         self.diagnostics = table.diagnostics
         self.universes: Mapping[int, Universe] = table.universes
         self.configure = table.configure
@@ -78,7 +81,24 @@ class Receiver:
 
     def receive(self, protocol: Protocol, batch: Batch, now: float) -> Sequence[Request]:
         """Apply packets, and return those that call for a reply."""
+        if (heard_at := self._heard_at.get(key := (protocol, batch.address))) is not None:
+            self._heard_at[key] = now
+            if now - heard_at > PAUSE:
+                self._note_pause(key, now - heard_at)
         return self._inputs[protocol](batch, now)
+
+    def judge_links(self, now: float) -> None:
+        """Bring every stream's link quality up to date. Call it about once a second."""
+        keys = ((source.kind.name, source.address) for source in self.senders)
+        self._heard_at = {key: self._heard_at.get(key, now) for key in keys}
+        for sender in self.senders.values():
+            sender.judge_link()
+
+    def _note_pause(self, key: tuple[str, str], seconds: float) -> None:
+        for source, sender in self.senders.items():
+            if (source.kind.name, source.address) == key:
+                for stream in sender.streams.values():
+                    stream.link.note_pause(seconds)
 
     def advance(self, now: float) -> None:
         """Act on every timeout that is due."""

@@ -6,6 +6,7 @@ A sender is one program on one host, and a stream is one of its universes.
 from collections import Counter
 from typing import NamedTuple
 
+from .link import VISIBLE_PACKETS, VISIBLE_SHARE, LinkQuality
 from .recorded_part import RecordedPart
 from .records import ASSEMBLER, PART, SYNC_BUFFER, Records
 from .stored_assembler import StoredAssembler
@@ -57,6 +58,20 @@ class Sender:
         # The source that it last proved to be a second route of, and when.
         self.route_match: tuple[Source, float] | None = None
 
+    def judge_link(self) -> None:
+        """Bring its streams' link quality up to date. Call it about once a second."""
+        arrived = {stream: stream.link.unjudged(stream.packets) for stream in self.streams.values()}
+        total = sum(arrived.values())
+        for stream, count in arrived.items():
+            stream.link.judge(stream.packets, stream.last_seen, total - count)
+
+    @property
+    def visible_loss(self) -> float:
+        """The share of its recent packets that were lost or late, or 0 if too few to be seen."""
+        missed = sum(stream.link.recent_missed for stream in self.streams.values())
+        sent = sum(stream.link.recent_sent for stream in self.streams.values())
+        return missed / sent if missed >= max(VISIBLE_PACKETS, VISIBLE_SHARE * sent) else 0.0
+
     def close_frames(self) -> None:
         for assembler in self.assemblers.values():
             assembler.close()
@@ -70,6 +85,7 @@ class Stream(RecordedPart):
         "assembler",
         "counts_through_zero",
         "first_seen",
+        "link",
         "name",
         "number",
         "physical",
@@ -101,6 +117,7 @@ class Stream(RecordedPart):
         self.counts_through_zero = False
         self.sync_address = 0
         self.sync_buffer: SyncBuffer[Stream] | None = None
+        self.link = LinkQuality(now)
         self.rate = 0.0
         self._rate_sample = (now, 1)
 
@@ -119,6 +136,13 @@ class Stream(RecordedPart):
         sync_buffer = self.sync_buffer
         if sync_buffer is None or not sync_buffer.hold(self, levels, now):
             self.assembler.add(self, levels, now)
+
+    def note_step(self, step: int, levels: bytes | None, now: float) -> None:
+        """Note how far a packet's number is from the last one's. Call it before `deliver`."""
+        # A step of over half the numbers may as well be a step back, as after a restart.
+        if 1 < step < 128 and self.counts_by_one:
+            is_same = levels == self.latest
+            self.link.note_skip(step - 1, now - self.last_seen, now, has_same_levels=is_same)
 
     def outlives(self, other: "Stream") -> bool:
         """Return whether this stream was still working after the other had certainly stopped."""

@@ -160,7 +160,9 @@ class UniverseTable:
         if order is Arrival.FRESH:
             return True
         kind = stream.kind.name
-        if order is not Arrival.STALE:
+        if order is Arrival.STALE:
+            stream.link.note_reordered()
+        else:
             quirk = Quirk.COPY if order is Arrival.COPY else Quirk.SEQUENCE
             self.diagnostics.tolerate(kind, quirk, stream)
         # Only E1.31 calls a copy out of sequence.

@@ -112,10 +112,20 @@ def pipeline_hints(
         is_explained = known_causes and trouble.why is TroubleReason.WAITING
         if not is_explained and trouble.why is not TroubleReason.LOST:
             yield trouble.text(names, data_is_arriving=bool(known_causes))
+    poor = [sender for sender in pipeline.receiver.senders.values() if sender.visible_loss]
+    for sender in poor[:_MOST_SENDERS]:
+        yield (
+            f"About {sender.visible_loss:.0%} of the {sender.source.kind.title} packets from "
+            f"{sender.source.address} are lost or late, which is enough to see. Use a cable in "
+            "place of Wi-Fi, or check the cable and the switch."
+        )
     if merged := [number for number, universe in universes.items() if len(universe.winners) > 1]:
         yield f"Several sources are being merged on universe {spans(merged)}."
     if pipeline.master.is_left_low(universes):
         yield f"The master dimmer is at {pipeline.master.level:.0%}, where a lost console left it."
+    for block in pipeline.controls.left_by_lost_consoles():
+        zone = quoted(block.control.zone)
+        yield f"The zone {zone} is at {block.level:.0%}, where a lost console left it."
     if limited := [chain.plan.name for chain in pipeline.chains if chain.limited]:
         yield f"{LIMIT_HINT} {listed(limited)}."
     yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent)

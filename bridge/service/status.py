@@ -48,6 +48,15 @@ class InputStatus(TypedDict):
     tolerated: dict[str, int]
 
 
+class LinkStatus(TypedDict):
+    """What has happened to a source's packets on their way, since it began."""
+
+    lost: int
+    late: int
+    reordered: int
+    longest_gap_s: float
+
+
 class SourceStatus(TypedDict):
     """One source on one universe."""
 
@@ -63,6 +72,7 @@ class SourceStatus(TypedDict):
     winning: bool
     tolerated: dict[str, int]
     sync: str
+    link: LinkStatus
 
 
 class UniverseStatus(TypedDict):

@@ -1,4 +1,4 @@
-"""The status as Prometheus metrics. Labels come from the patch, never from the network."""
+"""The status as Prometheus metrics. No label holds text from the network."""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import product
@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from universes.terms import Drop, Quirk
 
 from ..service.health import TroubleReason
-from ..service.status import ChainStatus, InputStatus, Status
+from ..service.status import ChainStatus, InputStatus, LinkStatus, Status, UniverseStatus
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -52,6 +52,7 @@ class _StatusCollector(Collector):
         yield _gauge("supply_current_amperes", "Estimated current.", "supply", currents)
         sources = {str(each["universe"]): len(each["sources"]) for each in status["universes"]}
         yield _gauge("universe_sources", "Live sources.", "universe", sources)
+        yield from _link_metrics(status["universes"])
 
 
 def _bridge_metrics(status: Status) -> Iterator[Metric]:
@@ -95,6 +96,27 @@ def _input_metrics(inputs: Mapping[str, InputStatus]) -> Iterator[Metric]:
     yield _by_reason(
         "tolerated", "Senders' faults that were ignored.", list(map(str, Quirk)), quirks
     )
+
+
+def _link_metrics(universes: list[UniverseStatus]) -> Iterator[Metric]:
+    """Sum each sender's link quality over its universes."""
+    by_sender: dict[tuple[str, str], list[LinkStatus]] = {}
+    for source in (source for universe in universes for source in universe["sources"]):
+        if source["protocol"] != "sequence":
+            by_sender.setdefault((source["protocol"], source["address"]), []).append(source["link"])
+    labels = ["protocol", "address"]
+    packets = CounterMetricFamily(
+        "pixelbridge_link_packets", "Packets that were of no use.", labels=[*labels, "reason"]
+    )
+    gaps = GaugeMetricFamily(
+        "pixelbridge_link_longest_gap_seconds", "The longest wait that they caused.", labels=labels
+    )
+    for sender, links in by_sender.items():
+        packets.add_metric([*sender, "lost"], sum(link["lost"] for link in links))
+        packets.add_metric([*sender, "late"], sum(link["late"] for link in links))
+        packets.add_metric([*sender, "reordered"], sum(link["reordered"] for link in links))
+        gaps.add_metric(sender, max(link["longest_gap_s"] for link in links))
+    yield from (packets, gaps)
 
 
 def _chain_metrics(chains: list[ChainStatus]) -> Iterator[Metric]:

@@ -173,6 +173,9 @@ class ArtnetInput(TableObserver):
             else:
                 stream.count(sequence or -1, 0)
         else:
+            # Most senders go from 255 to 1.
+            leaves_out_zero = sequence < stream.sequence and not stream.counts_through_zero
+            stream.note_step(step - leaves_out_zero, levels, now)
             stream.count(sequence, 1 if (stream.sequence, sequence) == (255, 1) else step)
         return True
 

@@ -116,7 +116,9 @@ class SacnInput:
             levels = data.slots if data.start_code == e131.LEVELS and not data.terminated else None
             if not table.accepts(stream, sacn_order(stream, data.sequence, levels, now)):
                 return None
-            stream.count(data.sequence, (data.sequence - stream.sequence) & 255)
+            step = (data.sequence - stream.sequence) & 255
+            stream.note_step(step, levels, now)
+            stream.count(data.sequence, step)
         if data.terminated:
             if stream is not None:
                 table.terminate(stream, now)

@@ -52,6 +52,7 @@ class InputsComponent(Component):
 
     def tick(self, now: float) -> None:
         self._reader.responder.report_changes(now)
+        self._receiver.judge_links(now)
         self._network_changes.check(now)
 
     async def close(self) -> None:
@@ -135,6 +136,7 @@ class InputsComponent(Component):
                 "winning": not universe.winners,
                 "tolerated": {},
                 "sync": "free",
+                "link": {"lost": 0, "late": 0, "reordered": 0, "longest_gap_s": 0.0},
             }
 
     def _source(self, stream: Stream, universe: Universe, now: float) -> SourceStatus:
@@ -153,4 +155,10 @@ class InputsComponent(Component):
             "winning": standing.winning,
             "tolerated": {quirk.value: count for quirk, count in stream.quirks.items()},
             "sync": self._receiver.sync_state(stream),
+            "link": {
+                "lost": stream.link.lost,
+                "late": stream.link.late,
+                "reordered": stream.link.reordered,
+                "longest_gap_s": round(stream.link.longest_gap, 3),
+            },
         }

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from universes.terms import Protocol
 
 from ...base.errors import spans
-from ..status import SourceStatus, Status, UniverseStatus
+from ..status import LinkStatus, SourceStatus, Status, UniverseStatus
 from .types import Label, SourceRow, UniverseGroup
 
 _PROTOCOLS = {each.value: each.title_name for each in Protocol}
@@ -72,6 +72,7 @@ def _source(on_each: Sequence[SourceStatus]) -> SourceRow:
         f"silent for {_range(each['silent_s'] for each in on_each)} s" if is_silent else pace,
         _SYNC_WORDS[first["sync"]],
         _counts("tolerated in all:", (each["tolerated"] for each in on_each)),
+        _link_words([each["link"] for each in on_each]),
     )
     return {
         "name": first["name"] or first["address"],
@@ -81,6 +82,17 @@ def _source(on_each: Sequence[SourceStatus]) -> SourceRow:
             "tone": "warn" if is_silent or first["sync"] == "frozen" else "plain",
         },
     }
+
+
+def _link_words(links: Sequence[LinkStatus]) -> str:
+    if not (gap := max(link["longest_gap_s"] for link in links)):
+        return ""
+    lost, late, reordered = (
+        sum(link["lost"] for link in links),
+        sum(link["late"] for link in links),
+        sum(link["reordered"] for link in links),
+    )
+    return f"{lost} lost, {late} late, {reordered} reordered, longest gap {gap * 1000:.0f} ms"
 
 
 def _range(figures: Iterable[float]) -> str:
