@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from bridge.pi.processor import ProcessorTime
 from bridge.service.components import load
 from tests.support.browser import new_phone, page, stream  # noqa: F401
+from tests.support.controller import controller  # noqa: F401
 from tests.support.display import drm  # noqa: F401
 from tests.support.live import live  # noqa: F401
 from tests.support.namespaces import lan  # noqa: F401

@@ -3,6 +3,7 @@
 import struct
 from dataclasses import dataclass
 from ipaddress import IPv4Address
+from typing import NamedTuple
 
 from .terms import SLOTS, Drop, Quirk, Rejected, encode_name, quirks_of
 
@@ -16,6 +17,9 @@ HOLD, ALL_ZERO, SCENE = 0, 1, 3
 _ID = b"Art-Net\0"
 _VERSION = 14
 _OP_POLL, _OP_POLL_REPLY, _OP_DMX, _OP_SYNC, _OP_ADDRESS = 0x2000, 0x2100, 0x5000, 0x5200, 0x6000
+_OP_IP_PROG, _OP_IP_PROG_REPLY = 0xF800, 0xF900
+# In ArtAddress, a part of an address is to be programmed only if it has this bit.
+_PROGRAM = 0x80
 _OEM_UNKNOWN = 0x00FF
 _ESTA_PROTOTYPE = 0x7FF0
 
@@ -46,10 +50,47 @@ class ArtPoll:
 
 @dataclass(frozen=True, slots=True)
 class ArtAddress:
-    """A controller's command to one port. Its address and name fields are not read."""
+    """A controller's command to one port. An empty name means no change."""
 
     bind_index: int
     command: int
+    short_name: str = ""
+    long_name: str = ""
+    # The Net, Sub-Net and Universe to be programmed. None means no change.
+    address_parts: tuple[int | None, ...] = (None, None, None)
+
+    def port_address(self, present: int) -> int:
+        """Return the port-address that it asks for, on a port that now has `present`."""
+        for part, shift, mask in zip(self.address_parts, (8, 4, 0), (127, 15, 15), strict=True):
+            if part is not None:
+                present = present & ~(mask << shift) | (part & mask) << shift
+        return present
+
+
+@dataclass(frozen=True, slots=True)
+class ArtIpProg:
+    """A controller's query or change of the node's IP settings. None means no change."""
+
+    uses_dhcp: bool = False
+    address: str | None = None
+    mask: str | None = None
+    gateway: str | None = None
+
+    @property
+    def is_change(self) -> bool:
+        return self != ArtIpProg()
+
+
+class IpSettings(NamedTuple):
+    """What an ArtIpProgReply reports."""
+
+    address: str
+    mask: str
+    gateway: str
+    uses_dhcp: bool
+
+
+ControllerRequest = ArtPoll | ArtAddress | ArtIpProg
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,14 +111,15 @@ class ArtPollReply:
     locating: bool = False
     refresh_rate: int = 44
     failsafe: int = HOLD
+    is_programmable: bool = False
 
 
-def decode(packet: bytes) -> ArtDmx | ArtSync | ArtPoll | ArtAddress:
+def decode(packet: bytes) -> ArtDmx | ArtSync | ControllerRequest:
     if not _ID.startswith(packet[:8]):
         raise Rejected(Drop.FOREIGN)
     _require_length(packet, 12)
     opcode = packet[8] | packet[9] << 8
-    if opcode not in (_OP_DMX, _OP_SYNC, _OP_POLL, _OP_ADDRESS):
+    if opcode not in (_OP_DMX, _OP_SYNC, _OP_POLL, _OP_ADDRESS, _OP_IP_PROG):
         raise Rejected(Drop.UNSUPPORTED)
     if opcode == _OP_DMX:
         return _decode_dmx(packet)
@@ -89,8 +131,33 @@ def decode(packet: bytes) -> ArtDmx | ArtSync | ArtPoll | ArtAddress:
         return ArtPoll(bool(flags & 0x02), targets)
     if packet[10] << 8 | packet[11] < _VERSION:
         raise Rejected(Drop.UNSUPPORTED)
+    return _decode_ip_prog(packet) if opcode == _OP_IP_PROG else _decode_address(packet)
+
+
+def _decode_address(packet: bytes) -> ArtAddress:
     _require_length(packet, 107)
-    return ArtAddress(packet[13], packet[106])
+    short_name, long_name = (
+        # Consoles leave old text after the null.
+        field.partition(b"\0")[0].decode(errors="replace").strip()
+        for field in (packet[14:32], packet[32:96])
+    )
+    parts = tuple(packet[at] & 127 if packet[at] & _PROGRAM else None for at in (12, 104, 100))
+    return ArtAddress(packet[13], packet[106], short_name, long_name, parts)
+
+
+def _decode_ip_prog(packet: bytes) -> ArtIpProg:
+    _require_length(packet, 24)
+    command = packet[14] if packet[14] & 0x80 else 0
+    # Bit 6 asks for DHCP, and bit 3 for the default, which here is the same.
+    if command & 0x48:
+        return ArtIpProg(uses_dhcp=True)
+    if command & 0x10:
+        _require_length(packet, 30)
+    address, mask, gateway = (
+        str(IPv4Address(bytes(packet[at : at + 4]))) if command & bit else None
+        for bit, at in ((0x04, 16), (0x02, 20), (0x10, 26))
+    )
+    return ArtIpProg(False, address, mask, gateway)
 
 
 def _decode_dmx(packet: bytes) -> ArtDmx:
@@ -127,8 +194,8 @@ def encode_reply(reply: ArtPollReply) -> bytes:
     address = IPv4Address(reply.address).packed
     struct.pack_into("<8sH4sH", out, 0, _ID, _OP_POLL_REPLY, address, PORT)
     struct.pack_into("!H2xH", out, 16, reply.firmware, _OEM_UNKNOWN)
-    # Indicator state, and "addresses set locally": the network cannot readdress this node.
-    out[23] = (0x40 if reply.locating else 0xC0) | 0x10
+    # Indicator state, and whether addresses are set by the network or locally.
+    out[23] = (0x40 if reply.locating else 0xC0) | (0x20 if reply.is_programmable else 0x10)
     struct.pack_into("<H", out, 24, _ESTA_PROTOTYPE)
     out[26:44] = encode_name(reply.short_name, 18)
     out[44:108] = encode_name(reply.long_name, 64)
@@ -142,3 +209,9 @@ def encode_reply(reply: ArtPollReply) -> bytes:
     out[217] = reply.failsafe << 6
     struct.pack_into("!H", out, 226, reply.refresh_rate)
     return bytes(out)
+
+
+def encode_ip_prog_reply(settings: IpSettings) -> bytes:
+    address, mask, gateway = (IPv4Address(each).packed for each in settings[:3])
+    fields = _VERSION, address, mask, PORT, 0x40 * settings.uses_dhcp, gateway
+    return _ID + _OP_IP_PROG_REPLY.to_bytes(2, "little") + struct.pack("!H4x4s4sHBx4s2x", *fields)

@@ -22,7 +22,7 @@ from .sources import DDP, Sender, Source, Stream
 from .table import ChangedUniverses, UniverseTable
 from .terms import Protocol, Quirk
 
-Request = artnet.ArtPoll | artnet.ArtAddress | ddp.Query
+Request = artnet.ControllerRequest | ddp.Query
 
 
 class Receiver:

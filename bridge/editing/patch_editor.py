@@ -1,6 +1,7 @@
 """Changes one key of the saved patch, for a command that sets something up."""
 
 import json
+from collections.abc import Mapping
 
 from ..base.request_errors import Conflict
 from ..config.problems import KeyPath
@@ -20,7 +21,11 @@ class PatchEditor:
 
     async def set(self, path: KeyPath, value: object) -> None:
         """Set the value at a path, or with None remove it. The rest stays as it was typed."""
-        edits = json.dumps([["set", path, value]]).encode()
+        await self.set_all({path: value})
+
+    async def set_all(self, values: Mapping[KeyPath, object]) -> None:
+        """Set several values, as one version."""
+        edits = json.dumps([["set", path, value] for path, value in values.items()]).encode()
         for tries_left in reversed(range(_TRIES)):
             base = await self._store.read()
             # Saving would also run whatever someone has half typed into the file.

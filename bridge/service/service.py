@@ -31,6 +31,7 @@ from .commands import GetOverview, GetStatus
 from .component import CommandHandler, Component, PatchChange, StatusPart
 from .components.backup import BackupComponent, recover_restore
 from .components.check import CheckComponent
+from .components.console_setup import ConsoleSetupComponent
 from .components.export import ExportComponent
 from .components.fpp_connect import FppConnectComponent
 from .components.inputs import InputsComponent
@@ -139,6 +140,7 @@ class Service:
             ExportComponent(self.store),
             MachineComponent(host, self.listener, self.store, worker, boot_request),
             SystemComponent(self.helper, host, self.pipeline, self.store),
+            ConsoleSetupComponent(self.pipeline, self.reader.responder, editor, self.helper),
             ReachabilityComponent(self.pipeline, self.listener),
             LoadComponent(self.pipeline),
             self._inputs,

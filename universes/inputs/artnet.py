@@ -34,9 +34,9 @@ class ArtnetInput(TableObserver):
         if self._exclusive.get(number) is stream or not self._table.universes[number].streams:
             self._exclusive.pop(number, None)
 
-    def receive(self, batch: Batch, now: float) -> Sequence[artnet.ArtPoll | artnet.ArtAddress]:
+    def receive(self, batch: Batch, now: float) -> Sequence[artnet.ControllerRequest]:
         """Apply packets, and return those that call for a reply."""
-        requests: list[artnet.ArtPoll | artnet.ArtAddress] = []
+        requests: list[artnet.ControllerRequest] = []
         index, count = 0, len(batch.lengths)
         while index < count and (index := self.headers.deliver_known(batch, index, now)) < count:
             index = self._receive_singly(batch, index, now, requests)
@@ -47,7 +47,7 @@ class ArtnetInput(TableObserver):
         batch: Batch,
         start: int,
         now: float,
-        requests: list[artnet.ArtPoll | artnet.ArtAddress],
+        requests: list[artnet.ControllerRequest],
     ) -> int:
         """Apply packets until one is from a sender that counts by one. Return the next index."""
         buffer, stride, lengths, address, _ = batch
@@ -66,9 +66,7 @@ class ArtnetInput(TableObserver):
                 requests.append(request)
         return len(lengths)
 
-    def _decode(
-        self, packet: bytes, header: Header, now: float
-    ) -> artnet.ArtPoll | artnet.ArtAddress | None:
+    def _decode(self, packet: bytes, header: Header, now: float) -> artnet.ControllerRequest | None:
         """Decode and apply a packet whose header is not cached. Return it if it needs a reply."""
         table, address = self._table, header[0]
         if not table.allows(Protocol.ARTNET, address, now):

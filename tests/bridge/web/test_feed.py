@@ -69,7 +69,8 @@ async def test_the_lights_link_allows_looks_and_zones_and_nothing_else(live):
     assert (await live.request("POST", "api/look", lesser, json={"name": "x"}))[0] == 200
     assert (await live.request("PUT", "api/zones/a", lesser, json={"level": 0.5}))[0] == 200
     for route in ROUTES:
-        if route.access is not Access.PUBLIC and route.path not in (
+        # A claim takes no token. The tests of claiming show that an owned bridge refuses it.
+        if route.access not in (Access.PUBLIC, Access.FIRST_VISITOR) and route.path not in (
             "/api/look",
             "/api/zones/{name:[^/]+}",
             "/api/access",

@@ -31,6 +31,7 @@ export function inputsScreen() {
       textField("Universe offset", [...path, "universe_offset"], { hint: 0, help: "1 if the console counts from 0" }),
       numberField("Art-Net priority", [...path, "priority"], { hint: 100 }),
       choiceField("Two senders", [...path, "merge"], [["", "Highest wins"], ["ltp", "Latest wins"]]),
+      flagField("Any console may set names, universes and the address", [...path, "remote_setup"]),
     ]),
     protocolCard("DDP", "ddp", path => [
       numberField("First channel", [...path, "first_channel"], { hint: 1 }),
