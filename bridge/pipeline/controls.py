@@ -62,7 +62,7 @@ class ControlBlock:
         return min(self._ended_at, heard_at + chain.plan.settings.on_loss.timeout)
 
 
-class ZoneControls:
+class ControlChannels:
     """All the control blocks of the running patch."""
 
     def __init__(self, plan: Plan) -> None:

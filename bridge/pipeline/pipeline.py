@@ -16,7 +16,7 @@ from ..patch.load import idle_plan
 from ..patch.plan import ChainPlan, Plan
 from ..patch.reception import master_slot
 from .chain import Chain
-from .controls import ZoneControls
+from .controls import ControlChannels
 from .frame import EMPTY_FRAME
 from .look import LookSetting
 from .master import MasterDimmer
@@ -45,7 +45,7 @@ class Pipeline:
         self.receiver = Receiver(self.plan.layout, self.plan.rules, kernels.RECEIVE)
         self.strips = Strips()
         self.master = MasterDimmer()
-        self.controls = ZoneControls(self.plan)
+        self.controls = ControlChannels(self.plan)
         # The bridge's own master, which dims everything except a test.
         self.level = 1.0
         self.overrides = Overrides()

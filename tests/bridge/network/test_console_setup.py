@@ -36,8 +36,9 @@ def ip_prog(command, ip="0.0.0.0", mask="0.0.0.0"):
     return b"Art-Net\0\0\xf8\0\x0e\0\0" + bytes([command, 0]) + settings
 
 
-async def versions(live):
-    return len((await live.request("GET", "api/patch/versions", TOKEN))[1]["versions"])
+async def saves(live):
+    """The first save also keeps the patch that it replaces."""
+    return len((await live.request("GET", "api/patch/versions", TOKEN))[1]["versions"]) - 1
 
 
 async def test_nothing_changes_unless_the_patch_allows_it(served, live, controller):
@@ -52,14 +53,14 @@ async def test_a_name_and_a_swap_are_one_version_and_reach_the_wire(live, contro
     chains = chain(name="a", universe=5, pixels=200), chain(name="b", universe=0x12D)
     await live.start(*chains, name="porch", inputs=ON)
     controller.send(packets.artpoll())
-    before, kept = await controller.replies(3), await versions(live)
+    before = await controller.replies(3)
     long = before[0][44:108].rstrip(b"\0")
     controller.send(address(1, port=0x12D, short=b"yard: #1", long=long))
     controller.send(address(3, port=5, long=long))
     after = await controller.replies(3)
     assert [(r[211], port_address(r)) for r in after] == [(1, 0x12D), (2, 0x12E), (3, 5)]
     assert (after[0][26:35], after[0][23] & 0x30) == (b"yard: #1\0", 0x20)
-    assert await versions(live) == kept + 1
+    assert await saves(live) == 1
     live.send("artnet", packets.artdmx(5, [9] * 6))
     await eventually(lambda: any(live.frame(1)))
     assert not any(live.frame(0))
@@ -71,13 +72,12 @@ async def test_a_flood_is_one_save_and_a_refusal_says_why(live, controller, monk
     assert b"would share a universe" in (await controller.replies(2))[0]
     assert any("console's change was not made" in hint for hint in (await live.status())["hints"])
     monkeypatch.setattr(console_setup, "REST_TIME", 600)
-    kept = await versions(live)
     for burst in range(2):
         for number in range(30):
             controller.send(address(short=b"name %d %d" % (burst, number)))
         await eventually(lambda: live.bridge.pipeline.plan.name == "name 0 29")
     await asyncio.sleep(1.2)
-    assert await versions(live) == kept + 1
+    assert await saves(live) == 1
 
 
 @pytest.mark.parametrize(
