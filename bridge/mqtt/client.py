@@ -9,6 +9,7 @@ import asyncio
 import logging
 import select
 import ssl
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -22,9 +23,11 @@ from ..config.schema import MqttSettings
 
 LARGEST_PACKET = 4096
 # The event loop has this long for frames after each packet from the broker.
-READ_GAP = 0.002
+READ_GAP = 0.004
+# On a slow processor, the gap is this many times as long as the read.
+_GAP_RATIO = 20
 # More packets than this with no pause is a flood. The largest patch has 912 entities.
-LONGEST_BURST = 3000
+LONGEST_BURST = 2000
 ANSWER_SECONDS = 5.0
 _KEEPALIVE_SECONDS = 15
 _MOST_QUEUED = 64
@@ -140,10 +143,12 @@ class PacedClient(aiomqtt.Client):
     def _read_packet(self, sock: Any) -> None:
         self._loop.remove_reader(sock.fileno())
         self._burst += 1
+        began = time.thread_time()
         try:
             self._client.loop_read()
         except Exception:
             # paho raises errors of many types for a malformed packet.
             self.complaint = "it sent a malformed packet; check that this port is an MQTT broker's"
             self.drop()
-        self._loop.call_later(READ_GAP, self._read_when_ready, sock)
+        gap = max(READ_GAP, (time.thread_time() - began) * _GAP_RATIO)
+        self._loop.call_later(gap, self._read_when_ready, sock)

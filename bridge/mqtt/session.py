@@ -54,6 +54,8 @@ class BrokerSession:
         self._client: PacedClient
         self._zones: dict[str, ZoneStatus] = {}
         self._lights: dict[str, Entity] = {}
+        # What `_lights` was made from. `_zones` runs ahead of it, after a command.
+        self._described_zones: dict[str, ZoneStatus] = {}
         self._fade_time: float | None = None
         self._sequences: list[str] | None = None
         self._device = ("", "")
@@ -77,6 +79,8 @@ class BrokerSession:
         unsubscribe = self._service.events.subscribe(self._on_event)
         try:
             await client.__aenter__()
+            # This comes first, since messages that waited for it could overflow their queue.
+            await self._describe(await self._service.execute(GetStatus()))
             await self._subscribe()
             yield
         except aiomqtt.MqttError as error:
@@ -86,7 +90,6 @@ class BrokerSession:
             client.drop()
 
     async def serve_until(self, stop: asyncio.Event) -> None:
-        await self._describe(await self._service.execute(GetStatus()))
         jobs = (self._listen(), self._obey(), self._keep_published(), stop.wait())
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
@@ -214,8 +217,9 @@ class BrokerSession:
     async def _describe(self, status: Status) -> None:
         """Work out the entities, in steps, so that a packet waits for one step at most."""
         zones = {zone["name"]: zone for zone in status["zones"]}
-        if zones != self._zones or not self._lights:
-            self._zones, lights = dict(zones), {}
+        self._zones = dict(zones)
+        if zones != self._described_zones:
+            self._described_zones, lights = zones, {}
             for name in self._lit_levels.keys() - zones.keys():
                 del self._lit_levels[name]
             for name, zone in zones.items():

@@ -57,6 +57,14 @@ async def test_a_light_is_set_and_returns_to_its_level(home, live):
     assert zone(live, "roof")["fade_left_s"] > 500
 
 
+async def test_a_change_of_brightness_alone_is_reported(broker, live):
+    broker.start()
+    await live.start(chain(name="roof", on_start="red"), mqtt=broker.settings())
+    await broker.shows("roof", red(255))
+    broker.command("roof", {"state": "ON", "brightness": 51})
+    await broker.shows("roof", red(51))
+
+
 async def test_a_scene_the_switch_and_the_select_work(home, live):
     home.command("dinner", "ON")
     await eventually(lambda: zone(live, "roof")["look"] == "dinner")
