@@ -22,7 +22,15 @@ from ..base.errors import UserError, quoted
 from ..config.schema import MqttSettings
 from ..service.commands import GetStatus, ListSequences, SetZone
 from ..service.component import ServiceApi
-from ..service.events import ChangeEvent, PatchChanged, RecordingChanged, SequencesChanged
+from ..service.events import (
+    BlackoutChanged,
+    ChangeEvent,
+    PatchChanged,
+    PlaybackChanged,
+    RecordingChanged,
+    SequencesChanged,
+    ZonesChanged,
+)
 from ..service.status import Status, ZoneStatus
 from . import entities
 from .client import BrokerFailure, PacedClient, tls_context
@@ -31,10 +39,10 @@ from .requests import RequestFields, light_command, other_command, read_request
 from .topics import Topics
 
 # The sensors have no events, so they are read this often.
-SENSOR_SECONDS = 2.0
+SENSOR_SECONDS = 5.0
 _PUBLISH_REST, _COMMAND_REST = 0.1, 0.01
 # A rest is at least this many times as long as the work before it.
-_REST_RATIO, _SENSOR_REST_RATIO = 10, 200
+_REST_RATIO, _SENSOR_REST_RATIO = 10, 500
 _MOST_LEFTOVERS = 2000
 # MQTT's reason codes for a bad user name or password, and for "not authorised".
 _LOGIN_REFUSED = (134, 135)
@@ -128,7 +136,9 @@ class BrokerSession:
     def _on_event(self, event: ChangeEvent) -> None:
         if isinstance(event, SequencesChanged | RecordingChanged | PatchChanged):
             self._sequences = None
-        self._has_change.set()
+            self._has_change.set()
+        elif isinstance(event, ZonesChanged | BlackoutChanged | PlaybackChanged):
+            self._has_change.set()
 
     async def _listen(self) -> None:
         async for message in self._client.messages:

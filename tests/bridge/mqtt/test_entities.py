@@ -57,7 +57,9 @@ async def test_a_light_is_set_and_returns_to_its_level(home, live):
     assert zone(live, "roof")["fade_left_s"] > 500
 
 
-async def test_a_change_of_brightness_alone_is_reported(broker, live):
+async def test_a_change_of_brightness_alone_is_reported(broker, live, monkeypatch):
+    # The command is then carried out before the status is read again.
+    monkeypatch.setattr(session, "_PUBLISH_REST", 0.4)
     broker.start()
     await live.start(chain(name="roof", on_start="red"), mqtt=broker.settings())
     await broker.shows("roof", red(255))
