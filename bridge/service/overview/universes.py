@@ -85,13 +85,14 @@ def _source(on_each: Sequence[SourceStatus]) -> SourceRow:
 
 
 def _link_words(links: Sequence[LinkStatus]) -> str:
-    if not (gap := max(link["longest_gap_s"] for link in links)):
-        return ""
     lost, late, reordered = (
         sum(link["lost"] for link in links),
         sum(link["late"] for link in links),
         sum(link["reordered"] for link in links),
     )
+    if not (lost or late or reordered):
+        return ""
+    gap = max(link["longest_gap_s"] for link in links)
     return f"{lost} lost, {late} late, {reordered} reordered, longest gap {gap * 1000:.0f} ms"
 
 

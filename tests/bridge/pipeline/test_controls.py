@@ -167,3 +167,54 @@ def test_control_channels_that_leave_the_patch_let_go(mode):
 def test_the_address_sheet_has_each_control_channel():
     rows = csv_text(sheet(patch("dimmer16"))).splitlines()
     assert rows[-1] == "bar,control: level fine,9,2,2,,,,dimmer16,9,,,"
+
+
+def in_two_zones(mode, **top):
+    """Chain "a" is in two zones, with control channels on universes 9 and 10."""
+    zones = {
+        name: {"chains": ["a"], "control": {"universe": number, "mode": mode}}
+        for number, name in enumerate(("first", "second"), 9)
+    }
+    return Lights(plan(chain(chip="ws2811", name="a", on_start="white"), zones=zones, **top))
+
+
+def test_a_chain_gets_the_dimmers_of_all_its_zones():
+    lights = in_two_zones("dimmer")
+    lights.stage.sacn(10, [102])
+    send(lights, [51])
+    assert lights.pixels() == [(20,) * 3]
+
+
+def test_the_later_fixture_has_a_shared_chain_until_it_is_lost():
+    lights = in_two_zones("rgb")
+    lights.stage.sacn(10, [255, 255, *GREEN, 0, 0])
+    send(lights, FULL_RED)
+    assert lights.pixels() == [GREEN]
+    send(lights, FULL_RED, 6)
+    assert lights.pixels() == [RED]
+
+
+def test_a_console_that_lets_go_of_a_dimmer_leaves_it_at_full():
+    lights = Lights(patch("dimmer", on_start="white"))
+    send(lights, [0, 0])
+    lights.stage.sacn(9, [0, 100], code=0xDD)
+    send(lights, [0, 0])
+    assert lights.pixels()[0] == WHITE
+
+
+def test_a_reload_does_not_bring_a_held_dimmer_to_full():
+    lights = Lights(patch("dimmer"))
+    lights.play()
+    send(lights, [0])
+    lights.wait(10)
+    began = lights.stage.now
+    lights.reload(patch("dimmer"))
+    lights.wait(1)
+    assert lights.pixels() == [BLACK, BLUE]
+    assert not any(any(wire) for _, wire in lights.stage.frames(0, began))
+
+
+def test_the_console_s_master_dims_a_fixture():
+    lights = Lights(patch("rgb", top={"master": {"universe": 9, "channel": 8}}))
+    send(lights, [*FULL_RED, 51])
+    assert lights.pixels()[0] == (51, 0, 0)

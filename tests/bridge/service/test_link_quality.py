@@ -5,6 +5,9 @@ import random
 import pytest
 
 from bridge.service.hints import pipeline_hints
+from bridge.service.overview.universes import universe_groups
+from tests.support import packets
+from tests.support.live import eventually
 from tests.support.patches import chain, plan
 from tests.support.stage import Stage
 
@@ -103,6 +106,10 @@ def one_counter_and_a_universe_that_is_seldom_sent(link, frame, sent):
         sent.append(frame)
 
 
+def one_counter_that_other_devices_come_to_share(link, frame, sent):
+    link.send(1, frame if frame < FPS else 4 * frame - 3 * FPS, frame)
+
+
 def no_counter(link, frame, sent):
     getattr(link.stage, link.protocol)(1, [frame % 256], 0)
 
@@ -124,6 +131,7 @@ def counts_frames_and_leaves_out_still_ones(link, frame, sent):
     [
         one_counter_for_all,
         one_counter_and_a_universe_that_is_seldom_sent,
+        one_counter_that_other_devices_come_to_share,
         no_counter,
         slower_on_a_still_picture,
         counts_frames_and_leaves_out_still_ones,
@@ -134,3 +142,22 @@ def test_a_good_link_has_nothing_counted(link, sender):
     for frame in link.frames():
         sender(link, frame, sent)
     assert (link.counts(), link.has_hinted) == ((0, 0, 0, 0), False)
+
+
+async def test_loss_reaches_the_status_the_metrics_and_the_page(live):
+    await live.start(chain())
+    numbers = iter(number for number in range(100_000) if number not in (5, 6))
+    for _ in range(20):
+        live.send("sacn", packets.sacn(1, [1], next(numbers)))
+
+    def lost():
+        live.send("sacn", packets.sacn(1, [1], next(numbers)))
+        sources = live.bridge.status()["universes"][0]["sources"]
+        return sources and sources[0]["link"]["lost"]
+
+    await eventually(lost)
+    assert lost() == 2
+    [group] = universe_groups(live.bridge.status())
+    assert "2 lost, " in group["sources"][0]["about"]["text"]
+    _, metrics = await live.request("GET", "metrics")
+    assert 'link_packets_total{address="127.0.0.1",protocol="sacn",reason="lost"} 2.0' in metrics
