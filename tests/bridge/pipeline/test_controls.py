@@ -183,6 +183,8 @@ def test_a_chain_gets_the_dimmers_of_all_its_zones():
     lights.stage.sacn(10, [102])
     send(lights, [51])
     assert lights.pixels() == [(20,) * 3]
+    send(lights, [51], pixels=list(RED))
+    assert lights.pixels() == [(20, 0, 0)]
 
 
 def test_the_later_fixture_has_a_shared_chain_until_it_is_lost():
