@@ -123,7 +123,8 @@ def _list_looks(status: dict[str, Any]) -> None:
 
 def _say_if_hidden(status: dict[str, Any], chains: list[str] | None) -> None:
     """Say what is above the look, since the command would otherwise seem to do nothing."""
-    for layer, what in (("test", "A test"), ("blackout", "Blackout"), ("console", "A console")):
+    covers = {"test": "A test", "blackout": "Blackout", "console": "A console"}
+    for layer, what in (covers | {"control": "A console's fixture"}).items():
         names = [
             quoted(chain["name"])
             for chain in status["chains"]

@@ -45,7 +45,9 @@ def check_controls(patch: Patch, chains: Sequence[ChainPlan], report: Report) ->
     for control in zone_controls(patch):
         count, first = len(control.slots), control.channel - 1
         if first + count > SLOTS:
-            message = f"its {count} channels do not fit; start by {SLOTS + 1 - count}"
+            message = (
+                f"the {count} control channels do not fit; start at {SLOTS + 1 - count} or lower"
+            )
             report.error(("zones", control.zone, "control"), ProblemCode.CONFLICT, message)
         for chain in chains:
             if control.universe in chain.universes:

@@ -1,5 +1,6 @@
 """Works out the edits that give a patch's universes other numbers, as a console asks."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import count, takewhile
 
@@ -34,8 +35,8 @@ def move_edits(plan: Plan, moves: Mapping[int, int]) -> dict[KeyPath, int]:
     for number, wanted in moves.items():
         if moved.get(number) != wanted:
             raise UsageError(f"universe {number} follows on from another; move that one")
-    if len(set(moved.values())) < len(moved):
-        raise UsageError("two ports would share a universe; choose a free one")
+    if shared := [number for number, ports in Counter(moved.values()).items() if ports > 1]:
+        raise UsageError(f"two ports would share universe {shared[0]}; pick another")
     for span in _segment_spans(plan):
         if len({moved.get(number, number) - number for number in span}) > 1:
             raise UsageError(f"a segment runs on from universe {span[0]}; move it on the page")

@@ -24,7 +24,7 @@ from ..patch.plan import Plan
 from ..patch.zones import kelvin_range
 from .chain import Chain
 from .look import LookSetting
-from .stack import DEFAULT_FADE_TIME, LOOK, Fixture
+from .stack import DEFAULT_FADE_TIME, LOOK, ON_START, Fixture
 
 
 class ControlBlock:
@@ -37,7 +37,7 @@ class ControlBlock:
         # By channel name. It is empty while the block is unused.
         self.levels: dict[str, int] = {}
         self._drivers: list[Stream] = []
-        self._ended_at = NEVER
+        self._heard_at, self._ended_at = -NEVER, NEVER
 
     def read(self, universe: Universe) -> bool:
         """Take the merged levels, and return whether they or their source changed."""
@@ -45,7 +45,8 @@ class ControlBlock:
         if drivers := universe.sources_of_slot(first):
             levels = universe.levels[first : first + len(self.names)]
             self.levels = dict(zip(self.names, levels, strict=True))
-            self._drivers, self._ended_at = drivers, NEVER
+            # A backup console counts as data while a dead main has yet to time out.
+            self._drivers, self._heard_at, self._ended_at = drivers, universe.last_heard, NEVER
         elif any(stream in universe.streams for stream in self._drivers):
             self.levels, self._drivers = {}, []
         elif universe.ended_at is not None:
@@ -58,7 +59,7 @@ class ControlBlock:
         return (coarse << 8 | self.levels.get("level fine", coarse)) / 0xFFFF
 
     def lost_at(self, chain: Chain) -> float:
-        heard_at = max(stream.last_seen for stream in self._drivers)
+        heard_at = max(self._heard_at, *(stream.last_seen for stream in self._drivers))
         return min(self._ended_at, heard_at + chain.plan.settings.on_loss.timeout)
 
 
@@ -133,7 +134,8 @@ class ControlChannels:
                 fixture = Fixture(self._setting(block, chain), block.level, fade_time, is_lost)
         dimmers = dimmer, look_dimmer
         has_changed = dimmers != chain.dimmers
-        if look_dimmer > chain.dimmers[1] and look_dimmer != dimmer and chain.stack.layer is LOOK:
+        lets_go_of_looks = look_dimmer > chain.dimmers[1] and look_dimmer != dimmer
+        if lets_go_of_looks and chain.stack.layer in (LOOK, ON_START):
             chain.stack.request_fade(DEFAULT_FADE_TIME)
         chain.dimmers = dimmers
         return chain.stack.set_fixture(fixture, now) or has_changed

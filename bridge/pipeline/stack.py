@@ -99,6 +99,8 @@ class Stack:
         self.look: LookFade | None = None
         self._fixture: Fixture | None = None
         self._fixture_look: LookFade | None = None
+        # Whether the fixture was the last thing to show, apart from tests and Blackout.
+        self._was_fixture_on_top = False
         self.layer, self.since = ON_LOSS, -NEVER
         # When `update` must be called again, if nothing else changes.
         self.wake_at = NEVER
@@ -137,6 +139,7 @@ class Stack:
             self._held = self._held._replace(wire=_resized(self._held.wire, size))
         if old._fixture_look and old._fixture_look.mixers == self._renderer.mixers:
             self._fixture, self._fixture_look = old._fixture, old._fixture_look
+        self._was_fixture_on_top = old._was_fixture_on_top
         if old.look and old.look.mixers == self._renderer.mixers:
             self.look = old.look
         elif old.look and old.layer is LOOK and old._last_context and not old._fade:
@@ -229,6 +232,8 @@ class Stack:
             layer = LOOK
         else:
             layer = ON_START if self._awaits_data and self._renderer.start_look else ON_LOSS
+        if layer is not TEST and layer is not BLACKOUT:
+            self._was_fixture_on_top = layer is CONTROL
         if layer is not self.layer or self._requested_fade is not None or not self._last_context:
             self._change_to(layer, context.now, wire)
         self._last_context, self._live_until = context, -NEVER
@@ -280,11 +285,12 @@ class Stack:
             self._awaits_data = False
 
     def _shows_fixture(self) -> bool:
-        """Return whether the fixture is live, or is held because nothing else wants the chain."""
+        """Return whether the fixture is live, or was showing and nothing else wants the chain."""
         if self._fixture is None or not self._fixture.is_lost:
             return self._fixture is not None
         has_lower_layer = self.has_sequence or self.look is not None
-        return self._plan.settings.on_loss.action == "hold" and not has_lower_layer
+        holds = self._plan.settings.on_loss.action == "hold" and self._was_fixture_on_top
+        return holds and not has_lower_layer
 
     def _fixture_pixels(self, context: PaintContext) -> bytes:
         assert self._fixture_look is not None

@@ -124,8 +124,12 @@ def pipeline_hints(
     if pipeline.master.is_left_low(universes):
         yield f"The master dimmer is at {pipeline.master.level:.0%}, where a lost console left it."
     for block in pipeline.controls.left_by_lost_consoles():
-        zone = quoted(block.control.zone)
-        yield f"The zone {zone} is at {block.level:.0%}, where a lost console left it."
+        what = f"Pixel data and sequences stay at {block.level:.0%}"
+        yield (
+            f"The control channels of {quoted(block.control.zone)}, on universe "
+            f"{block.control.universe}, are lost. {what if block.is_dimmer else 'It holds'} until "
+            "they return."
+        )
     if limited := [chain.plan.name for chain in pipeline.chains if chain.limited]:
         yield f"{LIMIT_HINT} {listed(limited)}."
     yield from (hint for drop, hint in _DROP_HINTS.items() if drop in recent)

@@ -1,4 +1,4 @@
-"""The status as Prometheus metrics. No label holds text from the network."""
+"""The status as Prometheus metrics. Labels come from the patch, never from the network."""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import product
@@ -7,10 +7,10 @@ from prometheus_client import generate_latest
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from universes.terms import Drop, Quirk
+from universes.terms import Drop, Protocol, Quirk
 
 from ..service.health import TroubleReason
-from ..service.status import ChainStatus, InputStatus, LinkStatus, Status, UniverseStatus
+from ..service.status import ChainStatus, InputStatus, Status, UniverseStatus
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -99,24 +99,20 @@ def _input_metrics(inputs: Mapping[str, InputStatus]) -> Iterator[Metric]:
 
 
 def _link_metrics(universes: list[UniverseStatus]) -> Iterator[Metric]:
-    """Sum each sender's link quality over its universes."""
-    by_sender: dict[tuple[str, str], list[LinkStatus]] = {}
-    for source in (source for universe in universes for source in universe["sources"]):
-        if source["protocol"] != "sequence":
-            by_sender.setdefault((source["protocol"], source["address"]), []).append(source["link"])
-    labels = ["protocol", "address"]
-    packets = CounterMetricFamily(
-        "pixelbridge_link_packets", "Packets that were of no use.", labels=[*labels, "reason"]
+    """Sum the live sources' link quality by protocol. It falls when a source leaves."""
+    sources = [source for universe in universes for source in universe["sources"]]
+    packets = GaugeMetricFamily(
+        "pixelbridge_link_packets", "Packets that were of no use.", labels=["protocol", "reason"]
     )
-    gaps = GaugeMetricFamily(
-        "pixelbridge_link_longest_gap_seconds", "The longest wait that they caused.", labels=labels
-    )
-    for sender, links in by_sender.items():
-        packets.add_metric([*sender, "lost"], sum(link["lost"] for link in links))
-        packets.add_metric([*sender, "late"], sum(link["late"] for link in links))
-        packets.add_metric([*sender, "reordered"], sum(link["reordered"] for link in links))
-        gaps.add_metric(sender, max(link["longest_gap_s"] for link in links))
-    yield from (packets, gaps)
+    gaps = {}
+    for protocol in map(str, Protocol):
+        links = [source["link"] for source in sources if source["protocol"] == protocol]
+        packets.add_metric([protocol, "lost"], sum(link["lost"] for link in links))
+        packets.add_metric([protocol, "late"], sum(link["late"] for link in links))
+        packets.add_metric([protocol, "reordered"], sum(link["reordered"] for link in links))
+        gaps[protocol] = max((link["longest_gap_s"] for link in links), default=0.0)
+    yield packets
+    yield _gauge("link_longest_gap_seconds", "The longest wait that they caused.", "protocol", gaps)
 
 
 def _chain_metrics(chains: list[ChainStatus]) -> Iterator[Metric]:

@@ -21,7 +21,7 @@ from ...config.problems import KeyPath
 from ...editing.patch_editor import PatchEditor
 from ...helper.client import HelperClient
 from ...network.responder import Responder
-from ...patch.universe_moves import move_edits
+from ...patch.universe_moves import in_patch_order, move_edits
 from ...pipeline.pipeline import Pipeline
 from ..component import Component, StatusPart
 
@@ -43,6 +43,8 @@ class ConsoleSetupComponent(Component):
         responder.setup = self
         self._name: str | None = None
         self._moves: dict[int, int] = {}
+        # The universes of the patch that a save in progress replaces.
+        self._saving_from: list[int] = []
         self._reply: Callable[[], None] = lambda: None
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._address_limit = RateLimit(per_second=1 / REST_TIME, burst=1)
@@ -51,11 +53,13 @@ class ConsoleSetupComponent(Component):
         self._refusal, self._refused_at = "", 0.0
 
     def after_commit(self) -> None:
-        # The numbers of moves that are waiting were those of the patch before.
-        self._moves = {}
+        # Waiting moves have the numbers of the patch before. Only our own save keeps its ports.
+        renumbered = dict(zip(self._saving_from, in_patch_order(self._pipeline.plan), strict=False))
+        self._moves = {renumbered[n]: to for n, to in self._moves.items() if n in renumbered}
+        self._saving_from = []
         settings = self._pipeline.plan.patch.inputs.artnet
         if not (settings and settings.remote_setup):
-            self._name = None
+            self._name, self._moves = None, {}
 
     def status(self, now: float) -> StatusPart:
         is_recent = self._refusal and now < self._refused_at + _HINT_TIME
@@ -90,12 +94,14 @@ class ConsoleSetupComponent(Component):
         await asyncio.sleep(GATHER_TIME)
         while self._name or self._moves:
             name, moves, self._name, self._moves = self._name, self._moves, None, {}
+            self._saving_from = in_patch_order(self._pipeline.plan)
             try:
                 edits: dict[KeyPath, object] = {("name",): name} if name else {}
                 await self._editor.set_all(edits | move_edits(self._pipeline.plan, moves))
                 self._refusal = self._responder.refusal = ""
             except UserError as error:
                 self._refuse(error)
+            self._saving_from = []
             self._reply()
             await asyncio.sleep(REST_TIME)
 

@@ -69,7 +69,7 @@ async def test_a_name_and_a_swap_are_one_version_and_reach_the_wire(live, contro
 async def test_a_flood_is_one_save_and_a_refusal_says_why(live, controller, monkeypatch):
     await live.start(chain(name="a"), chain(name="b", universe=2), inputs=ON)
     controller.send(address(port=2))
-    assert b"would share a universe" in (await controller.replies(2))[0]
+    assert b"would share universe 2; pick another" in (await controller.replies(2))[0]
     assert any("console's change was not made" in hint for hint in (await live.status())["hints"])
     monkeypatch.setattr(console_setup, "REST_TIME", 600)
     for burst in range(2):
@@ -124,3 +124,19 @@ async def test_an_address_is_kept_once_a_console_on_its_network_polls(
         if saved:
             break
     assert saved == ("10.0.0.5/24" if is_kept else None)
+
+
+async def test_a_move_that_comes_during_a_save_is_saved_next(live, controller, monkeypatch):
+    await live.start(chain(name="a"), chain(name="b", universe=2), inputs=ON)
+    save = live.bridge.store.save
+
+    async def save_after_another_move(*arguments, **options):
+        monkeypatch.setattr(live.bridge.store, "save", save)
+        controller.send(address(1, port=31))
+        controller.send(address(2, port=22))
+        await asyncio.sleep(0.1)
+        return await save(*arguments, **options)
+
+    monkeypatch.setattr(live.bridge.store, "save", save_after_another_move)
+    controller.send(address(1, port=21))
+    await eventually(lambda: live.bridge.pipeline.plan.layout.universes == (22, 31))

@@ -67,7 +67,7 @@ def test_a_lost_dimmer_holds_on_a_show_and_lets_go_of_a_look():
     send(lights, [0])
     lights.wait(5)
     assert lights.pixels() == [BLACK, BLUE]
-    assert "The zone 'bar' is at 0%, where a lost console left it." in hints(lights)
+    assert "'bar', on universe 9, are lost. Pixel data and sequences stay at 0%" in hints(lights)[0]
     lights.zone("bar", colour=GREEN)
     assert lights.pixels()[0] == GREEN
     send(lights, [0])
@@ -220,3 +220,29 @@ def test_the_console_s_master_dims_a_fixture():
     lights = Lights(patch("rgb", top={"master": {"universe": 9, "channel": 8}}))
     send(lights, [*FULL_RED, 51])
     assert lights.pixels()[0] == (51, 0, 0)
+
+
+@pytest.mark.parametrize(("mode", "levels"), [("dimmer", [20]), ("rgb", FULL_RED)])
+def test_a_backup_console_keeps_the_channels_live_while_a_dead_main_still_wins(mode, levels):
+    lights = Lights(patch(mode, on_loss={"timeout": 1}))
+    lights.zone("bar", colour=GREEN)
+    send(lights, levels, priority=150, cid="main")
+    began, shown = lights.stage.now, lights.stage.frames(0)[-1][1]
+    send(lights, levels, 4)
+    assert {wire for _, wire in lights.stage.frames(0, began)} <= {shown}
+
+
+def test_a_lost_fixture_that_was_covered_does_not_replace_held_pixel_data():
+    lights = Lights(patch("rgb"))
+    send(lights, FULL_RED, pixels=list(GREEN))
+    lights.wait(10)
+    assert (lights.layers()[0], lights.pixels()[0]) == ("on_loss", GREEN)
+
+
+def test_a_held_fixture_comes_back_after_blackout():
+    lights = Lights(patch("rgb"))
+    send(lights, FULL_RED)
+    lights.wait(10)
+    lights.override("blackout", seconds=1)
+    lights.wait(2)
+    assert lights.pixels()[0] == RED

@@ -160,4 +160,4 @@ async def test_loss_reaches_the_status_the_metrics_and_the_page(live):
     [group] = universe_groups(live.bridge.status())
     assert "2 lost, " in group["sources"][0]["about"]["text"]
     _, metrics = await live.request("GET", "metrics")
-    assert 'link_packets_total{address="127.0.0.1",protocol="sacn",reason="lost"} 2.0' in metrics
+    assert 'link_packets{protocol="sacn",reason="lost"} 2.0' in metrics

@@ -45,6 +45,7 @@ def test_a_group_of_universes_says_only_what_is_true_of_every_member():
             "per_address_priority": False,
         }
         source |= {"rate": rate, "silent_s": 0, "winning": True, "tolerated": {}, "sync": "free"}
+        source["link"] = {"lost": 0, "late": 0, "reordered": 0, "longest_gap_s": 0.0}
         return {"universe": number, "sources": [source], "drops": {}}
 
     rows = [
